@@ -1,0 +1,45 @@
+# The numerical core, which the C++ library and the Python module each compile into themselves.
+
+function(geninv_configure target)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/csrc
+                                               ${PROJECT_SOURCE_DIR}/csrc/include)
+  target_compile_features(${target} PRIVATE cxx_std_17)
+  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
+                        CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+  if(MSVC)
+    target_compile_options(${target} PRIVATE /bigobj /fp:precise)
+  else()
+    # The checks rely on NaN and on exact sums, whatever flags a parent project has set.
+    target_compile_options(${target} PRIVATE -fno-fast-math -fno-math-errno -Wall -Wextra -Wpedantic
+                           $<$<BOOL:${GENINV_WERROR}>:-Werror>)
+  endif()
+endfunction()
+
+# Compiles the vector kernels for one instruction set; further arguments are its compiler flags.
+function(geninv_add_kernels target isa width)
+  set(kernels geninv_kernels_${isa})
+  add_library(${kernels} OBJECT ${PROJECT_SOURCE_DIR}/csrc/kernels/kernels.cpp)
+  geninv_configure(${kernels})
+  target_compile_definitions(${kernels} PRIVATE GENINV_ISA=${isa} GENINV_NAMESPACE=for_${isa}
+                                                GENINV_WIDTH=${width})
+  target_compile_options(${kernels} PRIVATE ${ARGN})
+  set_target_properties(${kernels} PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
+  target_sources(${target} PRIVATE $<TARGET_OBJECTS:${kernels}>)
+endfunction()
+
+function(geninv_add_core target)
+  geninv_configure(${target})
+  foreach(source base/arena kernels/dispatch drivers/factorize drivers/general drivers/stack)
+    target_sources(${target} PRIVATE ${PROJECT_SOURCE_DIR}/csrc/${source}.cpp)
+  endforeach()
+  geninv_add_kernels(${target} baseline 2)
+
+  include(CheckCXXSourceCompiles)
+  check_cxx_source_compiles([[int main() { return __builtin_cpu_supports("avx512dq"); }]]
+                            GENINV_X86_KERNELS)
+  if(GENINV_X86_KERNELS AND NOT WIN32) # MinGW does not align the stack for AVX
+    geninv_add_kernels(${target} avx2 4 -mavx2 -mfma -ffp-contract=fast)
+    geninv_add_kernels(${target} avx512 8 -mavx512f -mavx512dq -mfma -ffp-contract=fast)
+    target_compile_definitions(${target} PRIVATE GENINV_X86_KERNELS)
+  endif()
+endfunction()

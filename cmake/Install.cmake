@@ -1,0 +1,31 @@
+# Installs the library with a CMake package and a pkg-config file. Neither names the prefix.
+include(GNUInstallDirs)
+include(CMakePackageConfigHelpers)
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/geninv)
+install(TARGETS geninv EXPORT geninvTargets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY csrc/include/geninv TYPE INCLUDE)
+install(EXPORT geninvTargets NAMESPACE geninv:: DESTINATION ${package_dir})
+
+if(NOT BUILD_SHARED_LIBS AND geninv_lapack STREQUAL "LAPACK::LAPACK")
+  set(consumer_finds_lapack ON)
+else()
+  set(consumer_finds_lapack OFF)
+endif()
+configure_file(cmake/geninvConfig.cmake.in geninvConfig.cmake @ONLY)
+write_basic_package_version_file(geninvConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES ${PROJECT_BINARY_DIR}/geninvConfig.cmake ${PROJECT_BINARY_DIR}/geninvConfigVersion.cmake
+        DESTINATION ${package_dir})
+
+set(pc_dir ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig)
+file(RELATIVE_PATH pc_include ${pc_dir} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+set(lapack_flags ${LAPACK_LIBRARIES} ${BLAS_LIBRARIES})
+list(TRANSFORM lapack_flags PREPEND -l REGEX "^[A-Za-z0-9_]+$")
+list(JOIN lapack_flags " " lapack_flags)
+if(BUILD_SHARED_LIBS)
+  set(pc_definitions -DGENINV_SHARED)
+else()
+  set(pc_lapack ${lapack_flags})
+endif()
+configure_file(cmake/geninv.pc.in geninv.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/geninv.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)

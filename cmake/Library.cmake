@@ -1,0 +1,20 @@
+# The target geninv::geninv, static or shared as BUILD_SHARED_LIBS says.
+add_library(geninv csrc/drivers/api.cpp csrc/lapack/linked.cpp)
+add_library(geninv::geninv ALIAS geninv)
+geninv_add_core(geninv)
+target_include_directories(geninv INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/csrc/include>)
+target_compile_features(geninv INTERFACE cxx_std_17)
+target_compile_definitions(geninv PRIVATE GENINV_BUILDING
+                           GENINV_LAPACK_PREFIX=${geninv_symbol_prefix}
+                           GENINV_LAPACK_SUFFIX=${geninv_symbol_suffix})
+target_link_libraries(geninv PRIVATE ${geninv_lapack})
+
+if(BUILD_SHARED_LIBS)
+  target_compile_definitions(geninv PUBLIC GENINV_SHARED)
+  set_target_properties(geninv PROPERTIES VERSION ${PROJECT_VERSION}
+                        SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
+                        INSTALL_RPATH_USE_LINK_PATH ON)
+  if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+    target_link_options(geninv PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map")
+  endif()
+endif()

@@ -1,0 +1,87 @@
+#include "base/arena.hpp"
+
+#include <cstdint>
+
+#include "base/tuning.hpp"
+
+#ifdef __linux__
+#include <sys/mman.h>
+#include <sys/sysinfo.h>
+#endif
+
+namespace geninv::detail {
+namespace {
+
+double installed_memory() {
+#ifdef __linux__
+  struct sysinfo info{};
+  if (sysinfo(&info) == 0) {
+    return (static_cast<double>(info.totalram) + static_cast<double>(info.totalswap)) *
+           info.mem_unit;
+  }
+#endif
+  return static_cast<double>(PTRDIFF_MAX / 4);
+}
+
+// First touches cost several times less in huge pages. The advice may be ignored.
+void advise_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::size_t size) {
+#ifdef __linux__
+  constexpr std::size_t huge_page = std::size_t{2} << 20;
+  if (std::align(huge_page, huge_page, memory, size) != nullptr) {
+    madvise(memory, size / huge_page * huge_page, MADV_HUGEPAGE);
+  }
+#endif
+}
+
+Arena& this_threads_arena() {
+  thread_local Arena arena;
+  return arena;
+}
+
+}  // namespace
+
+void require_memory(double bytes) {
+  static const double installed = installed_memory();
+  if (bytes > installed) throw std::bad_alloc();
+}
+
+void Arena::advance(double bytes) {
+  const std::size_t next = used_ == 0 ? chunk_ : chunk_ + 1;
+  if (bytes >= static_cast<double>(chunks_.at(next).size)) {
+    release_from(next);
+    require_memory(bytes + static_cast<double>(capacity_));
+    const std::size_t size =
+        rounded(std::max({bytes + 1, static_cast<double>(capacity_) / 2, 65536.0}));
+    Chunk& chunk = chunks_[next];
+    chunk.memory.reset(static_cast<std::byte*>(::operator new(size, std::align_val_t{alignment})));
+    chunk.size = size;
+    capacity_ += size;
+    advise_huge_pages(chunk.memory.get(), size);
+  }
+  chunk_ = next;
+  used_ = 0;
+}
+
+void Arena::release_from(std::size_t first) {
+  for (std::size_t i = first; i < chunks_.size(); ++i) {
+    capacity_ -= chunks_[i].size;
+    chunks_[i] = {};
+  }
+}
+
+Span<std::byte> Arena::reserve(double bytes) {
+  assert(chunk_ == 0 && used_ == 0);
+  advance(bytes);
+  return {chunks_[0].memory.get(), static_cast<Index>(bytes)};
+}
+
+void Arena::release_if_over(std::size_t bytes) {
+  assert(chunk_ == 0 && used_ == 0);
+  if (capacity_ > bytes) release_from(0);
+}
+
+ThreadArena::ThreadArena() : arena_(this_threads_arena()) {}
+
+ThreadArena::~ThreadArena() { arena_.release_if_over(tuning::retained_bytes); }
+
+}  // namespace geninv::detail

@@ -1,0 +1,122 @@
+// Scratch memory, taken and given back in stack order.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <memory>
+#include <new>
+
+#include "base/matrix.hpp"
+
+namespace geninv::detail {
+
+class Arena {
+ public:
+  static constexpr std::size_t alignment = 64;
+
+  // Gives back, when it goes out of scope, all that was taken during its life.
+  class Frame {
+   public:
+    explicit Frame(Arena& arena) : arena_(arena), chunk_(arena.chunk_), used_(arena.used_) {}
+    ~Frame() {
+      arena_.chunk_ = chunk_;
+      arena_.used_ = used_;
+    }
+    Frame(const Frame&) = delete;
+    Frame& operator=(const Frame&) = delete;
+
+   private:
+    Arena& arena_;
+    std::size_t chunk_;
+    std::size_t used_;
+  };
+
+  // Uninitialised entries.
+  template <class T>
+  Span<T> vector(Index size) {
+    return {static_cast<T*>(take(static_cast<double>(size) * sizeof(T))), size};
+  }
+
+  template <class T>
+  Span<T> vector(Index size, T value) {
+    const Span<T> result = vector<T>(size);
+    std::fill(result.begin(), result.end(), value);
+    return result;
+  }
+
+  // An uninitialised column-major matrix. Long columns start on a cache line, and never a multiple
+  // of 512 bytes apart, which would put a whole row into a few sets of the cache.
+  template <class T>
+  Matrix<T> matrix(Index rows, Index cols) {
+    constexpr auto line = static_cast<Index>(alignment / sizeof(T));
+    Index leading = rows;
+    if (rows > 32) {
+      leading = (rows + line - 1) / line * line;
+      if (leading % (8 * line) == 0) leading += line;
+    }
+    void* const data = take(static_cast<double>(leading) * static_cast<double>(cols) * sizeof(T));
+    return Matrix<T>(col_major(static_cast<T*>(data), rows, cols, leading));
+  }
+
+  // The same, but row-major if `model` is, so that copying between the two is sequential.
+  template <class T, class U>
+  Matrix<T> matrix_like(Matrix<U> model) {
+    if (std::abs(model.row_stride()) <= std::abs(model.col_stride())) {
+      return matrix<T>(model.rows(), model.cols());
+    }
+    return matrix<T>(model.cols(), model.rows()).t();
+  }
+
+  // These two need an arena from which nothing is taken.
+  Span<std::byte> reserve(double bytes);
+  void release_if_over(std::size_t bytes);
+
+ private:
+  struct Free {
+    void operator()(std::byte* memory) const {
+      ::operator delete(memory, std::align_val_t{alignment});
+    }
+  };
+  struct Chunk {
+    std::unique_ptr<std::byte, Free> memory;
+    std::size_t size = 0;
+  };
+
+  // Sizes are doubles, which cannot wrap around however absurd the request.
+  void* take(double bytes) {
+    if (bytes >= static_cast<double>(chunks_[chunk_].size - used_)) advance(bytes);
+    void* const start = chunks_[chunk_].memory.get() + used_;
+    used_ += rounded(bytes);
+    return start;
+  }
+  static std::size_t rounded(double bytes) {
+    return (static_cast<std::size_t>(bytes) + alignment - 1) / alignment * alignment;
+  }
+  void advance(double bytes);
+  void release_from(std::size_t first);
+
+  std::array<Chunk, 48> chunks_;  // each at least half as large as all before it together
+  std::size_t capacity_ = 0;
+  std::size_t chunk_ = 0;
+  std::size_t used_ = 0;
+};
+
+// Lends the calling thread's own arena, which keeps a moderate amount of memory between calls.
+class ThreadArena {
+ public:
+  ThreadArena();
+  ~ThreadArena();
+  ThreadArena(const ThreadArena&) = delete;
+  ThreadArena& operator=(const ThreadArena&) = delete;
+
+  Arena& operator*() const { return arena_; }
+
+ private:
+  Arena& arena_;
+};
+
+// Throws std::bad_alloc if the machine has less memory than this. The allocator alone may say yes,
+// and leave the process to be killed when it uses the pages.
+void require_memory(double bytes);
+
+}  // namespace geninv::detail

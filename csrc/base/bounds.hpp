@@ -1,0 +1,98 @@
+// Every threshold that bears on accuracy, with its reason. docs/routes.md has the whole argument.
+//
+// The functions have internal linkage, because the vector kernels compile them for instruction sets
+// that the CPU may lack, and the linker must not pick those copies for other callers.
+#pragma once
+
+#include <cstddef>
+
+namespace geninv::detail::bounds {
+
+// The contract: errors are at most max(floor, growth_with_cond * cond * eps).
+
+constexpr double eps = 0x1p-52;
+constexpr double double_floor = 1e-11;
+constexpr double single_floor = 1e-5;
+constexpr double growth_with_cond = 100;
+
+// The contract: the default cutoff. At or above it, rounding noise is not rank.
+constexpr double default_cutoff = 1e-15;
+
+// Noise.
+
+// The contract lets a singular value under 1e-13 of the largest go, if scaling does not lift it.
+// A computed one counts as that small under `droppable`, which leaves room for `residual_noise`.
+constexpr double droppable = 7e-14;
+
+// A residual under this, relative to the matrix, is noise. It is measured as the largest of eight
+// probes, which for a singular value of 1e-13 stays under it with probability 1e-5; at 3e-13, 2e-9.
+constexpr double residual_noise = 3e-14;
+
+// The largest singular value that a factorization's own rounding makes from an exact dependence.
+// LAPACK's reflectors sum up to 1024 terms at a time, which errs by at most sum_error(1024) eps.
+// The Cholesky passes combine each row's entries only, so their noise does not grow with the rows.
+constexpr double reflector_noise = 180 * eps;
+constexpr double pass_noise = 16 * eps;
+
+// A column whose distance from the span of the others is under this part of its norm is not made a
+// pivot. The distance of a dependent column is a few eps times the norm of its coefficients.
+constexpr double column_noise = 64 * eps;
+
+// Sums.
+
+// Longer sums are split in halves and added pairwise, so their error stops growing.
+constexpr std::ptrdiff_t longest_sum = 4096;
+constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as many
+
+// The relative error of a sum, in units of eps. Random terms give about 1. Equal terms are the bad
+// case: between two powers of two each addition rounds the same way, which adds up to terms / 6.
+// The 4 stands for the factorization and the products that follow.
+[[maybe_unused]] static constexpr double sum_error(std::ptrdiff_t terms) {
+  return 4 + static_cast<double>(terms < longest_sum ? terms : longest_sum) / 6;
+}
+
+// A Cholesky pivot under this many eps of its diagonal entry is lost in the rounding of that
+// entry's sum and of the n eliminations.
+[[maybe_unused]] static constexpr double pivot_error(std::ptrdiff_t terms, std::ptrdiff_t n) {
+  return 16 * (sum_error(terms) + static_cast<double>(n));
+}
+
+// Checks.
+
+// The number of random vectors that measure an error, and the part of the tolerance that they may
+// show. An error at the tolerance passes with probability 1e-4 if it has rank one, else far less.
+constexpr std::ptrdiff_t probes = 8;
+constexpr double probe_margin = 0.25;
+
+// With L+ = Y, growth is the root mean square of |column j of L| |row j of Y|. Multiplying by Y,
+// rather than solving with L, leaves residuals of up to growth * cond * eps. Pivoting keeps it under
+// 20 on all but matrices like Kahan's.
+constexpr double max_growth = 40;
+
+// A basis whose Gram matrix is this near I, in the Frobenius norm, has condition at most sqrt(3).
+constexpr double near_orthonormal = 0.5;
+
+// Each Cholesky pass resolves five digits or more of the spectrum, and the last one confirms.
+constexpr int max_passes = 5;
+
+// After `power_steps` from a random start, a norm estimate is under 2/3 of the norm only if the
+// start's component along the singular vector is under (2/3)^(2 power_steps) = 4e-9.
+constexpr int power_steps = 24;
+constexpr double power_margin = 1.5;
+
+// Refinement is tried if a step is bound to shrink the error by this factor; it then reaches eps
+// within `max_refinements` steps.
+constexpr double max_contraction = 0.05;
+constexpr int max_refinements = 12;
+
+// Range.
+
+// With the largest entry between 1 / safe and safe, fourth powers of entries and of condition
+// numbers neither overflow nor underflow. Other matrices are first scaled by a power of two.
+constexpr double safe_double = 0x1p100;
+constexpr double safe_single = 0x1p20;
+
+// What is this far below the largest entry may have underflowed when it was squared.
+constexpr double invisible = 0x1p-100;
+
+}  // namespace geninv::detail::bounds

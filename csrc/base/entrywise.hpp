@@ -1,0 +1,225 @@
+// Copies, scalings and norms: the work that is linear in the number of entries.
+#pragma once
+
+#include <array>
+#include <numeric>
+
+#include "base/arena.hpp"
+#include "base/matrix.hpp"
+
+namespace geninv::detail {
+
+// Whether the entries of a column lie closer together than those of a row.
+template <class T>
+bool runs_down(Matrix<T> a) {
+  if (a.rows() == 1 || a.cols() == 1) return a.cols() == 1;
+  return std::abs(a.row_stride()) <= std::abs(a.col_stride());
+}
+
+// Calls visit(a(i, j), b(i, j)) on every entry, in an order that suits the two layouts.
+template <class A, class B, class Visit>
+void zip(Matrix<A> a, Matrix<B> b, const Visit& visit) {
+  assert(a.rows() == b.rows() && a.cols() == b.cols());
+  if (a.empty()) return;
+  if (!runs_down(a)) {
+    a = a.t();
+    b = b.t();
+  }
+  if (a.row_stride() == 1 && b.row_stride() == 1) {
+    for (Index j = 0; j < a.cols(); ++j) {
+      const Span<A> u = a.entries(j);
+      const Span<B> v = b.entries(j);
+      for (Index i = 0; i < u.size(); ++i) visit(u[i], v[i]);
+    }
+    return;
+  }
+  for_each_panel(a.rows(), 32, [&](Index start, Index count) {
+    for (Index j = 0; j < a.cols(); ++j) {
+      for (Index i = start; i < start + count; ++i) visit(a(i, j), b(i, j));
+    }
+  });
+}
+
+template <class T, class Visit>
+void for_each_entry(Matrix<T> a, const Visit& visit) {
+  zip(a, a, [&](T& entry, T& /*same*/) { visit(entry); });
+}
+
+template <class T>
+void fill(Matrix<T> a, typename Identity<T>::Type value) {
+  for_each_entry(a, [=](T& entry) { entry = value; });
+}
+
+template <class T>
+void set_identity(Matrix<T> a) {
+  fill(a, 0);
+  for (Index j = 0; j < std::min(a.rows(), a.cols()); ++j) a(j, j) = 1;
+}
+
+template <class T>
+void scale(Matrix<T> a, double factor) {
+  for_each_entry(a, [real = static_cast<Real<T>>(factor)](T& entry) { entry *= real; });
+}
+
+template <class T>
+void conjugate_in_place(Matrix<T> a) {
+  if constexpr (is_complex<T>) for_each_entry(a, [](T& entry) { entry = conjugate(entry); });
+}
+
+template <class T, class U>
+void copy(Matrix<T> to, Matrix<U> from) {
+  zip(to, from, [](T& out, Plain<U> in) { out = static_cast<T>(in); });
+}
+
+template <class T>
+void copy_adjoint(Matrix<T> to, In<T> from) {
+  zip(to, from.t(), [](T& out, T in) { out = conjugate(in); });
+}
+
+// to = from 2^exponent, scaled in double precision.
+template <class T, class U>
+void copy_shifted(Matrix<T> to, Matrix<U> from, int exponent) {
+  using D = Double<T>;
+  if (std::abs(exponent) < 1000) {
+    zip(to, from, [factor = std::ldexp(1.0, exponent)](T& out, Plain<U> in) {
+      out = static_cast<T>(D(in) * factor);
+    });
+  } else {
+    zip(to, from, [=](T& out, Plain<U> in) { out = static_cast<T>(shift(D(in), exponent)); });
+  }
+}
+
+// A column-major copy.
+template <class T>
+Matrix<Plain<T>> clone(Matrix<T> a, Arena& arena) {
+  const auto result = arena.matrix<Plain<T>>(a.rows(), a.cols());
+  copy(result, a);
+  return result;
+}
+
+template <class T>
+Matrix<Plain<T>> clone_adjoint(Matrix<T> a, Arena& arena) {
+  const auto result = arena.matrix<Plain<T>>(a.cols(), a.rows());
+  copy_adjoint(result, a);
+  return result;
+}
+
+template <class T>
+void add(Matrix<T> to, In<T> from) {
+  zip(to, from, [](T& out, T in) { out += in; });
+}
+
+template <class T>
+void subtract(Matrix<T> to, In<T> from) {
+  zip(to, from, [](T& out, T in) { out -= in; });
+}
+
+template <class T>
+void zero_upper(Matrix<T> a) {
+  for (Index j = 1; j < a.cols(); ++j) fill(a.block(0, j, std::min(j, a.rows()), 1), 0);
+}
+
+// Completes a Hermitian matrix from its lower triangle.
+template <class T>
+void mirror_lower(Matrix<T> a) {
+  for_each_panel(a.rows(), 16, [&](Index start, Index count) {
+    copy_adjoint(a.block(0, start, start, count), a.block(start, 0, count, start));
+    for (Index j = start; j < start + count; ++j) {
+      for (Index i = start; i < j; ++i) a(i, j) = conjugate(a(j, i));
+      a(j, j) = std::real(a(j, j));
+    }
+  });
+}
+
+// Column j of `to` is column order[j] of `from`.
+template <class T>
+void gather_cols(Matrix<T> to, In<T> from, Span<const Index> order) {
+  const Index height = runs_down(to) && runs_down(from) ? std::max<Index>(to.rows(), 1) : 16;
+  for_each_panel(to.rows(), height, [&](Index start, Index count) {
+    for (Index j = 0; j < to.cols(); ++j) {
+      for (Index i = start; i < start + count; ++i) to(i, j) = from(i, order[j]);
+    }
+  });
+}
+
+// Row i of `to` is row order[i] of `from`.
+template <class T>
+void gather_rows(Matrix<T> to, In<T> from, Span<const Index> order) {
+  for (Index j = 0; j < to.cols(); ++j) {
+    for (Index i = 0; i < to.rows(); ++i) to(i, j) = from(order[i], j);
+  }
+}
+
+inline Span<Index> identity_order(Index size, Arena& arena) {
+  const auto order = arena.vector<Index>(size);
+  std::iota(order.begin(), order.end(), Index{0});
+  return order;
+}
+
+inline Span<Index> inverse_order(Span<const Index> order, Arena& arena) {
+  const auto inverse = arena.vector<Index>(order.size());
+  for (Index i = 0; i < order.size(); ++i) inverse[order[i]] = i;
+  return inverse;
+}
+
+// The independent partial sums let the compiler vectorise without reordering.
+template <class T>
+double sum_of_squares(Span<T> v) {
+  constexpr Index width = 8;
+  std::array<Real<T>, width> partial{};
+  Index i = 0;
+  for (; i + width <= v.size(); i += width) {
+    for (Index k = 0; k < width; ++k) partial[k] += abs2(v[i + k]);
+  }
+  for (; i < v.size(); ++i) partial[0] += abs2(v[i]);
+  return ((partial[0] + partial[4]) + (partial[2] + partial[6])) +
+         ((partial[1] + partial[5]) + (partial[3] + partial[7]));
+}
+
+// The squared norm of each column of a row- or column-major matrix.
+template <class T>
+Span<double> col_squares(Matrix<T> a, Arena& arena) {
+  const auto squares = arena.vector<double>(a.cols(), 0);
+  if (a.row_stride() == 1) {
+    for (Index j = 0; j < a.cols(); ++j) squares[j] = sum_of_squares(a.entries(j));
+  } else {
+    for (Index i = 0; i < a.rows(); ++i) {
+      const Span<T> row = a.t().entries(i);
+      for (Index j = 0; j < row.size(); ++j) squares[j] += abs2(row[j]);
+    }
+  }
+  return squares;
+}
+
+template <class T>
+Span<double> col_norms(Matrix<T> a, Arena& arena) {
+  const Span<double> norms = col_squares(a, arena);
+  for (double& norm : norms) norm = std::sqrt(norm);
+  return norms;
+}
+
+inline double sum(Span<const double> values) {
+  return std::accumulate(values.begin(), values.end(), 0.0);
+}
+
+// The Frobenius norm of a row- or column-major matrix whose squares are in range.
+template <class T>
+double frobenius(Matrix<T> a) {
+  if (a.row_stride() != 1) a = a.t();
+  double total = 0;
+  for (Index j = 0; j < a.cols(); ++j) total += sum_of_squares(a.entries(j));
+  return std::sqrt(total);
+}
+
+// The largest magnitude of an entry; infinite if an entry is not finite.
+template <class T>
+double largest_entry(Matrix<T> a) {
+  double result = 0;
+  for_each_entry(a, [&](Plain<T> entry) {
+    const bool smaller = std::abs(std::real(entry)) <= result && std::abs(std::imag(entry)) <= result;
+    if (!smaller) result = is_finite(entry) ? magnitude(entry) : HUGE_VAL;
+  });
+  return result;
+}
+
+}  // namespace geninv::detail

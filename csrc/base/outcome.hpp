@@ -1,0 +1,51 @@
+// What a route is asked for, which routes there are, and what a route reports.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+namespace geninv::detail {
+
+// G is the matrix, transposed if it is wide.
+enum class Goal : std::uint8_t {
+  inverse,     // x = G+
+  solve_tall,  // x = G+ b
+  solve_wide,  // x = (G+)' b
+};
+
+enum class Route : std::uint8_t {
+  none,  // in an outcome: nothing ran, because the matrix is empty or zero, or is still to do
+  small_cholesky,
+  small_qr,
+  hermitian_cholesky,
+  lu,
+  cholesky,
+  second_pass,
+  qr,
+  eigh,
+  svd,
+  courrieu,
+};
+
+constexpr std::array<std::string_view, 11> route_names{
+    "trivial",     "small_cholesky", "small_qr", "hermitian_cholesky", "lu", "cholesky",
+    "second_pass", "qr",             "eigh",     "svd",                "courrieu"};
+
+// The routes that a call may take, one bit each. The SVD is always there as the last resort.
+using RouteSet = std::uint32_t;
+
+[[maybe_unused]] static constexpr RouteSet only(Route route) {
+  return RouteSet{1} << static_cast<unsigned>(route);
+}
+
+constexpr RouteSet checked_routes = only(Route::courrieu) - 1;
+
+struct Outcome {
+  std::ptrdiff_t rank;
+  double cond;
+  Route route;
+};
+
+}  // namespace geninv::detail

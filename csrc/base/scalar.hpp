@@ -1,0 +1,76 @@
+// One vocabulary for the four scalar types.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <limits>
+#include <type_traits>
+
+namespace geninv::detail {
+
+template <class T>
+using Plain = std::remove_const_t<T>;
+
+template <class T>
+inline constexpr bool is_complex = !std::is_floating_point_v<T>;
+
+template <class T>
+using Real = decltype(std::real(Plain<T>{}));
+
+template <class T>
+inline constexpr bool is_single = std::is_same_v<Real<T>, float>;
+
+// The double-precision type that holds a T.
+template <class T>
+using Double = std::conditional_t<is_complex<T>, std::complex<double>, double>;
+
+template <class T>
+inline constexpr double epsilon = std::numeric_limits<Real<T>>::epsilon();
+
+template <class T>
+T conjugate(T x) {
+  if constexpr (is_complex<T>) {
+    return std::conj(x);
+  } else {
+    return x;
+  }
+}
+
+constexpr double square(double x) { return x * x; }
+
+template <class T>
+Real<T> abs2(T x) {
+  if constexpr (is_complex<T>) {
+    return x.real() * x.real() + x.imag() * x.imag();
+  } else {
+    return x * x;
+  }
+}
+
+// Within a factor sqrt(2) of |x|, and never overflows.
+template <class T>
+double magnitude(T x) {
+  return std::max(std::abs(std::real(x)), std::abs(std::imag(x)));
+}
+
+template <class T>
+bool is_finite(T x) {
+  return std::isfinite(std::real(x)) && std::isfinite(std::imag(x));
+}
+
+// x 2^exponent, for any exponent.
+template <class T>
+T shift(T x, int exponent) {
+  if constexpr (is_complex<T>) {
+    return {std::ldexp(x.real(), exponent), std::ldexp(x.imag(), exponent)};
+  } else {
+    return std::ldexp(x, exponent);
+  }
+}
+
+}  // namespace geninv::detail
+
+// Applies a macro to each scalar type, for explicit instantiation.
+#define GENINV_FOR_EACH_SCALAR(apply) \
+  apply(float) apply(double) apply(std::complex<float>) apply(std::complex<double>)

@@ -1,0 +1,45 @@
+// Every threshold that bears on speed alone. `python -m bench crossovers` measures the choices
+// between routes; the block sizes are the best of the powers of two in `python -m bench cases`.
+#pragma once
+
+#include <cstddef>
+
+namespace geninv::detail::tuning {
+
+// The vector kernels take an m x n matrix, m >= n, while m n^2 and m n are within these limits:
+// alone, where they save the BLAS's call overhead, or in a stack, where their lanes must stay in
+// the L2 cache.
+constexpr std::ptrdiff_t single_work = 1200;
+constexpr std::ptrdiff_t stack_work = 40000;
+constexpr std::ptrdiff_t stack_entries = 2048;
+
+// The kernels regroup the matrices that need a second attempt within batches of this many.
+constexpr std::ptrdiff_t batch = 256;
+
+// A single least-squares problem with more rows than this, and than columns, is a regression rather
+// than a control step: it leaves the kernels for the route that refines its solution.
+constexpr std::ptrdiff_t regression_rows = 8;
+
+// Up to this many multiplications in a residual, refinement computes it in extended precision.
+constexpr std::ptrdiff_t extended_work = 4096;
+
+// Up to this order, gemm on whole blocks beats the BLAS's triangular and symmetric products.
+constexpr std::ptrdiff_t gemm_order = 64;
+
+// OpenBLAS multiplies without packing up to this many multiplications.
+constexpr std::ptrdiff_t unpacked_work = 1000000;
+
+// The columns that a blocked factorization takes at a time.
+constexpr std::ptrdiff_t cholesky_block = 48;
+constexpr std::ptrdiff_t reflector_block = 32;
+
+// A panel of this many bytes stays in the L2 cache between two products.
+constexpr std::ptrdiff_t panel_bytes = 256 << 10;
+
+// Python keeps the GIL for input of up to this many entries, which takes microseconds.
+constexpr std::ptrdiff_t entries_under_gil = 512;
+
+// A thread keeps this much scratch memory between calls, to save the page faults.
+constexpr std::size_t retained_bytes = std::size_t{64} << 20;
+
+}  // namespace geninv::detail::tuning

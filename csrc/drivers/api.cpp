@@ -1,0 +1,165 @@
+// The public C++ functions: validate, find scratch memory, and make one call.
+#include <array>
+
+#include "base/tuning.hpp"
+#include "drivers/factorize.hpp"
+#include "drivers/request.hpp"
+#include "drivers/validate.hpp"
+#include "geninv/geninv.hpp"
+
+namespace geninv {
+namespace detail {
+
+struct WorkspaceAccess {
+  static Span<std::byte> reserve(Workspace& workspace, double bytes) {
+    if (!workspace.arena_) workspace.arena_ = std::make_unique<Arena>();
+    return workspace.arena_->reserve(bytes);
+  }
+  static Arena& arena(Workspace& workspace) { return *workspace.arena_; }
+};
+
+namespace {
+
+// Calls work(arena) with the workspace's arena, sized for a's shape, or else with the thread's.
+template <class T, class Work>
+auto with_arena(Workspace* workspace, const MatrixView<const T>& a, Index right_hand_sides,
+                const Work& work) {
+  if (workspace == nullptr) return work(*ThreadArena());
+  WorkspaceAccess::reserve(*workspace,
+                           scratch_bound(a.rows, a.cols, right_hand_sides, is_complex<T>));
+  return work(WorkspaceAccess::arena(*workspace));
+}
+
+// pinv if b is null, and otherwise solve.
+template <class T>
+void answer(StackView<const T> a, const StackView<const T>* b, StackView<T> x, Info* infos,
+            const Options& options, Workspace* workspace) {
+  const Index m = a.first.rows;
+  const Index n = a.first.cols;
+  require_valid(options);
+  require_shape("a", a, options.hermitian ? n : m, n, a.count);
+  if (b != nullptr) require_shape("b", *b, m, b->first.cols, a.count);
+  require_shape("x", x, n, b != nullptr ? b->first.cols : m, a.count);
+  require_disjoint("a", a, x);
+  if (b != nullptr) require_disjoint("b", *b, x);
+
+  Request<T> request;
+  request.a = a;
+  request.solving = b != nullptr;
+  if (b != nullptr) request.b = *b;
+  request.x = x;
+  request.hermitian = options.hermitian;
+  request.routes = routes_of(options.method);
+  if (options.rtol) request.rtol = &*options.rtol;
+
+  with_arena(workspace, a.first, request.b.first.cols, [&](Arena& arena) {
+    std::array<Outcome, tuning::batch> outcomes;
+    for_each_panel(a.count, tuning::batch, [&](Index start, Index count) {
+      run(request, start, {outcomes.data(), count}, arena);
+      for (Index i = 0; i < count && infos != nullptr; ++i) infos[start + i] = info_of(outcomes[i]);
+    });
+  });
+}
+
+template <class T>
+Info answer_one(MatrixView<const T> a, const MatrixView<const T>* b, MatrixView<T> x,
+                const Options& options, Workspace* workspace) {
+  Info info;
+  const StackView<const T> bs = b != nullptr ? stack(*b, 1, 0) : StackView<const T>{};
+  answer(stack(a, 1, 0), b != nullptr ? &bs : nullptr, stack(x, 1, 0), &info, options, workspace);
+  return info;
+}
+
+template <class T>
+Info checked_factorize(MatrixView<const T> a, MatrixView<T> l, const Options& options,
+                       Workspace* workspace) {
+  require_valid(options);
+  require_shape("a", stack(a, 1, 0), a.rows, a.rows, 1);
+  require_shape("l", stack(l, 1, 0), a.rows, a.rows, 1);
+  require_disjoint("a", stack(a, 1, 0), stack(l, 1, 0));
+  return with_arena(workspace, a, 0, [&](Arena& arena) {
+    return factorize(Matrix<const T>(a), Matrix<T>(l), options.rtol, options.pivot, arena);
+  });
+}
+
+}  // namespace
+}  // namespace detail
+
+using detail::Input;
+using detail::Inputs;
+
+Workspace::Workspace() noexcept = default;
+Workspace::~Workspace() = default;
+Workspace::Workspace(Workspace&&) noexcept = default;
+Workspace& Workspace::operator=(Workspace&&) noexcept = default;
+
+void Workspace::reserve(Index rows, Index cols, Index right_hand_sides, bool complex) {
+  if (std::min({rows, cols, right_hand_sides}) < 0) throw ArgumentError("a size is negative");
+  const auto memory = detail::WorkspaceAccess::reserve(
+      *this, detail::scratch_bound(rows, cols, right_hand_sides, complex));
+  std::fill(memory.begin(), memory.end(), std::byte{});
+}
+
+template <class T>
+Info pinv(Input<T> a, MatrixView<T> x, const Options& options) {
+  return detail::answer_one<T>(a, nullptr, x, options, nullptr);
+}
+
+template <class T>
+Info pinv(Input<T> a, MatrixView<T> x, const Options& options, Workspace& workspace) {
+  return detail::answer_one<T>(a, nullptr, x, options, &workspace);
+}
+
+template <class T>
+void pinv(Inputs<T> a, StackView<T> x, Info* infos, const Options& options) {
+  detail::answer<T>(a, nullptr, x, infos, options, nullptr);
+}
+
+template <class T>
+void pinv(Inputs<T> a, StackView<T> x, Info* infos, const Options& options, Workspace& workspace) {
+  detail::answer<T>(a, nullptr, x, infos, options, &workspace);
+}
+
+template <class T>
+Info solve(Input<T> a, Input<T> b, MatrixView<T> x, const Options& options) {
+  return detail::answer_one<T>(a, &b, x, options, nullptr);
+}
+
+template <class T>
+Info solve(Input<T> a, Input<T> b, MatrixView<T> x, const Options& options, Workspace& workspace) {
+  return detail::answer_one<T>(a, &b, x, options, &workspace);
+}
+
+template <class T>
+void solve(Inputs<T> a, Inputs<T> b, StackView<T> x, Info* infos, const Options& options) {
+  detail::answer<T>(a, &b, x, infos, options, nullptr);
+}
+
+template <class T>
+void solve(Inputs<T> a, Inputs<T> b, StackView<T> x, Info* infos, const Options& options,
+           Workspace& workspace) {
+  detail::answer<T>(a, &b, x, infos, options, &workspace);
+}
+
+template <class T>
+Info full_rank_cholesky(Input<T> a, MatrixView<T> l, const Options& options) {
+  return detail::checked_factorize(a, l, options, nullptr);
+}
+
+template <class T>
+Info full_rank_cholesky(Input<T> a, MatrixView<T> l, const Options& options, Workspace& workspace) {
+  return detail::checked_factorize(a, l, options, &workspace);
+}
+
+#define GENINV_INSTANTIATE_WITH(T, ...)                                      \
+  template Info pinv<T>(Input<T>, MatrixView<T>, __VA_ARGS__);               \
+  template void pinv<T>(Inputs<T>, StackView<T>, Info*, __VA_ARGS__);        \
+  template Info solve<T>(Input<T>, Input<T>, MatrixView<T>, __VA_ARGS__);    \
+  template void solve<T>(Inputs<T>, Inputs<T>, StackView<T>, Info*, __VA_ARGS__); \
+  template Info full_rank_cholesky<T>(Input<T>, MatrixView<T>, __VA_ARGS__);
+#define GENINV_INSTANTIATE(T)                \
+  GENINV_INSTANTIATE_WITH(T, const Options&) \
+  GENINV_INSTANTIATE_WITH(T, const Options&, Workspace&)
+GENINV_FOR_EACH_SCALAR(GENINV_INSTANTIATE)
+
+}  // namespace geninv

@@ -1,0 +1,100 @@
+// Brings input into the form that the routes expect: finite, dense, and of moderate size.
+#pragma once
+
+#include <string>
+
+#include "base/entrywise.hpp"
+#include "routes/first_pass.hpp"
+
+namespace geninv::detail {
+
+// The largest magnitude in a, or in its lower triangle. Throws if an entry is not finite.
+// `index` is a's place in a stack, or negative.
+template <class T>
+double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1) {
+  double result = lower_only ? 0 : largest_entry(a);
+  for (Index k = 0; k < a.rows() && lower_only; ++k) {
+    const auto line = runs_down(a) ? a.col(k).rows_from(k) : a.row(k).left(k + 1);
+    result = std::max(result, largest_entry(line));
+  }
+  for (Index i = 0; i < a.rows() && !std::isfinite(result); ++i) {
+    for (Index j = 0; j < (lower_only ? i + 1 : a.cols()); ++j) {
+      if (is_finite(a(i, j))) continue;
+      throw NonFiniteError("entry (" + std::to_string(i) + ", " + std::to_string(j) + ") of " +
+                           (index < 0 ? "the matrix" : "matrix " + std::to_string(index)) +
+                           " is NaN or infinite; remove or replace it");
+    }
+  }
+  return result;
+}
+
+// The e for which magnitude 2^-e is near 1, or 0 if there is no need to scale.
+inline int excess_exponent(double magnitude) {
+  // Column norms exceed the entries by less than 2^32.
+  if (magnitude == 0 || (is_in_range<double>(magnitude) && is_in_range<double>(magnitude * 0x1p32))) {
+    return 0;
+  }
+  return std::ilogb(magnitude) / 2 * 2;  // even, so that a Cholesky factor scales exactly too
+}
+
+// a 2^-exponent in double precision, dense and, if `hermitian`, completed from its lower triangle.
+// No copy is made unless one is needed.
+template <class T>
+Matrix<const Double<T>> prepared(Matrix<const T> a, int exponent, bool hermitian, Arena& arena) {
+  if constexpr (!is_single<T>) {
+    if (exponent == 0 && !hermitian && a.is_dense()) return a;
+  }
+  const auto result = arena.matrix_like<Double<T>>(a);
+  copy_shifted(result, a, -exponent);
+  if (hermitian) mirror_lower(result);
+  return result;
+}
+
+// A copy of b in precision W, each column scaled by a power of two to a size near 1. A column that
+// is not finite becomes zero here and NaN in the solution, so it costs nothing and spoils no other.
+template <class W>
+class RightHandSides {
+ public:
+  template <class T>
+  RightHandSides(Matrix<const T> b, bool conjugated, Arena& arena)
+      : b_(arena.matrix<W>(b.rows(), b.cols())),
+        exponents_(arena.vector<int>(b.cols())),
+        conjugated_(conjugated) {
+    copy(b_, b);
+    if (conjugated) conjugate_in_place(b_);
+    for (Index j = 0; j < b.cols(); ++j) {
+      const double size = largest_entry(b_.col(j));
+      if (size == 0 || !std::isfinite(size)) {
+        exponents_[j] = size == 0 ? 0 : not_finite;
+        fill(b_.col(j), 0);
+      } else {
+        exponents_[j] = std::ilogb(size);
+        copy_shifted(b_.col(j), b_.col(j), -exponents_[j]);
+      }
+    }
+  }
+
+  Matrix<const W> view() const { return b_; }
+
+  // x = solution 2^exponent, with all the above undone.
+  template <class T>
+  void restore(Matrix<T> x, Matrix<W> solution, int exponent) const {
+    if (conjugated_) conjugate_in_place(solution);
+    for (Index j = 0; j < x.cols(); ++j) {
+      if (exponents_[j] == not_finite) {
+        fill(x.col(j), T(1) * std::numeric_limits<Real<T>>::quiet_NaN());
+      } else {
+        copy_shifted(x.col(j), solution.col(j), exponent + exponents_[j]);
+      }
+    }
+  }
+
+ private:
+  static constexpr int not_finite = std::numeric_limits<int>::max();
+
+  Matrix<W> b_;
+  Span<int> exponents_;
+  bool conjugated_;
+};
+
+}  // namespace geninv::detail

@@ -1,0 +1,70 @@
+// The core's one entry for pinv and solve. The public C++ functions and the Python module both
+// come through here.
+#pragma once
+
+#include "base/arena.hpp"
+#include "base/bounds.hpp"
+#include "base/outcome.hpp"
+
+namespace geninv::detail {
+
+// Views may have any strides. Their shapes fit together, and x overlaps neither a nor b.
+template <class T>
+struct Request {
+  StackView<const T> a;
+  StackView<const T> b;  // only if `solving`
+  StackView<T> x;
+  bool solving = false;
+  bool hermitian = false;
+  RouteSet routes = checked_routes;
+
+  const double* rtol = &bounds::default_cutoff;  // one for each matrix
+  Index rtol_stride = 0;
+  double atol = 0;
+  bool is_factor = false;  // whether `a` is the triangular factor of the data, not the data
+
+  Span<double> singular_values;  // for a single matrix: where to write them, unless empty
+};
+
+// Answers the matrices start, ..., start + outcomes.size() - 1.
+template <class T>
+void run(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena);
+
+// Answers matrix i by the routes that use the BLAS.
+template <class T>
+Outcome run_general(const Request<T>& request, Index i, Arena& arena);
+
+// Whether stacks of this shape go to the vector kernels, which use no BLAS and so no BLAS threads.
+bool fits_lanes(Index rows, Index cols);
+
+// Enough scratch memory for any call on this shape.
+double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool complex);
+
+inline RouteSet routes_of(Method method) {
+  switch (method) {
+    case Method::automatic:
+      return checked_routes;
+    case Method::qr:
+      return only(Route::qr);
+    case Method::svd:
+      return only(Route::svd);
+    case Method::courrieu:
+      return only(Route::courrieu);
+  }
+  throw ArgumentError("the method is none of those that geninv::Method names");
+}
+
+inline Info info_of(const Outcome& outcome) {
+  return {outcome.rank, outcome.cond, route_names[static_cast<std::size_t>(outcome.route)]};
+}
+
+template <class T>
+constexpr double floor_for = is_single<T> ? bounds::single_floor : bounds::double_floor;
+
+template <class T>
+Goal goal_of(const Request<T>& request) {
+  if (!request.solving) return Goal::inverse;
+  return request.a.first.rows < request.a.first.cols ? Goal::solve_wide : Goal::solve_tall;
+}
+
+}  // namespace geninv::detail

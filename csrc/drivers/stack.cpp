@@ -1,0 +1,100 @@
+// Shares out a stack between the vector kernels and the general routes.
+#include "base/entrywise.hpp"
+#include "base/tuning.hpp"
+#include "drivers/request.hpp"
+#include "kernels/batch.hpp"
+
+namespace geninv::detail {
+namespace {
+
+using Kernel = void (*)(const kernels::Batch&);
+
+template <class T>
+kernels::Strided strided(const StackView<T>& stack, Index start, bool transposed) {
+  constexpr Index parts = is_complex<T> ? 2 : 1;
+  const Matrix<T> a = transposed ? matrix_at(stack, start).t() : matrix_at(stack, start);
+  return {const_cast<Plain<T>*>(a.data()), parts * stack.stride, parts * a.row_stride(),
+          parts * a.col_stride()};
+}
+
+// Null if the general routes are the better choice.
+template <class T>
+Kernel choose_kernel(const Request<T>& request, Index count) {
+  const MatrixView<const T>& a = request.a.first;
+  const bool allowed = (request.routes & (only(Route::small_cholesky) | only(Route::small_qr))) != 0;
+  if (!allowed || request.is_factor || !request.singular_values.empty() ||
+      !fits_lanes(a.rows, a.cols)) {
+    return nullptr;
+  }
+  const kernels::Kernels& active = kernels::active();
+  const bool tiny = a.rows * a.cols * std::min(a.rows, a.cols) <= tuning::single_work;
+  if (count > 1 && (tiny || 2 * count > active.width)) return active.stack;
+  const bool regression = request.solving && a.rows > std::max(a.cols, tuning::regression_rows);
+  return tiny && !regression ? active.single : nullptr;
+}
+
+template <class T>
+void run_kernel(Kernel kernel, const Request<T>& request, Index start, Span<Outcome> outcomes,
+                Arena& arena) {
+  const Arena::Frame frame(arena);
+  const MatrixView<const T>& a = request.a.first;
+  const bool wide = a.rows < a.cols;
+  kernels::Batch batch{};
+  batch.g = strided(request.a, start, wide);
+  batch.b = strided(request.b, start, false);
+  batch.x = strided(request.x, start, wide && !request.solving);
+  batch.count = outcomes.size();
+  batch.m = std::max(a.rows, a.cols);
+  batch.n = std::min(a.rows, a.cols);
+  batch.right_hand_sides = request.b.first.cols;
+  batch.goal = goal_of(request);
+  batch.single = is_single<T>;
+  batch.complex = is_complex<T>;
+  batch.hermitian = request.hermitian;
+  batch.routes = request.routes;
+  batch.rtol = request.rtol + start * request.rtol_stride;
+  batch.rtol_stride = request.rtol_stride;
+  batch.atol = request.atol;
+  batch.floor = floor_for<T>;
+  batch.outcomes = outcomes.begin();
+  batch.scratch = arena.vector<std::byte>(kernels::scratch_bytes(batch.m, batch.n)).begin();
+  kernel(batch);
+}
+
+}  // namespace
+
+bool fits_lanes(Index rows, Index cols) {
+  const Index n = std::min(rows, cols);
+  return n > 0 && std::max(rows, cols) <= tuning::stack_entries / n &&
+         rows * cols * n <= tuning::stack_work;
+}
+
+// The deepest call is the QR route on a copy of the input, while it factors a second, scaled copy to
+// settle the rank. A test holds every route to this bound.
+double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool complex) {
+  constexpr double padding = 32;
+  const double m = static_cast<double>(std::max(rows, cols)) + padding;
+  const double n = static_cast<double>(std::min(rows, cols)) + padding;
+  const double entries = 7 * m * n + 22 * n * n + 8 * m * static_cast<double>(right_hand_sides);
+  const Index lanes =
+      fits_lanes(rows, cols) ? kernels::scratch_bytes(std::max(rows, cols), std::min(rows, cols)) : 0;
+  return std::max(entries * (complex ? 16 : 8), static_cast<double>(lanes));
+}
+
+template <class T>
+void run(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
+  const Kernel kernel = choose_kernel(request, request.a.count);
+  for_each_panel(outcomes.size(), tuning::batch, [&](Index offset, Index count) {
+    const Span<Outcome> batch = outcomes.from(offset).first(count);
+    std::fill(batch.begin(), batch.end(), Outcome{0, 0, Route::none});
+    if (kernel != nullptr) run_kernel(kernel, request, start + offset, batch, arena);
+    for (Index i = 0; i < count; ++i) {
+      if (batch[i].route == Route::none) batch[i] = run_general(request, start + offset + i, arena);
+    }
+  });
+}
+
+#define GENINV_INSTANTIATE(T) template void run(const Request<T>&, Index, Span<Outcome>, Arena&);
+GENINV_FOR_EACH_SCALAR(GENINV_INSTANTIATE)
+
+}  // namespace geninv::detail

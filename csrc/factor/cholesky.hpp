@@ -1,0 +1,171 @@
+// The full-rank Cholesky factorization of a positive semidefinite matrix, blocked for BLAS-3.
+#pragma once
+
+#include <utility>
+
+#include "lapack/blas.hpp"
+
+namespace geninv::detail {
+
+// A[order, order] = l l' + [0 0; 0 S], where l is n x rank and lower trapezoidal.
+template <class T>
+struct Cholesky {
+  Matrix<T> l;
+  Span<Index> order;
+  Span<double> remainder;  // the diagonal of S
+
+  Index size() const { return l.rows(); }
+  Index rank() const { return l.cols(); }
+};
+
+// Column by column: a candidate is the column of A less the contribution of those accepted so far.
+// Within a block that contribution is one matrix-vector product; after it, one rank-k update.
+template <class T>
+class CholeskyFactorizer {
+ public:
+  CholeskyFactorizer(Matrix<T> a, Span<const double> floors, Index in_order, Arena& arena)
+      : a_(a),
+        n_(a.rows()),
+        in_order_(in_order),
+        order_(identity_order(n_, arena)),
+        pivots_(arena.vector<double>(n_)),
+        floors_(arena.vector<double>(n_)),
+        swaps_(arena.vector<Index>(n_)),
+        row_(arena.vector<T>(tuning::cholesky_block)) {
+    for (Index j = 0; j < n_; ++j) {
+      pivots_[j] = std::real(a(j, j));
+      floors_[j] = floors[j];
+    }
+  }
+
+  Cholesky<T> run() {
+    Index rank = 0;
+    for (Index start = 0; rank == start && start < n_; start += tuning::cholesky_block) {
+      const Index end = std::min(start + tuning::cholesky_block, n_);
+      while (rank < end && bring_pivot(rank, start)) eliminate(rank++, start);
+      if (rank == end && end < n_) {
+        herk(a_.block(end, end, n_ - end, n_ - end), a_.block(end, start, n_ - end, end - start), -1,
+             1);
+      }
+    }
+    finish_swaps(rank);
+    zero_upper(a_.left(rank));
+    return {a_.left(rank), order_, pivots_.from(rank)};
+  }
+
+ private:
+  // The position of the next pivot, or n if no column is above its floor.
+  Index choose(Index k) const {
+    if (order_[k] == k && k < in_order_ && pivots_[k] > floors_[k]) return k;
+    Index best = n_;
+    Index earliest = in_order_;
+    for (Index j = k; j < n_ && in_order_ > 0; ++j) {
+      if (order_[j] < earliest && pivots_[j] > floors_[j]) {
+        earliest = order_[j];
+        best = j;
+      }
+    }
+    if (best < n_) return best;
+    double top = 0;
+    for (Index j = k; j < n_; ++j) {
+      if (pivots_[j] > top && pivots_[j] > floors_[j]) {
+        top = pivots_[j];
+        best = j;
+      }
+    }
+    return best;
+  }
+
+  // Swaps the next pivot into position k, in all but the finished blocks.
+  bool bring_pivot(Index k, Index start) {
+    const Index p = choose(k);
+    if (p == n_) return false;
+    swaps_[k] = p;
+    if (p == k) return true;
+    std::swap(order_[k], order_[p]);
+    std::swap(pivots_[k], pivots_[p]);
+    std::swap(floors_[k], floors_[p]);
+    for (Index j = start; j < k; ++j) std::swap(a_(k, j), a_(p, j));
+    for (Index i = k + 1; i < p; ++i) {
+      a_(i, k) = conjugate(std::exchange(a_(p, i), conjugate(a_(i, k))));
+    }
+    a_(p, k) = conjugate(a_(p, k));
+    const Span<T> below = a_.entries(k).from(p + 1);
+    std::swap_ranges(below.begin(), below.end(), a_.entries(p).from(p + 1).begin());
+    return true;
+  }
+
+  void eliminate(Index k, Index start) {
+    if (k > start) {
+      for (Index j = start; j < k; ++j) row_[j - start] = conjugate(a_(k, j));
+      subtract_product(a_.col(k).rows_from(k + 1), a_.block(k + 1, start, n_ - k - 1, k - start),
+                       Matrix<T>(row_.first(k - start)));
+    }
+    const double root = std::sqrt(pivots_[k]);
+    const auto inverse = static_cast<Real<T>>(1 / root);
+    const Span<T> column = a_.entries(k);
+    const Span<double> pivots = pivots_;
+    column[k] = static_cast<Real<T>>(root);
+    for (Index i = k + 1; i < column.size(); ++i) {
+      column[i] *= inverse;
+      pivots[i] -= abs2(column[i]);
+    }
+  }
+
+  // Swapping rows across the finished blocks would miss the cache at every entry, so each column
+  // catches up here with the swaps that came after its block.
+  void finish_swaps(Index rank) {
+    for (Index j = 0; j < rank; ++j) {
+      const Span<T> column = a_.entries(j);
+      const Index block_end = (j / tuning::cholesky_block + 1) * tuning::cholesky_block;
+      for (Index k = block_end; k < rank; ++k) std::swap(column[k], column[swaps_[k]]);
+    }
+  }
+
+  Matrix<T> a_;
+  Index n_;
+  Index in_order_;
+  Span<Index> order_;
+  Span<double> pivots_;  // the diagonal of what is left to factor
+  Span<double> floors_;
+  Span<Index> swaps_;
+  Span<T> row_;
+};
+
+// Factors in place the column-major a, given by its lower triangle. Column j is skipped if its pivot
+// is at most floors[j]. The first `in_order` columns are tried in their natural order, and of the
+// others the one with the largest pivot comes next.
+template <class T>
+Cholesky<T> cholesky(Matrix<T> a, Span<const double> floors, Index in_order, Arena& arena) {
+  return CholeskyFactorizer<T>(a, floors, in_order, arena).run();
+}
+
+// The same in natural order, with one floor for all columns.
+template <class T>
+Cholesky<T> natural_cholesky(Matrix<T> a, double floor, Arena& arena) {
+  const Cholesky<T> c = cholesky(a, arena.vector<double>(a.rows(), floor), a.rows(), arena);
+  for (Index j = 0; j < c.rank(); ++j) {
+    for (Index i = c.rank(); i < c.size(); ++i) {
+      if (c.order[i] < c.order[j]) c.l(i, j) = 0;  // a skipped row takes no part in later columns
+    }
+  }
+  return c;
+}
+
+// The factor with its rows in the order of A's, so that A = l l'.
+template <class T>
+Matrix<T> unpermuted_factor(const Cholesky<T>& c, Arena& arena) {
+  const auto l = arena.matrix<T>(c.size(), c.rank());
+  gather_rows(l, c.l, inverse_order(c.order, arena));
+  return l;
+}
+
+// The real parts of the diagonal.
+template <class T>
+Span<double> diagonal(Matrix<T> a, Arena& arena) {
+  const auto result = arena.vector<double>(a.rows());
+  for (Index j = 0; j < a.rows(); ++j) result[j] = std::real(a(j, j));
+  return result;
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,77 @@
+// Estimates of spectral norms, and the random vectors that they and the checks use.
+#pragma once
+
+#include <cstdint>
+
+#include "base/bounds.hpp"
+#include "lapack/blas.hpp"
+
+namespace geninv::detail {
+
+// Uniform entries of variance 1, so that |E v| estimates the Frobenius norm of E. The seed is fixed:
+// the same input always gives the same output.
+template <class T>
+void fill_random(Matrix<T> v) {
+  std::uint64_t state = 1;
+  for_each_entry(v, [&](T& entry) {
+    state = state * 6364136223846793005U + 1442695040888963407U;  // Knuth's MMIX generator
+    const auto uniform = static_cast<double>(static_cast<std::int64_t>(state >> 32) - 0x80000000LL);
+    entry = static_cast<Real<T>>(uniform * 0x1p-31 * 1.7320508075688772);
+  });
+}
+
+template <class T>
+Matrix<T> random_matrix(Index rows, Index cols, Arena& arena) {
+  const auto v = arena.matrix<T>(rows, cols);
+  fill_random(v);
+  return v;
+}
+
+// A lower bound on |a|, from the power method started at the column vector v, which is overwritten.
+template <class T>
+double power_method(In<T> a, Matrix<T> v, int steps, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const auto u = arena.matrix<T>(a.cols(), 1);
+  double norm = frobenius(v);
+  for (int step = 0; step < steps && norm > 0; ++step) {
+    multiply(u, adj(a), v, 1 / norm);
+    multiply(v, a, u, 1 / frobenius(u));
+    norm = frobenius(v);
+  }
+  return norm;
+}
+
+// lower <= |a| <= upper.
+struct Norm {
+  double lower = 0;
+  double upper = 0;
+};
+
+// From the norms of a's columns: one power step from the largest column, and the Frobenius norm.
+template <class T>
+Norm bracket_norm(Matrix<T> a, Span<const double> squares, Arena& arena) {
+  if (a.empty()) return {};
+  const Arena::Frame frame(arena);
+  const Index j = std::max_element(squares.begin(), squares.end()) - squares.begin();
+  return {power_method(a, clone(a.col(j), arena), 1, arena), std::sqrt(sum(squares))};
+}
+
+// Many more steps, for when the cheap bracket cannot settle a question.
+template <class T>
+Norm sharpen(Norm norm, Matrix<T> a, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const double estimate =
+      power_method(a, random_matrix<Plain<T>>(a.rows(), 1, arena), bounds::power_steps, arena);
+  norm.lower = std::max(norm.lower, estimate);
+  norm.upper = std::min(norm.upper, bounds::power_margin * norm.lower);
+  return norm;
+}
+
+// |a D| in the Frobenius norm, from the squared norms of a's columns and the diagonal of D.
+inline double scaled_frobenius(Span<const double> squares, Span<const double> d) {
+  double total = 0;
+  for (Index j = 0; j < d.size(); ++j) total += squares[j] * square(d[j]);
+  return std::sqrt(total);
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,64 @@
+// The interface of the vector kernels: plain data, shared by code for all instruction sets.
+#pragma once
+
+#include <cstddef>
+
+#include "base/outcome.hpp"
+
+namespace geninv::detail::kernels {
+
+// A stack of matrices. Strides count real numbers, so a complex entry takes two.
+struct Strided {
+  void* data;
+  std::ptrdiff_t stack_stride;
+  std::ptrdiff_t row_stride;
+  std::ptrdiff_t col_stride;
+};
+
+// Up to tuning::batch problems with an m x n matrix G, m >= n. For Goal::solve_wide, G is the
+// transpose of the caller's matrix. The kernels leave Route::none in the outcome of each problem
+// whose answer they cannot vouch for.
+struct Batch {
+  Strided g;  // only read
+  Strided b;  // only read
+  Strided x;
+  std::ptrdiff_t count;
+  std::ptrdiff_t m;
+  std::ptrdiff_t n;
+  std::ptrdiff_t right_hand_sides;
+  Goal goal;
+  bool single;
+  bool complex;
+  bool hermitian;
+  RouteSet routes;
+  const double* rtol;
+  std::ptrdiff_t rtol_stride;
+  double atol;
+  double floor;
+  Outcome* outcomes;
+  void* scratch;  // scratch_bytes(m, n) of them, aligned to 64
+};
+
+// Right-hand sides are taken this many at a time.
+constexpr std::ptrdiff_t rhs_group = 4;
+
+[[maybe_unused]] static constexpr std::ptrdiff_t scratch_bytes(std::ptrdiff_t m, std::ptrdiff_t n) {
+  constexpr std::ptrdiff_t widest_entry = 128;
+  return widest_entry * (3 * m * n + 3 * n * n + (3 * rhs_group + 2) * (m + n));
+}
+
+struct Kernels {
+  const char* name;
+  std::ptrdiff_t width;
+  void (*stack)(const Batch&);   // one matrix to a vector lane
+  void (*single)(const Batch&);  // the same code on scalars
+};
+
+extern const Kernels baseline;
+extern const Kernels avx2;
+extern const Kernels avx512;
+
+// The best that the CPU runs and the environment variable GENINV_MAX_ISA allows.
+const Kernels& active();
+
+}  // namespace geninv::detail::kernels

@@ -1,0 +1,120 @@
+// Small matrices whose entries are packs, and their products.
+#pragma once
+
+#include "kernels/pack.hpp"
+
+namespace geninv::detail::kernels::GENINV_NAMESPACE {
+
+template <class E>
+struct Lanes {
+  E* data;
+  Index rows;
+  Index cols;
+  Index row_stride;
+  Index col_stride;
+
+  E& operator()(Index i, Index j) const { return data[i * row_stride + j * col_stride]; }
+  E& operator[](Index i) const { return data[i * row_stride]; }
+  Lanes t() const { return {data, cols, rows, col_stride, row_stride}; }
+  Lanes left(Index count) const { return {data, rows, count, row_stride, col_stride}; }
+  Lanes col(Index j) const { return {&(*this)(0, j), rows, 1, row_stride, col_stride}; }
+};
+
+// Hands out the batch's scratch memory. A copy gives back, when it goes, what was taken from it.
+class Scratch {
+ public:
+  explicit Scratch(void* memory) : next_(memory) {}
+
+  // Column-major.
+  template <class E>
+  Lanes<E> take(Index rows, Index cols = 1) {
+    E* const data = static_cast<E*>(next_);
+    next_ = data + rows * cols;
+    return {data, rows, cols, 1, rows};
+  }
+
+ private:
+  void* next_;
+};
+
+enum class Conjugate : char { neither, first, second };
+
+enum class Shape : char {
+  full,
+  lower,             // only the lower triangle of c is wanted
+  lower_triangular,  // the same, and a is upper triangular
+};
+
+// c = a b, a tile at a time so that the sums stay in registers. A tile that hangs over an edge
+// repeats the last row or column.
+template <Conjugate conjugate, Shape shape = Shape::full, class E>
+void multiply(Lanes<E> c, Lanes<E> a, Lanes<E> b) {
+  constexpr Index height = is_real<E> ? 4 : 2;
+  constexpr Index breadth = 2;
+  for (Index j = 0; j < c.cols; j += breadth) {
+    for (Index i = shape == Shape::full ? 0 : j; i < c.rows; i += height) {
+      E sums[height][breadth] = {};
+      for (Index k = shape == Shape::lower_triangular ? i : 0; k < a.cols; ++k) {
+        for (Index u = 0; u < height; ++u) {
+          for (Index v = 0; v < breadth; ++v) {
+            const E left = a(min(i + u, c.rows - 1), k);
+            const E right = b(k, min(j + v, c.cols - 1));
+            sums[u][v] = add_product(sums[u][v], conjugate == Conjugate::first ? conj(left) : left,
+                                     conjugate == Conjugate::second ? conj(right) : right);
+          }
+        }
+      }
+      for (Index u = 0; u < height; ++u) {
+        for (Index v = 0; v < breadth; ++v) {
+          c(min(i + u, c.rows - 1), min(j + v, c.cols - 1)) = sums[u][v];
+        }
+      }
+    }
+  }
+}
+
+template <class E>
+void mirror_lower(Lanes<E> a) {
+  for (Index j = 0; j < a.cols; ++j) {
+    a(j, j) = from_real<E>(real(a(j, j)));
+    for (Index i = j + 1; i < a.rows; ++i) a(j, i) = conj(a(i, j));
+  }
+}
+
+// These take column vectors.
+
+template <class E>
+Pack<E> sum_of_squares(Lanes<E> v) {
+  Pack<E> total{};
+  for (Index i = 0; i < v.rows; ++i) total += abs2(v[i]);
+  return total;
+}
+
+template <class E>
+Pack<E> largest_entry(Lanes<E> v) {
+  Pack<E> result{};
+  for (Index i = 0; i < v.rows; ++i) result = max(magnitude(v[i]), result);
+  return result;
+}
+
+template <class E>
+void scale(Lanes<E> v, Pack<E> factor) {
+  for (Index i = 0; i < v.rows; ++i) v[i] = v[i] * factor;
+}
+
+// v += u factor.
+template <class E>
+void add_multiple(Lanes<E> v, Lanes<E> u, E factor) {
+  for (Index i = 0; i < v.rows; ++i) v[i] = add_product(v[i], u[i], factor);
+}
+
+// Takes from v its component along the unit vector u, and returns that component, u' v.
+template <class E>
+E remove_component(Lanes<E> v, Lanes<E> u) {
+  E component{};
+  for (Index i = 0; i < v.rows; ++i) component = add_product(component, conj(u[i]), v[i]);
+  add_multiple(v, u, E{} - component);
+  return component;
+}
+
+}  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -1,0 +1,154 @@
+// Moves matrices between the caller's memory and the lanes, converting single precision on the way.
+#pragma once
+
+#include "kernels/batch.hpp"
+#include "kernels/lanes.hpp"
+
+namespace geninv::detail::kernels::GENINV_NAMESPACE {
+
+#ifdef __GNUC__
+
+template <std::size_t step, std::size_t... i>
+void butterfly(Vector& a, Vector& b, std::index_sequence<i...> /*lanes*/) {
+  constexpr std::size_t n = sizeof...(i);
+#ifdef __clang__
+  const Vector low = __builtin_shufflevector(a, b, ((i & step) != 0 ? n + i - step : i)...);
+  b = __builtin_shufflevector(a, b, ((i & step) != 0 ? n + i : i + step)...);
+#else
+  const Vector low = __builtin_shuffle(a, b, Mask<Vector>{((i & step) != 0 ? n + i - step : i)...});
+  b = __builtin_shuffle(a, b, Mask<Vector>{((i & step) != 0 ? n + i : i + step)...});
+#endif
+  a = low;
+}
+
+// Transposes a square of numbers.
+template <std::size_t step = 1>
+[[gnu::always_inline]] inline void transpose(Vector (&square)[GENINV_WIDTH]) {
+  if constexpr (step < GENINV_WIDTH) {
+    for (std::size_t i = 0; i < GENINV_WIDTH; ++i) {
+      if ((i & step) == 0) {
+        butterfly<step>(square[i], square[i + step], std::make_index_sequence<GENINV_WIDTH>{});
+      }
+    }
+    transpose<2 * step>(square);
+  }
+}
+
+// Moves `size` consecutive numbers of each lane, a square at a time. The last square overlaps.
+template <bool loading, class R>
+void move_run(Vector* packs, R* const (&lanes)[GENINV_WIDTH], Index offset, Index size) {
+  constexpr Index w = GENINV_WIDTH;
+  using Stored = std::conditional_t<sizeof(R) == sizeof(float), FloatVector, Vector>;
+  for (Index next = 0; next < size; next += w) {
+    const Index start = min(next, size - w);
+    Vector square[w];
+    Stored stored;
+    if constexpr (loading) {
+      for (Index i = 0; i < w; ++i) {
+        std::memcpy(&stored, lanes[i] + offset + start, sizeof(stored));
+        square[i] = __builtin_convertvector(stored, Vector);
+      }
+      transpose(square);
+      for (Index i = 0; i < w; ++i) packs[start + i] = square[i];
+    } else {
+      for (Index i = 0; i < w; ++i) square[i] = packs[start + i];
+      transpose(square);
+      for (Index i = 0; i < w; ++i) {
+        stored = __builtin_convertvector(square[i], Stored);
+        std::memcpy(lanes[i] + offset + start, &stored, sizeof(stored));
+      }
+    }
+  }
+}
+
+#endif
+
+// The problems of a batch that are in the lanes now. Spare lanes repeat the last one.
+template <class E>
+class Group {
+ public:
+  using V = Pack<E>;
+  static constexpr Index parts = sizeof(E) / sizeof(V);
+
+  Group(const Batch& batch, const Index* members, Index count) : batch_(batch) {
+    for (Index i = 0; i < width<V>; ++i) members_[i] = members[min(i, count - 1)];
+  }
+
+  const Batch& batch() const { return batch_; }
+
+  // Room for a matrix of `source`, in the same order of entries.
+  static Lanes<E> take_like(const Strided& source, Index rows, Index cols, Scratch& scratch) {
+    return source.row_stride == parts && rows > 1 ? scratch.take<E>(rows, cols)
+                                                  : scratch.take<E>(cols, rows).t();
+  }
+
+  void load(Lanes<E> a, const Strided& source, Index first_col = 0) const {
+    batch_.single ? move<true, float>(a, source, first_col)
+                  : move<true, double>(a, source, first_col);
+  }
+
+  void store(Lanes<E> a, const Strided& target, Index first_col = 0) const {
+    batch_.single ? move<false, float>(a, target, first_col)
+                  : move<false, double>(a, target, first_col);
+  }
+
+  V rtol() const {
+    V result{};
+    for (Index i = 0; i < width<V>; ++i) {
+      set_lane(result, i, batch_.rtol[members_[i] * batch_.rtol_stride]);
+    }
+    return result;
+  }
+
+  void report(Mask<V> accepted, V rank, V cond, Route route) const {
+    for (Index i = 0; i < width<V>; ++i) {
+      if (lane(accepted, i) != 0) {
+        batch_.outcomes[members_[i]] = {static_cast<Index>(lane(rank, i)), lane(cond, i), route};
+      }
+    }
+  }
+
+ private:
+  template <bool loading, class R>
+  void move(Lanes<E> a, Strided s, Index first_col) const {
+    R* lanes[width<V>];
+    for (Index i = 0; i < width<V>; ++i) {
+      lanes[i] = static_cast<R*>(s.data) + members_[i] * s.stack_stride + first_col * s.col_stride;
+    }
+    if (a.cols > 1 && (a.row_stride != 1 || a.rows == 1)) {
+      a = a.t();
+      s = {s.data, s.stack_stride, s.col_stride, s.row_stride};
+    }
+    if (s.col_stride == a.rows * s.row_stride && a.col_stride == a.rows) {
+      a = {a.data, a.rows * a.cols, 1, 1, 0};
+    }
+    for (Index j = 0; j < a.cols; ++j) {
+      V* const packs = reinterpret_cast<V*>(&a(0, j));
+#ifdef __GNUC__
+      if constexpr (width<V> > 1) {
+        if (s.row_stride == parts && a.rows * parts >= width<V>) {
+          move_run<loading>(packs, lanes, j * s.col_stride, a.rows * parts);
+          continue;
+        }
+      }
+#endif
+      for (Index k = 0; k < a.rows * parts; ++k) {
+        const Index offset = j * s.col_stride + k / parts * s.row_stride + k % parts;
+        V pack = loading ? V{} : packs[k];
+        for (Index i = 0; i < width<V>; ++i) {
+          if constexpr (loading) {
+            set_lane(pack, i, lanes[i][offset]);
+          } else {
+            lanes[i][offset] = static_cast<R>(lane(pack, i));
+          }
+        }
+        packs[k] = pack;
+      }
+    }
+  }
+
+  const Batch& batch_;
+  Index members_[width<V>];
+};
+
+}  // namespace geninv::detail::kernels::GENINV_NAMESPACE

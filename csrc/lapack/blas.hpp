@@ -1,0 +1,156 @@
+// Matrix products on row- or column-major views.
+#pragma once
+
+#include <array>
+
+#include "base/entrywise.hpp"
+#include "base/tuning.hpp"
+#include "lapack/call.hpp"
+
+namespace geninv::detail {
+
+// A factor of a product: a view, conjugated or not.
+template <class T>
+struct Operand {
+  Matrix<const T> view;
+  bool conjugated = false;
+
+  Operand(Matrix<const T> a, bool conj = false) : view(a), conjugated(conj && is_complex<T>) {}
+  Operand(Matrix<T> a) : view(a) {}
+
+  Index rows() const { return view.rows(); }
+  Index cols() const { return view.cols(); }
+  Operand t() const { return {view.t(), conjugated}; }
+  Operand conj() const { return {view, !conjugated}; }
+  Operand block(Index i, Index j, Index height, Index width) const {
+    return {view.block(i, j, height, width), conjugated};
+  }
+};
+
+template <class T>
+using Factor = typename Identity<Operand<T>>::Type;
+
+// The conjugate transpose.
+template <class T>
+Operand<Plain<T>> adj(Matrix<T> a) {
+  return {a.t(), true};
+}
+
+namespace lapack {
+
+// The BLAS can conjugate only while it transposes.
+template <class T>
+bool is_expressible(Operand<T> a) {
+  return !a.conjugated || a.view.is_row_major();
+}
+
+template <class T>
+char mode(Operand<T> a) {
+  if (a.conjugated) return 'C';
+  return a.view.is_col_major() ? 'N' : 'T';
+}
+
+// The column-major matrix to which mode(a) applies.
+template <class T>
+Matrix<const T> stored(Operand<T> a) {
+  return mode(a) == 'N' ? a.view : a.view.t();
+}
+
+template <class T>
+void gemm(Matrix<T> c, Operand<T> a, Operand<T> b, T alpha, T beta) {
+  const Matrix<const T> sa = stored(a);
+  const Matrix<const T> sb = stored(b);
+  if (c.cols() == 1 && !b.conjugated) {
+    const Index step = b.rows() > 1 ? b.view.row_stride() : 1;
+    call<T>(Routine::gemv, mode(a), sa.rows(), sa.cols(), alpha, sa.data(), leading(sa), sb.data(),
+            step, beta, c.data(), Index{1});
+  } else {
+    call<T>(Routine::gemm, mode(a), mode(b), c.rows(), c.cols(), a.cols(), alpha, sa.data(),
+            leading(sa), sb.data(), leading(sb), beta, c.data(), leading(c));
+  }
+}
+
+// Calls visit(i, j, tile) on column-major copies of the tiles of a, with the conjugation done.
+template <class T, class Visit>
+void for_each_conjugated_tile(Operand<T> a, const Visit& visit) {
+  constexpr Index side = 48;
+  std::array<T, side * side> buffer;
+  for_each_panel(a.cols(), side, [&](Index j, Index width) {
+    for_each_panel(a.rows(), side, [&](Index i, Index height) {
+      const Matrix<T> tile(col_major(buffer.data(), height, width));
+      copy_adjoint(tile, a.view.block(i, j, height, width).t());
+      visit(i, j, tile);
+    });
+  });
+}
+
+}  // namespace lapack
+
+// c = alpha a b + beta c.
+template <class T>
+void multiply(Matrix<T> c, Factor<T> a, Factor<T> b, double alpha = 1, double beta = 0) {
+  using lapack::is_expressible;
+  assert(c.rows() == a.rows() && a.cols() == b.rows() && b.cols() == c.cols());
+  if (c.empty()) return;
+  if (a.cols() == 0) return beta == 0 ? fill(c, 0) : scale(c, beta);
+  if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), alpha, beta);
+  if (is_expressible(a) && is_expressible(b)) {
+    return lapack::gemm(c, a, b, T(static_cast<Real<T>>(alpha)), T(static_cast<Real<T>>(beta)));
+  }
+  if constexpr (is_complex<T>) {
+    if (is_expressible(a.conj()) && is_expressible(b.conj())) {
+      if (beta != 0) conjugate_in_place(c);
+      multiply(c, a.conj(), b.conj(), alpha, beta);
+      conjugate_in_place(c);
+    } else if (!is_expressible(a)) {
+      lapack::for_each_conjugated_tile(a, [&](Index i, Index k, Matrix<T> tile) {
+        multiply(c.row_range(i, tile.rows()), tile, b.block(k, 0, tile.cols(), b.cols()), alpha,
+                 k == 0 ? beta : 1);
+      });
+    } else {
+      lapack::for_each_conjugated_tile(b, [&](Index k, Index j, Matrix<T> tile) {
+        multiply(c.col_range(j, tile.cols()), a.block(0, k, a.rows(), tile.rows()), tile, alpha,
+                 k == 0 ? beta : 1);
+      });
+    }
+  }
+}
+
+// c -= a b.
+template <class T>
+void subtract_product(Matrix<T> c, Factor<T> a, Factor<T> b) {
+  multiply(c, a, b, -1, 1);
+}
+
+// A new column-major matrix a b.
+template <class T>
+Matrix<T> product(Factor<T> a, Factor<T> b, Arena& arena) {
+  const auto c = arena.matrix<T>(a.rows(), b.cols());
+  multiply(c, a, b);
+  return c;
+}
+
+// The lower triangle of the column-major c = alpha a a' + beta c.
+template <class T>
+void herk(Matrix<T> c, Factor<T> a, double alpha, double beta) {
+  assert(a.conjugated ? a.view.is_row_major() : !is_complex<T> || a.view.is_col_major());
+  const Matrix<const T> stored = lapack::stored(a);
+  lapack::call<T>(lapack::Routine::syrk, 'L', lapack::mode(a), c.rows(), a.cols(),
+                  static_cast<Real<T>>(alpha), stored.data(), lapack::leading(stored),
+                  static_cast<Real<T>>(beta), c.data(), lapack::leading(c));
+}
+
+enum class Side : char { left = 'L', right = 'R' };
+
+// b = alpha t b or alpha b t, for a column-major b. t is a column-major lower triangle, or the
+// transpose or adjoint of one.
+template <class T>
+void multiply_triangular(Matrix<T> b, Side side, Factor<T> t, double alpha = 1) {
+  if (b.empty()) return;
+  const Matrix<const T> stored = lapack::stored(t);
+  lapack::call<T>(lapack::Routine::trmm, static_cast<char>(side), 'L', lapack::mode(t), 'N',
+                  b.rows(), b.cols(), T(static_cast<Real<T>>(alpha)), stored.data(),
+                  lapack::leading(stored), b.data(), lapack::leading(b));
+}
+
+}  // namespace geninv::detail

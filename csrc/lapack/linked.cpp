@@ -1,0 +1,45 @@
+// The table of the C++ library, filled by the linker. The build defines the symbols' prefix and
+// suffix.
+#include <cstdint>
+
+#include "lapack/table.hpp"
+
+#define GENINV_PASTE(prefix, name, suffix) prefix##name##suffix
+#define GENINV_EXPAND(prefix, name, suffix) GENINV_PASTE(prefix, name, suffix)
+#define GENINV_SYMBOL(name) GENINV_EXPAND(GENINV_LAPACK_PREFIX, name, GENINV_LAPACK_SUFFIX)
+
+#define GENINV_DECLARE(real, complex) \
+  void GENINV_SYMBOL(s##real)();      \
+  void GENINV_SYMBOL(d##real)();      \
+  void GENINV_SYMBOL(c##complex)();   \
+  void GENINV_SYMBOL(z##complex)();
+
+#define GENINV_ADDRESSES(real, complex)                                      \
+  GENINV_SYMBOL(s##real), GENINV_SYMBOL(d##real), GENINV_SYMBOL(c##complex), \
+      GENINV_SYMBOL(z##complex),
+
+extern "C" {
+GENINV_ROUTINES(GENINV_DECLARE)
+void GENINV_SYMBOL(ilaver)(std::int64_t* major, std::int64_t* minor, std::int64_t* patch);
+}
+
+namespace geninv::detail::lapack {
+namespace {
+
+// A library with 32-bit integers overwrites only half of each -1.
+bool has_64_bit_integers() {
+  std::int64_t major = -1;
+  std::int64_t minor = -1;
+  std::int64_t patch = -1;
+  GENINV_SYMBOL(ilaver)(&major, &minor, &patch);
+  return 0 <= major && major <= INT32_MAX;
+}
+
+}  // namespace
+
+const Table& table() {
+  static const Table linked{{GENINV_ROUTINES(GENINV_ADDRESSES)}, has_64_bit_integers()};
+  return linked;
+}
+
+}  // namespace geninv::detail::lapack

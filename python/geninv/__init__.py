@@ -1,0 +1,42 @@
+"""A fast drop-in for ``numpy.linalg.pinv``, with the accuracy of the SVD.
+
+``geninv.scipy`` has SciPy's signatures, and ``geninv.dask`` works on Dask arrays.
+"""
+
+import importlib as _importlib
+import types as _types
+
+from geninv import _core
+from geninv._blas import show_config
+from geninv._cholesky import full_rank_cholesky
+from geninv._info import Info
+from geninv._patch import patch
+from geninv._pinv import pinv
+from geninv._solve import lstsq, solve
+from geninv._streaming import StreamingLstsq
+
+__all__ = [
+    "Info",
+    "StreamingLstsq",
+    "__version__",
+    "full_rank_cholesky",
+    "geninv",
+    "lstsq",
+    "patch",
+    "pinv",
+    "show_config",
+    "solve",
+]
+
+__version__: str = _core.version
+
+geninv = pinv
+
+# Pickles record a class's module, and must outlive any rearrangement of the private ones.
+Info.__module__ = StreamingLstsq.__module__ = __name__
+
+
+def __getattr__(name: str) -> _types.ModuleType:
+    if name in ("dask", "scipy"):
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

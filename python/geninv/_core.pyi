@@ -1,0 +1,31 @@
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+version: str
+isa: str
+outcome_dtype: np.dtype[np.void]
+route_names: list[str]
+methods: dict[str, int]
+
+def load_table(address_of: Callable[[str], int], ilp64: bool, /) -> None: ...
+def fits_lanes(rows: int, cols: int, /) -> bool: ...
+def direct(a: object, b: object, rtol: float, hermitian: bool, /) -> NDArray[Any] | None: ...
+def run(
+    a: NDArray[Any],
+    b: NDArray[Any] | None,
+    x: NDArray[Any],
+    rtol: NDArray[np.float64],
+    atol: float,
+    hermitian: bool,
+    routes: int,
+    is_factor: bool,
+    singular_values: NDArray[np.float64] | None,
+    /,
+) -> NDArray[np.void]: ...
+def factorize(a: NDArray[Any], l: NDArray[Any], rtol: float | None, pivot: bool, /) -> int: ...
+def update(
+    high: NDArray[Any], low: NDArray[Any], a: NDArray[Any], b: NDArray[Any], forget: float, /
+) -> None: ...

@@ -1,0 +1,150 @@
+"""NumPy's conventions for arguments: what is accepted, as what, and how the rest is refused."""
+
+import enum
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from numpy.typing import ArrayLike, NDArray
+
+from geninv import _core
+
+
+class Unset(enum.Enum):
+    UNSET = enum.auto()
+
+    def __repr__(self) -> str:
+        return "<unset>"
+
+
+Array: TypeAlias = NDArray[Any]
+DType: TypeAlias = np.dtype[Any]
+Method: TypeAlias = Literal["auto", "qr", "svd", "courrieu"]
+Rtol: TypeAlias = ArrayLike | Unset | None
+
+UNSET = Unset.UNSET
+DEFAULT_CUTOFF = 1e-15
+
+
+def as_array(value: object, name: str) -> Array:
+    if hasattr(value, "toarray") and not isinstance(value, np.ndarray):
+        raise LinAlgError(f"{name} is a sparse matrix, and geninv is dense: call {name}.toarray()")
+    return np.asarray(value)
+
+
+def as_matrices(value: object, name: str = "a") -> Array:
+    array = as_array(value, name)
+    require_matrices(array.shape, name)
+    return array
+
+
+def require_matrices(shape: tuple[int, ...], name: str = "a") -> None:
+    if len(shape) < 2:
+        raise LinAlgError(
+            f"{name} is {len(shape)}-dimensional, but must be at least two-dimensional; "
+            f"for a column, pass {name}.reshape(-1, 1)"
+        )
+
+
+def require_square(a: Array, error: type[Exception] = LinAlgError) -> None:
+    if a.shape[-1] != a.shape[-2]:
+        raise error(f"a Hermitian matrix must be square, but a has shape {a.shape}")
+
+
+def solution_shape(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape of pinv(a) @ b. As in numpy.linalg.solve, b is a vector only if it has one axis."""
+    problem = f"Incompatible dimensions: a has shape {a} and b has shape {b}"
+    if not b or b[0 if len(b) == 1 else -2] != a[-2]:
+        raise LinAlgError(f"{problem}; b needs {a[-2]} rows")
+    try:
+        stack = a[:-2] if len(b) <= 2 else np.broadcast_shapes(a[:-2], b[:-2])
+    except ValueError:
+        raise LinAlgError(f"{problem}; their stacks do not broadcast") from None
+    return (*stack, a[-1]) if len(b) == 1 else (*stack, a[-1], b[-1])
+
+
+def result_dtype(*dtypes: DType) -> DType:
+    """As in numpy.linalg: single precision only if all is, and integers count as double."""
+    for dtype in dtypes:
+        if dtype.kind not in "biu" and dtype.char not in "fdFD":
+            raise TypeError(
+                f"array type {dtype.name} is unsupported in linalg; "
+                "convert it with .astype(float) or .astype(complex)"
+            )
+    single = all(dtype.char in "fF" for dtype in dtypes)
+    if any(dtype.kind == "c" for dtype in dtypes):
+        return np.dtype(np.complex64 if single else np.complex128)
+    return np.dtype(np.float32 if single else np.float64)
+
+
+def in_double(dtype: DType) -> DType:
+    return np.promote_types(dtype, np.float64)
+
+
+def readable(array: Array, dtype: DType) -> Array:
+    """The array itself if the core can read it as `dtype`, and otherwise a copy."""
+    if (
+        array.dtype == dtype
+        and array.flags.aligned
+        and not any(stride % dtype.itemsize for stride in array.strides)
+    ):
+        return array
+    with np.errstate(all="ignore"):
+        return np.array(array, dtype, order="K" if array.size > 1 else "C")
+
+
+def cutoff_of(rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype: DType) -> Array:
+    """The relative cutoff for a stack of this shape, as an array that broadcasts to the stack."""
+    if rcond is not None and rtol is not UNSET:
+        raise ValueError("`rtol` and `rcond` can't be both set; pass only one")
+    if rcond is not None:
+        given = np.asarray(rcond)
+    elif rtol is None:
+        return np.array(max(shape[-2:]) * float(np.finfo(result_dtype(dtype)).eps))
+    elif isinstance(rtol, Unset):
+        return np.array(DEFAULT_CUTOFF)
+    else:
+        given = np.asarray(rtol)
+    if given.dtype.kind not in "biufO":
+        raise TypeError(f"the cutoff must be a real number or an array of them, not {given.dtype}")
+    cutoff = np.asarray(np.maximum(given.astype(np.float64), 0))
+    if np.isnan(cutoff).any():
+        raise ValueError("the cutoff is NaN; pass a number that is zero or more")
+    try:
+        np.broadcast_to(cutoff, shape[:-2])
+    except ValueError:
+        raise ValueError(
+            f"a cutoff of shape {cutoff.shape} does not broadcast to a stack of shape {shape[:-2]}"
+        ) from None
+    return cutoff
+
+
+def routes_of(method: str) -> int:
+    if not isinstance(method, str) or method not in _core.methods:
+        raise ValueError(f"method must be one of {list(_core.methods)}, not {method!r}")
+    return _core.methods[method]
+
+
+def wrap_like(original: object, result: Array) -> Array:
+    """The result as the kind of array that was given, such as numpy.matrix."""
+    if type(original) is np.ndarray or not hasattr(original, "__array_wrap__"):
+        return result
+    wrapped: Array = original.__array_wrap__(result)
+    return wrapped
+
+
+def overrides_numpy(value: object) -> bool:
+    """Whether the value's type has its own version of NumPy's functions, say to carry units."""
+    default = np.ndarray.__array_function__
+    return getattr(type(value), "__array_function__", default) is not default
+
+
+def non_finite_error(index: tuple[int, ...], name: str = "the matrix") -> LinAlgError:
+    return LinAlgError(f"entry {index} of {name} is NaN or infinite; remove or replace it")
+
+
+def first_non_finite(array: Array, *, lower_only: bool = False) -> tuple[int, ...] | None:
+    bad = ~np.isfinite(array)
+    if lower_only:
+        bad = np.tril(bad)
+    return tuple(map(int, np.unravel_index(bad.argmax(), bad.shape))) if bad.any() else None

@@ -1,0 +1,128 @@
+"""The pseudoinverse."""
+
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geninv import _inputs, _stacks
+from geninv._core import direct
+from geninv._info import Info, info_of
+from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Method, Rtol
+
+_numpy_pinv = np.linalg.pinv  # before any patch
+
+
+@overload
+def pinv(
+    a: ArrayLike,
+    rcond: ArrayLike | None = ...,
+    hermitian: bool = ...,
+    *,
+    rtol: Rtol = ...,
+    method: Method = ...,
+    return_info: Literal[False] = ...,
+    workers: int = ...,
+) -> Array: ...
+@overload
+def pinv(
+    a: ArrayLike,
+    rcond: ArrayLike | None = ...,
+    hermitian: bool = ...,
+    *,
+    rtol: Rtol = ...,
+    method: Method = ...,
+    return_info: Literal[True],
+    workers: int = ...,
+) -> tuple[Array, Info]: ...
+@overload
+def pinv(
+    a: ArrayLike,
+    rcond: ArrayLike | None = ...,
+    hermitian: bool = ...,
+    *,
+    rtol: Rtol = ...,
+    method: Method = ...,
+    return_info: bool,
+    workers: int = ...,
+) -> Array | tuple[Array, Info]: ...
+def pinv(
+    a: ArrayLike,
+    rcond: ArrayLike | None = None,
+    hermitian: bool = False,
+    *,
+    rtol: Rtol = UNSET,
+    method: Method = "auto",
+    return_info: bool = False,
+    workers: int = 1,
+) -> Array | tuple[Array, Info]:
+    """Compute the Moore-Penrose pseudoinverse of a matrix, or of each matrix of a stack.
+
+    A drop-in for `numpy.linalg.pinv`.
+
+    Parameters
+    ----------
+    a : (..., M, N) array_like
+        The matrix or stack. It is never written to.
+    rcond : (...) array_like of float, optional
+        Singular values at or below `rcond` times the largest are dropped, and so is rounding
+        noise unless `rcond` is under the default, 1e-15. Broadcasts against the stack.
+    hermitian : bool, optional
+        If true, `a` is Hermitian, and only its lower triangle is read.
+    rtol : (...) array_like of float or None, optional
+        The same as `rcond`, but None means ``max(M, N)`` times the eps of the dtype.
+    method : {"auto", "qr", "svd", "courrieu"}, optional
+        "auto" takes the cheapest route that can show that it is accurate. "qr" and "svd" form no
+        Gram matrix. "courrieu" is the published algorithm: unchecked, and deaf to the cutoff.
+    return_info : bool, optional
+        If true, return an `Info` as well.
+    workers : int, optional
+        The most threads that share a stack; -1 means all cores. The result does not depend on it.
+
+    Returns
+    -------
+    x : (..., N, M) ndarray
+        The pseudoinverse. Its relative error is at most ``max(1e-11, 100 * cond * 2.2e-16)``, with
+        1e-5 for 1e-11 in single precision.
+    info : Info
+        The rank, a condition estimate and the route, if `return_info` is true.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If `a` holds NaN or infinity, or has fewer than two axes.
+
+    Examples
+    --------
+    >>> pinv([[1.0, 1.0], [1.0, 1.0]])
+    array([[0.25, 0.25],
+           [0.25, 0.25]])
+    """
+    plain = method == "auto" and not return_info
+    if plain and rtol is UNSET and type(workers) is int and workers > 0:
+        cutoff = DEFAULT_CUTOFF if rcond is None else rcond
+        if type(cutoff) is float and (x := direct(a, None, cutoff, bool(hermitian))) is not None:
+            return x
+    if plain and _inputs.overrides_numpy(a):
+        keywords: dict[str, Any] = {} if rtol is UNSET else {"rtol": rtol}
+        return _numpy_pinv(a, rcond, hermitian, **keywords)  # type: ignore[arg-type]
+
+    matrices = _inputs.as_matrices(a)
+    *stack, rows, cols = matrices.shape
+    if hermitian and rows and cols:
+        _inputs.require_square(matrices)
+    x, outcomes = _stacks.run(
+        matrices,
+        None,
+        (*stack, cols, rows),
+        _inputs.result_dtype(matrices.dtype),
+        _inputs.cutoff_of(rcond, rtol, matrices.shape, matrices.dtype),
+        _stacks.Settings(
+            _inputs.routes_of(method),
+            hermitian=bool(hermitian),
+            wants_outcomes=return_info,
+            workers=_stacks.count_workers(workers),
+        ),
+    )
+    x = _inputs.wrap_like(a, x)
+    return (x, info_of(outcomes)) if return_info else x

@@ -1,0 +1,114 @@
+"""`pinv` and `pinvh` with the signatures and defaults of ``scipy.linalg``. SciPy is not needed."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geninv import _inputs, _stacks
+from geninv._inputs import Array
+
+__all__ = ["pinv", "pinvh"]
+
+
+def _as_matrices(a: ArrayLike) -> Array:
+    if np.ma.isMaskedArray(a):
+        raise ValueError("masked arrays are not supported; call a.filled()")
+    array = _inputs.as_matrices(a)
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{array.dtype} arrays are not supported; convert a with .astype(float)")
+    return array
+
+
+def _lapack_dtype(dtype: _inputs.DType) -> _inputs.DType:
+    """The smallest LAPACK type that holds the dtype, or else the largest."""
+    single = np.can_cast(dtype, np.complex64)
+    if dtype.kind == "c":
+        return np.dtype(np.complex64 if single else np.complex128)
+    return np.dtype(np.float32 if single else np.float64)
+
+
+def _invert(
+    a: Array, atol: float | None, rtol: float | None, hermitian: bool, return_rank: bool
+) -> Any:
+    if not ((atol is None or atol >= 0) and (rtol is None or rtol >= 0)):
+        raise ValueError(f"atol and rtol values must be positive, but are {atol} and {rtol}")
+    dtype = _lapack_dtype(a.dtype)
+    x, outcomes = _stacks.run(
+        a,
+        None,
+        a.swapaxes(-1, -2).shape,
+        dtype,
+        _inputs.cutoff_of(None, rtol, a.shape, dtype),
+        _stacks.Settings(atol=float(atol or 0), hermitian=hermitian, wants_outcomes=return_rank),
+    )
+    return (x, outcomes["rank"].copy()[()]) if return_rank else x
+
+
+def pinv(
+    a: ArrayLike,
+    *,
+    atol: float | None = None,
+    rtol: float | None = None,
+    return_rank: bool = False,
+    check_finite: bool = True,
+) -> Any:
+    """Compute the pseudoinverse, as `scipy.linalg.pinv` does.
+
+    Parameters
+    ----------
+    a : (..., M, N) array_like
+        The matrix or stack.
+    atol, rtol : float, optional
+        Singular values at or below ``atol + rtol * s[0]`` are dropped. The defaults are 0, and
+        ``max(M, N)`` times the eps of the dtype.
+    return_rank : bool, optional
+        If true, return the rank as well.
+    check_finite : bool, optional
+        Has no effect: the check is free, so NaN and infinity always raise a ValueError.
+
+    Returns
+    -------
+    x : (..., N, M) ndarray
+        The pseudoinverse.
+    rank : int or ndarray
+        The number of singular values kept, if `return_rank` is true.
+    """
+    return _invert(_as_matrices(a), atol, rtol, False, return_rank)
+
+
+def pinvh(
+    a: ArrayLike,
+    atol: float | None = None,
+    rtol: float | None = None,
+    lower: bool = True,
+    return_rank: bool = False,
+    check_finite: bool = True,
+) -> Any:
+    """Compute the pseudoinverse of a Hermitian matrix, as `scipy.linalg.pinvh` does.
+
+    Parameters
+    ----------
+    a : (..., N, N) array_like
+        The matrix or stack.
+    atol, rtol, return_rank
+        As for `pinv`.
+    lower : bool, optional
+        Whether to read the lower triangle, or else the upper.
+    check_finite : bool, optional
+        If false, the triangle that is not read may hold NaN or infinity.
+
+    Returns
+    -------
+    x : (..., N, N) ndarray
+        The pseudoinverse.
+    rank : int or ndarray
+        The number of eigenvalues kept, if `return_rank` is true.
+    """
+    matrices = _as_matrices(a)
+    _inputs.require_square(matrices, ValueError)
+    if check_finite and (bad := _inputs.first_non_finite(matrices)) is not None:
+        raise _inputs.non_finite_error(bad)
+    if not lower:
+        matrices = matrices.swapaxes(-1, -2).conj()
+    return _invert(matrices, atol, rtol, True, return_rank)

@@ -1,0 +1,67 @@
+"""The accuracy contract, as errors divided by their bounds. NaN counts as infinite."""
+
+import numpy as np
+from numpy.linalg import norm
+
+EPS = 2.2e-16
+
+
+class Reference:
+    """The SVD of a matrix, scaled to norm 1 or so, and cut to a known rank."""
+
+    def __init__(self, a, rank):
+        self.dtype, self.rank = a.dtype, rank
+        self.scale = np.ldexp(1.0, np.frexp(abs(a).max(initial=0))[1])
+        self.a = a.astype(np.result_type(a, np.float64)) / self.scale
+        u, s, vh = np.linalg.svd(self.a, full_matrices=False)
+        self.norm = s.max(initial=0)
+        self.cond = s[0] / (s[rank - 1] - s[rank:].max(initial=0)) if rank else 1
+        self.kept = u[:, :rank] * s[:rank] @ vh[:rank]
+        self.inverse = (u[:, :rank] / s[:rank] @ vh[:rank]).conj().T
+        self.floor = 1e-5 if np.finfo(a.dtype).bits == 32 else 1e-11
+
+    def pinv_excess(self, x):
+        assert x.shape == self.a.shape[::-1]
+        assert x.dtype == self.dtype
+        if self.rank == 0:
+            return np.inf if x.any() else 0
+        x = x.astype(self.a.dtype) * self.scale
+        forward = norm(x - self.inverse) / norm(self.inverse)
+        a, x = (self.kept, x) if len(x) <= len(self.kept) else (self.kept.T, x.T)
+        basis = np.linalg.qr(np.hstack([a, x.conj().T]))[0]  # holds the larger projector
+        projectors = x @ a, (basis.conj().T @ a) @ (x @ basis)
+        residuals = [
+            norm(a @ projectors[0] - a) / norm(a),
+            norm(projectors[0] @ x - x) / norm(x),
+            *(norm(p - p.conj().T) / max(norm(p), 1) for p in projectors),
+        ]
+        eps = float(np.finfo(self.dtype).eps)
+        excess = [forward / max(self.floor, 100 * self.cond * EPS)]
+        excess += [r / max(self.floor, 100 * self.cond * eps) for r in residuals]
+        return np.nan_to_num(excess, nan=np.inf).max()
+
+    def solve_excess(self, b, x):
+        """The worst over b's columns."""
+        assert x.shape == (self.a.shape[1], *b.shape[1:])
+        if self.rank == 0:
+            return np.inf if x.any() else 0
+        expected = self.inverse @ b
+        size = norm(expected, axis=0)
+        cond = self.cond + self.cond**2 * norm(b - self.a @ expected, axis=0) / (self.norm * size)
+        error = norm(x.astype(expected.dtype) * self.scale - expected, axis=0) / size
+        return np.nan_to_num(error / np.maximum(self.floor, 100 * cond * EPS), nan=np.inf).max()
+
+    def right_hand_sides(self, rng):
+        """One in the range of the matrix, one along its largest singular vectors, and one not."""
+        m, n = self.a.shape
+        columns = [self.a @ rng.standard_normal(n), rng.standard_normal(m)]
+        columns.append(self.a @ (self.a.conj().T @ columns[1]))
+        return np.transpose(columns).astype(self.dtype)
+
+
+def assert_pinv(a, x, rank):
+    assert Reference(a, rank).pinv_excess(x) <= 1
+
+
+def assert_solution(a, b, x, rank):
+    assert Reference(a, rank).solve_excess(b, x) <= 1
