@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.linalg import norm
 
+import geninv
+
 EPS = 2.2e-16
 
 
@@ -65,3 +67,19 @@ def assert_pinv(a, x, rank):
 
 def assert_solution(a, b, x, rank):
     assert Reference(a, rank).solve_excess(b, x) <= 1
+
+
+def assert_contract(case, rng, method="auto", copies=0):
+    """Holds pinv and solve to the contract, alone or in a stack, and returns pinv's route."""
+    reference = Reference(case.a, case.rank)
+    b = reference.right_hand_sides(rng)
+    a, pick = (np.stack([case.a] * copies), -1) if copies else (case.a, ())
+    options = {"method": method, "return_info": True, **case.options}
+    x, info = geninv.pinv(a, **options)
+    options.pop("hermitian", None)
+    solution, solve_info = geninv.solve(a, b, **options)
+    assert np.all(info.rank == case.rank)
+    assert np.all(solve_info.rank == case.rank)
+    assert reference.pinv_excess(x[pick]) <= 1, info
+    assert reference.solve_excess(b, solution[pick]) <= 1, solve_info
+    return np.asarray(info.route)[pick]

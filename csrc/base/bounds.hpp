@@ -57,6 +57,10 @@ constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as ma
   return 16 * (sum_error(terms) + static_cast<double>(n));
 }
 
+// A column stays in its place if its pivot is at least this part of the largest. That keeps the
+// factor's entries within sqrt(2) of their column's diagonal, and saves most searches and swaps.
+constexpr double pivot_share = 0.5;
+
 // Checks.
 
 // The number of random vectors that measure an error, and the part of the tolerance that they may
@@ -65,8 +69,8 @@ constexpr std::ptrdiff_t probes = 8;
 constexpr double probe_margin = 0.25;
 
 // With L+ = Y, growth is the root mean square of |column j of L| |row j of Y|. Multiplying by Y,
-// rather than solving with L, leaves residuals of up to growth * cond * eps. Pivoting keeps it under
-// 20 on all but matrices like Kahan's.
+// rather than solving with L, leaves residuals of up to growth * cond * eps. Pivoting keeps it small
+// on all but matrices like Kahan's. The limit leaves most of the contract's 100 to other errors.
 constexpr double max_growth = 40;
 
 // A basis whose Gram matrix is this near I, in the Frobenius norm, has condition at most sqrt(3).

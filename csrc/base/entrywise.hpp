@@ -176,28 +176,6 @@ double sum_of_squares(Span<T> v) {
          ((partial[1] + partial[5]) + (partial[3] + partial[7]));
 }
 
-// The squared norm of each column of a row- or column-major matrix.
-template <class T>
-Span<double> col_squares(Matrix<T> a, Arena& arena) {
-  const auto squares = arena.vector<double>(a.cols(), 0);
-  if (a.row_stride() == 1) {
-    for (Index j = 0; j < a.cols(); ++j) squares[j] = sum_of_squares(a.entries(j));
-  } else {
-    for (Index i = 0; i < a.rows(); ++i) {
-      const Span<T> row = a.t().entries(i);
-      for (Index j = 0; j < row.size(); ++j) squares[j] += abs2(row[j]);
-    }
-  }
-  return squares;
-}
-
-template <class T>
-Span<double> col_norms(Matrix<T> a, Arena& arena) {
-  const Span<double> norms = col_squares(a, arena);
-  for (double& norm : norms) norm = std::sqrt(norm);
-  return norms;
-}
-
 inline double sum(Span<const double> values) {
   return std::accumulate(values.begin(), values.end(), 0.0);
 }

@@ -26,8 +26,14 @@ constexpr std::ptrdiff_t extended_work = 4096;
 // Up to this order, gemm on whole blocks beats the BLAS's triangular and symmetric products.
 constexpr std::ptrdiff_t gemm_order = 64;
 
-// OpenBLAS multiplies without packing up to this many multiplications.
-constexpr std::ptrdiff_t unpacked_work = 1000000;
+// Our product kernel beats OpenBLAS up to this many multiplications, and beyond that if one of the
+// three sizes is this thin.
+constexpr double product_work = 4e7;
+constexpr std::ptrdiff_t thin_product = 32;
+
+// Our product keeps a band of one factor in the L1 cache, and this many columns of the other in L2.
+constexpr std::ptrdiff_t product_band_bytes = 24 << 10;
+constexpr std::ptrdiff_t product_cols = 256;
 
 // The columns that a blocked factorization takes at a time.
 constexpr std::ptrdiff_t cholesky_block = 48;

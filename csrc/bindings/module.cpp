@@ -8,7 +8,7 @@
 #include "drivers/factorize.hpp"
 #include "drivers/request.hpp"
 #include "drivers/update.hpp"
-#include "kernels/batch.hpp"
+#include "kernels/table.hpp"
 #include "lapack/table.hpp"
 
 namespace geninv::detail::lapack {

@@ -2,7 +2,7 @@
 #include "base/entrywise.hpp"
 #include "base/tuning.hpp"
 #include "drivers/request.hpp"
-#include "kernels/batch.hpp"
+#include "kernels/table.hpp"
 
 namespace geninv::detail {
 namespace {

@@ -3,7 +3,8 @@
 
 #include <utility>
 
-#include "lapack/blas.hpp"
+#include "base/bounds.hpp"
+#include "factor/multiply.hpp"
 
 namespace geninv::detail {
 
@@ -18,15 +19,22 @@ struct Cholesky {
   Index rank() const { return l.cols(); }
 };
 
+// The order in which columns become pivots.
+struct Pivoting {
+  Index in_order = 0;  // this many leading columns are tried first, in their natural order
+  double share = bounds::pivot_share;  // of the others, one with at least this part of the largest
+};
+
 // Column by column: a candidate is the column of A less the contribution of those accepted so far.
 // Within a block that contribution is one matrix-vector product; after it, one rank-k update.
 template <class T>
 class CholeskyFactorizer {
  public:
-  CholeskyFactorizer(Matrix<T> a, Span<const double> floors, Index in_order, Arena& arena)
+  CholeskyFactorizer(Matrix<T> a, Span<const double> floors, Pivoting pivoting, Arena& arena)
       : a_(a),
         n_(a.rows()),
-        in_order_(in_order),
+        in_order_(pivoting.in_order),
+        share_(pivoting.share),
         order_(identity_order(n_, arena)),
         pivots_(arena.vector<double>(n_)),
         floors_(arena.vector<double>(n_)),
@@ -44,7 +52,7 @@ class CholeskyFactorizer {
       const Index end = std::min(start + tuning::cholesky_block, n_);
       while (rank < end && bring_pivot(rank, start)) eliminate(rank++, start);
       if (rank == end && end < n_) {
-        herk(a_.block(end, end, n_ - end, n_ - end), a_.block(end, start, n_ - end, end - start), -1,
+        multiply_hermitian(a_.block(end, end, n_ - end, n_ - end), a_.block(end, start, n_ - end, end - start), -1,
              1);
       }
     }
@@ -55,7 +63,7 @@ class CholeskyFactorizer {
 
  private:
   // The position of the next pivot, or n if no column is above its floor.
-  Index choose(Index k) const {
+  Index choose(Index k) {
     if (order_[k] == k && k < in_order_ && pivots_[k] > floors_[k]) return k;
     Index best = n_;
     Index earliest = in_order_;
@@ -66,6 +74,8 @@ class CholeskyFactorizer {
       }
     }
     if (best < n_) return best;
+    const auto will_do = [&] { return pivots_[k] >= share_ * top_ && pivots_[k] > floors_[k]; };
+    if (will_do()) return k;
     double top = 0;
     for (Index j = k; j < n_; ++j) {
       if (pivots_[j] > top && pivots_[j] > floors_[j]) {
@@ -73,7 +83,8 @@ class CholeskyFactorizer {
         best = j;
       }
     }
-    return best;
+    top_ = top;
+    return will_do() ? k : best;
   }
 
   // Swaps the next pivot into position k, in all but the finished blocks.
@@ -125,6 +136,8 @@ class CholeskyFactorizer {
   Matrix<T> a_;
   Index n_;
   Index in_order_;
+  double share_;
+  double top_ = HUGE_VAL;  // the largest pivot at the last search; they only fall
   Span<Index> order_;
   Span<double> pivots_;  // the diagonal of what is left to factor
   Span<double> floors_;
@@ -133,17 +146,16 @@ class CholeskyFactorizer {
 };
 
 // Factors in place the column-major a, given by its lower triangle. Column j is skipped if its pivot
-// is at most floors[j]. The first `in_order` columns are tried in their natural order, and of the
-// others the one with the largest pivot comes next.
+// is at most floors[j].
 template <class T>
-Cholesky<T> cholesky(Matrix<T> a, Span<const double> floors, Index in_order, Arena& arena) {
-  return CholeskyFactorizer<T>(a, floors, in_order, arena).run();
+Cholesky<T> cholesky(Matrix<T> a, Span<const double> floors, Pivoting pivoting, Arena& arena) {
+  return CholeskyFactorizer<T>(a, floors, pivoting, arena).run();
 }
 
 // The same in natural order, with one floor for all columns.
 template <class T>
 Cholesky<T> natural_cholesky(Matrix<T> a, double floor, Arena& arena) {
-  const Cholesky<T> c = cholesky(a, arena.vector<double>(a.rows(), floor), a.rows(), arena);
+  const Cholesky<T> c = cholesky(a, arena.vector<double>(a.rows(), floor), {a.rows()}, arena);
   for (Index j = 0; j < c.rank(); ++j) {
     for (Index i = c.rank(); i < c.size(); ++i) {
       if (c.order[i] < c.order[j]) c.l(i, j) = 0;  // a skipped row takes no part in later columns

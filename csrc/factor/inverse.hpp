@@ -12,7 +12,7 @@ namespace geninv::detail {
 // y = l^-1, with the zeros above its diagonal. Both are column-major; l is read below and on its
 // diagonal. [A 0; B C]^-1 = [A^-1 0; -C^-1 B A^-1, C^-1].
 template <class T>
-void invert_lower(Matrix<T> y, In<T> l) {
+void invert_lower(Matrix<T> y, In<T> l, Arena& arena) {
   const Index n = l.rows();
   if (n <= 8) {
     for (Index i = 0; i < n; ++i) {
@@ -31,25 +31,18 @@ void invert_lower(Matrix<T> y, In<T> l) {
   const auto first = y.block(0, 0, h, h);
   const auto second = y.block(h, h, n - h, n - h);
   const auto below = y.block(h, 0, n - h, h);
-  const auto above = y.block(0, h, h, n - h);
-  invert_lower(first, l.block(0, 0, h, h));
-  invert_lower(second, l.block(h, h, n - h, n - h));
-  if (h <= tuning::gemm_order) {
-    multiply(above.t(), l.block(h, 0, n - h, h), first);
-    multiply(below, second, above.t(), -1);
-  } else {
-    copy(below, l.block(h, 0, n - h, h));
-    multiply_triangular(below, Side::right, first);
-    multiply_triangular(below, Side::left, second, -1);
-  }
-  fill(above, 0);
+  invert_lower(first, l.block(0, 0, h, h), arena);
+  invert_lower(second, l.block(h, h, n - h, n - h), arena);
+  const Arena::Frame frame(arena);
+  multiply(below, lower(second), product<T>(l.block(h, 0, n - h, h), lower(first), arena), -1);
+  fill(y.block(0, h, h, n - h), 0);
 }
 
 // The inverse of the leading square of a lower trapezoid.
 template <class T>
 Matrix<Plain<T>> leading_inverse(Matrix<T> l, Arena& arena) {
   const auto y = arena.matrix<Plain<T>>(l.cols(), l.cols());
-  invert_lower(y, l.top(l.cols()));
+  invert_lower(y, l.top(l.cols()), arena);
   return y;
 }
 
@@ -86,8 +79,8 @@ Matrix<T> invert(const Lu<T>& lu, Arena& arena) {
   const auto work = clone(x.t(), arena);
   const auto upper_inverse = leading_inverse(work, arena).t();
   for (Index j = 0; j < n; ++j) x(j, j) = 1;
-  invert_lower(work, x);
-  multiply_triangular(work, Side::left, upper_inverse);
+  invert_lower(work, x, arena);
+  lapack::trmm(work, Side::left, upper_inverse);
   const Span<Index> order = identity_order(n, arena);
   for (Index i = 0; i < n; ++i) std::swap(order[i], order[lu.swaps[i]]);
   gather_cols(x, work, inverse_order(order, arena));

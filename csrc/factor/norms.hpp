@@ -1,12 +1,41 @@
-// Estimates of spectral norms, and the random vectors that they and the checks use.
+// Norms of columns, estimates of spectral norms, and the random vectors that they and the checks use.
 #pragma once
 
 #include <cstdint>
 
 #include "base/bounds.hpp"
-#include "lapack/blas.hpp"
+#include "factor/multiply.hpp"
 
 namespace geninv::detail {
+
+// The squared norm of each column of a row- or column-major matrix.
+template <class T>
+Span<double> col_squares(Matrix<T> a, Arena& arena) {
+  const auto squares = arena.vector<double>(a.cols(), 0);
+  if constexpr (std::is_same_v<Plain<T>, double>) {
+    const kernels::Kernels& active = kernels::active();
+    if (active.col_squares != nullptr && std::min(a.rows(), a.cols()) >= active.width) {
+      active.col_squares(dense(a), a.rows(), a.cols(), squares.begin());
+      return squares;
+    }
+  }
+  if (a.row_stride() == 1) {
+    for (Index j = 0; j < a.cols(); ++j) squares[j] = sum_of_squares(a.entries(j));
+  } else {
+    for (Index i = 0; i < a.rows(); ++i) {
+      const Span<T> row = a.t().entries(i);
+      for (Index j = 0; j < row.size(); ++j) squares[j] += abs2(row[j]);
+    }
+  }
+  return squares;
+}
+
+template <class T>
+Span<double> col_norms(Matrix<T> a, Arena& arena) {
+  const Span<double> norms = col_squares(a, arena);
+  for (double& norm : norms) norm = std::sqrt(norm);
+  return norms;
+}
 
 // Uniform entries of variance 1, so that |E v| estimates the Frobenius norm of E. The seed is fixed:
 // the same input always gives the same output.

@@ -6,16 +6,16 @@
 
 namespace geninv::detail {
 
-// Random vectors in which column j of the matrix has the weight max(d) / d[j], where d holds the
-// columns' norms. What a matrix does to them bounds its norm both as it is and with its columns
+// Makes null probes of random vectors: column j of the matrix gets the weight max(d) / d[j], where d
+// holds the columns' norms. What a matrix does to them bounds its norm both as it is and with its columns
 // scaled. A column that the cutoff would drop anyway gets no extra weight.
 template <class T>
-void fill_null_probes(Matrix<T> z, Span<const double> d, const Cutoff& cutoff) {
-  fill_random(z);
+void weigh_null_probes(Matrix<T> z, Span<const double> d, const Cutoff& cutoff) {
   const double top = largest(d);
   const double least = std::max(cutoff.at(top), bounds::invisible * top);
   for (Index j = 0; j < z.rows(); ++j) {
-    if (d[j] > least) scale(z.row(j), top / d[j]);
+    const auto weight = static_cast<Real<T>>(d[j] > least ? top / d[j] : 1);
+    for (Index k = 0; k < z.cols(); ++k) z(j, k) *= weight;
   }
 }
 

@@ -18,13 +18,15 @@ class Probes {
   Probes(Factor<T> weak, const Projector<T>& range, Index rank, Span<const double> d,
          const Cutoff& cutoff, Arena& arena)
       : rank_(rank),
-        vectors_(random_matrix<T>(weak.rows(), (rank < weak.rows() ? 3 : 2) * count, arena)),
+        vectors_(arena.matrix<T>(weak.rows(), (rank < weak.rows() ? 3 : 2) * count)),
         expected_(arena.matrix<T>(weak.rows(), 2 * count)) {
+    fill_random(kind(vectors_, 0));
     multiply(kind(vectors_, 1), weak, kind(vectors_, 0).top(weak.cols()));
     copy(expected_, vectors_.left(2 * count));
     if (rank < weak.rows()) {
       range.apply(kind(expected_, 0), arena);
-      fill_null_probes(kind(vectors_, 2), d, cutoff);
+      copy(kind(vectors_, 2), kind(vectors_, 0));
+      weigh_null_probes(kind(vectors_, 2), d, cutoff);
       range.apply_complement(kind(vectors_, 2), arena);
     }
   }

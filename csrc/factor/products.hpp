@@ -2,22 +2,14 @@
 #pragma once
 
 #include "base/bounds.hpp"
-#include "lapack/blas.hpp"
+#include "factor/multiply.hpp"
 
 namespace geninv::detail {
-
-// The rows of g that the BLAS multiplies by `width` columns without packing them. If g is too broad
-// for that to pay, `otherwise`.
-template <class T>
-Index unpacked_rows(Matrix<T> g, Index width, Index otherwise) {
-  const Index rows = tuning::unpacked_work / std::max<Index>(g.cols() * width, 1) / 32 * 32;
-  return rows >= 128 ? std::min<Index>(rows, 512) : std::max<Index>(otherwise, 1);
-}
 
 // The rows of g that stay in the cache from one product to the next.
 template <class T>
 Index cached_rows(Matrix<T> g) {
-  const Index rows = tuning::panel_bytes / (g.cols() * static_cast<Index>(sizeof(T)));
+  const Index rows = tuning::panel_bytes / (std::max<Index>(g.cols(), 1) * static_cast<Index>(sizeof(T)));
   return std::clamp<Index>(rows / 32 * 32, g.is_row_major() ? 32 : 128, 512);
 }
 
@@ -33,15 +25,11 @@ void gram(Matrix<T> a, In<T> g, Arena& arena) {
   } else if (g.rows() == 0) {
     fill(a, 0);
   } else if (g.cols() <= tuning::gemm_order) {
-    for_each_panel(g.rows(), unpacked_rows(g, g.cols(), g.rows()), [&](Index start, Index count) {
-      const auto panel = g.row_range(start, count);
-      multiply(a, adj(panel), panel, 1, start == 0 ? 0 : 1);
+    for_each_panel(g.rows(), cached_rows(g), [&](Index start, Index count) {
+      multiply_hermitian(a, adj(g.row_range(start, count)), 1, start == 0 ? 0 : 1);
     });
-  } else if (!is_complex<T> || g.is_col_major()) {
-    herk(a, adj(g), 1, 0);
   } else {
-    herk(a, g.t(), 1, 0);
-    for (Index j = 0; j < a.cols(); ++j) conjugate_in_place(a.col(j).rows_from(j));
+    multiply_hermitian(a, adj(g));
   }
 }
 
@@ -55,7 +43,10 @@ Matrix<Plain<T>> gram(Matrix<T> g, Arena& arena) {
 // x = f g', for a tall g and a small f.
 template <class T>
 void multiply_by_adjoint(Matrix<T> x, Factor<T> f, In<T> g) {
-  for_each_panel(g.rows(), unpacked_rows(g, f.rows(), g.rows()), [&](Index start, Index count) {
+  const Index height = f.rows() * f.cols() <= tuning::gemm_order * tuning::gemm_order
+                           ? cached_rows(g)
+                           : std::max<Index>(g.rows(), 1);
+  for_each_panel(g.rows(), height, [&](Index start, Index count) {
     multiply(x.col_range(start, count), f, adj(g.row_range(start, count)));
   });
 }

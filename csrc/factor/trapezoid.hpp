@@ -69,16 +69,16 @@ std::optional<FactorInverse<T>> invert_factor(const Cholesky<T>& c, In<T> y1, in
   }
   const auto v = arena.matrix<T>(n, basis.cols());
   if (null_is_smaller) {
-    multiply(v.top(r), adj(y1), adj(c.l.rows_from(r)), -1);
+    multiply(v.top(r), adj(lower(y1)), adj(c.l.rows_from(r)), -1);
     set_identity(v.rows_from(r));
   } else {
     set_identity(v.top(r));
-    multiply(v.rows_from(r), c.l.rows_from(r), y1);
+    multiply(v.rows_from(r), c.l.rows_from(r), lower(y1));
   }
   if (!orthonormalize(v, passes, arena)) return std::nullopt;
   gather_rows(basis, v, position);
 
-  multiply(y, product<T>(y1, v.top(r), arena), adj(basis), null_is_smaller ? -1 : 1);
+  multiply(y, product<T>(lower(y1), v.top(r), arena), adj(basis), null_is_smaller ? -1 : 1);
   for (Index j = 0; j < r && null_is_smaller; ++j) {
     add(y.col(c.order[j]).rows_from(j), y1.col(j).rows_from(j));
   }
@@ -89,13 +89,18 @@ std::optional<FactorInverse<T>> invert_factor(const Cholesky<T>& c, In<T> y1, in
 template <class T>
 void form_inverse(Matrix<T> w, const Cholesky<T>& c, In<T> y1, In<T> y, Arena& arena) {
   const Arena::Frame frame(arena);
-  if (c.rank() < c.size() || c.size() <= 2 * tuning::gemm_order) {
+  if (c.rank() < c.size() || c.size() <= tuning::thin_product) {
     gram(w, y, arena);
     mirror_lower(w);
     return;
   }
-  const auto permuted = clone(y1, arena);  // a triangular factor takes a third of the work
-  lapack::lauum(permuted);
+  const auto permuted = arena.matrix<T>(c.size(), c.size());  // a triangle takes a third of the work
+  if (c.size() <= 2 * tuning::gemm_order || suits_kernel<T>(c.size(), c.size(), c.size())) {
+    multiply_hermitian(permuted, adj(lower(y1)));
+  } else {
+    copy(permuted, y1);
+    lapack::lauum(permuted);
+  }
   mirror_lower(permuted);
   const Span<Index> position = inverse_order(c.order, arena);
   for (Index j = 0; j < c.size(); ++j) gather_rows(w.col(j), permuted.col(position[j]), position);

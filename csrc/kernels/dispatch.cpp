@@ -3,7 +3,7 @@
 #include <string_view>
 
 #include "geninv/errors.hpp"
-#include "kernels/batch.hpp"
+#include "kernels/table.hpp"
 
 namespace geninv::detail::kernels {
 namespace {

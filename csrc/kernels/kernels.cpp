@@ -4,6 +4,10 @@
 #include "kernels/small_cholesky.hpp"
 #include "kernels/small_qr.hpp"
 
+#if GENINV_WIDTH > 2
+#include "kernels/dense.hpp"
+#endif
+
 #define GENINV_QUOTE(name) #name
 #define GENINV_NAME(name) GENINV_QUOTE(name)
 
@@ -37,11 +41,18 @@ void run(const Batch& batch) {
   batch.complex ? attempt_all<Complex<V>>(batch) : attempt_all<V>(batch);
 }
 
+constexpr Kernels table() {
+  Kernels kernels{GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, nullptr, nullptr};
+#if GENINV_WIDTH > 2
+  kernels.product = dense_product;
+  kernels.col_squares = dense_col_squares;
+#endif
+  return kernels;
+}
+
 }  // namespace
 }  // namespace GENINV_NAMESPACE
 
-const Kernels GENINV_ISA{GENINV_NAME(GENINV_ISA), GENINV_NAMESPACE::width<GENINV_NAMESPACE::Vector>,
-                         GENINV_NAMESPACE::run<GENINV_NAMESPACE::Vector>,
-                         GENINV_NAMESPACE::run<double>};
+const Kernels GENINV_ISA = GENINV_NAMESPACE::table();
 
 }  // namespace geninv::detail::kernels

@@ -1,38 +1,13 @@
 // Moves matrices between the caller's memory and the lanes, converting single precision on the way.
 #pragma once
 
-#include "kernels/batch.hpp"
+#include "kernels/table.hpp"
 #include "kernels/lanes.hpp"
+#include "kernels/shuffle.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
 #ifdef __GNUC__
-
-template <std::size_t step, std::size_t... i>
-void butterfly(Vector& a, Vector& b, std::index_sequence<i...> /*lanes*/) {
-  constexpr std::size_t n = sizeof...(i);
-#ifdef __clang__
-  const Vector low = __builtin_shufflevector(a, b, ((i & step) != 0 ? n + i - step : i)...);
-  b = __builtin_shufflevector(a, b, ((i & step) != 0 ? n + i : i + step)...);
-#else
-  const Vector low = __builtin_shuffle(a, b, Mask<Vector>{((i & step) != 0 ? n + i - step : i)...});
-  b = __builtin_shuffle(a, b, Mask<Vector>{((i & step) != 0 ? n + i : i + step)...});
-#endif
-  a = low;
-}
-
-// Transposes a square of numbers.
-template <std::size_t step = 1>
-[[gnu::always_inline]] inline void transpose(Vector (&square)[GENINV_WIDTH]) {
-  if constexpr (step < GENINV_WIDTH) {
-    for (std::size_t i = 0; i < GENINV_WIDTH; ++i) {
-      if ((i & step) == 0) {
-        butterfly<step>(square[i], square[i + step], std::make_index_sequence<GENINV_WIDTH>{});
-      }
-    }
-    transpose<2 * step>(square);
-  }
-}
 
 // Moves `size` consecutive numbers of each lane, a square at a time. The last square overlaps.
 template <bool loading, class R>

@@ -4,24 +4,26 @@
 #include <array>
 
 #include "base/entrywise.hpp"
-#include "base/tuning.hpp"
+#include "base/zeros.hpp"
 #include "lapack/call.hpp"
 
 namespace geninv::detail {
 
-// A factor of a product: a view, conjugated or not.
+// A factor of a product: a view, conjugated or not, and perhaps known to be triangular.
 template <class T>
 struct Operand {
   Matrix<const T> view;
   bool conjugated = false;
+  Zeros zeros = Zeros::nowhere;
 
-  Operand(Matrix<const T> a, bool conj = false) : view(a), conjugated(conj && is_complex<T>) {}
+  Operand(Matrix<const T> a, bool conj = false, Zeros known = Zeros::nowhere)
+      : view(a), conjugated(conj && is_complex<T>), zeros(known) {}
   Operand(Matrix<T> a) : view(a) {}
 
   Index rows() const { return view.rows(); }
   Index cols() const { return view.cols(); }
-  Operand t() const { return {view.t(), conjugated}; }
-  Operand conj() const { return {view, !conjugated}; }
+  Operand t() const { return {view.t(), conjugated, static_cast<Zeros>(-static_cast<int>(zeros))}; }
+  Operand conj() const { return {view, !conjugated, zeros}; }
   Operand block(Index i, Index j, Index height, Index width) const {
     return {view.block(i, j, height, width), conjugated};
   }
@@ -35,6 +37,19 @@ template <class T>
 Operand<Plain<T>> adj(Matrix<T> a) {
   return {a.t(), true};
 }
+
+template <class T>
+Operand<T> adj(Operand<T> a) {
+  return a.t().conj();
+}
+
+// A column-major matrix that holds zeros above its diagonal.
+template <class T>
+Operand<Plain<T>> lower(Matrix<T> a) {
+  return {a, false, Zeros::above};
+}
+
+enum class Side : char { left = 'L', right = 'R' };
 
 namespace lapack {
 
@@ -84,73 +99,51 @@ void for_each_conjugated_tile(Operand<T> a, const Visit& visit) {
   });
 }
 
-}  // namespace lapack
-
-// c = alpha a b + beta c.
+// c = alpha a b + beta c, for a column-major c. Nothing is empty.
 template <class T>
-void multiply(Matrix<T> c, Factor<T> a, Factor<T> b, double alpha = 1, double beta = 0) {
-  using lapack::is_expressible;
-  assert(c.rows() == a.rows() && a.cols() == b.rows() && b.cols() == c.cols());
-  if (c.empty()) return;
-  if (a.cols() == 0) return beta == 0 ? fill(c, 0) : scale(c, beta);
-  if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), alpha, beta);
+void any_gemm(Matrix<T> c, Factor<T> a, Factor<T> b, double alpha, double beta) {
   if (is_expressible(a) && is_expressible(b)) {
-    return lapack::gemm(c, a, b, T(static_cast<Real<T>>(alpha)), T(static_cast<Real<T>>(beta)));
+    return gemm(c, a, b, T(static_cast<Real<T>>(alpha)), T(static_cast<Real<T>>(beta)));
   }
   if constexpr (is_complex<T>) {
     if (is_expressible(a.conj()) && is_expressible(b.conj())) {
       if (beta != 0) conjugate_in_place(c);
-      multiply(c, a.conj(), b.conj(), alpha, beta);
+      any_gemm(c, a.conj(), b.conj(), alpha, beta);
       conjugate_in_place(c);
     } else if (!is_expressible(a)) {
-      lapack::for_each_conjugated_tile(a, [&](Index i, Index k, Matrix<T> tile) {
-        multiply(c.row_range(i, tile.rows()), tile, b.block(k, 0, tile.cols(), b.cols()), alpha,
+      for_each_conjugated_tile(a, [&](Index i, Index k, Matrix<T> tile) {
+        any_gemm(c.row_range(i, tile.rows()), tile, b.block(k, 0, tile.cols(), b.cols()), alpha,
                  k == 0 ? beta : 1);
       });
     } else {
-      lapack::for_each_conjugated_tile(b, [&](Index k, Index j, Matrix<T> tile) {
-        multiply(c.col_range(j, tile.cols()), a.block(0, k, a.rows(), tile.rows()), tile, alpha,
+      for_each_conjugated_tile(b, [&](Index k, Index j, Matrix<T> tile) {
+        any_gemm(c.col_range(j, tile.cols()), a.block(0, k, a.rows(), tile.rows()), tile, alpha,
                  k == 0 ? beta : 1);
       });
     }
   }
 }
 
-// c -= a b.
-template <class T>
-void subtract_product(Matrix<T> c, Factor<T> a, Factor<T> b) {
-  multiply(c, a, b, -1, 1);
-}
-
-// A new column-major matrix a b.
-template <class T>
-Matrix<T> product(Factor<T> a, Factor<T> b, Arena& arena) {
-  const auto c = arena.matrix<T>(a.rows(), b.cols());
-  multiply(c, a, b);
-  return c;
-}
-
 // The lower triangle of the column-major c = alpha a a' + beta c.
 template <class T>
 void herk(Matrix<T> c, Factor<T> a, double alpha, double beta) {
   assert(a.conjugated ? a.view.is_row_major() : !is_complex<T> || a.view.is_col_major());
-  const Matrix<const T> stored = lapack::stored(a);
-  lapack::call<T>(lapack::Routine::syrk, 'L', lapack::mode(a), c.rows(), a.cols(),
-                  static_cast<Real<T>>(alpha), stored.data(), lapack::leading(stored),
-                  static_cast<Real<T>>(beta), c.data(), lapack::leading(c));
+  const Matrix<const T> s = stored(a);
+  call<T>(Routine::syrk, 'L', mode(a), c.rows(), a.cols(),
+                  static_cast<Real<T>>(alpha), s.data(), leading(s),
+                  static_cast<Real<T>>(beta), c.data(), leading(c));
 }
-
-enum class Side : char { left = 'L', right = 'R' };
 
 // b = alpha t b or alpha b t, for a column-major b. t is a column-major lower triangle, or the
 // transpose or adjoint of one.
 template <class T>
-void multiply_triangular(Matrix<T> b, Side side, Factor<T> t, double alpha = 1) {
+void trmm(Matrix<T> b, Side side, Factor<T> t, double alpha = 1) {
   if (b.empty()) return;
-  const Matrix<const T> stored = lapack::stored(t);
-  lapack::call<T>(lapack::Routine::trmm, static_cast<char>(side), 'L', lapack::mode(t), 'N',
-                  b.rows(), b.cols(), T(static_cast<Real<T>>(alpha)), stored.data(),
-                  lapack::leading(stored), b.data(), lapack::leading(b));
+  const Matrix<const T> s = stored(t);
+  call<T>(Routine::trmm, static_cast<char>(side), 'L', mode(t), 'N',
+                  b.rows(), b.cols(), T(static_cast<Real<T>>(alpha)), s.data(),
+                  leading(s), b.data(), leading(b));
 }
 
+}  // namespace lapack
 }  // namespace geninv::detail

@@ -51,7 +51,7 @@ std::optional<FirstPass<T>> first_pass(const Problem<T>& p, Arena& arena) {
   for (Index j = 0; j < d.size(); ++j) {
     floors[j] = std::max(pivot_noise(p.g) * square(d[j]), negligible_pivot(p, d[j], top));
   }
-  const Cholesky<T> factor = cholesky(a, floors, 0, arena);
+  const Cholesky<T> factor = cholesky(a, floors, {}, arena);
   return FirstPass<T>{d, factor, leading_inverse(factor.l, arena)};
 }
 

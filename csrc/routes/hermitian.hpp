@@ -42,7 +42,7 @@ HermitianAttempt hermitian_cholesky_route(const Problem<T>& p, Arena& arena) {
   const double noise = bounds::pivot_error(0, floors.size()) * bounds::eps;
   const double negligible = p.cutoff.at(top) / static_cast<double>(4 * floors.size());
   for (double& floor : floors) floor = std::max({noise * floor, negligible, bounds::invisible * top});
-  const Cholesky<T> c = cholesky(clone(p.g, arena), floors, 0, arena);
+  const Cholesky<T> c = cholesky(clone(p.g, arena), floors, {}, arena);
   const bool indefinite = std::any_of(c.remainder.begin(), c.remainder.end(), [&](double pivot) {
     return !(pivot >= -std::max(noise * top, p.cutoff.at(top)));
   });

@@ -46,7 +46,7 @@ class Passes {
         settled = settled && floors[j] <= negligible;
         floors[j] = std::max(floors[j], negligible);
       }
-      const Cholesky<T> step = cholesky(a, floors, rank_, arena_);
+      const Cholesky<T> step = cholesky(a, floors, {rank_}, arena_);
       for (Index j = 0; j < rank_; ++j) {
         if (j >= step.rank() || step.order[j] != j) return std::nullopt;
       }
@@ -85,13 +85,13 @@ class Passes {
       where[at[k]] = k;
     }
     const auto updated = clone(step.l, arena_);
-    multiply_triangular(updated, Side::left, l_);
+    lapack::trmm(updated, Side::left, l_);
     rank_ = step.rank();
     copy(l_.left(rank_), updated);
   }
 
   void eliminate(const Cholesky<T>& step, In<T> y1) {
-    multiply_triangular(q_.left(rank_), Side::right, adj(y1));
+    lapack::trmm(q_.left(rank_), Side::right, adj(y1));
     subtract_product(q_.cols_from(rank_), q_.left(rank_), adj(step.l.rows_from(rank_)));
   }
 
@@ -119,7 +119,7 @@ class Passes {
 
     const auto f = arena_.matrix<T>(n_, n_);
     copy(f.top(rank_), y);
-    multiply_triangular(f.top(rank_), Side::left, adj(y1));
+    lapack::trmm(f.top(rank_), Side::left, adj(y1));
     const bool corrected = remainder > bounds::pass_noise * norm_ && remainder * frobenius(y) < 1;
     if (corrected) correct(f, y, k);
     const Index used = corrected ? n_ : rank_;
@@ -130,9 +130,9 @@ class Passes {
 
   bool remainder_is_noise(In<T> k) const {
     const Arena::Frame frame(arena_);
-    const auto probes = arena_.matrix<T>(n_, bounds::probes);
+    const auto probes = random_matrix<T>(n_, bounds::probes, arena_);
     const auto z = arena_.matrix<T>(n_, bounds::probes);
-    fill_null_probes(probes, d_, p_.unseen(norm_));
+    weigh_null_probes(probes, d_, p_.unseen(norm_));
     gather_rows(z, probes, order_);
     multiply(z.top(rank_), adj(k), z.rows_from(rank_), -1);
     return is_negligible(p_.g, q_, z, norm_, rank_, p_.unseen(norm_), arena_);

@@ -4,6 +4,7 @@
 #include <cstddef>
 
 #include "base/outcome.hpp"
+#include "base/zeros.hpp"
 
 namespace geninv::detail::kernels {
 
@@ -47,11 +48,37 @@ constexpr std::ptrdiff_t rhs_group = 4;
   return widest_entry * (3 * m * n + 3 * n * n + (3 * rhs_group + 2) * (m + n));
 }
 
+// One row- or column-major matrix of doubles.
+struct Dense {
+  const double* data;
+  std::ptrdiff_t row_stride;
+  std::ptrdiff_t col_stride;
+  Zeros zeros;
+};
+
+// The column-major c = alpha a b + beta c. Nothing is empty, and c is not read if beta is zero.
+struct Product {
+  double* c;
+  std::ptrdiff_t c_stride;
+  Dense a;
+  Dense b;
+  std::ptrdiff_t rows;
+  std::ptrdiff_t cols;
+  std::ptrdiff_t depth;
+  double alpha;
+  double beta;
+  bool lower_only;  // if so, what is above c's diagonal ends up unspecified
+};
+
 struct Kernels {
   const char* name;
   std::ptrdiff_t width;
   void (*stack)(const Batch&);   // one matrix to a vector lane
   void (*single)(const Batch&);  // the same code on scalars
+
+  // Null in the baseline, where the BLAS may have wider vectors than the compiler.
+  void (*product)(const Product&);
+  void (*col_squares)(const Dense&, std::ptrdiff_t rows, std::ptrdiff_t cols, double* squares);
 };
 
 extern const Kernels baseline;

@@ -1,0 +1,94 @@
+// Matrix products on row- or column-major views, by our vector kernel or by the BLAS.
+#pragma once
+
+#include "base/tuning.hpp"
+#include "kernels/table.hpp"
+#include "lapack/blas.hpp"
+
+namespace geninv::detail {
+
+inline kernels::Dense dense(Operand<double> a) {
+  const Matrix<const double>& v = a.view;
+  return {v.data(), v.rows() > 1 ? v.row_stride() : 1, v.col_stride(), a.zeros};
+}
+
+// Whether our kernel is the faster way to a product of these sizes.
+template <class T>
+bool suits_kernel(Index rows, Index cols, Index depth) {
+  if (!std::is_same_v<T, double> || kernels::active().product == nullptr) return false;
+  return std::min({rows, cols, depth}) <= tuning::thin_product ||
+         static_cast<double>(rows * cols) * static_cast<double>(depth) <= tuning::product_work;
+}
+
+// False if the product is left to the BLAS.
+template <class T>
+bool multiply_by_kernel(Matrix<T> c, Operand<T> a, Operand<T> b, double alpha, double beta,
+                        bool lower_only) {
+  if constexpr (std::is_same_v<T, double>) {
+    const bool streams = c.cols() == 1 && (!a.view.is_col_major() || a.cols() > tuning::gemm_order);
+    if (streams || !suits_kernel<T>(c.rows(), c.cols(), a.cols())) return false;
+    kernels::active().product({c.data(), c.col_stride(), dense(a), dense(b), c.rows(), c.cols(),
+                               a.cols(), alpha, beta, lower_only});
+    return true;
+  }
+  return false;
+}
+
+// c = alpha t other or alpha other t. False unless t is a triangle large enough for trmm.
+template <class T>
+bool multiply_by_trmm(Matrix<T> c, Side side, Operand<T> t, Operand<T> other, double alpha) {
+  if (t.zeros == Zeros::nowhere || t.rows() != t.cols() || t.rows() <= tuning::gemm_order ||
+      !lapack::is_expressible(t)) {
+    return false;
+  }
+  other.conjugated ? copy_adjoint(c, other.view.t()) : copy(c, other.view);
+  lapack::trmm(c, side, t, alpha);
+  return true;
+}
+
+// c = alpha a b + beta c.
+template <class T>
+void multiply(Matrix<T> c, Factor<T> a, Factor<T> b, double alpha = 1, double beta = 0) {
+  assert(c.rows() == a.rows() && a.cols() == b.rows() && b.cols() == c.cols());
+  if (c.empty()) return;
+  if (a.cols() == 0) return beta == 0 ? fill(c, 0) : scale(c, beta);
+  if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), alpha, beta);
+  if (multiply_by_kernel(c, a, b, alpha, beta, false)) return;
+  if (beta == 0 && (multiply_by_trmm(c, Side::left, a, b, alpha) ||
+                    multiply_by_trmm(c, Side::right, b, a, alpha))) {
+    return;
+  }
+  lapack::any_gemm(c, a, b, alpha, beta);
+}
+
+// c -= a b.
+template <class T>
+void subtract_product(Matrix<T> c, Factor<T> a, Factor<T> b) {
+  multiply(c, a, b, -1, 1);
+}
+
+// A new column-major matrix a b.
+template <class T>
+Matrix<T> product(Factor<T> a, Factor<T> b, Arena& arena) {
+  const auto c = arena.matrix<T>(a.rows(), b.cols());
+  multiply(c, a, b);
+  return c;
+}
+
+// The lower triangle of the column-major c = alpha a a' + beta c, for an a that is not empty. What is
+// above the diagonal ends up unspecified.
+template <class T>
+void multiply_hermitian(Matrix<T> c, Factor<T> a, double alpha = 1, double beta = 0) {
+  if (multiply_by_kernel(c, a, adj(a), alpha, beta, true)) return;
+  if (c.rows() <= tuning::gemm_order) {
+    lapack::any_gemm(c, a, adj(a), alpha, beta);
+  } else if (!is_complex<T> || (a.conjugated ? a.view.is_row_major() : a.view.is_col_major())) {
+    lapack::herk(c, a, alpha, beta);
+  } else {
+    assert(beta == 0);
+    lapack::herk(c, a.conj(), alpha, beta);
+    for (Index j = 0; j < c.cols(); ++j) conjugate_in_place(c.col(j).rows_from(j));
+  }
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,46 @@
+import os
+import subprocess
+import sys
+import zlib
+
+import numpy as np
+import pytest
+
+from geninv import _core
+
+
+@pytest.fixture
+def rng(request):
+    """Seeded by the test's name, so that each test is repeatable alone."""
+    return np.random.default_rng(zlib.crc32(request.node.name.encode()))
+
+
+@pytest.fixture
+def forced(monkeypatch):
+    """Names a method that allows only the given routes, and the SVD behind them."""
+
+    def method(*routes):
+        allowed = sum(1 << _core.route_names.index(route) for route in routes)
+        monkeypatch.setitem(_core.methods, "forced", allowed)
+        return "forced"
+
+    return method
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Runs a fresh interpreter outside the checkout, with more environment variables."""
+
+    def run(*arguments, fails=False, **variables):
+        done = subprocess.run(
+            [sys.executable, *map(str, arguments)],
+            env=os.environ | variables,
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            timeout=600,
+        )
+        assert (done.returncode != 0) == fails, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    return run

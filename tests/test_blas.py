@@ -1,0 +1,34 @@
+"""Where the BLAS comes from."""
+
+from pathlib import Path
+
+import pytest
+
+TESTS = Path(__file__).parent
+SHOW = "import geninv; geninv.show_config()"
+HIDE_NUMPYS = "import numpy.linalg._umath_linalg as u, numpy.random._sfc64 as o; u.__file__ = o.__file__;"
+
+
+def test_numpys_is_the_default_and_scipy_is_not_imported(python):
+    script = f"{SHOW}; import sys, geninv.scipy; assert 'scipy' not in sys.modules"
+    assert "BLAS: numpy" in python("-c", script, GENINV_BLAS="")
+
+
+def test_scipys_can_be_forced_and_meets_the_contract(python):
+    assert "BLAS: scipy" in python("-c", SHOW, GENINV_BLAS="scipy")
+    tests = TESTS / "test_routes.py", f"{TESTS / 'test_contract.py'}::test_default"
+    assert " passed" in python("-m", "pytest", "-q", *tests, GENINV_BLAS="scipy")
+
+
+def test_scipys_is_the_fallback(python):
+    assert "BLAS: scipy" in python("-c", HIDE_NUMPYS + SHOW, GENINV_BLAS="")
+
+
+def test_without_either_the_error_says_what_to_install(python):
+    script = f"import sys; sys.modules['scipy'] = None; {HIDE_NUMPYS}{SHOW}"
+    assert "pip install scipy" in python("-c", script, fails=True, GENINV_BLAS="")
+
+
+@pytest.mark.parametrize("variable", ["GENINV_BLAS", "GENINV_MAX_ISA"])
+def test_a_misspelt_setting_is_refused(variable, python):
+    assert f"{variable} is 'best'" in python("-c", SHOW, fails=True, **{variable: "best"})

@@ -1,0 +1,65 @@
+"""The vector kernels: every small shape, every instruction set, and lanes that mind their own."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from contract import Reference, assert_pinv
+from matrices import from_spectrum, gaussian
+
+import geninv
+from geninv import _core
+
+INSTRUCTION_SETS = ["baseline", "avx2", "avx512"]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64, np.complex128])
+def test_every_small_shape(dtype, rng):
+    for m, n in np.ndindex(12, 12):
+        a = gaussian(rng, 11, m + 1, n + 1, is_complex=np.dtype(dtype).kind == "c").astype(dtype)
+        x, info = geninv.pinv(a, return_info=True)
+        assert set(info.route) <= {"small_cholesky", "small_qr"}
+        for i in (0, 7, 10):
+            assert_pinv(a[i], x[i], min(m, n) + 1)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_every_edge_of_the_product_kernels_tiles(order, rng, forced):
+    for n in [*range(1, 60), 127, 129, 257]:
+        rank = max(1, n - rng.integers(4))
+        a = from_spectrum(rng, n + rng.integers(n + 20), n, np.linspace(1, 0.3, rank))
+        x, info = geninv.pinv(np.asarray(a, order=order), method=forced("cholesky"), return_info=True)
+        assert info.route == "cholesky"
+        assert_pinv(a, x, rank)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_neighbours_change_nothing(is_complex, rng):
+    ranks = rng.integers(0, 7, 300)
+    spectra = [np.geomspace(1, 10 ** -rng.uniform(0, 11), rank) for rank in ranks]
+    a = np.stack([from_spectrum(rng, 6, 7, s, is_complex) for s in spectra])
+    a *= 10.0 ** rng.choice([0, 0, 0, -290, -40, 40, 300], (300, 1, 1))
+    x, info = geninv.pinv(a, return_info=True)
+    np.testing.assert_array_equal(info.rank, ranks)
+    assert max(Reference(a[i], ranks[i]).pinv_excess(x[i]) for i in range(300)) <= 1
+    order = rng.permutation(300)
+    np.testing.assert_array_equal(geninv.pinv(a[order]), x[order])
+
+
+@pytest.mark.parametrize("hermitian", [False, True])
+@pytest.mark.parametrize("cond", [10, 1e5])
+@pytest.mark.parametrize("rank", [3, 6])
+def test_common_difficulties_stay_in_the_lanes(rank, cond, hermitian, rng):
+    s = np.geomspace(1, cond ** (-0.5 if hermitian else -1), rank)
+    a = np.stack([from_spectrum(rng, 6, 7, s) for _ in range(200)])
+    info = geninv.pinv(a @ a.swapaxes(1, 2) if hermitian else a, None, hermitian, return_info=True)[1]
+    assert np.all(info.rank == rank)
+    assert np.mean(np.char.startswith(info.route, "small")) > 0.95
+
+
+@pytest.mark.parametrize("isa", INSTRUCTION_SETS[: INSTRUCTION_SETS.index(_core.isa)])
+def test_lesser_instruction_set(isa, python):
+    assert isa in python("-c", "import geninv; geninv.show_config()", GENINV_MAX_ISA=isa)
+    files = __file__, Path(__file__).with_name("test_contract.py")
+    selection = "(test_kernels and not lesser) or test_default or test_stacked"
+    assert " passed" in python("-m", "pytest", "-q", *files, "-k", selection, GENINV_MAX_ISA=isa)

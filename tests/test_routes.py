@@ -1,0 +1,57 @@
+"""Ordinary input takes the route that was built for it."""
+
+import numpy as np
+import pytest
+from contract import assert_contract
+from matrices import Case, from_spectrum, gaussian, paper
+
+import geninv
+
+
+def covariance(rng, n, samples):
+    z = gaussian(rng, n, samples)
+    return z @ z.T
+
+
+def graded(rng, cond):
+    return from_spectrum(rng, 400, 100, np.geomspace(1, 1 / cond, 100))
+
+
+HERMITIAN = {"hermitian": True}
+EXPECTED = {
+    "tall": ("cholesky", lambda r: Case(gaussian(r, 5000, 90), 90)),
+    "wide, complex": ("cholesky", lambda r: Case(gaussian(r, 150, 400, is_complex=True), 150)),
+    "single": ("cholesky", lambda r: Case(gaussian(r, 600, 150).astype(np.float32), 150)),
+    "paper": ("cholesky", lambda r: Case(paper(r, 256), 224)),
+    "low rank": ("cholesky", lambda r: Case(gaussian(r, 500, 9) @ gaussian(r, 9, 200), 9)),
+    "large": ("cholesky", lambda r: Case(gaussian(r, 1000, 420), 420)),
+    "square": ("lu", lambda r: Case(gaussian(r, 200, 200), 200)),
+    "covariance": ("hermitian_cholesky", lambda r: Case(covariance(r, 150, 300), 150, HERMITIAN)),
+    "few samples": ("hermitian_cholesky", lambda r: Case(covariance(r, 150, 40), 40, HERMITIAN)),
+    "indefinite": ("lu", lambda r: Case(covariance(r, 90, 9) - np.eye(90), 90, HERMITIAN)),
+    "cond 1e6": ("second_pass", lambda r: Case(graded(r, 1e6), 100)),
+    "cond 1e12": ("second_pass", lambda r: Case(graded(r, 1e12), 100)),
+    "cut": ("svd", lambda r: Case(graded(r, 1e6), 50, {"rcond": 1e-3})),
+}
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_route(name, rng):
+    route, make = EXPECTED[name]
+    assert assert_contract(make(rng), rng) == route
+
+
+@pytest.mark.parametrize("cond", [3, 1e2, 1e5, 1e10])
+@pytest.mark.parametrize("shape", [(6, 7), (50, 50), (200, 40)])
+def test_condition_estimate(shape, cond, rng):
+    a = from_spectrum(rng, *shape, np.geomspace(1, 1 / cond, min(shape)))
+    assert cond / 4 < geninv.pinv(a, return_info=True)[1].cond < 4 * cond
+
+
+@pytest.mark.parametrize("method", ["qr", "svd"])
+@pytest.mark.parametrize("shape", [(6, 7), (200, 40)])
+def test_orthogonal_methods_have_no_floor(method, shape, rng):
+    a = from_spectrum(rng, *shape, np.geomspace(1, 1e-2, min(shape)))
+    x, info = geninv.pinv(a, method=method, return_info=True)
+    assert info.route == method
+    assert np.linalg.norm(x - np.linalg.pinv(a)) < 1e-13 * np.linalg.norm(x)

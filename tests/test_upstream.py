@@ -1,0 +1,24 @@
+"""NumPy's and SciPy's own tests, with geninv in the place of their functions."""
+
+import re
+
+import pytest
+
+RUN = """
+import sys, pytest, geninv
+geninv.patch()
+sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", *sys.argv[1:]]))
+"""
+
+
+@pytest.mark.parametrize(
+    ("module", "selection"),
+    [
+        # test_rcond asserts that rounding noise counts as rank at rcond=-1.
+        ("numpy.linalg.tests.test_linalg", "(pinv or lstsq) and not rcond"),
+        ("scipy.linalg.tests.test_basic", "pinv"),
+    ],
+)
+def test_upstream(module, selection, python):
+    passed = re.search(r"(\d+) passed", python("-c", RUN, module, "-k", selection))
+    assert int(passed[1]) >= 10
