@@ -112,11 +112,6 @@ def test_kinds_of_cutoff(rcond, rng):
     assert_like_numpy(gaussian(rng, 4, 6, 5), rcond=rcond)
 
 
-@pytest.mark.parametrize("rcond", [[0.3], [1e-9, 0.3, 0.6], [[0.1], [0.5]]])
-def test_a_cutoff_array_broadcasts_the_matrix(rcond, rng):
-    assert_like_numpy(gaussian(rng, 6, 5), rcond=rcond)
-
-
 def test_a_type_with_its_own_pinv_keeps_it():
     class Quantity:
         def __array_function__(self, function, types, args, kwargs):

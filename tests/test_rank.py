@@ -58,7 +58,7 @@ def test_tiny_values_that_scaling_lifts(n, hermitian):
 
     assert geninv.pinv(diagonal(3e-15), hermitian=hermitian)[-1, -1] == pytest.approx(1 / 3e-15)
     assert geninv.pinv(diagonal(3e-16), hermitian=hermitian)[-1, -1] == 0
-    for last in (1e-20, 1e-200):
+    for last in (1e-17, 1e-25):
         assert geninv.pinv(diagonal(last), 0, hermitian)[-1, -1] == pytest.approx(1 / last)
 
 

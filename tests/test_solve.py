@@ -104,5 +104,7 @@ def test_a_small_regression_is_refined_past_backward_stability(rng):
     a = np.vander(np.arange(21.0), 6)
     b = a.sum(1) + rng.integers(-2000, 2000, 21)
     with mpmath.workdps(60):
-        expected = np.array(mpmath.qr_solve(a.tolist(), b.tolist())[0].tolist(), float)[:, 0]
+        exact = mpmath.matrix(a.tolist())
+        solution = (exact.T * exact) ** -1 * exact.T * mpmath.matrix(b.tolist())
+        expected = np.array(solution.tolist(), float)[:, 0]
     np.testing.assert_allclose(geninv.solve(a, b), expected, rtol=1e-12)

@@ -50,7 +50,7 @@ class Arena {
   Matrix<T> matrix(Index rows, Index cols) {
     constexpr auto line = static_cast<Index>(alignment / sizeof(T));
     Index leading = rows;
-    if (rows > 32) {
+    if (rows > 8) {
       leading = (rows + line - 1) / line * line;
       if (leading % (8 * line) == 0) leading += line;
     }

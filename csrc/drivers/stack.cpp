@@ -17,16 +17,18 @@ kernels::Strided strided(const StackView<T>& stack, Index start, bool transposed
           parts * a.col_stride()};
 }
 
-// Null if the general routes are the better choice.
+// Null if the general routes are the better choice. Asking for the kernels alone lifts their limits.
 template <class T>
 Kernel choose_kernel(const Request<T>& request, Index count) {
+  constexpr RouteSet small = only(Route::small_cholesky) | only(Route::small_qr);
   const MatrixView<const T>& a = request.a.first;
-  const bool allowed = (request.routes & (only(Route::small_cholesky) | only(Route::small_qr))) != 0;
-  if (!allowed || request.is_factor || !request.singular_values.empty() ||
-      !fits_lanes(a.rows, a.cols)) {
+  if ((request.routes & small) == 0 || request.is_factor || !request.singular_values.empty() ||
+      a.rows == 0 || a.cols == 0) {
     return nullptr;
   }
   const kernels::Kernels& active = kernels::active();
+  if ((request.routes & ~small) == 0) return count > 1 ? active.stack : active.single;
+  if (!fits_lanes(a.rows, a.cols)) return nullptr;
   const bool tiny = a.rows * a.cols * std::min(a.rows, a.cols) <= tuning::single_work;
   if (count > 1 && (tiny || 2 * count > active.width)) return active.stack;
   const bool regression = request.solving && a.rows > std::max(a.cols, tuning::regression_rows);

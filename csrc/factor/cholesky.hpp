@@ -107,13 +107,17 @@ class CholeskyFactorizer {
   }
 
   void eliminate(Index k, Index start) {
-    if (k > start) {
-      for (Index j = start; j < k; ++j) row_[j - start] = conjugate(a_(k, j));
-      subtract_product(a_.col(k).rows_from(k + 1), a_.block(k + 1, start, n_ - k - 1, k - start),
-                       Matrix<T>(row_.first(k - start)));
-    }
-    const double root = std::sqrt(pivots_[k]);
+    const double root = std::sqrt(pivots_[k]);  // early, so that the product hides its latency
     const auto inverse = static_cast<Real<T>>(1 / root);
+    if (k > start) {
+      auto row = a_.block(k, start, 1, k - start).t();
+      if constexpr (is_complex<T>) {  // gemv cannot conjugate its vector
+        const Matrix<T> conjugated(row_.first(k - start));
+        copy_adjoint(conjugated, row.t());
+        row = conjugated;
+      }
+      subtract_product(a_.block(k + 1, k, n_ - k - 1, 1), a_.block(k + 1, start, n_ - k - 1, k - start), row);
+    }
     const Span<T> column = a_.entries(k);
     const Span<double> pivots = pivots_;
     column[k] = static_cast<Real<T>>(root);

@@ -7,7 +7,7 @@
 
 namespace geninv::detail {
 
-inline kernels::Dense dense(Operand<double> a) {
+inline kernels::Dense dense(const Operand<double>& a) {
   const Matrix<const double>& v = a.view;
   return {v.data(), v.rows() > 1 ? v.row_stride() : 1, v.col_stride(), a.zeros};
 }
@@ -20,12 +20,12 @@ bool suits_kernel(Index rows, Index cols, Index depth) {
          static_cast<double>(rows * cols) * static_cast<double>(depth) <= tuning::product_work;
 }
 
-// False if the product is left to the BLAS.
+// False if the product is left to the BLAS. Nothing is empty.
 template <class T>
-bool multiply_by_kernel(Matrix<T> c, Operand<T> a, Operand<T> b, double alpha, double beta,
-                        bool lower_only) {
+bool multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, double alpha,
+                        double beta, bool lower_only) {
   if constexpr (std::is_same_v<T, double>) {
-    const bool streams = c.cols() == 1 && (!a.view.is_col_major() || a.cols() > tuning::gemm_order);
+    const bool streams = c.cols() == 1 && (a.view.row_stride() != 1 || a.cols() > tuning::gemm_order);
     if (streams || !suits_kernel<T>(c.rows(), c.cols(), a.cols())) return false;
     kernels::active().product({c.data(), c.col_stride(), dense(a), dense(b), c.rows(), c.cols(),
                                a.cols(), alpha, beta, lower_only});
@@ -36,7 +36,7 @@ bool multiply_by_kernel(Matrix<T> c, Operand<T> a, Operand<T> b, double alpha, d
 
 // c = alpha t other or alpha other t. False unless t is a triangle large enough for trmm.
 template <class T>
-bool multiply_by_trmm(Matrix<T> c, Side side, Operand<T> t, Operand<T> other, double alpha) {
+bool multiply_by_trmm(const Matrix<T>& c, Side side, const Operand<T>& t, const Operand<T>& other, double alpha) {
   if (t.zeros == Zeros::nowhere || t.rows() != t.cols() || t.rows() <= tuning::gemm_order ||
       !lapack::is_expressible(t)) {
     return false;
@@ -46,30 +46,34 @@ bool multiply_by_trmm(Matrix<T> c, Side side, Operand<T> t, Operand<T> other, do
   return true;
 }
 
-// c = alpha a b + beta c.
 template <class T>
-void multiply(Matrix<T> c, Factor<T> a, Factor<T> b, double alpha = 1, double beta = 0) {
+[[gnu::noinline]] void multiply_by_blas(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b,
+                                        double alpha, double beta) {
+  const bool done = beta == 0 && (multiply_by_trmm(c, Side::left, a, b, alpha) ||
+                                  multiply_by_trmm(c, Side::right, b, a, alpha));
+  if (!done) lapack::any_gemm(c, a, b, alpha, beta);
+}
+
+// c = alpha a b + beta c. The views go by reference: copying them shows in a small product's time.
+template <class T>
+void multiply(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, double alpha = 1,
+              double beta = 0) {
   assert(c.rows() == a.rows() && a.cols() == b.rows() && b.cols() == c.cols());
   if (c.empty()) return;
   if (a.cols() == 0) return beta == 0 ? fill(c, 0) : scale(c, beta);
   if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), alpha, beta);
-  if (multiply_by_kernel(c, a, b, alpha, beta, false)) return;
-  if (beta == 0 && (multiply_by_trmm(c, Side::left, a, b, alpha) ||
-                    multiply_by_trmm(c, Side::right, b, a, alpha))) {
-    return;
-  }
-  lapack::any_gemm(c, a, b, alpha, beta);
+  if (!multiply_by_kernel(c, a, b, alpha, beta, false)) multiply_by_blas(c, a, b, alpha, beta);
 }
 
 // c -= a b.
 template <class T>
-void subtract_product(Matrix<T> c, Factor<T> a, Factor<T> b) {
+void subtract_product(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b) {
   multiply(c, a, b, -1, 1);
 }
 
 // A new column-major matrix a b.
 template <class T>
-Matrix<T> product(Factor<T> a, Factor<T> b, Arena& arena) {
+Matrix<T> product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
   const auto c = arena.matrix<T>(a.rows(), b.cols());
   multiply(c, a, b);
   return c;
@@ -78,7 +82,7 @@ Matrix<T> product(Factor<T> a, Factor<T> b, Arena& arena) {
 // The lower triangle of the column-major c = alpha a a' + beta c, for an a that is not empty. What is
 // above the diagonal ends up unspecified.
 template <class T>
-void multiply_hermitian(Matrix<T> c, Factor<T> a, double alpha = 1, double beta = 0) {
+void multiply_hermitian(const Matrix<T>& c, const Factor<T>& a, double alpha = 1, double beta = 0) {
   if (multiply_by_kernel(c, a, adj(a), alpha, beta, true)) return;
   if (c.rows() <= tuning::gemm_order) {
     lapack::any_gemm(c, a, adj(a), alpha, beta);

@@ -36,18 +36,24 @@ bool is_negligible(In<T> g, In<T> q, Matrix<T> z, double norm, Index rank, const
 
   // With k rows scaled to norm 1, a matrix of this rank has a norm of at least sqrt(k / rank).
   // Rows that together stay under the cutoff cannot hold a singular value that counts.
-  const Span<double> weights = col_norms(g.t(), arena);
-  const double least = cutoff.at(norm) / std::sqrt(static_cast<double>(g.rows()));
+  const auto allowed = [=](double rows) {
+    return bounds::residual_noise * std::sqrt(rows / static_cast<double>(rank));
+  };
+  const Span<double> weights = col_squares(g.t(), arena);
+  const double least = square(cutoff.at(norm)) / static_cast<double>(g.rows());
+  const double lightest = *std::min_element(weights.begin(), weights.end());
+  if (lightest > least && size <= std::sqrt(lightest) * allowed(static_cast<double>(g.rows()))) {
+    return true;
+  }
   double counted = 0;
   for (double& weight : weights) {
     counted += weight > least ? 1 : 0;
-    weight = weight > least ? 1 / weight : 0;
+    weight = weight > least ? 1 / std::sqrt(weight) : 0;
   }
   for (Index j = 0; j < residual.cols(); ++j) {
     for (Index i = 0; i < residual.rows(); ++i) residual(i, j) *= static_cast<Real<T>>(weights[i]);
   }
-  return largest(col_norms(residual, arena)) <=
-         bounds::residual_noise * std::sqrt(counted / static_cast<double>(rank));
+  return largest(col_norms(residual, arena)) <= allowed(counted);
 }
 
 }  // namespace geninv::detail

@@ -6,29 +6,31 @@
 
 namespace geninv::detail {
 
-// The vectors are of three kinds. With P the projector that W A should be,
-//   - plain ones measure the Penrose residual W A - P,
-//   - weak ones, drawn from the pseudoinverse's columns, measure the forward error,
-//   - null ones measure how far the null space is tilted.
+// With P the projector that W A should be, the vectors are of two kinds.
+//   - A mixed one is the sum of two independent parts of equal size. The plain part measures the
+//     Penrose residual W A - P, and the part drawn from the pseudoinverse's columns measures the
+//     forward error. The squares of the two errors add.
+//   - A null one measures how far the null space is tilted.
 template <class T>
 class Probes {
  public:
   // `weak` has the pseudoinverse's left singular vectors and singular values. `d` holds the norms of
   // the matrix's columns; it and `cutoff` matter only if the rank is not full.
-  Probes(Factor<T> weak, const Projector<T>& range, Index rank, Span<const double> d,
+  Probes(const Factor<T>& weak, const Projector<T>& range, Index rank, Span<const double> d,
          const Cutoff& cutoff, Arena& arena)
-      : rank_(rank),
-        vectors_(arena.matrix<T>(weak.rows(), (rank < weak.rows() ? 3 : 2) * count)),
-        expected_(arena.matrix<T>(weak.rows(), 2 * count)) {
-    fill_random(kind(vectors_, 0));
-    multiply(kind(vectors_, 1), weak, kind(vectors_, 0).top(weak.cols()));
-    copy(expected_, vectors_.left(2 * count));
-    if (rank < weak.rows()) {
-      range.apply(kind(expected_, 0), arena);
-      copy(kind(vectors_, 2), kind(vectors_, 0));
-      weigh_null_probes(kind(vectors_, 2), d, cutoff);
-      range.apply_complement(kind(vectors_, 2), arena);
+      : size_(std::sqrt(static_cast<double>(count * rank))),
+        vectors_(random_matrix<T>(weak.rows(), 2 * count, arena)),
+        expected_(product<T>(weak, null(vectors_).top(weak.cols()), arena)) {
+    const auto weight = static_cast<Real<T>>(size_ / frobenius(expected_));
+    zip(mixed(vectors_), expected_, [=](T& plain, T drawn) { plain += weight * drawn; });
+    copy(expected_, mixed(vectors_));
+    if (rank == weak.rows()) {
+      vectors_ = mixed(vectors_);
+      return;
     }
+    range.apply(expected_, arena);
+    weigh_null_probes(null(vectors_), d, cutoff);
+    range.apply_complement(null(vectors_), arena);
   }
 
   Matrix<const T> vectors() const { return vectors_; }
@@ -36,24 +38,24 @@ class Probes {
   // Whether `images`, which is W A vectors(), shows errors within the tolerance. Afterwards it holds
   // those errors.
   bool confirm(Matrix<T> images, double tolerance) const {
-    subtract(images.left(2 * count), expected_);
+    subtract(mixed(images), expected_);
     const double limit = bounds::probe_margin * tolerance;
-    return frobenius(kind(images, 0)) <= limit * std::sqrt(static_cast<double>(count * rank_)) &&
-           frobenius(kind(images, 1)) <= limit * frobenius(kind(vectors_, 1)) &&
-           frobenius(images.cols_from(2 * count)) <= limit * std::sqrt(static_cast<double>(count));
+    return frobenius(mixed(images)) <= limit * size_ &&
+           frobenius(null(images)) <= limit * std::sqrt(static_cast<double>(count));
   }
 
   // The null vectors after one step of refinement, z - W A z, in the place of their errors.
   Matrix<T> refined_null_vectors(Matrix<T> errors) const {
-    zip(kind(errors, 2), kind(vectors_, 2), [](T& error, T z) { error = z - error; });
-    return kind(errors, 2);
+    zip(null(errors), null(vectors_), [](T& error, T z) { error = z - error; });
+    return null(errors);
   }
 
  private:
   static constexpr Index count = bounds::probes;
-  static Matrix<T> kind(Matrix<T> all, Index k) { return all.col_range(k * count, count); }
+  static Matrix<T> mixed(Matrix<T> all) { return all.left(count); }
+  static Matrix<T> null(Matrix<T> all) { return all.cols_from(count); }
 
-  Index rank_;
+  double size_;  // the Frobenius norm of each part of the mixed vectors, within the range
   Matrix<T> vectors_;
   Matrix<T> expected_;
 };

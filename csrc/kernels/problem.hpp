@@ -12,7 +12,11 @@ Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch) {
   const Batch& batch = group.batch();
   const Lanes<E> g = group.take_like(batch.g, batch.m, batch.n, scratch);
   group.load(g, batch.g);
-  if (batch.hermitian) mirror_lower(g);
+  if (batch.hermitian) {
+    // The diagonal's imaginary parts are dropped, but if one is not finite, that must show.
+    for (Index j = 0; j < batch.n && !is_real<E>; ++j) g(j, j) = g(j, j) + g(j, j) * E{};
+    mirror_lower(g);
+  }
   if (batch.complex && batch.goal == Goal::solve_wide) {
     for (Index k = 0; k < batch.m * batch.n; ++k) g.data[k] = conj(g.data[k]);
   }

@@ -10,14 +10,16 @@ namespace geninv::detail::kernels::GENINV_NAMESPACE {
 #ifdef __GNUC__
 
 // Moves `size` consecutive numbers of each lane, a square at a time. The last square overlaps.
+// What lies `ahead` of them is fetched into the cache for the next group.
 template <bool loading, class R>
-void move_run(Vector* packs, R* const (&lanes)[GENINV_WIDTH], Index offset, Index size) {
+void move_run(Vector* packs, R* const (&lanes)[GENINV_WIDTH], Index offset, Index size, Index ahead) {
   constexpr Index w = GENINV_WIDTH;
   using Stored = std::conditional_t<sizeof(R) == sizeof(float), FloatVector, Vector>;
   for (Index next = 0; next < size; next += w) {
     const Index start = min(next, size - w);
     Vector square[w];
     Stored stored;
+    for (Index i = 0; i < w; ++i) __builtin_prefetch(lanes[i] + offset + start + ahead, 0, 2);
     if constexpr (loading) {
       for (Index i = 0; i < w; ++i) {
         std::memcpy(&stored, lanes[i] + offset + start, sizeof(stored));
@@ -90,6 +92,9 @@ class Group {
     for (Index i = 0; i < width<V>; ++i) {
       lanes[i] = static_cast<R*>(s.data) + members_[i] * s.stack_stride + first_col * s.col_stride;
     }
+    // A prefetch beyond the batch would be harmless, but its address might not exist.
+    [[maybe_unused]] const Index ahead =
+        members_[width<V> - 1] + width<V> < batch_.count ? width<V> * s.stack_stride : 0;
     if (a.cols > 1 && (a.row_stride != 1 || a.rows == 1)) {
       a = a.t();
       s = {s.data, s.stack_stride, s.col_stride, s.row_stride};
@@ -102,7 +107,7 @@ class Group {
 #ifdef __GNUC__
       if constexpr (width<V> > 1) {
         if (s.row_stride == parts && a.rows * parts >= width<V>) {
-          move_run<loading>(packs, lanes, j * s.col_stride, a.rows * parts);
+          move_run<loading>(packs, lanes, j * s.col_stride, a.rows * parts, ahead);
           continue;
         }
       }

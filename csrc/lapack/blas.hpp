@@ -16,9 +16,9 @@ struct Operand {
   bool conjugated = false;
   Zeros zeros = Zeros::nowhere;
 
-  Operand(Matrix<const T> a, bool conj = false, Zeros known = Zeros::nowhere)
+  Operand(const Matrix<const T>& a, bool conj = false, Zeros known = Zeros::nowhere)
       : view(a), conjugated(conj && is_complex<T>), zeros(known) {}
-  Operand(Matrix<T> a) : view(a) {}
+  Operand(const Matrix<T>& a) : view(a) {}
 
   Index rows() const { return view.rows(); }
   Index cols() const { return view.cols(); }

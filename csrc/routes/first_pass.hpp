@@ -13,15 +13,13 @@ struct FirstPass {
   Matrix<T> y1;  // the inverse of the factor's leading triangle
 };
 
-// The squared distance from the other columns' span under which a column of norm d is left out.
-// That is noise, or a remainder E too small to matter: E lifts a singular value s by E^2 / (2 s),
-// which at the cutoff is to be a few eps of the largest.
+// The squared distance from the other columns' span under which any column is left out. A remainder
+// E lifts a singular value s by E^2 / (2 s), which at the cutoff is to be a few eps of the largest.
 template <class T>
-double negligible_pivot(const Problem<T>& p, double d, double norm) {
+double negligible_remainder(const Problem<T>& p, double norm) {
   const double cutoff = p.unseen(norm).at(norm);
   const double remainder = std::min(square(cutoff / 4), 4 * bounds::eps * norm * cutoff);
-  return std::max({square(bounds::column_noise * d), square(bounds::invisible * norm),
-                   remainder / static_cast<double>(p.g.cols())});
+  return std::max(square(bounds::invisible * norm), remainder / static_cast<double>(p.g.cols()));
 }
 
 // The part of a diagonal entry of the Gram matrix that is rounding error.
@@ -48,9 +46,9 @@ std::optional<FirstPass<T>> first_pass(const Problem<T>& p, Arena& arena) {
   if (!is_in_range<T>(top)) return std::nullopt;
 
   const auto floors = arena.vector<double>(d.size());
-  for (Index j = 0; j < d.size(); ++j) {
-    floors[j] = std::max(pivot_noise(p.g) * square(d[j]), negligible_pivot(p, d[j], top));
-  }
+  const double noise = pivot_noise(p.g);
+  const double negligible = negligible_remainder(p, top);
+  for (Index j = 0; j < d.size(); ++j) floors[j] = std::max(noise * square(d[j]), negligible);
   const Cholesky<T> factor = cholesky(a, floors, {}, arena);
   return FirstPass<T>{d, factor, leading_inverse(factor.l, arena)};
 }

@@ -42,7 +42,7 @@ class Passes {
       for (Index j = 0; j < n_; ++j) {
         floors[j] *= pivot_noise(q_);
         if (j < rank_) continue;
-        const double negligible = negligible_pivot(p_, d_[order_[j]], norm_);
+        const double negligible = std::max(square(bounds::column_noise * d_[order_[j]]), negligible_remainder(p_, norm_));
         settled = settled && floors[j] <= negligible;
         floors[j] = std::max(floors[j], negligible);
       }

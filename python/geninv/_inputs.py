@@ -1,6 +1,8 @@
 """NumPy's conventions for arguments: what is accepted, as what, and how the rest is refused."""
 
 import enum
+import functools
+import math
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -63,6 +65,7 @@ def solution_shape(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[int, ...]:
     return (*stack, a[-1]) if len(b) == 1 else (*stack, a[-1], b[-1])
 
 
+@functools.lru_cache
 def result_dtype(*dtypes: DType) -> DType:
     """As in numpy.linalg: single precision only if all is, and integers count as double."""
     for dtype in dtypes:
@@ -83,11 +86,7 @@ def in_double(dtype: DType) -> DType:
 
 def readable(array: Array, dtype: DType) -> Array:
     """The array itself if the core can read it as `dtype`, and otherwise a copy."""
-    if (
-        array.dtype == dtype
-        and array.flags.aligned
-        and not any(stride % dtype.itemsize for stride in array.strides)
-    ):
+    if array.dtype == dtype and array.flags.aligned and not math.gcd(*array.strides) % dtype.itemsize:
         return array
     with np.errstate(all="ignore"):
         return np.array(array, dtype, order="K" if array.size > 1 else "C")
@@ -144,7 +143,7 @@ def non_finite_error(index: tuple[int, ...], name: str = "the matrix") -> LinAlg
 
 
 def first_non_finite(array: Array, *, lower_only: bool = False) -> tuple[int, ...] | None:
-    bad = ~np.isfinite(array)
-    if lower_only:
-        bad = np.tril(bad)
-    return tuple(map(int, np.unravel_index(bad.argmax(), bad.shape))) if bad.any() else None
+    bad = np.tril(~np.isfinite(array)) if lower_only else ~np.isfinite(array)
+    if not np.count_nonzero(bad):
+        return None
+    return tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))

@@ -95,6 +95,7 @@ def _for_each(work: Callable[[_Piece], None], pieces: Iterator[_Piece], workers:
 
 def _call(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings) -> Array:
     a, b = readable(a, x.dtype), None if b is None else readable(b, x.dtype)
+    cutoff = readable(cutoff, cutoff.dtype)  # one that came over a network may be unaligned
     return _core.run(a, b, x, cutoff, s.atol, s.hermitian, s.routes, s.is_factor, s.singular_values)
 
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, Literal, overload
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -16,12 +15,11 @@ from geninv._inputs import UNSET, Array, DType, Rtol
 _FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True)
-class _Rows:
+class _Rows(NamedTuple):
     """All that is known of some rows. It is replaced whole, so a failed call changes nothing."""
 
     state: Array
-    count: int
+    total: int
     a_dtype: DType
     b_dtype: DType
     is_vector: bool  # whether each row's b is a scalar
@@ -31,25 +29,21 @@ class _Rows:
         _, cols, both = self.state.shape
         return cols, both - cols
 
-    def extended(self, a: Array, b: Array, forget: float) -> _Rows:
-        """With the rows [a b] in the state. The other fields are for the caller to bring along."""
+    def extended(
+        self, a: Array, b: Array, forget: float, count: int, a_dtype: DType, b_dtype: DType
+    ) -> _Rows:
+        """With [a b] added, which stand for `count` rows of these dtypes."""
         if (a.shape[1], b.shape[1]) != self.widths:
             raise LinAlgError(
                 f"Incompatible dimensions: the rows so far have {self.widths[0]} columns in a and "
                 f"{self.widths[1]} in b, but these have {a.shape[1]} and {b.shape[1]}"
             )
         state = _summary.updated(self.state, a, b, forget)
-        if not np.isfinite(state).all():
+        if _inputs.first_non_finite(state[0]) is not None:
             raise LinAlgError("a column's norm overflows double precision; scale the data down")
-        return replace(self, state=state)
-
-    def counting(self, count: int, a_dtype: DType, b_dtype: DType) -> _Rows:
-        return replace(
-            self,
-            count=self.count + count,
-            a_dtype=_inputs.result_dtype(self.a_dtype, a_dtype),
-            b_dtype=_inputs.result_dtype(self.b_dtype, b_dtype),
-        )
+        a_dtype = _inputs.result_dtype(self.a_dtype, a_dtype)
+        b_dtype = _inputs.result_dtype(self.b_dtype, b_dtype)
+        return _Rows(state, self.total + count, a_dtype, b_dtype, self.is_vector)
 
 
 class StreamingLstsq:
@@ -92,12 +86,13 @@ class StreamingLstsq:
         if not 0 < forget <= 1:
             raise ValueError(f"forget must be above 0 and at most 1, not {forget}")
         block, right = _inputs.as_array(a, "a"), _inputs.as_array(b, "b")
-        shapes = f"a has shape {block.shape} and b has shape {right.shape}"
+        shapes = block.shape, right.shape
         if block.ndim == 1:
             block, right = block[None], right[None]
         if block.ndim != 2 or right.ndim not in (1, 2) or len(right) != len(block):
             raise LinAlgError(
-                f"Incompatible dimensions: {shapes}; pass one row, or equally many of each"
+                f"Incompatible dimensions: a and b have shapes {shapes}; "
+                "pass one row, or equally many of each"
             )
         dtypes = _inputs.result_dtype(block.dtype), _inputs.result_dtype(right.dtype)
         if (bad := _inputs.first_non_finite(right)) is not None:
@@ -107,7 +102,7 @@ class StreamingLstsq:
         rows = self._rows or _Rows(
             _summary.empty(block.shape[1], columns.shape[1], dtypes[0]), 0, *dtypes, right.ndim == 1
         )
-        self._rows = rows.extended(block, columns, float(forget)).counting(len(block), *dtypes)
+        self._rows = rows.extended(block, columns, float(forget), len(block), *dtypes)
         return self
 
     def merge(self, other: StreamingLstsq) -> StreamingLstsq:
@@ -119,8 +114,7 @@ class StreamingLstsq:
             self._rows = mine or theirs
         else:
             r, z = np.hsplit(theirs.state[0], [theirs.widths[0]])
-            merged = mine.extended(r, z, 1.0)
-            self._rows = merged.counting(theirs.count, theirs.a_dtype, theirs.b_dtype)
+            self._rows = mine.extended(r, z, 1.0, theirs.total, theirs.a_dtype, theirs.b_dtype)
         return self
 
     @overload
@@ -146,7 +140,7 @@ class StreamingLstsq:
         rows = self._rows
         if rows is None:
             raise LinAlgError("there are no rows yet; call update() first")
-        cutoff = _inputs.cutoff_of(rcond, rtol, (rows.count, rows.widths[0]), rows.a_dtype)
+        cutoff = _inputs.cutoff_of(rcond, rtol, (rows.total, rows.widths[0]), rows.a_dtype)
         dtype = _inputs.result_dtype(rows.a_dtype, rows.b_dtype)
         x, outcome = _summary.solve(rows.state[0], cutoff, dtype)
         x = x[:, 0] if rows.is_vector else x
@@ -161,7 +155,7 @@ class StreamingLstsq:
                 "state": state.tobytes(),
                 "state_dtype": state.dtype.str,
                 "widths": rows.widths,
-                "count": rows.count,
+                "count": rows.total,
                 "a_dtype": rows.a_dtype.name,
                 "b_dtype": rows.b_dtype.name,
                 "is_vector": rows.is_vector,

@@ -1,0 +1,39 @@
+"""Builds the C++ library without root, installs it, moves it, and runs a project that links it."""
+
+import os
+import subprocess
+import sysconfig
+from importlib.util import find_spec
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+
+
+def run(*command):
+    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]  # for cmake and ninja
+    done = subprocess.run(
+        list(map(str, command)), env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def build(source, directory, *definitions):
+    run("cmake", "-S", source, "-B", directory, "-G", "Ninja", *(f"-D{d}" for d in definitions))
+    run("cmake", "--build", directory)
+
+
+def test_a_consumer_runs(tmp_path):
+    # Only located: importing it would take over SciPy's symbols.
+    openblas = Path(find_spec("scipy_openblas32").origin).parent / "lib"
+    build(
+        ROOT,
+        tmp_path / "library",
+        "CMAKE_BUILD_TYPE=Unoptimised",  # no flags at all, which is the quickest to compile
+        f"LAPACK_LIBRARIES={next(openblas.glob('libscipy_openblas.*'))}",
+        "GENINV_LAPACK_PREFIX=scipy_",
+    )
+    run("cmake", "--install", tmp_path / "library", "--prefix", tmp_path / "first")
+    prefix = (tmp_path / "first").rename(tmp_path / "moved")
+    build(ROOT / "examples" / "arm", tmp_path / "arm", f"CMAKE_PREFIX_PATH={prefix}")
+    assert "rank 1" in run(tmp_path / "arm" / "arm")

@@ -1,0 +1,55 @@
+"""The samples in the docs and docstrings, the examples, and the public names."""
+
+import doctest
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import geninv
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def samples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if samples(page)], ids=lambda p: p.name)
+def test_samples_run(page, python, tmp_path):
+    for sample in samples(page):
+        (tmp_path / "sample.py").write_text(sample, encoding="utf-8")
+        assert "Traceback" not in python("sample.py")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", ["pinv", "solve", "full_rank_cholesky", "StreamingLstsq", "patch"])
+def test_docstring(name):
+    test = doctest.DocTestParser().get_doctest(
+        getattr(geninv, name).__doc__, {"np": np, **vars(geninv)}, name, None, None
+    )
+    assert test.examples
+    assert doctest.DocTestRunner().run(test).failed == 0
+
+
+def test_quickstart(python):
+    assert "rank 400" in python(ROOT / "examples" / "quickstart.py")
+
+
+def test_rbf_network(python, tmp_path):
+    output = python(ROOT / "examples" / "rbf_network.py")
+    assert "200 centres, rank 150" in output
+    assert float(re.search(r"differ by (\S+)", output)[1]) < 1e-10
+    assert (tmp_path / "rbf_network.png").stat().st_size > 10_000
+
+
+def test_nothing_else_is_public():
+    public = {name for name in vars(geninv) if not name.startswith("_")} - {"dask", "scipy"}
+    assert public == set(geninv.__all__) - {"__version__"}
