@@ -114,11 +114,6 @@ void subtract(Matrix<T> to, In<T> from) {
   zip(to, from, [](T& out, T in) { out -= in; });
 }
 
-template <class T>
-void zero_upper(Matrix<T> a) {
-  for (Index j = 1; j < a.cols(); ++j) fill(a.block(0, j, std::min(j, a.rows()), 1), 0);
-}
-
 // Completes a Hermitian matrix from its lower triangle.
 template <class T>
 void mirror_lower(Matrix<T> a) {
@@ -134,8 +129,13 @@ void mirror_lower(Matrix<T> a) {
 // Column j of `to` is column order[j] of `from`.
 template <class T>
 void gather_cols(Matrix<T> to, In<T> from, Span<const Index> order) {
-  const Index height = runs_down(to) && runs_down(from) ? std::max<Index>(to.rows(), 1) : 16;
-  for_each_panel(to.rows(), height, [&](Index start, Index count) {
+  if (to.row_stride() == 1 && from.row_stride() == 1) {
+    for (Index j = 0; j < to.cols(); ++j) {
+      std::copy_n(from.entries(order[j]).begin(), to.rows(), to.entries(j).begin());
+    }
+    return;
+  }
+  for_each_panel(to.rows(), 16, [&](Index start, Index count) {
     for (Index j = 0; j < to.cols(); ++j) {
       for (Index i = start; i < start + count; ++i) to(i, j) = from(i, order[j]);
     }

@@ -9,7 +9,7 @@ namespace geninv::detail::tuning {
 // The vector kernels take an m x n matrix, m >= n, while m n^2 and m n are within these limits:
 // alone, where they save the BLAS's call overhead, or in a stack, where their lanes must stay in
 // the L2 cache.
-constexpr std::ptrdiff_t single_work = 1200;
+constexpr std::ptrdiff_t single_work = 2000;
 constexpr std::ptrdiff_t stack_work = 40000;
 constexpr std::ptrdiff_t stack_entries = 2048;
 
@@ -36,8 +36,14 @@ constexpr std::ptrdiff_t product_band_bytes = 24 << 10;
 constexpr std::ptrdiff_t product_cols = 256;
 
 // The columns that a blocked factorization takes at a time.
-constexpr std::ptrdiff_t cholesky_block = 48;
+[[maybe_unused]] static constexpr std::ptrdiff_t cholesky_block(std::ptrdiff_t order) {
+  return order <= 128 ? 16 : order <= 512 ? 32 : 48;
+}
 constexpr std::ptrdiff_t reflector_block = 32;
+
+// With a null space of up to 1 / small_nullity of the order, projecting the inverse of the leading
+// triangle is cheaper than squaring the factor's pseudoinverse.
+constexpr std::ptrdiff_t small_nullity = 16;
 
 // A panel of this many bytes stays in the L2 cache between two products.
 constexpr std::ptrdiff_t panel_bytes = 256 << 10;

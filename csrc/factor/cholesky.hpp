@@ -33,13 +33,14 @@ class CholeskyFactorizer {
   CholeskyFactorizer(Matrix<T> a, Span<const double> floors, Pivoting pivoting, Arena& arena)
       : a_(a),
         n_(a.rows()),
+        block_(tuning::cholesky_block(n_)),
         in_order_(pivoting.in_order),
         share_(pivoting.share),
         order_(identity_order(n_, arena)),
         pivots_(arena.vector<double>(n_)),
         floors_(arena.vector<double>(n_)),
         swaps_(arena.vector<Index>(n_)),
-        row_(arena.vector<T>(tuning::cholesky_block)) {
+        row_(arena.vector<T>(block_)) {
     for (Index j = 0; j < n_; ++j) {
       pivots_[j] = std::real(a(j, j));
       floors_[j] = floors[j];
@@ -48,8 +49,8 @@ class CholeskyFactorizer {
 
   Cholesky<T> run() {
     Index rank = 0;
-    for (Index start = 0; rank == start && start < n_; start += tuning::cholesky_block) {
-      const Index end = std::min(start + tuning::cholesky_block, n_);
+    for (Index start = 0; rank == start && start < n_; start += block_) {
+      const Index end = std::min(start + block_, n_);
       while (rank < end && bring_pivot(rank, start)) eliminate(rank++, start);
       if (rank == end && end < n_) {
         multiply_hermitian(a_.block(end, end, n_ - end, n_ - end), a_.block(end, start, n_ - end, end - start), -1,
@@ -57,7 +58,7 @@ class CholeskyFactorizer {
       }
     }
     finish_swaps(rank);
-    zero_upper(a_.left(rank));
+    for (Index j = 1; j < rank; ++j) std::fill_n(a_.entries(j).begin(), j, T{});
     return {a_.left(rank), order_, pivots_.from(rank)};
   }
 
@@ -130,15 +131,19 @@ class CholeskyFactorizer {
   // Swapping rows across the finished blocks would miss the cache at every entry, so each column
   // catches up here with the swaps that came after its block.
   void finish_swaps(Index rank) {
-    for (Index j = 0; j < rank; ++j) {
-      const Span<T> column = a_.entries(j);
-      const Index block_end = (j / tuning::cholesky_block + 1) * tuning::cholesky_block;
-      for (Index k = block_end; k < rank; ++k) std::swap(column[k], column[swaps_[k]]);
+    for (Index end = block_; end < rank; end += block_) {
+      for (Index j = end - block_; j < end; ++j) {
+        const Span<T> column = a_.entries(j);
+        for (Index k = end; k < rank; ++k) {
+          if (swaps_[k] != k) std::swap(column[k], column[swaps_[k]]);
+        }
+      }
     }
   }
 
   Matrix<T> a_;
   Index n_;
+  Index block_;
   Index in_order_;
   double share_;
   double top_ = HUGE_VAL;  // the largest pivot at the last search; they only fall

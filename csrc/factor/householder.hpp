@@ -26,8 +26,9 @@ class HouseholderQr {
       for (Index i = 0; i < blocks; ++i) {
         const auto block = level.part(level.v, i);
         lapack::geqrt(block, level.t.col_range(i * n_, n_), arena);
-        copy(a.row_range(i * n_, n_), block.top(n_));
-        zero_upper(a.row_range(i * n_, n_).t());
+        const auto r = a.row_range(i * n_, n_);
+        copy(r, block.top(n_));
+        for (Index j = 0; j < n_; ++j) fill(r.col(j).rows_from(j + 1), 0);
       }
     } while (a.rows() > n_);
     r_ = a;

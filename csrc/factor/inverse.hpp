@@ -9,8 +9,8 @@
 
 namespace geninv::detail {
 
-// y = l^-1, with the zeros above its diagonal. Both are column-major; l is read below and on its
-// diagonal. [A 0; B C]^-1 = [A^-1 0; -C^-1 B A^-1, C^-1].
+// y = l^-1, with the zeros above its diagonal. l is read below and on its diagonal.
+// [A 0; B C]^-1 = [A^-1 0; -C^-1 B A^-1, C^-1].
 template <class T>
 void invert_lower(Matrix<T> y, In<T> l, Arena& arena) {
   const Index n = l.rows();
@@ -34,7 +34,9 @@ void invert_lower(Matrix<T> y, In<T> l, Arena& arena) {
   invert_lower(first, l.block(0, 0, h, h), arena);
   invert_lower(second, l.block(h, h, n - h, n - h), arena);
   const Arena::Frame frame(arena);
-  multiply(below, lower(second), product<T>(l.block(h, 0, n - h, h), lower(first), arena), -1);
+  const auto half = arena.matrix_like<T>(below);
+  multiply(half, l.block(h, 0, n - h, h), lower(first));
+  multiply(below, lower(second), half, -1);
   fill(y.block(0, h, h, n - h), 0);
 }
 
@@ -70,21 +72,29 @@ std::optional<Lu<Plain<T>>> lu(Matrix<T> a, Arena& arena) {
   return result;
 }
 
-// a^-1 = U^-1 L^-1 P, which takes the place of the factors.
+// x = a^-1 = U^-1 L^-1 P. The factors are destroyed.
 template <class T>
-Matrix<T> invert(const Lu<T>& lu, Arena& arena) {
+void invert(Matrix<T> x, const Lu<T>& lu, Arena& arena) {
   const Arena::Frame frame(arena);
-  const Matrix<T> x = lu.factors;
   const Index n = x.rows();
-  const auto work = clone(x.t(), arena);
-  const auto upper_inverse = leading_inverse(work, arena).t();
-  for (Index j = 0; j < n; ++j) x(j, j) = 1;
-  invert_lower(work, x, arena);
-  lapack::trmm(work, Side::left, upper_inverse);
+  const auto u = arena.matrix<T>(n, n);
+  const auto work = arena.matrix<T>(n, n);
+  invert_lower(u.t(), lu.factors.t(), arena);
+  for (Index j = 0; j < n; ++j) lu.factors(j, j) = 1;
+  invert_lower(work, lu.factors, arena);
+  for_each_panel(n, 4 * tuning::gemm_order, [&](Index j, Index count) {
+    const auto nonzero = work.block(j, j, n - j, count);
+    multiply(work.block(0, j, j, count), u.block(0, j, j, n - j), nonzero);
+    const auto triangle = lower(u.block(j, j, n - j, n - j).t()).t();
+    if (n <= tuning::gemm_order) {
+      multiply(nonzero, triangle, lower(clone(nonzero, arena)));
+    } else {
+      lapack::trmm(nonzero, Side::left, triangle);
+    }
+  });
   const Span<Index> order = identity_order(n, arena);
   for (Index i = 0; i < n; ++i) std::swap(order[i], order[lu.swaps[i]]);
   gather_cols(x, work, inverse_order(order, arena));
-  return x;
 }
 
 }  // namespace geninv::detail

@@ -1,10 +1,9 @@
-// Norms of columns, estimates of spectral norms, and the random vectors that they and the checks use.
+// Norms of columns, and estimates of spectral norms.
 #pragma once
-
-#include <cstdint>
 
 #include "base/bounds.hpp"
 #include "factor/multiply.hpp"
+#include "factor/random.hpp"
 
 namespace geninv::detail {
 
@@ -35,25 +34,6 @@ Span<double> col_norms(Matrix<T> a, Arena& arena) {
   const Span<double> norms = col_squares(a, arena);
   for (double& norm : norms) norm = std::sqrt(norm);
   return norms;
-}
-
-// Uniform entries of variance 1, so that |E v| estimates the Frobenius norm of E. The seed is fixed:
-// the same input always gives the same output.
-template <class T>
-void fill_random(Matrix<T> v) {
-  std::uint64_t state = 1;
-  for_each_entry(v, [&](T& entry) {
-    state = state * 6364136223846793005U + 1442695040888963407U;  // Knuth's MMIX generator
-    const auto uniform = static_cast<double>(static_cast<std::int64_t>(state >> 32) - 0x80000000LL);
-    entry = static_cast<Real<T>>(uniform * 0x1p-31 * 1.7320508075688772);
-  });
-}
-
-template <class T>
-Matrix<T> random_matrix(Index rows, Index cols, Arena& arena) {
-  const auto v = arena.matrix<T>(rows, cols);
-  fill_random(v);
-  return v;
 }
 
 // A lower bound on |a|, from the power method started at the column vector v, which is overwritten.

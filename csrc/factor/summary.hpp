@@ -108,7 +108,7 @@ template <class T>
   const auto moments = product<T>(y, product<T>(adj(a), b, arena), arena);
   for (Index j = 0; j < n; ++j) scale(y.col(j), d[j]);
   const auto w = arena.matrix<T>(n, n);
-  form_inverse(w, c, y, y, arena);
+  form_inverse(w, c, y, {}, y, arena);
   if (!(frobenius(w) * bounds::sum_error(a.rows()) * bounds::eps <= bounds::double_floor)) {
     return false;
   }

@@ -42,32 +42,18 @@ struct Projector {
   }
 };
 
-// For A = L L' with L's rows in A's own order: y = L+, so that A+ = y' y, and the projector on
-// A's range.
+// The projector on the range of A = L L', with its rows in A's own order. `y1` is L1^-1, and `passes`
+// goes to orthonormalize(). Nothing if K is too large for this method.
 template <class T>
-struct FactorInverse {
-  Matrix<T> y;
-  Projector<T> range;
-};
-
-// `y1` is L1^-1. `passes` goes to orthonormalize(). Nothing if K is too large for this method.
-template <class T>
-std::optional<FactorInverse<T>> invert_factor(const Cholesky<T>& c, In<T> y1, int passes,
-                                              Arena& arena) {
+std::optional<Projector<T>> range_of(const Cholesky<T>& c, In<T> y1, int passes, Arena& arena) {
   const Index n = c.size();
   const Index r = c.rank();
   const bool null_is_smaller = n - r <= r;
-  const auto y = arena.matrix<T>(r, n);
-  const auto basis = arena.matrix<T>(n, null_is_smaller ? n - r : r);
-  const FactorInverse<T> result{y, {basis, null_is_smaller}};
+  const Projector<T> range{arena.matrix<T>(n, null_is_smaller ? n - r : r), null_is_smaller};
+  if (r == n) return range;
 
   const Arena::Frame frame(arena);
-  const Span<Index> position = inverse_order(c.order, arena);
-  if (r == n) {
-    gather_cols(y, y1, position);
-    return result;
-  }
-  const auto v = arena.matrix<T>(n, basis.cols());
+  const auto v = arena.matrix<T>(n, range.basis.cols());
   if (null_is_smaller) {
     multiply(v.top(r), adj(lower(y1)), adj(c.l.rows_from(r)), -1);
     set_identity(v.rows_from(r));
@@ -76,34 +62,87 @@ std::optional<FactorInverse<T>> invert_factor(const Cholesky<T>& c, In<T> y1, in
     multiply(v.rows_from(r), c.l.rows_from(r), lower(y1));
   }
   if (!orthonormalize(v, passes, arena)) return std::nullopt;
-  gather_rows(basis, v, position);
-
-  multiply(y, product<T>(lower(y1), v.top(r), arena), adj(basis), null_is_smaller ? -1 : 1);
-  for (Index j = 0; j < r && null_is_smaller; ++j) {
-    add(y.col(c.order[j]).rows_from(j), y1.col(j).rows_from(j));
-  }
-  return result;
+  gather_rows(range.basis, v, inverse_order(c.order, arena));
+  return range;
 }
 
-// The whole of the column-major w = A+ = y' y.
+// y = L+, for L's rows in A's own order, so that A+ = y' y.
 template <class T>
-void form_inverse(Matrix<T> w, const Cholesky<T>& c, In<T> y1, In<T> y, Arena& arena) {
+Matrix<T> invert_factor(const Cholesky<T>& c, In<T> y1, const Projector<T>& range, Arena& arena) {
+  const Index r = c.rank();
+  const auto y = arena.matrix<T>(r, c.size());
   const Arena::Frame frame(arena);
-  if (c.rank() < c.size() || c.size() <= tuning::thin_product) {
-    gram(w, y, arena);
+  const auto top = arena.matrix<T>(r, range.basis.cols());
+  gather_rows(top, range.basis, c.order);
+  const auto coordinates = product<T>(lower(y1), top, arena);
+  if (!range.spans_null_space) {
+    multiply(y, coordinates, adj(range.basis));
+    return y;
+  }
+  for (Index j = 0; j < c.size(); ++j) {
+    T* const column = y.entries(c.order[j]).begin();
+    j < r ? std::copy_n(y1.entries(j).begin(), r, column) : std::fill_n(column, r, T{});
+  }
+  subtract_product(y, coordinates, adj(range.basis));
+  return y;
+}
+
+// The lower triangle of the column-major w = y1' y1, which takes a third of a full product's work.
+template <class T>
+void triangular_gram(Matrix<T> w, In<T> y1) {
+  if (w.rows() <= 2 * tuning::gemm_order || suits_kernel<T>(w.rows(), w.rows(), w.rows())) {
+    multiply_hermitian(w, adj(lower(y1)));
+  } else {
+    copy(w, y1);
+    lapack::lauum(w);
+  }
+}
+
+// Takes the lower triangle of W1 = [y1 0]' [y1 0] to that of P W1 P, where P = I - V V'. That is
+// W1 - V U' - U V', with U = W1 V - V (V' W1 V) / 2.
+template <class T>
+void project_both_sides(Matrix<T> w, In<T> y1, In<T> v, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Index q = v.cols();
+  const auto half = product<T>(lower(y1), v.top(y1.rows()), arena);
+  const auto vuv = arena.matrix<T>(w.rows(), 3 * q);
+  const auto u = vuv.col_range(q, q);
+  copy(vuv.left(q), v);
+  copy(vuv.cols_from(2 * q), v);
+  fill(u, 0);
+  multiply(u.top(y1.rows()), adj(lower(y1)), half);
+  multiply(u, v, product<T>(adj(half), half, arena), -0.5, 1);
+  for_each_panel(w.cols(), tuning::gemm_order, [&](Index j, Index count) {
+    subtract_product(w.col_range(j, count).rows_from(j), vuv.left(2 * q).rows_from(j),
+                     adj(vuv.cols_from(q).row_range(j, count)));
+  });
+}
+
+// The whole of the column-major w = A+. `y` is what invert_factor() gave, or empty if it has not run.
+template <class T>
+void form_inverse(Matrix<T> w, const Cholesky<T>& c, In<T> y1, const Projector<T>& range, In<T> y,
+                  Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Index n = c.size();
+  const Index r = c.rank();
+  if (n <= tuning::thin_product || n - r > n / tuning::small_nullity) {
+    gram(w, y.empty() ? In<T>(invert_factor(c, y1, range, arena)) : y, arena);
     mirror_lower(w);
     return;
   }
-  const auto permuted = arena.matrix<T>(c.size(), c.size());  // a triangle takes a third of the work
-  if (c.size() <= 2 * tuning::gemm_order || suits_kernel<T>(c.size(), c.size(), c.size())) {
-    multiply_hermitian(permuted, adj(lower(y1)));
-  } else {
-    copy(permuted, y1);
-    lapack::lauum(permuted);
+  const bool in_order = std::is_sorted(c.order.begin(), c.order.end());
+  const auto permuted = in_order ? w : arena.matrix<T>(n, n);
+  triangular_gram(permuted.block(0, 0, r, r), y1);
+  if (r < n) {
+    const auto v = arena.matrix<T>(n, n - r);
+    gather_rows(v, range.basis, c.order);
+    fill(permuted.rows_from(r), 0);
+    project_both_sides(permuted, y1, v, arena);
   }
   mirror_lower(permuted);
+  if (in_order) return;
   const Span<Index> position = inverse_order(c.order, arena);
-  for (Index j = 0; j < c.size(); ++j) gather_rows(w.col(j), permuted.col(position[j]), position);
+  for (Index j = 0; j < n; ++j) gather_rows(w.col(j), permuted.col(position[j]), position);
 }
 
 // See bounds::max_growth.

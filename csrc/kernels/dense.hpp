@@ -101,6 +101,13 @@ class DenseProduct {
     const Index first = p_.b.zeros == Zeros::above ? max(first_, j) : first_;
     const Index last = p_.b.zeros == Zeros::below ? min(last_, j + breadth) : last_;
     const double* const b = p_.b.data + j * p_.b.col_stride;
+    if (p_.c_stride > tuning::gemm_order) {  // a large c is far from the L1 cache
+      for (Index u = 0; u < breadth; ++u) {
+        for (Index i = 0; i <= vectors * w; i += 8) {
+          __builtin_prefetch(p_.c + row_ + (j + u) * p_.c_stride + min(i, height_ - 1));
+        }
+      }
+    }
     Vector sums[breadth][vectors] = {};
     for (Index k = first; k < last; ++k) {
       Vector column[vectors];
@@ -117,7 +124,7 @@ class DenseProduct {
     const Index height = height_;
     const Index leading = p_.c_stride;
     double* const c = p_.c + row_ + j * leading;
-    GENINV_UNROLL
+    #pragma GCC unroll 8
     for (Index u = 0; u < breadth; ++u) write(c + u * leading, sums[u], height, alpha, beta);
   }
 

@@ -5,8 +5,6 @@
 
 #ifdef __GNUC__
 
-#define GENINV_UNROLL _Pragma("GCC unroll 8")
-
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
 inline Vector load(const double* source) {

@@ -43,7 +43,7 @@ Operand<T> adj(Operand<T> a) {
   return a.t().conj();
 }
 
-// A column-major matrix that holds zeros above its diagonal.
+// A matrix that holds zeros above its diagonal.
 template <class T>
 Operand<Plain<T>> lower(Matrix<T> a) {
   return {a, false, Zeros::above};
@@ -134,15 +134,15 @@ void herk(Matrix<T> c, Factor<T> a, double alpha, double beta) {
                   static_cast<Real<T>>(beta), c.data(), leading(c));
 }
 
-// b = alpha t b or alpha b t, for a column-major b. t is a column-major lower triangle, or the
-// transpose or adjoint of one.
+// b = alpha t b or alpha b t, for a column-major b and a square t that is known to be triangular.
 template <class T>
 void trmm(Matrix<T> b, Side side, Factor<T> t, double alpha = 1) {
+  assert(t.zeros != Zeros::nowhere);
   if (b.empty()) return;
   const Matrix<const T> s = stored(t);
-  call<T>(Routine::trmm, static_cast<char>(side), 'L', mode(t), 'N',
-                  b.rows(), b.cols(), T(static_cast<Real<T>>(alpha)), s.data(),
-                  leading(s), b.data(), leading(b));
+  const char triangle = (t.zeros == Zeros::above) == (mode(t) == 'N') ? 'L' : 'U';
+  call<T>(Routine::trmm, static_cast<char>(side), triangle, mode(t), 'N', b.rows(), b.cols(),
+          T(static_cast<Real<T>>(alpha)), s.data(), leading(s), b.data(), leading(b));
 }
 
 }  // namespace lapack

@@ -15,12 +15,12 @@ namespace geninv::detail {
 template <class T>
 class CholeskyRoute {
  public:
-  CholeskyRoute(const Problem<T>& p, const FirstPass<T>& pass, const FactorInverse<T>& inverse,
+  CholeskyRoute(const Problem<T>& p, const FirstPass<T>& pass, const Projector<T>& range,
                 Arena& arena)
       : p_(p),
         pass_(pass),
-        y_(inverse.y),
-        range_(inverse.range),
+        y_(invert_factor(pass.factor, pass.y1, range, arena)),
+        range_(range),
         arena_(arena),
         squares_(col_squares(y_, arena)),
         extremes_{bracket_norm(l(), col_squares(l(), arena), arena),
@@ -89,7 +89,7 @@ class CholeskyRoute {
     const bool useful = p_.goal == Goal::inverse || error_scale_ * sum_error() > tolerance();
     if (useful && 2 * rank() > l().rows() && least * epsilon<T> <= tolerance()) {
       w_ = arena_.matrix<T>(l().rows(), l().rows());
-      form_inverse(w_, pass_.factor, pass_.y1, y_, arena_);
+      form_inverse(w_, pass_.factor, pass_.y1, range_, y_, arena_);
       error_scale_ = top * scaled_frobenius(col_squares(w_, arena_), pass_.d);
     }
     return error_scale_;
@@ -130,8 +130,8 @@ Attempt cholesky_route(const Problem<T>& p, const FirstPass<T>& pass, Arena& are
   const Index rank = pass.factor.rank();
   if (rank == 0 || (is_single<T> && rank < pass.factor.size())) return std::nullopt;
   const Arena::Frame frame(arena);
-  const auto inverse = invert_factor(pass.factor, pass.y1, 1, arena);
-  return inverse ? CholeskyRoute<T>(p, pass, *inverse, arena).run() : std::nullopt;
+  const auto range = range_of(pass.factor, pass.y1, 1, arena);
+  return range ? CholeskyRoute<T>(p, pass, *range, arena).run() : std::nullopt;
 }
 
 }  // namespace geninv::detail

@@ -17,8 +17,10 @@ Matrix<T> invert_gram(Matrix<T> l, Arena& arena) {
     mirror_lower(a);
     return a;
   }
-  if (const auto factors = lu(a, arena)) return invert(*factors, arena);
-  throw FactorizationError("the paper's method met a singular L'L; use the default method");
+  const auto factors = lu(a, arena);
+  if (!factors) throw FactorizationError("the paper's method met a singular L'L; use the default method");
+  invert(a, *factors, arena);
+  return a;
 }
 
 template <class T>

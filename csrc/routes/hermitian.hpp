@@ -15,14 +15,16 @@ struct HermitianAttempt {
 template <class T>
 Attempt invert_semidefinite(const Problem<T>& p, const Cholesky<T>& c, Arena& arena) {
   const auto y1 = leading_inverse(c.l, arena);
-  const auto inverse = invert_factor(c, y1, 2, arena);
-  if (!inverse) return std::nullopt;
+  const auto range = range_of(c, y1, 2, arena);
+  if (!range) return std::nullopt;
   const auto w = p.x.is_col_major() ? p.x : p.x.t();
-  form_inverse(w, c, y1, inverse->y, arena);
+  form_inverse(w, c, y1, *range, {}, arena);
 
-  Extremes e = bracket_extremes(p.g, w, arena);
+  const Span<double> d = col_squares(p.g, arena);
+  Extremes e{bracket_norm(p.g, d, arena), bracket_norm(w, col_squares(w, arena), arena)};
+  for (double& entry : d) entry = std::sqrt(entry);
   if (!clears_cutoff(e, p.g, w, p.cutoff.above_noise(), arena)) return std::nullopt;
-  const Probes<T> probes(w, inverse->range, c.rank(), col_norms(p.g, arena), p.cutoff, arena);
+  const Probes<T> probes(w, *range, c.rank(), d, p.cutoff, arena);
   const auto images = product<T>(w, product<T>(p.g, probes.vectors(), arena), arena);
   if (!probes.confirm(images, p.tolerance(e.cond()))) return std::nullopt;
   if (c.rank() < c.size() && !is_negligible(p.g, p.g, probes.refined_null_vectors(images),
@@ -42,7 +44,8 @@ HermitianAttempt hermitian_cholesky_route(const Problem<T>& p, Arena& arena) {
   const double noise = bounds::pivot_error(0, floors.size()) * bounds::eps;
   const double negligible = p.cutoff.at(top) / static_cast<double>(4 * floors.size());
   for (double& floor : floors) floor = std::max({noise * floor, negligible, bounds::invisible * top});
-  const Cholesky<T> c = cholesky(clone(p.g, arena), floors, {}, arena);
+  const auto a = p.g.is_col_major() ? clone(p.g, arena) : clone_adjoint(p.g, arena);
+  const Cholesky<T> c = cholesky(a, floors, {}, arena);
   const bool indefinite = std::any_of(c.remainder.begin(), c.remainder.end(), [&](double pivot) {
     return !(pivot >= -std::max(noise * top, p.cutoff.at(top)));
   });

@@ -30,10 +30,15 @@ Attempt lu_route(const Problem<T>& p, bool hermitian, Arena& arena) {
     if (!(magnitude(factors->factors(j, j)) > least)) return std::nullopt;
   }
 
-  const Matrix<T> x = invert(*factors, arena);
+  const Matrix<T> x = flipped ? p.x.t() : p.x;
+  invert(x, *factors, arena);
   if (hermitian) {
-    add(x, clone_adjoint(x, arena));
-    scale(x, 0.5);
+    for (Index j = 0; j < x.cols(); ++j) {
+      zip(x.col(j).rows_from(j), x.t().col(j).rows_from(j), [](T& below, T& above) {
+        below = (below + conjugate(above)) * 0.5;
+        above = conjugate(below);
+      });
+    }
   }
   Extremes e{bracket_norm(g, squares, arena), bracket_norm(x, col_squares(x, arena), arena)};
   if (!clears_cutoff(e, g, x, p.cutoff.above_noise(), arena)) return std::nullopt;
@@ -42,7 +47,6 @@ Attempt lu_route(const Problem<T>& p, bool hermitian, Arena& arena) {
       !(hermitian || is_left_inverse(x.t(), g.t(), tolerance, arena))) {
     return std::nullopt;
   }
-  copy(p.x, flipped ? x.t() : x);
   return Outcome{g.cols(), e.cond(), Route::lu};
 }
 

@@ -85,13 +85,13 @@ class Passes {
       where[at[k]] = k;
     }
     const auto updated = clone(step.l, arena_);
-    lapack::trmm(updated, Side::left, l_);
+    lapack::trmm(updated, Side::left, lower(l_));
     rank_ = step.rank();
     copy(l_.left(rank_), updated);
   }
 
   void eliminate(const Cholesky<T>& step, In<T> y1) {
-    lapack::trmm(q_.left(rank_), Side::right, adj(y1));
+    lapack::trmm(q_.left(rank_), Side::right, adj(lower(y1)));
     subtract_product(q_.cols_from(rank_), q_.left(rank_), adj(step.l.rows_from(rank_)));
   }
 
@@ -119,7 +119,7 @@ class Passes {
 
     const auto f = arena_.matrix<T>(n_, n_);
     copy(f.top(rank_), y);
-    lapack::trmm(f.top(rank_), Side::left, adj(y1));
+    lapack::trmm(f.top(rank_), Side::left, adj(lower(y1)));
     const bool corrected = remainder > bounds::pass_noise * norm_ && remainder * frobenius(y) < 1;
     if (corrected) correct(f, y, k);
     const Index used = corrected ? n_ : rank_;

@@ -44,16 +44,21 @@ struct SmallInverse {
   double norm = 0;  // a lower bound on |G|
 };
 
+template <class T>
+std::optional<Matrix<T>> try_invert(const Cholesky<T>& c, Arena& arena) {
+  const auto y1 = leading_inverse(c.l, arena);
+  const auto range = range_of(c, y1, 2, arena);
+  return range ? std::optional(invert_factor(c, y1, *range, arena)) : std::nullopt;
+}
+
 // `noise` is that of the factorization, and `route` its name; Route::svd asks for the SVD outright.
 template <class T>
 SmallInverse<T> invert_small_factor(const Problem<T>& p, const Cholesky<T>& c, double noise,
                                     Route route, Arena& arena) {
   const auto l = unpermuted_factor(c, arena);
-  const auto inverse = route == Route::svd
-                           ? std::nullopt
-                           : invert_factor(c, leading_inverse(c.l, arena), 2, arena);
-  if (inverse && growth(l, inverse->y, arena) <= bounds::max_growth) {
-    const auto y = inverse->y;
+  const std::optional<Matrix<T>> inverse = route == Route::svd ? std::nullopt : try_invert(c, arena);
+  if (inverse && growth(l, *inverse, arena) <= bounds::max_growth) {
+    const auto y = *inverse;
     Extremes e = bracket_extremes(l, y, arena);
     if (clears_cutoff(e, l, y, p.cutoff, arena) &&
         (!p.cutoff.drops_noise(e.matrix.lower) ||
@@ -63,7 +68,7 @@ SmallInverse<T> invert_small_factor(const Problem<T>& p, const Cholesky<T>& c, d
     }
   }
   const Svd<T> kept = inverted_svd(p, l, noise, arena);
-  const auto y = inverse ? inverse->y : arena.matrix<T>(c.rank(), c.size());
+  const auto y = inverse ? *inverse : arena.matrix<T>(c.rank(), c.size());
   multiply(y, adj(kept.vh), adj(kept.u));
   return {y, outcome_of(kept.s, Route::svd), largest(kept.s)};
 }

@@ -1,0 +1,53 @@
+"""Measures geninv on this machine. Run nothing else meanwhile."""
+
+import argparse
+import json
+
+from tqdm import tqdm
+
+from bench import cases, cpp, large, libraries, peers, plots, report, small, table1
+from bench.timing import Suite
+
+SUITES: dict[str, Suite] = {
+    "cases": cases.typical,
+    "worst": cases.worst,
+    "solve": cases.solve,
+    "limit": cases.limit,
+    "accuracy": cases.accuracy,
+    "memory": large.memory,
+    "sweep": small.sweep,
+    "stacks": small.stacks,
+    "crossovers": small.crossovers,
+    "table1": table1.table,
+    "peers": peers.peers,
+    "cpp": cpp.peers,
+    "singularity": cpp.singularity,
+    "dask": large.dask,
+    "patch": libraries.patched,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m bench", description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"by default all of: {', '.join(SUITES)}")
+    parser.add_argument("--publish", action="store_true", help="rewrite the docs' tables and plots")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(SUITES):
+        parser.error(f"no such suite: {', '.join(sorted(unknown))}")
+
+    report.OUTPUT.mkdir(parents=True, exist_ok=True)
+    for name in tqdm(arguments.suites or SUITES, unit="suite", disable=None):
+        try:
+            rows = list(tqdm(SUITES[name](), name, unit="row", leave=False, disable=None))
+        except (ModuleNotFoundError, cpp.MissingTools) as missing:
+            tqdm.write(f"\n{name}: skipped: {missing}")
+            continue
+        tqdm.write(f"\n{name}\n{report.table(rows)}")
+        (report.OUTPUT / f"{name}.json").write_text(json.dumps(rows, indent=1))
+        plots.draw(name, rows, report.DOCS if arguments.publish else report.OUTPUT)
+        if arguments.publish:
+            report.publish(name, rows)
+
+
+if __name__ == "__main__":
+    main()

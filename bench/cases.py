@@ -1,0 +1,158 @@
+"""geninv beside NumPy, case by case."""
+
+import collections
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import geninv
+from bench.inputs import (
+    Array, covariance, difference, graded, hermitian, laplacian, normal, paper, rbf, rng,
+)
+from bench.timing import Row, race
+from tests import matrices
+
+
+def _pinv(name: str, a: Array, **options: Any) -> Row:
+    """The difference is from NumPy at the rank that geninv found, as NumPy may keep noise."""
+    x, info = geninv.pinv(a, return_info=True, **options)
+    s = np.linalg.svd(a, compute_uv=False)
+    least = np.take_along_axis(s, np.asarray(info.rank - 1)[..., None], -1)[..., 0]
+    expected = np.linalg.pinv(a, **(options | {"rcond": 0.999 * least / s[..., 0]}))
+    ours, numpys = race(partial(geninv.pinv, a, **options), partial(np.linalg.pinv, a, **options))
+    return {
+        "case": name,
+        "NumPy ms": numpys,
+        "geninv ms": ours,
+        "speed-up": numpys / ours,
+        "difference": difference(x, expected),
+        "route": str(collections.Counter(np.ravel(info.route)).most_common(1)[0][0]),
+    }
+
+
+def typical() -> Iterator[Row]:
+    for n in (32, 256, 1024):
+        yield _pinv(f"paper's {2 * n} x {n}, rank {7 * n // 8}", paper(n))
+    for m, n in ((20_000, 200), (200, 20_000), (100_000, 20), (1000, 1000)):
+        yield _pinv(f"{m:,} x {n:,}", normal(m, n))
+    yield _pinv("float32 2,000 x 500", normal(2000, 500).astype(np.float32))
+    yield _pinv("complex 1,000 x 300", normal(1000, 300) + 1j * normal(1000, 300))
+    yield _pinv("2,000 x 1,000, rank 50", normal(2000, 50) @ normal(50, 1000))
+    yield _pinv("covariance 1,000, hermitian", covariance(1000, 2000), hermitian=True)
+    yield _pinv("Laplacian 1,000, hermitian", laplacian(1000), hermitian=True)
+    yield _pinv("one 6 x 7", normal(6, 7))
+    for count, m, n in ((20_000, 3, 3), (20_000, 6, 7), (10_000, 65, 7)):
+        yield _pinv(f"{count:,} of {m} x {n}", normal(count, m, n))
+    yield _pinv("20,000 of 6 x 7, rank 5", normal(20_000, 6, 5) @ normal(20_000, 5, 7))
+    yield _pinv("10,000 covariances 15, hermitian", covariance(10_000, 15, 40), hermitian=True)
+    for digits in (6, 12):
+        yield _pinv(f"2,000 x 500, cond 1e{digits}", graded(2000, 500, 10.0**digits))
+    yield _pinv("RBF 2,000 x 500, rcond 1e-8", rbf(2000, 500, 0.2), rcond=1e-8)
+    yield _pinv("2,000 x 500, cut mid-spectrum", graded(2000, 500, 1e6), rcond=1e-5)
+
+
+def _lstsq(name: str, a: Array, rcond: float | None = None) -> Row:
+    b = normal(len(a))
+    calls = partial(geninv.lstsq, a, b, rcond), partial(np.linalg.lstsq, a, b, rcond)
+    ours, numpys = race(*calls)
+    return {
+        "case": f"lstsq {name}",
+        "NumPy ms": numpys,
+        "geninv ms": ours,
+        "speed-up": numpys / ours,
+        "difference": difference(calls[0]()[0], calls[1]()[0]),
+        "route": geninv.solve(a, b, rcond, return_info=True)[1].route,
+    }
+
+
+def worst() -> Iterator[Row]:
+    """Input on which the fast routes are tried and fail."""
+    for m, n in ((500, 500), (700, 500), (40, 40)):
+        yield _pinv(f"{m} x {n}, cut mid-spectrum", graded(m, n, 1e6), rcond=1e-5)
+    yield _pinv("500 x 500, cut at 1e-11", graded(500, 500, 1e12), rcond=1e-11)
+    yield _pinv("500 x 500, cond 1e16", graded(500, 500, 1e16))
+    for m, width in ((2000, 0.2), (2000, 0.07), (500, 0.07)):
+        yield _pinv(f"RBF {m:,} x 500, width {width}", rbf(m, 500, width))
+    kahan = matrices.kahan(rng, 700, 500, False).a
+    yield _pinv("Kahan 700 x 500", kahan)
+    values = np.geomspace(1, 1e-6, 500)
+    yield _pinv("500, hermitian, cut mid-spectrum", hermitian(values), rcond=1e-5, hermitian=True)
+    signs = np.resize([1.0, -1.0, 0.0], 500)
+    yield _pinv("500, hermitian, indefinite, singular", hermitian(signs), hermitian=True)
+    yield _pinv("500, hermitian, cond 1e16", hermitian(values**2.7), hermitian=True)
+    for m, n in ((3, 3), (6, 7), (32, 16)):
+        stack = np.stack([graded(m, n, 1e3) for _ in range(2000)])
+        yield _pinv(f"2,000 of {m} x {n}, cut mid-spectrum", stack, rcond=2e-3)
+    for m, n in ((500, 500), (700, 500), (2000, 500)):
+        yield _lstsq(f"{m:,} x {n}, cut mid-spectrum", graded(m, n, 1e6), 1e-5)
+    yield _lstsq("500 x 500, cond 1e10", graded(500, 500, 1e10))
+    yield _lstsq("RBF 2,000 x 500", rbf(2000, 500, 0.07))
+    yield _lstsq("20 x 3", normal(20, 3))
+
+
+def _solve(name: str, a: Array, outputs: int = 1) -> Row:
+    import scipy.linalg
+
+    b = normal(*a.shape[:-1], outputs)
+    systems = list(zip(a, b, strict=True)) if a.ndim > 2 else [(a, b)]
+    gelsy = partial(scipy.linalg.lstsq, cond=1e-13, lapack_driver="gelsy", check_finite=False)
+    numpys, scipys, lstsq, ours = race(
+        lambda: [np.linalg.lstsq(*system, rcond=None) for system in systems],
+        lambda: [gelsy(*system) for system in systems],
+        lambda: [geninv.lstsq(*system) for system in systems],
+        partial(geninv.solve, a, b),
+    )
+    return {
+        "case": name,
+        "NumPy lstsq ms": numpys,
+        "SciPy gelsy ms": scipys,
+        "geninv.lstsq ms": lstsq,
+        "geninv.solve ms": ours,
+        "solve speed-up": numpys / ours,
+        "difference": difference(geninv.solve(a, b), np.linalg.pinv(a, 1e-13) @ b),
+    }
+
+
+def solve() -> Iterator[Row]:
+    for m, n in ((20_000, 200), (2000, 1000), (500, 5000)):
+        yield _solve(f"{m:,} x {n:,}", normal(m, n))
+    yield _solve("paper's 2048 x 1024, 10 outputs", paper(1024), 10)
+    yield _solve("2,000 x 500, cond 1e5", graded(2000, 500, 1e5))
+    yield _solve("20,000 of 6 x 7, the others in a loop", normal(20_000, 6, 7))
+
+
+def limit() -> Iterator[Row]:
+    """The time of G'G and W G' alone, in NumPy's BLAS and into arrays that exist."""
+    for n in (256, 512, 1024):
+        g, w, x = paper(n), np.empty((n, n)), np.empty((n, 2 * n))
+
+        def products(g: Array = g, w: Array = w, x: Array = x) -> None:
+            np.matmul(np.matmul(g.T, g, out=w), g.T, out=x)
+
+        numpys, least, ours = race(partial(np.linalg.pinv, g), products, partial(geninv.pinv, g))
+        yield {
+            "n": n,
+            "two products ms": least,
+            "geninv ms": ours,
+            "their speed-up": numpys / least,
+            "our speed-up": numpys / ours,
+            "share of the limit %": 100 * least / ours,
+        }
+
+
+def accuracy() -> Iterator[Row]:
+    """Errors from the pseudoinverse of the matrix's own construction, 600 x 200."""
+    for cond in np.geomspace(1, 1e12, 25):
+        u, v = (np.linalg.qr(normal(size, 200))[0] for size in (600, 200))
+        s = np.geomspace(1, 1 / cond, 200)
+        a, exact = u * s @ v.T, v / s @ u.T
+        calls = {
+            "NumPy": partial(np.linalg.pinv, a),
+            "paper's method": partial(geninv.pinv, a, method="courrieu"),
+            "geninv": partial(geninv.pinv, a),
+        }
+        times = dict(zip(calls, race(*calls.values(), budget=1), strict=True))
+        row = {f"{name} error": difference(call(), exact) for name, call in calls.items()}
+        yield {"cond": cond, **row, **{f"{k} speed-up": times["NumPy"] / t for k, t in times.items()}}

@@ -1,0 +1,69 @@
+"""Memory, and problems that outgrow it. Peak memory is read as Linux gives it."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import geninv
+from bench.inputs import difference, normal
+from bench.timing import Row, in_new_process, seconds
+
+
+def _peak_bytes() -> int:
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
+def _extra_memory(function: Any, order: str, solving: bool) -> float:
+    a = normal(200_000, 200) if order == "C" else normal(200, 200_000).T
+    operands = (a, normal(len(a))) if solving else (a,)
+    before = _peak_bytes()
+    function(*operands)
+    return (_peak_bytes() - before) / a.nbytes
+
+
+def memory() -> Iterator[Row]:
+    """The peak beyond the input, in units of the 200,000 x 200 matrix, and so of its inverse."""
+    for order in "CF":
+        yield {
+            "order": order,
+            "NumPy pinv": in_new_process(_extra_memory, np.linalg.pinv, order, False),
+            "geninv.pinv": in_new_process(_extra_memory, geninv.pinv, order, False),
+            "geninv.solve": in_new_process(_extra_memory, geninv.solve, order, True),
+        }
+
+
+def _on_a_cluster(solver: str, rows: int, limit: str) -> Row:
+    """The time includes generating the data, as the workers need it."""
+    import dask.array as da
+    from distributed import Client
+
+    import geninv.dask
+
+    weights = normal(200)
+    a = da.random.default_rng(0).random((rows, 200), chunks=(25_000, 200))
+    b = a.map_blocks(np.dot, weights, drop_axis=1, dtype=float)
+    x = geninv.dask.solve(a, b) if solver == "geninv" else da.linalg.lstsq(a, b)[0]
+    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": limit}
+    with Client(n_workers=2, threads_per_worker=1, **options) as client:
+        client.run(_peak_bytes)  # the workers import geninv before the clock starts
+        found = []
+        time = min(seconds(lambda: found.append(x.compute())) for _ in range(2))
+        peak = max(client.run(_peak_bytes).values())
+    return {
+        "solver": solver,
+        "data GB": a.nbytes / 1e9,
+        "limit": limit,
+        "seconds": time,
+        "seconds a GB": time / a.nbytes * 1e9,
+        "worker's peak MB": peak / 1e6,
+        "error": difference(found[0], weights),
+    }
+
+
+def dask() -> Iterator[Row]:
+    for rows in (500_000, 1_500_000, 5_000_000):
+        yield _on_a_cluster("geninv", rows, "1GB")
+    yield _on_a_cluster("dask.array.linalg.lstsq", 500_000, "4GB")
