@@ -5,6 +5,7 @@ import pytest
 from contract import Reference, assert_contract
 from matrices import FAMILIES, LARGE_SHAPES, SMALL_SHAPES, Case, draw, from_spectrum, gaussian
 
+SMALL_ROUTES = ["small_cholesky", "small_qr", "small_svd"]
 GENERAL_ROUTES = ["hermitian_cholesky", "lu", "cholesky", "second_pass", "qr", "eigh", "svd"]
 
 
@@ -27,14 +28,14 @@ def test_stacked(family, rng):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("route", ["small_cholesky", "small_qr", *GENERAL_ROUTES])
+@pytest.mark.parametrize("route", SMALL_ROUTES + GENERAL_ROUTES)
 def test_a_route_meets_the_contract_or_declines(route, family, rng, forced):
     for case in cases(family, rng, [*SMALL_SHAPES, (49, 49), (70, 40)]):
         assert_contract(case, rng, forced(route))
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
-@pytest.mark.parametrize("route", ["small_cholesky", "small_qr", *GENERAL_ROUTES])
+@pytest.mark.parametrize("route", SMALL_ROUTES + GENERAL_ROUTES)
 def test_each_route_answers_an_easy_matrix(route, is_complex, rng, forced):
     z = gaussian(rng, 6, 40, is_complex=is_complex)
     case = Case(z @ z.conj().T, 6, {"hermitian": route in ("hermitian_cholesky", "eigh")})

@@ -34,6 +34,10 @@ constexpr double residual_noise = 3e-14;
 constexpr double reflector_noise = 180 * eps;
 constexpr double pass_noise = 16 * eps;
 
+// A spectrum has no gap at the noise if this many values lie in the decade above it, and from there
+// down none is under half of the one before.
+constexpr std::ptrdiff_t gapless_count = 4;
+
 // A column whose distance from the span of the others is under this part of its norm is not made a
 // pivot. The distance of a dependent column is a few eps times the norm of its coefficients.
 constexpr double column_noise = 64 * eps;
@@ -88,6 +92,13 @@ constexpr double power_margin = 1.5;
 // within `max_refinements` steps.
 constexpr double max_contraction = 0.05;
 constexpr int max_refinements = 12;
+
+// Jacobi rotations stop when the cosines between columns are down to the rounding of their sums.
+// They converge quadratically, so a lane that needs `max_sweeps` is left to the general routes.
+[[maybe_unused]] static constexpr double jacobi_cosine_squared(std::ptrdiff_t terms) {
+  return static_cast<double>(16 + terms) * eps * eps;
+}
+constexpr int max_sweeps = 20;
 
 // Range.
 

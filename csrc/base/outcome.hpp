@@ -19,6 +19,7 @@ enum class Route : std::uint8_t {
   none,  // in an outcome: nothing ran, because the matrix is empty or zero, or is still to do
   small_cholesky,
   small_qr,
+  small_svd,
   hermitian_cholesky,
   lu,
   cholesky,
@@ -29,8 +30,8 @@ enum class Route : std::uint8_t {
   courrieu,
 };
 
-constexpr std::array<std::string_view, 11> route_names{
-    "trivial",     "small_cholesky", "small_qr", "hermitian_cholesky", "lu", "cholesky",
+constexpr std::array<std::string_view, 12> route_names{
+    "trivial",     "small_cholesky", "small_qr", "small_svd", "hermitian_cholesky", "lu", "cholesky",
     "second_pass", "qr",             "eigh",     "svd",                "courrieu"};
 
 // The routes that a call may take, one bit each. The SVD is always there as the last resort.
@@ -40,6 +41,8 @@ using RouteSet = std::uint32_t;
   return RouteSet{1} << static_cast<unsigned>(route);
 }
 
+constexpr RouteSet small_routes =
+    only(Route::small_cholesky) | only(Route::small_qr) | only(Route::small_svd);
 constexpr RouteSet checked_routes = only(Route::courrieu) - 1;
 
 struct Outcome {

@@ -45,6 +45,14 @@ constexpr std::ptrdiff_t reflector_block = 32;
 // triangle is cheaper than squaring the factor's pseudoinverse.
 constexpr std::ptrdiff_t small_nullity = 16;
 
+// Cutting a matrix down before its SVD pays if less than this share of its columns will be left. A
+// forecast of the share, made from the first pass, errs by about as much.
+constexpr double whole_svd_share = 0.75;
+
+// The first pass has run out of digits, rather than of rank, if its noise is this part of the
+// smallest squared singular value that it found.
+constexpr double fading_pivot = 1e-2;
+
 // A panel of this many bytes stays in the L2 cache between two products.
 constexpr std::ptrdiff_t panel_bytes = 256 << 10;
 

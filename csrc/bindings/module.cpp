@@ -89,12 +89,15 @@ void dispatch_or_throw(const py::array& array, const Work& work) {
   if (!dispatch(array, work)) throw py::type_error("geninv._core cannot use this dtype or layout");
 }
 
-py::array run_stack(const py::array& a, const OptionalArray& b, const py::array& x,
+// The outcomes, or None if an input must first be converted to x's dtype or be aligned.
+py::object run_stack(const py::array& a, const OptionalArray& b, const py::array& x,
                     const py::array& rtol, double atol, bool hermitian, RouteSet routes,
                     bool is_factor, const OptionalArray& singular_values) {
-  py::array_t<Outcome> outcomes(a.shape(0));
-  dispatch_or_throw(a, [&](auto zero) {
+  py::object result = py::none();
+  dispatch_or_throw(x, [&](auto zero) {
     using T = decltype(zero);
+    if (!holds<T>(a) || (b && !holds<T>(*b)) || !holds<double>(rtol)) return;
+    py::array_t<Outcome> outcomes(a.shape(0));
     Request<T> request;
     request.a = view<const T>(a);
     if (b) request.b = view<const T>(*b);
@@ -108,8 +111,9 @@ py::array run_stack(const py::array& a, const OptionalArray& b, const py::array&
     request.is_factor = is_factor;
     if (singular_values) request.singular_values = matrix<double>(*singular_values).entries(0);
     answer(request, outcomes.mutable_data());
+    result = std::move(outcomes);
   });
-  return std::move(outcomes);
+  return result;
 }
 
 Index factorize_array(const py::array& a, const py::array& l, std::optional<double> rtol,

@@ -7,6 +7,7 @@
 #include "routes/lu.hpp"
 #include "routes/qr.hpp"
 #include "routes/second_pass.hpp"
+#include "routes/svd_solve.hpp"
 
 namespace geninv::detail {
 
@@ -16,27 +17,34 @@ inline bool allows_gram(RouteSet routes) {
   return allows(routes, Route::cholesky) || allows(routes, Route::second_pass);
 }
 
-// Here a QR factorization before the SVD costs more than it saves.
+// These two always answer.
 template <class T>
-bool is_nearly_square(Matrix<T> g) {
-  return 4 * g.rows() < 5 * g.cols();
-}
-
-// The routes that always answer.
-template <class T>
-Outcome orthogonal_routes(const Problem<T>& p, RouteSet routes, Arena& arena) {
-  if (allows(routes, Route::qr)) return qr_route(p, Route::qr, arena);
+Outcome svd_routes(const Problem<T>& p, Arena& arena) {
+  if (has_few_right_hand_sides(p)) {
+    if (const Attempt attempt = svd_solve_route(p, arena)) return *attempt;
+  }
   return is_nearly_square(p.g) ? svd_route(p, arena) : qr_route(p, Route::svd, arena);
 }
 
-// Whether the first pass shows that the cutoff falls among the singular values of a matrix whose
-// SVD further passes would hardly make smaller.
 template <class T>
-bool needs_whole_svd(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
-  if (!is_nearly_square(p.g) || 5 * pass.factor.rank() < 4 * p.g.cols()) return false;
+Outcome orthogonal_routes(const Problem<T>& p, RouteSet routes, Arena& arena) {
+  return allows(routes, Route::qr) ? qr_route(p, Route::qr, arena) : svd_routes(p, arena);
+}
+
+// Whether further passes would end in an SVD, and save less than they cost. Where the spectrum runs
+// on below what the first pass can see, it is taken to go on falling at the same rate.
+template <class T>
+bool is_bound_for_svd(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
+  if (pass.factor.rank() == 0 || !(is_nearly_square(p.g) || has_few_right_hand_sides(p))) return false;
   const Arena::Frame frame(arena);
   const Extremes e = bracket_extremes(pass.factor.l, pass.y1, arena);
-  return p.cutoff.at(e.matrix.lower) * e.inverse.lower >= 1;
+  const double cutoff = std::max(p.cutoff.at(e.matrix.lower) / e.matrix.lower, bounds::pass_noise);
+  const bool runs_on = square(e.cond()) * pivot_noise(p.g) > tuning::fading_pivot;
+  const double growth = runs_on ? std::max(-std::log(cutoff) / std::log(e.cond()), 1.0) : 1;
+  const double share = growth * static_cast<double>(pass.factor.rank()) / static_cast<double>(p.g.cols());
+  if (share < tuning::whole_svd_share) return false;
+  const bool cut = cutoff * e.cond() >= 1 || (pass.factor.rank() < p.g.cols() && runs_on && share < 1 / tuning::whole_svd_share);
+  return cut || (!p.singular_values.empty() && is_nearly_square(p.g) && p.g.cols() > tuning::gemm_order);
 }
 
 template <class T>
@@ -45,7 +53,7 @@ Attempt gram_routes(const Problem<T>& p, const FirstPass<T>& pass, RouteSet rout
     if (const Attempt attempt = cholesky_route(p, pass, arena)) return attempt;
   }
   if constexpr (!is_single<T>) {
-    if (needs_whole_svd(p, pass, arena)) return svd_route(p, arena);
+    if (allows(routes, Route::svd) && is_bound_for_svd(p, pass, arena)) return svd_routes(p, arena);
     if (allows(routes, Route::second_pass)) return second_pass_route(p, pass, arena);
   }
   return std::nullopt;

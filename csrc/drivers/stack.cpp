@@ -20,14 +20,13 @@ kernels::Strided strided(const StackView<T>& stack, Index start, bool transposed
 // Null if the general routes are the better choice. Asking for the kernels alone lifts their limits.
 template <class T>
 Kernel choose_kernel(const Request<T>& request, Index count) {
-  constexpr RouteSet small = only(Route::small_cholesky) | only(Route::small_qr);
   const MatrixView<const T>& a = request.a.first;
-  if ((request.routes & small) == 0 || request.is_factor || !request.singular_values.empty() ||
+  if ((request.routes & small_routes) == 0 || request.is_factor || !request.singular_values.empty() ||
       a.rows == 0 || a.cols == 0) {
     return nullptr;
   }
   const kernels::Kernels& active = kernels::active();
-  if ((request.routes & ~small) == 0) return count > 1 ? active.stack : active.single;
+  if ((request.routes & ~small_routes) == 0) return count > 1 ? active.stack : active.single;
   if (!fits_lanes(a.rows, a.cols)) return nullptr;
   const bool tiny = a.rows * a.cols * std::min(a.rows, a.cols) <= tuning::single_work;
   if (count > 1 && (tiny || 2 * count > active.width)) return active.stack;

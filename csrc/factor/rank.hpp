@@ -123,6 +123,11 @@ Index numerical_rank(Span<const double> s, Matrix<T> g, const Cutoff& cutoff, do
       spread(col_norms(g, arena)) * (cutoff.scale_rows ? spread(col_norms(g.t(), arena)) : 1);
   const Index most = above(bounds::droppable / lift);
   if (most <= above(noise)) return most;
+
+  // Without a gap, what is kept already reaches down to the noise, and more of it changes nothing.
+  const Span<const double> tail = s.first(most).from(above(10 * noise));
+  const auto gap = std::adjacent_find(tail.begin(), tail.end(), [](double a, double b) { return a > 2 * b; });
+  if (gap == tail.end() && above(noise) - above(10 * noise) >= bounds::gapless_count) return most;
   return std::clamp(scaled_rank(g, cutoff.scale_rows, most, arena), certain, most);
 }
 

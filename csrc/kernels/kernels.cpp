@@ -3,6 +3,7 @@
 #include "base/tuning.hpp"
 #include "kernels/small_cholesky.hpp"
 #include "kernels/small_qr.hpp"
+#include "kernels/small_svd.hpp"
 
 #if GENINV_WIDTH > 2
 #include "kernels/dense.hpp"
@@ -34,6 +35,7 @@ void attempt_all(const Batch& batch) {
   attempt<E>(batch, Route::small_cholesky,
              batch.hermitian ? small_hermitian_cholesky<E> : small_cholesky<E>);
   attempt<E>(batch, Route::small_qr, small_qr<E>);
+  attempt<E>(batch, Route::small_svd, small_svd<E>);
 }
 
 template <class V>

@@ -84,6 +84,30 @@ template <class T>
   }
 }
 
+// Replaces b, which has max(m, n) rows, by the least-squares solution of least norm, and writes the
+// singular values of a, which is destroyed. Returns the rank, or -1 if it does not converge.
+template <class T>
+[[nodiscard]] Index gelsd(Matrix<T> a, Matrix<T> b, Span<double> s, double rcond, Arena& arena) {
+  const Arena::Frame frame(arena);
+  Integer rank;
+  const auto run = [&](T* work, Index size, double* real_work, std::int64_t* integers) {
+    const auto with = [&](auto... last) {
+      return try_call<T>(Routine::gelsd, a.rows(), a.cols(), b.cols(), a.data(), leading(a), b.data(),
+                         leading(b), s.begin(), rcond, &rank, work, size, last...);
+    };
+    return is_complex<T> ? with(real_work, integers) : with(integers);
+  };
+  T size = 0;  // these depend on LAPACK's own tuning, so it is asked
+  double real_size = 0;
+  std::int64_t integer_size = 0;
+  if (!run(&size, -1, &real_size, &integer_size)) return -1;
+  const auto work = work_array<T>(static_cast<Index>(std::real(size)), arena);
+  const bool converged =
+      run(work.begin(), work.size(), work_array<double>(static_cast<Index>(real_size), arena).begin(),
+          arena.vector<std::int64_t>(read_integer(&integer_size, 0)).begin());
+  return converged ? rank.value() : -1;
+}
+
 // The ascending eigenvalues of the Hermitian a, from its lower triangle. a is destroyed, or replaced
 // by the eigenvectors. False if it does not converge.
 template <class T>

@@ -16,6 +16,7 @@
   apply(gemqrt, gemqrt)        \
   apply(gesdd, gesdd)          \
   apply(gesvd, gesvd)          \
+  apply(gelsd, gelsd)          \
   apply(syevd, heevd)
 
 namespace geninv::detail::lapack {

@@ -169,6 +169,7 @@ class Passes {
 template <class T>
 Attempt second_pass_route(const Problem<T>& p, const FirstPass<T>& first, Arena& arena) {
   const Arena::Frame frame(arena);
+  if (!(growth(first.factor.l, first.y1, arena) <= bounds::max_growth)) return std::nullopt;
   return Passes<T>(p, first, arena).run();
 }
 

@@ -7,6 +7,12 @@
 
 namespace geninv::detail {
 
+// Here a QR factorization before the SVD costs more than it saves.
+template <class T>
+bool is_nearly_square(Matrix<T> g) {
+  return 4 * g.rows() < 5 * g.cols();
+}
+
 // The SVD of a, which is G or has G's singular values, cut to G's rank, with vh divided by s.
 // So a+ = vh' u'.
 template <class T>

@@ -55,13 +55,13 @@ def require_square(a: Array, error: type[Exception] = LinAlgError) -> None:
 
 def solution_shape(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[int, ...]:
     """The shape of pinv(a) @ b. As in numpy.linalg.solve, b is a vector only if it has one axis."""
-    problem = f"Incompatible dimensions: a has shape {a} and b has shape {b}"
+    problem = "Incompatible dimensions: a has shape {} and b has shape {}; {}"
     if not b or b[0 if len(b) == 1 else -2] != a[-2]:
-        raise LinAlgError(f"{problem}; b needs {a[-2]} rows")
+        raise LinAlgError(problem.format(a, b, f"b needs {a[-2]} rows"))
     try:
         stack = a[:-2] if len(b) <= 2 else np.broadcast_shapes(a[:-2], b[:-2])
     except ValueError:
-        raise LinAlgError(f"{problem}; their stacks do not broadcast") from None
+        raise LinAlgError(problem.format(a, b, "their stacks do not broadcast")) from None
     return (*stack, a[-1]) if len(b) == 1 else (*stack, a[-1], b[-1])
 
 
@@ -96,14 +96,14 @@ def cutoff_of(rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype
     """The relative cutoff for a stack of this shape, as an array that broadcasts to the stack."""
     if rcond is not None and rtol is not UNSET:
         raise ValueError("`rtol` and `rcond` can't be both set; pass only one")
-    if rcond is not None:
-        given = np.asarray(rcond)
-    elif rtol is None:
+    chosen = rtol if rcond is None else rcond
+    if chosen is None:
         return np.array(max(shape[-2:]) * float(np.finfo(result_dtype(dtype)).eps))
-    elif isinstance(rtol, Unset):
+    if chosen is UNSET:
         return np.array(DEFAULT_CUTOFF)
-    else:
-        given = np.asarray(rtol)
+    given = np.asarray(chosen)
+    if type(chosen) is float and chosen >= 0:
+        return given
     if given.dtype.kind not in "biufO":
         raise TypeError(f"the cutoff must be a real number or an array of them, not {given.dtype}")
     cutoff = np.asarray(np.maximum(given.astype(np.float64), 0))

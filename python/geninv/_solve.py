@@ -158,21 +158,26 @@ def lstsq(
             "two-dimensional a and a b of one or two axes; for stacks, use geninv.solve"
         )
     dtype = _inputs.result_dtype(matrix.dtype, right.dtype)
-    matrix, right = (_inputs.readable(v, _inputs.in_double(dtype)) for v in (matrix, right))
     rows, cols = matrix.shape
     if rcond is None:
         rcond = _EPS * max(rows, cols)
     elif rcond <= 0 or rcond >= 1:
         rcond = _EPS / 2
 
+    shape = _inputs.solution_shape(matrix.shape, right.shape)
+    cutoff = _inputs.cutoff_of(rcond, UNSET, matrix.shape, dtype)
     s = np.empty(min(rows, cols))
-    x, outcome = _solve(matrix, right, rcond, UNSET, _stacks.Settings(singular_values=s))
-    rank = np.int32(outcome["rank"])
-    real = np.finfo(dtype).dtype
+    settings = _stacks.Settings(singular_values=s)
+    x, outcome = _stacks.run(matrix, right, shape, _inputs.in_double(dtype), cutoff, settings)
+    rank = np.int32(outcome.item()[0])
     with np.errstate(all="ignore"):
-        residuals = np.empty(0)
-        if rank == cols < rows:
-            misfit = right - matrix @ x
-            residuals = np.atleast_1d(np.einsum("i...,i...", misfit.conj(), misfit).real)
-        x, residuals, s = x.astype(dtype), residuals.astype(real), s.astype(real)
+        residuals = _squared_norms(right - matrix @ x) if cols < rows and rank == cols else np.empty(0)
+        if dtype != x.dtype:
+            x, residuals, s = x.astype(dtype), residuals.astype(np.float32), s.astype(np.float32)
     return _inputs.wrap_like(b, x), _inputs.wrap_like(b, residuals), rank, s
+
+
+def _squared_norms(columns: Array) -> Array:
+    if columns.ndim == 1:
+        return np.array([np.vdot(columns, columns).real])
+    return np.asarray(np.einsum("ij,ij->j", columns.conj(), columns).real)

@@ -10,8 +10,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -24,8 +23,7 @@ _ENTRIES_PER_PIECE = 1 << 18  # a millisecond or more of work, and well under a 
 _Piece: TypeAlias = tuple[int | slice, ...]
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     routes: int = _core.methods["auto"]
     atol: float = 0.0
     hermitian: bool = False
@@ -94,9 +92,13 @@ def _for_each(work: Callable[[_Piece], None], pieces: Iterator[_Piece], workers:
 
 
 def _call(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings) -> Array:
-    a, b = readable(a, x.dtype), None if b is None else readable(b, x.dtype)
-    cutoff = readable(cutoff, cutoff.dtype)  # one that came over a network may be unaligned
-    return _core.run(a, b, x, cutoff, s.atol, s.hermitian, s.routes, s.is_factor, s.singular_values)
+    rest = s.atol, s.hermitian, s.routes, s.is_factor, s.singular_values
+    outcomes = _core.run(a, b, x, cutoff, *rest)
+    if outcomes is None:
+        a, b = readable(a, x.dtype), None if b is None else readable(b, x.dtype)
+        outcomes = _core.run(a, b, x, readable(cutoff, cutoff.dtype), *rest)
+    assert outcomes is not None
+    return outcomes
 
 
 def _run_stack(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings) -> Array:
@@ -141,7 +143,7 @@ def run(
 ) -> tuple[Array, Array]:
     """pinv(a), or pinv(a) @ b, which has this shape and dtype, and the core's outcomes.
 
-    a and b have two axes or more, and broadcast with the cutoff to the result's stack.
+    a, b and the cutoff broadcast to the result's stack. Only without a stack may b be a vector.
     """
     x = np.empty(shape, dtype)
     if x.ndim > 2:

@@ -1,0 +1,88 @@
+// The last attempt on each lane, for a cutoff among the singular values: one-sided Jacobi. Rotations
+// make the columns of U = G V orthogonal, so that their norms s are the singular values, and
+// G+ = V diag(1 / s^2) U' over those kept. A lane that has converged is rotated by exactly nothing.
+#pragma once
+
+#include "kernels/problem.hpp"
+
+namespace geninv::detail::kernels::GENINV_NAMESPACE {
+
+// [x y] = [x y] [c s; -conj(s) c].
+template <class E>
+void rotate(Lanes<E> x, Lanes<E> y, Pack<E> c, E s) {
+  const E opposite = E{} - conj(s);
+  for (Index i = 0; i < x.rows; ++i) {
+    const E first = x[i];
+    x[i] = add_product(first * c, y[i], opposite);
+    y[i] = add_product(y[i] * c, first, s);
+  }
+}
+
+// Makes columns j and k of u orthogonal, and returns the lanes in which they were not. A column whose
+// squares sum to at most `least` is left alone.
+template <class E>
+Mask<Pack<E>> orthogonalize_pair(Lanes<E> u, Lanes<E> v, Index j, Index k, Pack<E> least) {
+  using V = Pack<E>;
+  V first{}, second{};
+  E inner{};
+  for (Index i = 0; i < u.rows; ++i) {
+    first += abs2(u(i, j));
+    second += abs2(u(i, k));
+    inner = add_product(inner, conj(u(i, j)), u(i, k));
+  }
+  const Mask<V> oblique =
+      abs2(inner) > first * second * bounds::jacobi_cosine_squared(u.rows) && min(first, second) > least;
+  if (!any(oblique)) return oblique;
+  const V half = (second - first) * 0.5;
+  const V radius = sqrt(half * half + abs2(inner));
+  const V far = magnitude(half) + radius;
+  const V inverse = 1.0 / sqrt(far * far + abs2(inner));
+  const V c = select(oblique, far * inverse, splat<V>(1));
+  const E s = select(oblique, inner * select(half < 0.0, -inverse, inverse), E{});
+  rotate(u.col(j), u.col(k), c, s);
+  rotate(v.col(j), v.col(k), c, s);
+  return oblique;
+}
+
+template <class E>
+void small_svd(const Group<E>& group, Scratch scratch) {
+  using V = Pack<E>;
+  const Batch& batch = group.batch();
+  const Index n = batch.n;
+  const Lanes<E> u = load_matrix(group, scratch);
+  const Lanes<E> v = scratch.take<E>(n, n);
+  const Lanes<V> s = scratch.take<V>(n);
+  V squares{};
+  for (Index j = 0; j < n; ++j) {
+    squares += sum_of_squares(u.col(j));
+    for (Index i = 0; i < n; ++i) v(i, j) = from_real<E>(splat<V>(i == j ? 1 : 0));
+  }
+
+  const V least = squares * (bounds::invisible * bounds::invisible);
+  Mask<V> moving = is_in_range(sqrt(squares));
+  for (int sweep = 0; sweep < bounds::max_sweeps && any(moving); ++sweep) {
+    Mask<V> moved{};
+    for (Index gap = 1; gap < n; ++gap) {
+      for (Index j = 0; j + gap < n; ++j) moved = orthogonalize_pair(u, v, j, j + gap, least) || moved;
+    }
+    moving = moving && moved;
+  }
+
+  for (Index j = 0; j < n; ++j) s[j] = sqrt(sum_of_squares(u.col(j)));
+  const V top = largest_entry(s);
+  const V cutoff = group.rtol() * top + batch.atol;
+  Mask<V> accepted = is_in_range(sqrt(squares)) && !moving && cutoff >= top * bounds::invisible;
+  V rank{}, smallest = top;
+  for (Index j = 0; j < n; ++j) {
+    const Mask<V> kept = s[j] > cutoff;
+    accepted = accepted && (!kept || s[j] > top * bounds::droppable);  // or else it may be noise
+    rank += select(kept, splat<V>(1), V{});
+    smallest = select(kept, min(s[j], smallest), smallest);
+    scale(v.col(j), select(kept, 1.0 / (s[j] * s[j]), V{}));
+  }
+  if (!any(accepted)) return;
+  group.report(accepted && deliver(group, v, u, scratch), rank,
+               select(rank > 0.0, top / smallest, V{}), Route::small_svd);
+}
+
+}  // namespace geninv::detail::kernels::GENINV_NAMESPACE
