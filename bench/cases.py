@@ -5,11 +5,20 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import geninv
 import numpy as np
 
-import geninv
 from bench.inputs import (
-    Array, covariance, difference, graded, hermitian, laplacian, normal, paper, rbf, rng,
+    Array,
+    covariance,
+    difference,
+    graded,
+    hermitian,
+    laplacian,
+    normal,
+    paper,
+    rbf,
+    rng,
 )
 from bench.timing import Row, race
 from tests import matrices
@@ -20,7 +29,7 @@ def _pinv(name: str, a: Array, **options: Any) -> Row:
     x, info = geninv.pinv(a, return_info=True, **options)
     s = np.linalg.svd(a, compute_uv=False)
     least = np.take_along_axis(s, np.asarray(info.rank - 1)[..., None], -1)[..., 0]
-    expected = np.linalg.pinv(a, **(options | {"rcond": 0.999 * least / s[..., 0]}))
+    expected = np.linalg.pinv(a, 0.999 * least / s[..., 0], "hermitian" in options)
     ours, numpys = race(partial(geninv.pinv, a, **options), partial(np.linalg.pinv, a, **options))
     return {
         "case": name,
@@ -99,7 +108,7 @@ def _solve(name: str, a: Array, outputs: int = 1) -> Row:
     systems = list(zip(a, b, strict=True)) if a.ndim > 2 else [(a, b)]
     gelsy = partial(scipy.linalg.lstsq, cond=1e-13, lapack_driver="gelsy", check_finite=False)
     numpys, scipys, lstsq, ours = race(
-        lambda: [np.linalg.lstsq(*system, rcond=None) for system in systems],
+        lambda: [np.linalg.lstsq(left, right, rcond=None) for left, right in systems],
         lambda: [gelsy(*system) for system in systems],
         lambda: [geninv.lstsq(*system) for system in systems],
         partial(geninv.solve, a, b),
@@ -155,4 +164,8 @@ def accuracy() -> Iterator[Row]:
         }
         times = dict(zip(calls, race(*calls.values(), budget=1), strict=True))
         row = {f"{name} error": difference(call(), exact) for name, call in calls.items()}
-        yield {"cond": cond, **row, **{f"{k} speed-up": times["NumPy"] / t for k, t in times.items()}}
+        yield {
+            "cond": cond,
+            **row,
+            **{f"{k} speed-up": times["NumPy"] / t for k, t in times.items()},
+        }

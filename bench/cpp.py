@@ -15,7 +15,9 @@ class MissingTools(Exception):
 def _run(mode: str) -> Iterator[Row]:
     build = OUTPUT / "cpp"
     try:
-        subprocess.run(["cmake", "-S", ROOT / "bench/cpp", "-B", build], check=True, capture_output=True)
+        subprocess.run(
+            ["cmake", "-S", ROOT / "bench/cpp", "-B", build], check=True, capture_output=True
+        )
     except (OSError, subprocess.CalledProcessError) as error:
         raise MissingTools("it needs CMake, OpenBLAS, Eigen and Armadillo") from error
     subprocess.run(["cmake", "--build", build, "-j2"], check=True, stdout=subprocess.DEVNULL)

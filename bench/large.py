@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import geninv
 import numpy as np
 
-import geninv
 from bench.inputs import difference, normal
 from bench.timing import Row, in_new_process, seconds
 
@@ -38,9 +38,8 @@ def memory() -> Iterator[Row]:
 def _on_a_cluster(solver: str, rows: int, limit: str) -> Row:
     """The time includes generating the data, as the workers need it."""
     import dask.array as da
-    from distributed import Client
-
     import geninv.dask
+    from distributed import Client
 
     weights = normal(200)
     a = da.random.default_rng(0).random((rows, 200), chunks=(25_000, 200))

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 
+import geninv
 import numpy as np
 
-import geninv
 from bench.inputs import Array, covariance, difference, normal
 from bench.timing import Row, race
 

@@ -41,7 +41,9 @@ def _prepared(peer: str, a: Array, threads: int) -> Callable[[], object]:
 def _times(peer: str, threads: int) -> list[float]:
     if hasattr(os, "sched_setaffinity"):  # JAX sizes its own pool by the cores that it may use
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:threads])
-    return [race(_prepared(peer, make(), threads), budget=1, rounds=2)[0] for make in CASES.values()]
+    return [
+        race(_prepared(peer, make(), threads), budget=1, rounds=2)[0] for make in CASES.values()
+    ]
 
 
 def peers() -> Iterator[Row]:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 import geninv
+import numpy as np
+from geninv import _core
+
 from bench.inputs import normal
 from bench.timing import Row, in_new_process, race
-from geninv import _core
 
 
 def sweep() -> Iterator[Row]:
@@ -55,9 +55,21 @@ def crossovers() -> Iterator[Row]:
     small = sum(1 << i for i, name in enumerate(_core.route_names) if name.startswith("small"))
     _core.methods.update(kernels=small, general=_core.methods["auto"] & ~small)
     methods: list[Any] = ["kernels", "general"]
-    for m, n in ((8, 8), (20, 10), (65, 7), (16, 16), (32, 16), (300, 8), (32, 32), (64, 32), (40, 40)):
+    for m, n in (
+        (8, 8),
+        (20, 10),
+        (65, 7),
+        (16, 16),
+        (32, 16),
+        (300, 8),
+        (32, 32),
+        (64, 32),
+        (40, 40),
+    ):
         row: Row = {"shape": f"{m} x {n}", "m n^2": m * n * n}
         for kind, a in (("single", normal(m, n)), ("stacked", normal(256, m, n))):
-            kernels, general = race(*(partial(geninv.pinv, a, method=k) for k in methods), budget=0.5)
+            kernels, general = race(
+                *(partial(geninv.pinv, a, method=k) for k in methods), budget=0.5
+            )
             row[f"{kind}: kernels' gain"] = general / kernels
         yield row

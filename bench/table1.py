@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import geninv
 import numpy as np
 from numpy.linalg import norm
 
-import geninv
 from bench.inputs import Array, paper
 from bench.timing import Row, race
 
@@ -40,7 +40,7 @@ def gram_schmidt(g: Array) -> Array:
 
 
 def hyperpower(g: Array) -> Array:
-    """X becomes (I + R + ... + R^511) X, with R = I - X G, in nine factors of the form I + R^2^j."""
+    """X becomes (I + R + ... + R^511) X, with R = I - X G, as nine factors I + R^2^j."""
     x, identity = g.T / norm(g) ** 2, np.eye(g.shape[1])
     for _ in range(8):
         r = identity - x @ g
@@ -66,7 +66,9 @@ METHODS: dict[str, Callable[[Array], Array]] = {
 
 def largest_penrose_entry(g: Array, x: Array) -> float:
     left, right = x @ g, g @ x
-    return max(float(abs(e).max()) for e in (g @ left - g, left @ x - x, left - left.T, right - right.T))
+    return max(
+        float(abs(e).max()) for e in (g @ left - g, left @ x - x, left - left.T, right - right.T)
+    )
 
 
 def table() -> Iterator[Row]:

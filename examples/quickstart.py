@@ -2,9 +2,8 @@
 
 import time
 
-import numpy as np
-
 import geninv
+import numpy as np
 
 rng = np.random.default_rng(0)
 a = rng.standard_normal((1000, 400)) @ rng.standard_normal((400, 500))

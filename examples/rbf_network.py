@@ -5,10 +5,9 @@ Needs Matplotlib, and writes rbf_network.png to the current directory.
 
 import timeit
 
+import geninv
 import numpy as np
 from matplotlib.figure import Figure
-
-import geninv
 
 rng = np.random.default_rng(0)
 x = np.sort(rng.uniform(-1, 1, 20_000))

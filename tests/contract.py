@@ -1,9 +1,8 @@
 """The accuracy contract, as errors divided by their bounds. NaN counts as infinite."""
 
+import geninv
 import numpy as np
 from numpy.linalg import norm
-
-import geninv
 
 EPS = 2.2e-16
 

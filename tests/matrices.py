@@ -139,7 +139,11 @@ def pivot_growth(rng, m, n, z):
 def smooth_kernel(rng, m, n, z):
     """Polynomials or Gaussians: a spectrum that decays fast, with a cutoff inside it."""
     x, centres = rng.uniform(-1, 1, (m, 1)), rng.uniform(-1, 1, n)
-    a = x ** np.arange(n) if rng.random() < 0.4 else np.exp(-rng.uniform(1, 300) * (x - centres) ** 2)
+    a = (
+        x ** np.arange(n)
+        if rng.random() < 0.4
+        else np.exp(-rng.uniform(1, 300) * (x - centres) ** 2)
+    )
     a = a * np.exp(1j * x) if z else a
     s = np.linalg.svd(a, compute_uv=False)
     rcond = 10 ** rng.uniform(-12, -2)

@@ -6,7 +6,9 @@ import pytest
 
 TESTS = Path(__file__).parent
 SHOW = "import geninv; geninv.show_config()"
-HIDE_NUMPYS = "import numpy.linalg._umath_linalg as u, numpy.random._sfc64 as o; u.__file__ = o.__file__;"
+HIDE_NUMPYS = (
+    "import numpy.linalg._umath_linalg as u, numpy.random._sfc64 as o; u.__file__ = o.__file__;"
+)
 
 
 def test_numpys_is_the_default_and_scipy_is_not_imported(python):

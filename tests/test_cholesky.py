@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
+from geninv import full_rank_cholesky
 from matrices import gaussian
 from numpy.linalg import LinAlgError
-
-from geninv import full_rank_cholesky
 
 
 @pytest.mark.parametrize("pivot", [True, False])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64, np.complex128])
-@pytest.mark.parametrize(("n", "rank"), [(0, 0), (1, 1), (3, 0), (5, 2), (49, 48), (150, 97), (130, 130)])
+@pytest.mark.parametrize(
+    ("n", "rank"), [(0, 0), (1, 1), (3, 0), (5, 2), (49, 48), (150, 97), (130, 130)]
+)
 def test_factor(n, rank, dtype, pivot, rng):
     z = gaussian(rng, n, 2 * n if rank == n else rank, is_complex=np.dtype(dtype).kind == "c")
     z[:rank, :rank] += 3 * np.sqrt(n) * np.eye(rank)

@@ -3,14 +3,13 @@ import os
 
 import dask
 import dask.array as da
+import geninv.dask
 import numpy as np
 import pytest
 from contract import Reference, assert_solution
 from distributed import Client, LocalCluster
 from matrices import FAMILIES, draw, from_spectrum, gaussian
 from numpy.linalg import LinAlgError
-
-import geninv.dask
 
 
 @pytest.fixture
@@ -33,7 +32,10 @@ def assert_contract(a, rank, chunks, rng, scheduler=None, **options):
     reference = Reference(a, rank)
     b = reference.right_hand_sides(rng)
     lazy = da.from_array(a, chunks)
-    results = geninv.dask.pinv(lazy, **options), geninv.dask.solve(lazy, da.from_array(b, (37, 2)), **options)
+    results = (
+        geninv.dask.pinv(lazy, **options),
+        geninv.dask.solve(lazy, da.from_array(b, (37, 2)), **options),
+    )
     x, solution = dask.compute(*results, scheduler=scheduler)
     assert [(r.shape, r.dtype) for r in results] == [(r.shape, r.dtype) for r in (x, solution)]
     assert reference.pinv_excess(x) <= 1
@@ -50,7 +52,9 @@ def test_contract(family, shape, chunks, rng):
 
 
 @pytest.mark.usefixtures("synchronous")
-@pytest.mark.parametrize("chunks", [-1, (3, 20), (50, 7), (200, 1), ((0, 150, 1, 49, 0), (20,)), ((199, 1), (20,))])
+@pytest.mark.parametrize(
+    "chunks", [-1, (3, 20), (50, 7), (200, 1), ((0, 150, 1, 49, 0), (20,)), ((199, 1), (20,))]
+)
 @pytest.mark.parametrize("wide", [False, True])
 def test_any_chunking(chunks, wide, rng):
     a = from_spectrum(rng, 200, 20, np.geomspace(1, 1e-6, 17))

@@ -4,10 +4,9 @@ import doctest
 import re
 from pathlib import Path
 
+import geninv
 import numpy as np
 import pytest
-
-import geninv
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -2,13 +2,12 @@
 
 import re
 
+import geninv
 import numpy as np
 import pytest
 import scipy.sparse
 from matrices import gaussian
 from numpy.linalg import LinAlgError
-
-import geninv
 
 EYE = np.eye(3)
 

@@ -1,11 +1,10 @@
 """pinv takes all that NumPy's takes, and gives the same kind of result."""
 
+import geninv
 import numpy as np
 import pandas as pd
 import pytest
 from matrices import gaussian
-
-import geninv
 
 DTYPES = [np.float32, np.float64, np.complex64, np.complex128]
 
@@ -78,7 +77,9 @@ def test_integers(dtype):
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize("shape", [(0, 0), (0, 3), (3, 0), (0, 2, 3), (4, 0, 3), (2, 0, 5, 5), (3, 4)])
+@pytest.mark.parametrize(
+    "shape", [(0, 0), (0, 3), (3, 0), (0, 2, 3), (4, 0, 3), (2, 0, 5, 5), (3, 4)]
+)
 def test_empty_and_zero(shape, dtype):
     assert_like_numpy(np.zeros(shape, dtype))
     assert not np.any(geninv.pinv(np.zeros(shape, dtype), return_info=True)[1].rank)

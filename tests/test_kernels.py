@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
+import geninv
 import numpy as np
 import pytest
 from contract import Reference, assert_pinv
-from matrices import from_spectrum, gaussian
-
-import geninv
 from geninv import _core
+from matrices import from_spectrum, gaussian
 
 INSTRUCTION_SETS = ["baseline", "avx2", "avx512"]
 
@@ -28,7 +27,9 @@ def test_every_edge_of_the_product_kernels_tiles(order, rng, forced):
     for n in [*range(1, 60), 127, 129, 257]:
         rank = max(1, n - rng.integers(4))
         a = from_spectrum(rng, n + rng.integers(n + 20), n, np.linspace(1, 0.3, rank))
-        x, info = geninv.pinv(np.asarray(a, order=order), method=forced("cholesky"), return_info=True)
+        x, info = geninv.pinv(
+            np.asarray(a, order=order), method=forced("cholesky"), return_info=True
+        )
         assert info.route == "cholesky"
         assert_pinv(a, x, rank)
 
@@ -52,7 +53,9 @@ def test_neighbours_change_nothing(is_complex, rng):
 def test_common_difficulties_stay_in_the_lanes(rank, cond, hermitian, rng):
     s = np.geomspace(1, cond ** (-0.5 if hermitian else -1), rank)
     a = np.stack([from_spectrum(rng, 6, 7, s) for _ in range(200)])
-    info = geninv.pinv(a @ a.swapaxes(1, 2) if hermitian else a, None, hermitian, return_info=True)[1]
+    info = geninv.pinv(a @ a.swapaxes(1, 2) if hermitian else a, None, hermitian, return_info=True)[
+        1
+    ]
     assert np.all(info.rank == rank)
     assert np.mean(np.char.startswith(info.route, "small")) > 0.95
 

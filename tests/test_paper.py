@@ -1,10 +1,9 @@
 """The paper's matrices, and its algorithm as printed."""
 
+import geninv
 import numpy as np
 import pytest
 from matrices import from_spectrum, gaussian, paper
-
-import geninv
 
 
 def largest_penrose_entry(a, x):

@@ -1,8 +1,7 @@
+import geninv
 import numpy as np
 import pytest
 import scipy.linalg
-
-import geninv
 
 
 def current():

@@ -1,5 +1,6 @@
 """Identities of the pseudoinverse on generated matrices, and references in 60 digits."""
 
+import geninv
 import mpmath
 import numpy as np
 import pytest
@@ -9,10 +10,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from matrices import from_spectrum
 
-import geninv
-
 # Small integers give exact dependences, and a rank that is beyond doubt.
-integers = arrays(np.int8, array_shapes(min_dims=2, max_dims=2, max_side=14), elements=st.integers(-3, 3))
+integers = arrays(
+    np.int8, array_shapes(min_dims=2, max_dims=2, max_side=14), elements=st.integers(-3, 3)
+)
 matrices = integers.map(lambda a: a.astype(float)) | integers.map(lambda a: a + 1j * a[::-1])
 repeatable = settings(deadline=None, derandomize=True, database=None, max_examples=150)
 
@@ -56,7 +57,11 @@ def test_hermitian(a):
 
 
 @repeatable
-@given(arrays(float, array_shapes(min_dims=2, max_dims=2, max_side=13), elements=st.floats(-1e300, 1e300)))
+@given(
+    arrays(
+        float, array_shapes(min_dims=2, max_dims=2, max_side=13), elements=st.floats(-1e300, 1e300)
+    )
+)
 def test_any_finite_entries_give_a_rank_within_the_rule(a):
     s = np.linalg.svd(a / max(abs(a).max(), 1e-300), compute_uv=False)
     rank = geninv.pinv(a, return_info=True)[1].rank

@@ -1,11 +1,10 @@
 """The cutoff, and the rule that rounding noise is not rank."""
 
+import geninv
 import numpy as np
 import pytest
 from contract import assert_pinv
 from matrices import from_spectrum, gaussian
-
-import geninv
 
 METHODS = ["auto", "qr", "svd"]
 

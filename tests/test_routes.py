@@ -1,11 +1,10 @@
 """Ordinary input takes the route that was built for it."""
 
+import geninv
 import numpy as np
 import pytest
 from contract import assert_contract
 from matrices import Case, from_spectrum, gaussian, paper
-
-import geninv
 
 
 def covariance(rng, n, samples):

@@ -2,12 +2,11 @@
 
 import inspect
 
+import geninv.scipy
 import numpy as np
 import pytest
 import scipy.linalg
 from matrices import from_spectrum, gaussian, isometry
-
-import geninv.scipy
 
 
 def assert_like_scipy(name, a, **options):
@@ -20,7 +19,10 @@ def assert_like_scipy(name, a, **options):
 @pytest.mark.parametrize("name", ["pinv", "pinvh"])
 def test_signature(name):
     ours, theirs = (
-        [(p.name, p.kind, p.default) for p in inspect.signature(getattr(m, name)).parameters.values()]
+        [
+            (p.name, p.kind, p.default)
+            for p in inspect.signature(getattr(m, name)).parameters.values()
+        ]
         for m in (geninv.scipy, scipy.linalg)
     )
     assert ours == theirs

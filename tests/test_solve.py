@@ -2,14 +2,13 @@
 
 import itertools
 
+import geninv
 import mpmath
 import numpy as np
 import pytest
 from contract import assert_solution
 from matrices import from_spectrum, gaussian
 from numpy.linalg import LinAlgError
-
-import geninv
 
 SHAPES = [(6, 7), (7, 4), (5, 5), (90, 40), (40, 90), (50, 50)]
 
@@ -81,7 +80,9 @@ def test_each_column_of_b_has_its_own_scale(shape, rng):
 
 @pytest.mark.parametrize("shape", [*SHAPES, (0, 3), (3, 0), (0, 0), (1, 1)])
 @pytest.mark.parametrize("columns", [(), (0,), (1,), (3,)])
-@pytest.mark.parametrize(("lost", "cond", "rcond"), [(0, 5, None), (1, 5, None), (0, 1e6, None), (0, 1e6, 3e-3)])
+@pytest.mark.parametrize(
+    ("lost", "cond", "rcond"), [(0, 5, None), (1, 5, None), (0, 1e6, None), (0, 1e6, 3e-3)]
+)
 def test_lstsq_gives_numpys_four_results(shape, columns, lost, cond, rcond, rng):
     a = from_spectrum(rng, *shape, np.geomspace(1, 1 / cond, max(min(shape) - lost, 0)))
     b = gaussian(rng, shape[0], *columns)

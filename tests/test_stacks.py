@@ -6,12 +6,11 @@ import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
+import geninv
 import numpy as np
 import pytest
-from matrices import gaussian
-
-import geninv
 from geninv import _blas, _core, _stacks
+from matrices import gaussian
 
 
 @pytest.mark.parametrize("shape", [(30_000, 6, 7), (3, 20_000, 3, 3), (200, 70, 60)])
@@ -30,7 +29,9 @@ def test_the_result_does_not_depend_on_workers(shape, workers, rng):
 def pieces(monkeypatch):
     """The thread of each call to the core."""
     seen, run = [], _core.run
-    monkeypatch.setattr(_core, "run", lambda *args: seen.append(threading.get_ident()) or run(*args))
+    monkeypatch.setattr(
+        _core, "run", lambda *args: seen.append(threading.get_ident()) or run(*args)
+    )
     return seen
 
 
@@ -108,7 +109,11 @@ print((peak() - before) / a.nbytes)
 @pytest.mark.parametrize(("shape", "transposed"), [((200_000, 100), ""), ((100, 200_000), ".T")])
 @pytest.mark.parametrize(
     ("call", "limit"),
-    [("geninv.pinv(a)", 1.15), ("geninv.solve(a, a[:, 0])", 0.15), ("geninv.lstsq(a, a[:, 0])", 0.15)],
+    [
+        ("geninv.pinv(a)", 1.15),
+        ("geninv.solve(a, a[:, 0])", 0.15),
+        ("geninv.lstsq(a, a[:, 0])", 0.15),
+    ],
 )
 def test_a_tall_matrix_is_not_copied(shape, transposed, call, limit, python):
     script = PEAK.format(shape=shape, transposed=transposed, call=call)

@@ -5,10 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from contract import Reference, assert_solution
+from geninv import StreamingLstsq
 from matrices import FAMILIES, draw, from_spectrum, gaussian
 from numpy.linalg import LinAlgError
-
-from geninv import StreamingLstsq
 
 
 def streamed(a, b, height):
@@ -126,7 +125,9 @@ def test_format_version_1_loads():
     np.testing.assert_allclose(fit.update([[1, 1, 0], [0, 0, 2]], [8, 6]).solve(), [1.5, 1.5, 3])
 
 
-@pytest.mark.parametrize(("change", "message"), [({"version": 2}, "upgrade"), ({"state": b""}, "damaged")])
+@pytest.mark.parametrize(
+    ("change", "message"), [({"version": 2}, "upgrade"), ({"state": b""}, "damaged")]
+)
 def test_a_state_that_cannot_be_read_is_refused(change, message):
     state = StreamingLstsq().update([1, 2], 3).__getstate__()
     with pytest.raises(ValueError, match=message):

@@ -32,7 +32,8 @@ std::pair<Times, double> race(const A& a, int repeats, int rounds) {
       [&] { armadillos = arma::pinv(copy); }};
   Times best{HUGE_VAL, HUGE_VAL, HUGE_VAL};
   for (int round = 0; round < rounds; ++round) {
-    for (std::size_t k = 0; k < 3; ++k) best[k] = std::min(best[k], milliseconds(calls[k], repeats));
+    for (std::size_t k = 0; k < 3; ++k)
+      best[k] = std::min(best[k], milliseconds(calls[k], repeats));
   }
   const Eigen::Map<Eigen::MatrixXd> expected(armadillos.memptr(), a.cols(), a.rows());
   return {best, (ours - expected).norm() / expected.norm()};
@@ -52,7 +53,8 @@ void peers() {
   report(Eigen::Matrix<double, 6, 16>::Random().eval(), 1000, 100);
   for (int n = 32; n <= 1024; n *= 2) {
     const int rank = 7 * n / 8;
-    const Eigen::MatrixXd g = Eigen::MatrixXd::Random(2 * n, rank) * Eigen::MatrixXd::Random(rank, n);
+    const Eigen::MatrixXd g =
+        Eigen::MatrixXd::Random(2 * n, rank) * Eigen::MatrixXd::Random(rank, n);
     report(g, 1 + 30000 / (n * n), 4096 / n);
   }
 }

@@ -35,8 +35,9 @@ constexpr double reflector_noise = 180 * eps;
 constexpr double pass_noise = 16 * eps;
 
 // A spectrum has no gap at the noise if this many values lie in the decade above it, and from there
-// down none is under half of the one before.
+// down none is `gap` times the next.
 constexpr std::ptrdiff_t gapless_count = 4;
+constexpr double gap = 4;
 
 // A column whose distance from the span of the others is under this part of its norm is not made a
 // pivot. The distance of a dependent column is a few eps times the norm of its coefficients.
@@ -73,8 +74,9 @@ constexpr std::ptrdiff_t probes = 8;
 constexpr double probe_margin = 0.25;
 
 // With L+ = Y, growth is the root mean square of |column j of L| |row j of Y|. Multiplying by Y,
-// rather than solving with L, leaves residuals of up to growth * cond * eps. Pivoting keeps it small
-// on all but matrices like Kahan's. The limit leaves most of the contract's 100 to other errors.
+// rather than solving with L, leaves residuals of up to growth * cond * eps. Pivoting keeps it
+// small on all but matrices like Kahan's. The limit leaves most of the contract's 100 to other
+// errors.
 constexpr double max_growth = 40;
 
 // A basis whose Gram matrix is this near I, in the Frobenius norm, has condition at most sqrt(3).

@@ -194,7 +194,8 @@ template <class T>
 double largest_entry(Matrix<T> a) {
   double result = 0;
   for_each_entry(a, [&](Plain<T> entry) {
-    const bool smaller = std::abs(std::real(entry)) <= result && std::abs(std::imag(entry)) <= result;
+    const bool smaller =
+        std::abs(std::real(entry)) <= result && std::abs(std::imag(entry)) <= result;
     if (!smaller) result = is_finite(entry) ? magnitude(entry) : HUGE_VAL;
   });
   return result;

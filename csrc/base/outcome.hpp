@@ -31,8 +31,9 @@ enum class Route : std::uint8_t {
 };
 
 constexpr std::array<std::string_view, 12> route_names{
-    "trivial",     "small_cholesky", "small_qr", "small_svd", "hermitian_cholesky", "lu", "cholesky",
-    "second_pass", "qr",             "eigh",     "svd",                "courrieu"};
+    "trivial", "small_cholesky", "small_qr",    "small_svd", "hermitian_cholesky",
+    "lu",      "cholesky",       "second_pass", "qr",        "eigh",
+    "svd",     "courrieu"};
 
 // The routes that a call may take, one bit each. The SVD is always there as the last resort.
 using RouteSet = std::uint32_t;

@@ -59,6 +59,10 @@ constexpr std::ptrdiff_t panel_bytes = 256 << 10;
 // Python keeps the GIL for input of up to this many entries, which takes microseconds.
 constexpr std::ptrdiff_t entries_under_gil = 512;
 
+// Python feeds a stack to the core in pieces of this many entries: a millisecond or more of work,
+// and well under a second.
+constexpr std::ptrdiff_t entries_per_piece = 1 << 18;
+
 // A thread keeps this much scratch memory between calls, to save the page faults.
 constexpr std::size_t retained_bytes = std::size_t{64} << 20;
 

@@ -18,7 +18,8 @@ bool holds(const py::array& array) {
   static const py::handle dtype = py::dtype::of<T>().release();
   const auto& numpy = py::detail::npy_api::get();
   PyObject* const descriptor = py::detail::array_proxy(array.ptr())->descr;
-  if (descriptor != dtype.ptr() && !numpy.PyArray_EquivTypes_(descriptor, dtype.ptr())) return false;
+  if (descriptor != dtype.ptr() && !numpy.PyArray_EquivTypes_(descriptor, dtype.ptr()))
+    return false;
   for (py::ssize_t axis = 0; axis < array.ndim(); ++axis) {
     if (array.strides(axis) % static_cast<py::ssize_t>(sizeof(T)) != 0) return false;
   }
@@ -65,8 +66,8 @@ detail::Matrix<T> matrix(const py::array& array) {
   return detail::matrix_at(view<T>(array), 0);
 }
 
-// A new C-ordered array of like's dtype. pybind11's constructors would put the shape and the strides
-// on the heap, which shows in a call of two microseconds.
+// A new C-ordered array of like's dtype. pybind11's constructors would put the shape and the
+// strides on the heap, which shows in a call of two microseconds.
 inline py::array new_array(const py::array& like, int axes, std::array<Py_intptr_t, 3> shape) {
   const auto& numpy = py::detail::npy_api::get();
   PyObject* const result =

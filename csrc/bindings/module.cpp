@@ -32,7 +32,8 @@ void load_table(const py::function& address_of, bool ilp64) {
   lapack::Table table{{}, ilp64};
   for (std::size_t i = 0; i < names.size(); ++i) {
     // NOLINTNEXTLINE(performance-no-int-to-ptr)
-    table.functions[i] = reinterpret_cast<lapack::Function>(address_of(names[i]).cast<std::uintptr_t>());
+    table.functions[i] =
+        reinterpret_cast<lapack::Function>(address_of(names[i]).cast<std::uintptr_t>());
   }
   lapack::loaded = table;
 }
@@ -45,24 +46,38 @@ auto compute(py::ssize_t entries, const Work& work) {
   return work(*ThreadArena());
 }
 
+// `outcomes` is null, or has room for the whole stack's.
 template <class T>
 void answer(const Request<T>& request, Outcome* outcomes) {
   const StackView<const T>& a = request.a;
   compute(a.count * a.first.rows * (a.first.cols + request.b.first.cols), [&](Arena& arena) {
-    run(request, 0, {outcomes, a.count}, arena);
+    run_each(request, arena, [=](Index i, const Outcome& outcome) {
+      if (outcomes != nullptr) outcomes[i] = outcome;
+    });
   });
 }
 
-// The short way for one matrix that needs no conversion: pinv(a) if b is None, else solve(a, b).
-// Returns None for all other input, which the Python package then sorts out.
-py::object direct(py::handle a_object, py::handle b_object, double rtol, bool hermitian) {
+// Whether the input is one problem whose shapes fit, or a stack too short to need pieces.
+bool is_simple(const py::array& a, const py::array* b, bool hermitian) {
+  if (b != nullptr) {
+    return a.ndim() == 2 && (b->ndim() == 1 || b->ndim() == 2) && b->shape(0) == a.shape(0);
+  }
+  if (a.ndim() != 2 && (a.ndim() != 3 || a.size() > tuning::entries_per_piece)) return false;
+  return !hermitian || a.shape(a.ndim() - 2) == a.shape(a.ndim() - 1);
+}
+
+// The short way for simple input that needs no conversion: pinv(a) if b is None, else solve(a, b).
+// Returns None for all other input, which the Python package then sorts out. A stack's outcomes are
+// not reported.
+py::object try_simple(py::handle a_object, py::handle b_object, double rtol, bool hermitian,
+                      Outcome* outcome, Span<double> singular_values) {
   const bool solving = !b_object.is_none();
   py::object result = py::none();
   if (!is_plain_array(a_object) || (solving && !is_plain_array(b_object))) return result;
   const auto a = py::reinterpret_borrow<py::array>(a_object);
   const auto b = py::reinterpret_borrow<py::array>(solving ? b_object : a_object);
-  if (a.ndim() != 2 || b.ndim() < 1 || b.ndim() > 2 || b.shape(0) != a.shape(0) || !(rtol >= 0) ||
-      (hermitian && a.shape(0) != a.shape(1))) {
+  if (!(rtol >= 0) || !is_simple(a, solving ? &b : nullptr, hermitian) ||
+      (outcome != nullptr && a.ndim() > 2)) {
     return result;
   }
   dispatch(a, [&](auto zero) {
@@ -71,17 +86,41 @@ py::object direct(py::handle a_object, py::handle b_object, double rtol, bool he
     Request<T> request;
     request.a = unchecked_view<const T>(a);
     if (solving) request.b = unchecked_view<const T>(b);
-    const py::array x = new_array(a, static_cast<int>(b.ndim()),
-                                  {a.shape(1), solving ? request.b.first.cols : a.shape(0)});
+    const Index rows = request.a.first.cols;
+    const Index cols = solving ? request.b.first.cols : request.a.first.rows;
+    const py::array x = a.ndim() == 3 ? new_array(a, 3, {request.a.count, rows, cols})
+                                      : new_array(a, static_cast<int>(b.ndim()), {rows, cols});
     request.x = unchecked_view<T>(x);
     request.solving = solving;
     request.hermitian = hermitian;
     request.rtol = &rtol;
-    Outcome outcome{};
-    answer(request, &outcome);
-    result = x;
+    request.singular_values = singular_values;
+    try {
+      answer(request, outcome);
+      result = x;
+    } catch (const NonFiniteError&) {
+      if (a.ndim() == 2) throw;  // in a stack, the package names the entry in NumPy's way
+    }
   });
   return result;
+}
+
+py::object direct(py::handle a, py::handle b, double rtol, bool hermitian) {
+  return try_simple(a, b, rtol, hermitian, nullptr, {});
+}
+
+Span<double> entries_of(const OptionalArray& vector) {
+  return vector ? matrix<double>(*vector).entries(0) : Span<double>{};
+}
+
+// The same as (x, rank, cond, route), for one matrix.
+py::object direct_with_info(py::handle a, py::handle b, double rtol, bool hermitian,
+                            const OptionalArray& singular_values) {
+  Outcome outcome{};
+  py::object x = try_simple(a, b, rtol, hermitian, &outcome, entries_of(singular_values));
+  if (x.is_none()) return x;
+  const Info info = info_of(outcome);
+  return py::make_tuple(x, info.rank, info.cond, info.route);
 }
 
 template <class Work>
@@ -91,8 +130,8 @@ void dispatch_or_throw(const py::array& array, const Work& work) {
 
 // The outcomes, or None if an input must first be converted to x's dtype or be aligned.
 py::object run_stack(const py::array& a, const OptionalArray& b, const py::array& x,
-                    const py::array& rtol, double atol, bool hermitian, RouteSet routes,
-                    bool is_factor, const OptionalArray& singular_values) {
+                     const py::array& rtol, double atol, bool hermitian, RouteSet routes,
+                     bool is_factor) {
   py::object result = py::none();
   dispatch_or_throw(x, [&](auto zero) {
     using T = decltype(zero);
@@ -109,7 +148,6 @@ py::object run_stack(const py::array& a, const OptionalArray& b, const py::array
     request.rtol_stride = matrix<const double>(rtol).row_stride();
     request.atol = atol;
     request.is_factor = is_factor;
-    if (singular_values) request.singular_values = matrix<double>(*singular_values).entries(0);
     answer(request, outcomes.mutable_data());
     result = std::move(outcomes);
   });
@@ -123,7 +161,8 @@ Index factorize_array(const py::array& a, const py::array& l, std::optional<doub
     using T = decltype(zero);
     const auto in = matrix<const T>(a);
     const auto out = matrix<T>(l);
-    rank = compute(a.size(), [&](Arena& arena) { return factorize(in, out, rtol, pivot, arena).rank; });
+    rank = compute(a.size(),
+                   [&](Arena& arena) { return factorize(in, out, rtol, pivot, arena).rank; });
   });
   return rank;
 }
@@ -139,7 +178,8 @@ void update_as(const py::array& high, const py::array& low, const py::array& a, 
 
 void update_arrays(const py::array& high, const py::array& low, const py::array& a,
                    const py::array& b, double forget) {
-  (holds<double>(high) ? update_as<double> : update_as<std::complex<double>>)(high, low, a, b, forget);
+  (holds<double>(high) ? update_as<double> : update_as<std::complex<double>>)(high, low, a, b,
+                                                                              forget);
 }
 
 void translate(std::exception_ptr exception) {  // NOLINT(performance-unnecessary-value-param)
@@ -166,6 +206,7 @@ PYBIND11_MODULE(_core, module) {
 
   module.attr("version") = GENINV_VERSION;
   module.attr("isa") = detail::kernels::active().name;
+  module.attr("entries_per_piece") = detail::tuning::entries_per_piece;
   module.attr("outcome_dtype") = py::dtype::of<Outcome>();
   module.attr("route_names") = detail::route_names;
   module.attr("methods") = py::dict(py::arg("auto") = detail::routes_of(Method::automatic),
@@ -175,6 +216,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("load_table", load_table);
   module.def("fits_lanes", detail::fits_lanes);
   module.def("direct", direct);
+  module.def("direct_with_info", direct_with_info);
   module.def("run", run_stack);
   module.def("factorize", factorize_array);
   module.def("update", update_arrays);

@@ -1,7 +1,4 @@
 // The public C++ functions: validate, find scratch memory, and make one call.
-#include <array>
-
-#include "base/tuning.hpp"
 #include "drivers/factorize.hpp"
 #include "drivers/request.hpp"
 #include "drivers/validate.hpp"
@@ -53,10 +50,8 @@ void answer(StackView<const T> a, const StackView<const T>* b, StackView<T> x, I
   if (options.rtol) request.rtol = &*options.rtol;
 
   with_arena(workspace, a.first, request.b.first.cols, [&](Arena& arena) {
-    std::array<Outcome, tuning::batch> outcomes;
-    for_each_panel(a.count, tuning::batch, [&](Index start, Index count) {
-      run(request, start, {outcomes.data(), count}, arena);
-      for (Index i = 0; i < count && infos != nullptr; ++i) infos[start + i] = info_of(outcomes[i]);
+    run_each(request, arena, [=](Index i, const Outcome& outcome) {
+      if (infos != nullptr) infos[i] = info_of(outcome);
     });
   });
 }
@@ -151,10 +146,10 @@ Info full_rank_cholesky(Input<T> a, MatrixView<T> l, const Options& options, Wor
   return detail::checked_factorize(a, l, options, &workspace);
 }
 
-#define GENINV_INSTANTIATE_WITH(T, ...)                                      \
-  template Info pinv<T>(Input<T>, MatrixView<T>, __VA_ARGS__);               \
-  template void pinv<T>(Inputs<T>, StackView<T>, Info*, __VA_ARGS__);        \
-  template Info solve<T>(Input<T>, Input<T>, MatrixView<T>, __VA_ARGS__);    \
+#define GENINV_INSTANTIATE_WITH(T, ...)                                           \
+  template Info pinv<T>(Input<T>, MatrixView<T>, __VA_ARGS__);                    \
+  template void pinv<T>(Inputs<T>, StackView<T>, Info*, __VA_ARGS__);             \
+  template Info solve<T>(Input<T>, Input<T>, MatrixView<T>, __VA_ARGS__);         \
   template void solve<T>(Inputs<T>, Inputs<T>, StackView<T>, Info*, __VA_ARGS__); \
   template Info full_rank_cholesky<T>(Input<T>, MatrixView<T>, __VA_ARGS__);
 #define GENINV_INSTANTIATE(T)                \

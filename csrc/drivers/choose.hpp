@@ -35,16 +35,20 @@ Outcome orthogonal_routes(const Problem<T>& p, RouteSet routes, Arena& arena) {
 // on below what the first pass can see, it is taken to go on falling at the same rate.
 template <class T>
 bool is_bound_for_svd(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
-  if (pass.factor.rank() == 0 || !(is_nearly_square(p.g) || has_few_right_hand_sides(p))) return false;
+  if (pass.factor.rank() == 0 || !(is_nearly_square(p.g) || has_few_right_hand_sides(p)))
+    return false;
   const Arena::Frame frame(arena);
   const Extremes e = bracket_extremes(pass.factor.l, pass.y1, arena);
   const double cutoff = std::max(p.cutoff.at(e.matrix.lower) / e.matrix.lower, bounds::pass_noise);
   const bool runs_on = square(e.cond()) * pivot_noise(p.g) > tuning::fading_pivot;
   const double growth = runs_on ? std::max(-std::log(cutoff) / std::log(e.cond()), 1.0) : 1;
-  const double share = growth * static_cast<double>(pass.factor.rank()) / static_cast<double>(p.g.cols());
+  const double share =
+      growth * static_cast<double>(pass.factor.rank()) / static_cast<double>(p.g.cols());
   if (share < tuning::whole_svd_share) return false;
-  const bool cut = cutoff * e.cond() >= 1 || (pass.factor.rank() < p.g.cols() && runs_on && share < 1 / tuning::whole_svd_share);
-  return cut || (!p.singular_values.empty() && is_nearly_square(p.g) && p.g.cols() > tuning::gemm_order);
+  const bool cut = cutoff * e.cond() >= 1 || (pass.factor.rank() < p.g.cols() && runs_on &&
+                                              share < 1 / tuning::whole_svd_share);
+  return cut ||
+         (!p.singular_values.empty() && is_nearly_square(p.g) && p.g.cols() > tuning::gemm_order);
 }
 
 template <class T>

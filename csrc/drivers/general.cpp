@@ -45,10 +45,11 @@ class Driver {
   // The common case starts on the caller's own memory, without a copy or a scan. Single precision
   // can meet its floor only on matrices well away from square.
   Attempt try_in_place() {
-    const bool suits = is_single<T> ? !is_nearly_square(wide_ ? a_.t() : a_) &&
-                                          request_.singular_values.empty()
-                                    : request_.solving || a_.rows() != a_.cols();
-    if (!suits || request_.hermitian || !a_.is_dense() || !allows_gram(routes_)) return std::nullopt;
+    const bool suits =
+        is_single<T> ? !is_nearly_square(wide_ ? a_.t() : a_) && request_.singular_values.empty()
+                     : request_.solving || a_.rows() != a_.cols();
+    if (!suits || request_.hermitian || !a_.is_dense() || !allows_gram(routes_))
+      return std::nullopt;
     const Arena::Frame frame(arena_);
     return answer(a_, 0, [&](const Problem<T>& p) -> Attempt {
       const auto pass = first_pass(p, arena_);
@@ -68,7 +69,8 @@ class Driver {
                 !request_.is_factor};
     p.floor = floor_for<T>;
     p.singular_values = request_.singular_values;
-    const Attempt attempt = request_.solving ? solve(p, exponent, route) : invert(p, exponent, route);
+    const Attempt attempt =
+        request_.solving ? solve(p, exponent, route) : invert(p, exponent, route);
     for (double& value : p.singular_values) value = attempt ? std::ldexp(value, exponent) : 0;
     return attempt;
   }

@@ -31,7 +31,8 @@ double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1) {
 // The e for which magnitude 2^-e is near 1, or 0 if there is no need to scale.
 inline int excess_exponent(double magnitude) {
   // Column norms exceed the entries by less than 2^32.
-  if (magnitude == 0 || (is_in_range<double>(magnitude) && is_in_range<double>(magnitude * 0x1p32))) {
+  if (magnitude == 0 ||
+      (is_in_range<double>(magnitude) && is_in_range<double>(magnitude * 0x1p32))) {
     return 0;
   }
   return std::ilogb(magnitude) / 2 * 2;  // even, so that a Cholesky factor scales exactly too

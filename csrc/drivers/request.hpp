@@ -5,6 +5,7 @@
 #include "base/arena.hpp"
 #include "base/bounds.hpp"
 #include "base/outcome.hpp"
+#include "base/tuning.hpp"
 
 namespace geninv::detail {
 
@@ -26,9 +27,19 @@ struct Request {
   Span<double> singular_values;  // for a single matrix: where to write them, unless empty
 };
 
-// Answers the matrices start, ..., start + outcomes.size() - 1.
+// Answers up to tuning::batch matrices, from `start` on.
 template <class T>
-void run(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena);
+void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena);
+
+// Answers the whole stack, and calls report(i, outcome) for each matrix.
+template <class T, class Report>
+void run_each(const Request<T>& request, Arena& arena, const Report& report) {
+  std::array<Outcome, tuning::batch> outcomes;
+  for_each_panel(request.a.count, tuning::batch, [&](Index start, Index count) {
+    run_batch(request, start, {outcomes.data(), count}, arena);
+    for (Index i = 0; i < count; ++i) report(start + i, outcomes[i]);
+  });
+}
 
 // Answers matrix i by the routes that use the BLAS.
 template <class T>

@@ -17,12 +17,13 @@ kernels::Strided strided(const StackView<T>& stack, Index start, bool transposed
           parts * a.col_stride()};
 }
 
-// Null if the general routes are the better choice. Asking for the kernels alone lifts their limits.
+// Null if the general routes are the better choice. Asking for the kernels alone lifts their
+// limits.
 template <class T>
 Kernel choose_kernel(const Request<T>& request, Index count) {
   const MatrixView<const T>& a = request.a.first;
-  if ((request.routes & small_routes) == 0 || request.is_factor || !request.singular_values.empty() ||
-      a.rows == 0 || a.cols == 0) {
+  if ((request.routes & small_routes) == 0 || request.is_factor ||
+      !request.singular_values.empty() || a.rows == 0 || a.cols == 0) {
     return nullptr;
   }
   const kernels::Kernels& active = kernels::active();
@@ -70,32 +71,32 @@ bool fits_lanes(Index rows, Index cols) {
          rows * cols * n <= tuning::stack_work;
 }
 
-// The deepest call is the QR route on a copy of the input, while it factors a second, scaled copy to
-// settle the rank. A test holds every route to this bound.
+// The deepest call is the QR route on a copy of the input, while it factors a second, scaled copy
+// to settle the rank. A test holds every route to this bound.
 double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool complex) {
   constexpr double padding = 32;
   const double m = static_cast<double>(std::max(rows, cols)) + padding;
   const double n = static_cast<double>(std::min(rows, cols)) + padding;
   const double entries = 7 * m * n + 22 * n * n + 8 * m * static_cast<double>(right_hand_sides);
-  const Index lanes =
-      fits_lanes(rows, cols) ? kernels::scratch_bytes(std::max(rows, cols), std::min(rows, cols)) : 0;
+  const Index lanes = fits_lanes(rows, cols)
+                          ? kernels::scratch_bytes(std::max(rows, cols), std::min(rows, cols))
+                          : 0;
   return std::max(entries * (complex ? 16 : 8), static_cast<double>(lanes));
 }
 
 template <class T>
-void run(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
-  const Kernel kernel = choose_kernel(request, request.a.count);
-  for_each_panel(outcomes.size(), tuning::batch, [&](Index offset, Index count) {
-    const Span<Outcome> batch = outcomes.from(offset).first(count);
-    std::fill(batch.begin(), batch.end(), Outcome{0, 0, Route::none});
-    if (kernel != nullptr) run_kernel(kernel, request, start + offset, batch, arena);
-    for (Index i = 0; i < count; ++i) {
-      if (batch[i].route == Route::none) batch[i] = run_general(request, start + offset + i, arena);
-    }
-  });
+void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
+  std::fill(outcomes.begin(), outcomes.end(), Outcome{0, 0, Route::none});
+  if (const Kernel kernel = choose_kernel(request, request.a.count)) {
+    run_kernel(kernel, request, start, outcomes, arena);
+  }
+  for (Index i = 0; i < outcomes.size(); ++i) {
+    if (outcomes[i].route == Route::none) outcomes[i] = run_general(request, start + i, arena);
+  }
 }
 
-#define GENINV_INSTANTIATE(T) template void run(const Request<T>&, Index, Span<Outcome>, Arena&);
+#define GENINV_INSTANTIATE(T) \
+  template void run_batch(const Request<T>&, Index, Span<Outcome>, Arena&);
 GENINV_FOR_EACH_SCALAR(GENINV_INSTANTIATE)
 
 }  // namespace geninv::detail

@@ -35,7 +35,8 @@ void require_well_formed(const char* name, const StackView<T>& s) {
   if (!Matrix<T>(a).is_dense()) {
     refuse(" is " + shape_text(a.rows, a.cols) + ", and its leading dimension is too small");
   }
-  const double entries = static_cast<double>(s.count - 1) * static_cast<double>(s.stride) + extent(a);
+  const double entries =
+      static_cast<double>(s.count - 1) * static_cast<double>(s.stride) + extent(a);
   if (entries * sizeof(T) > static_cast<double>(PTRDIFF_MAX / 2)) {
     throw SizeError(name + std::string(" is larger than any memory"));
   }
@@ -95,7 +96,8 @@ void require_disjoint(const char* name, const StackView<const T>& in, const Stac
   for (Index j = 0; j < x.count && !overlap; ++j) {
     overlap = a.meets(x.start + j * x.step, x.start + j * x.step + x.length);
   }
-  if (overlap) throw ArgumentError(std::string("the output overlaps ") + name + "; give it its own memory");
+  if (overlap)
+    throw ArgumentError(std::string("the output overlaps ") + name + "; give it its own memory");
 }
 
 inline void require_valid(const Options& options) {

@@ -53,8 +53,8 @@ class CholeskyFactorizer {
       const Index end = std::min(start + block_, n_);
       while (rank < end && bring_pivot(rank, start)) eliminate(rank++, start);
       if (rank == end && end < n_) {
-        multiply_hermitian(a_.block(end, end, n_ - end, n_ - end), a_.block(end, start, n_ - end, end - start), -1,
-             1);
+        multiply_hermitian(a_.block(end, end, n_ - end, n_ - end),
+                           a_.block(end, start, n_ - end, end - start), -1, 1);
       }
     }
     finish_swaps(rank);
@@ -117,7 +117,8 @@ class CholeskyFactorizer {
         copy_adjoint(conjugated, row.t());
         row = conjugated;
       }
-      subtract_product(a_.block(k + 1, k, n_ - k - 1, 1), a_.block(k + 1, start, n_ - k - 1, k - start), row);
+      subtract_product(a_.block(k + 1, k, n_ - k - 1, 1),
+                       a_.block(k + 1, start, n_ - k - 1, k - start), row);
     }
     const Span<T> column = a_.entries(k);
     const Span<double> pivots = pivots_;
@@ -154,8 +155,8 @@ class CholeskyFactorizer {
   Span<T> row_;
 };
 
-// Factors in place the column-major a, given by its lower triangle. Column j is skipped if its pivot
-// is at most floors[j].
+// Factors in place the column-major a, given by its lower triangle. Column j is skipped if its
+// pivot is at most floors[j].
 template <class T>
 Cholesky<T> cholesky(Matrix<T> a, Span<const double> floors, Pivoting pivoting, Arena& arena) {
   return CholeskyFactorizer<T>(a, floors, pivoting, arena).run();

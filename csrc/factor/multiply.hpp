@@ -25,7 +25,8 @@ template <class T>
 bool multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, double alpha,
                         double beta, bool lower_only) {
   if constexpr (std::is_same_v<T, double>) {
-    const bool streams = c.cols() == 1 && (a.view.row_stride() != 1 || a.cols() > tuning::gemm_order);
+    const bool streams =
+        c.cols() == 1 && (a.view.row_stride() != 1 || a.cols() > tuning::gemm_order);
     if (streams || !suits_kernel<T>(c.rows(), c.cols(), a.cols())) return false;
     kernels::active().product({c.data(), c.col_stride(), dense(a), dense(b), c.rows(), c.cols(),
                                a.cols(), alpha, beta, lower_only});
@@ -36,7 +37,8 @@ bool multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T
 
 // c = alpha t other or alpha other t. False unless t is a triangle large enough for trmm.
 template <class T>
-bool multiply_by_trmm(const Matrix<T>& c, Side side, const Operand<T>& t, const Operand<T>& other, double alpha) {
+bool multiply_by_trmm(const Matrix<T>& c, Side side, const Operand<T>& t, const Operand<T>& other,
+                      double alpha) {
   if (t.zeros == Zeros::nowhere || t.rows() != t.cols() || t.rows() <= tuning::gemm_order ||
       !lapack::is_expressible(t)) {
     return false;
@@ -47,8 +49,8 @@ bool multiply_by_trmm(const Matrix<T>& c, Side side, const Operand<T>& t, const 
 }
 
 template <class T>
-[[gnu::noinline]] void multiply_by_blas(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b,
-                                        double alpha, double beta) {
+[[gnu::noinline]] void multiply_by_blas(const Matrix<T>& c, const Operand<T>& a,
+                                        const Operand<T>& b, double alpha, double beta) {
   const bool done = beta == 0 && (multiply_by_trmm(c, Side::left, a, b, alpha) ||
                                   multiply_by_trmm(c, Side::right, b, a, alpha));
   if (!done) lapack::any_gemm(c, a, b, alpha, beta);
@@ -79,8 +81,8 @@ Matrix<T> product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
   return c;
 }
 
-// The lower triangle of the column-major c = alpha a a' + beta c, for an a that is not empty. What is
-// above the diagonal ends up unspecified.
+// The lower triangle of the column-major c = alpha a a' + beta c, for an a that is not empty. What
+// is above the diagonal ends up unspecified.
 template <class T>
 void multiply_hermitian(const Matrix<T>& c, const Factor<T>& a, double alpha = 1, double beta = 0) {
   if (multiply_by_kernel(c, a, adj(a), alpha, beta, true)) return;

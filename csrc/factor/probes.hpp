@@ -14,8 +14,8 @@ namespace geninv::detail {
 template <class T>
 class Probes {
  public:
-  // `weak` has the pseudoinverse's left singular vectors and singular values. `d` holds the norms of
-  // the matrix's columns; it and `cutoff` matter only if the rank is not full.
+  // `weak` has the pseudoinverse's left singular vectors and singular values. `d` holds the norms
+  // of the matrix's columns; it and `cutoff` matter only if the rank is not full.
   Probes(const Factor<T>& weak, const Projector<T>& range, Index rank, Span<const double> d,
          const Cutoff& cutoff, Arena& arena)
       : size_(std::sqrt(static_cast<double>(count * rank))),
@@ -35,8 +35,8 @@ class Probes {
 
   Matrix<const T> vectors() const { return vectors_; }
 
-  // Whether `images`, which is W A vectors(), shows errors within the tolerance. Afterwards it holds
-  // those errors.
+  // Whether `images`, which is W A vectors(), shows errors within the tolerance. Afterwards it
+  // holds those errors.
   bool confirm(Matrix<T> images, double tolerance) const {
     subtract(mixed(images), expected_);
     const double limit = bounds::probe_margin * tolerance;

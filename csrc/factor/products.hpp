@@ -9,7 +9,8 @@ namespace geninv::detail {
 // The rows of g that stay in the cache from one product to the next.
 template <class T>
 Index cached_rows(Matrix<T> g) {
-  const Index rows = tuning::panel_bytes / (std::max<Index>(g.cols(), 1) * static_cast<Index>(sizeof(T)));
+  const Index rows =
+      tuning::panel_bytes / (std::max<Index>(g.cols(), 1) * static_cast<Index>(sizeof(T)));
   return std::clamp<Index>(rows / 32 * 32, g.is_row_major() ? 32 : 128, 512);
 }
 

@@ -15,9 +15,7 @@ struct Cutoff {
   bool scale_rows = true;
 
   double at(double largest) const { return atol + rtol * largest; }
-  bool drops_noise(double largest) const {
-    return at(largest) >= bounds::default_cutoff * largest;
-  }
+  bool drops_noise(double largest) const { return at(largest) >= bounds::default_cutoff * largest; }
   // For a route that leaves doubtful singular values to the others.
   Cutoff above_noise() const { return {std::max(rtol, bounds::droppable), atol, scale_rows}; }
   // Whether a computed norm is certainly within the cutoff.
@@ -54,7 +52,8 @@ bool clears_cutoff(Extremes& e, Matrix<T> a, In<Plain<T>> inverse, const Cutoff&
 
 // Whether no singular value can be `noise` from an exact dependence. Rounding errors are small
 // column by column, so it is enough that this holds with the columns' norms, d, scaled to 1.
-// The columns of y go with those of the matrix: y is the adjoint of its pseudoinverse's small factor.
+// The columns of y go with those of the matrix: y is the adjoint of its pseudoinverse's small
+// factor.
 template <class T>
 bool clears_noise(const Extremes& e, Matrix<T> y, Span<const double> d, double noise,
                   Arena& arena) {
@@ -126,7 +125,8 @@ Index numerical_rank(Span<const double> s, Matrix<T> g, const Cutoff& cutoff, do
 
   // Without a gap, what is kept already reaches down to the noise, and more of it changes nothing.
   const Span<const double> tail = s.first(most).from(above(10 * noise));
-  const auto gap = std::adjacent_find(tail.begin(), tail.end(), [](double a, double b) { return a > 2 * b; });
+  const auto gap = std::adjacent_find(tail.begin(), tail.end(),
+                                      [](double a, double b) { return a > bounds::gap * b; });
   if (gap == tail.end() && above(noise) - above(10 * noise) >= bounds::gapless_count) return most;
   return std::clamp(scaled_rank(g, cutoff.scale_rows, most, arena), certain, most);
 }

@@ -37,7 +37,8 @@ void discount(const Summary<T>& summary, double factor) {
     return;
   }
   const double loss = (1 - factor) / (1 + std::sqrt(factor));
-  zip(summary.high, summary.low, [=](T& high, T& low) { compensated_add(high, low, -loss * high); });
+  zip(summary.high, summary.low,
+      [=](T& high, T& low) { compensated_add(high, low, -loss * high); });
 }
 
 // The norm of a column vector, whatever its scale.

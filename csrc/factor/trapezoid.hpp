@@ -42,8 +42,8 @@ struct Projector {
   }
 };
 
-// The projector on the range of A = L L', with its rows in A's own order. `y1` is L1^-1, and `passes`
-// goes to orthonormalize(). Nothing if K is too large for this method.
+// The projector on the range of A = L L', with its rows in A's own order. `y1` is L1^-1, and
+// `passes` goes to orthonormalize(). Nothing if K is too large for this method.
 template <class T>
 std::optional<Projector<T>> range_of(const Cholesky<T>& c, In<T> y1, int passes, Arena& arena) {
   const Index n = c.size();
@@ -118,7 +118,8 @@ void project_both_sides(Matrix<T> w, In<T> y1, In<T> v, Arena& arena) {
   });
 }
 
-// The whole of the column-major w = A+. `y` is what invert_factor() gave, or empty if it has not run.
+// The whole of the column-major w = A+. `y` is what invert_factor() gave, or empty if it has not
+// run.
 template <class T>
 void form_inverse(Matrix<T> w, const Cholesky<T>& c, In<T> y1, const Projector<T>& range, In<T> y,
                   Arena& arena) {

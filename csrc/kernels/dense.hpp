@@ -1,5 +1,6 @@
-// Products and norms of one real matrix, vectorised along its columns. At orders up to a few hundred
-// the BLAS spends as long on packing and dispatch as on arithmetic, and cannot skip a triangle's zeros.
+// Products and norms of one real matrix, vectorised along its columns. At orders up to a few
+// hundred the BLAS spends as long on packing and dispatch as on arithmetic, and cannot skip a
+// triangle's zeros.
 #pragma once
 
 #include "base/tuning.hpp"
@@ -21,10 +22,12 @@ class DenseProduct {
         beta_ = k == 0 ? p_.beta : 1;
         for (row_ = 0; row_ < p_.rows; row_ += height_) {
           const Index left = (p_.rows - row_ + w - 1) / w;
-          const Index vectors = left == max_vectors + 1 ? 2 : min(left, max_vectors);  // one is slow
+          const Index vectors =
+              left == max_vectors + 1 ? 2 : min(left, max_vectors);  // one is slow
           height_ = min(vectors * w, p_.rows - row_);
           first_ = p_.a.zeros == Zeros::below ? max(k, row_) : k;
-          last_ = min(k + depth, p_.a.zeros == Zeros::above ? min(p_.depth, row_ + height_) : p_.depth);
+          last_ =
+              min(k + depth, p_.a.zeros == Zeros::above ? min(p_.depth, row_ + height_) : p_.depth);
           if (first_ >= last_ && beta_ == 1) continue;
           vectors == 3 ? band<3>() : vectors == 2 ? band<2>() : band<1>();
         }
@@ -50,7 +53,8 @@ class DenseProduct {
 
   template <Index vectors>
   void band() {
-    const Index end = min(first_col_ + tuning::product_cols, p_.lower_only ? row_ + height_ : p_.cols);
+    const Index end =
+        min(first_col_ + tuning::product_cols, p_.lower_only ? row_ + height_ : p_.cols);
     if (end <= first_col_) return;
     a_ = p_.a.data + row_ * p_.a.row_stride + min(first_, p_.depth - 1) * p_.a.col_stride;
     step_ = p_.a.col_stride;
@@ -124,7 +128,7 @@ class DenseProduct {
     const Index height = height_;
     const Index leading = p_.c_stride;
     double* const c = p_.c + row_ + j * leading;
-    #pragma GCC unroll 8
+#pragma GCC unroll 8
     for (Index u = 0; u < breadth; ++u) write(c + u * leading, sums[u], height, alpha, beta);
   }
 
@@ -159,8 +163,8 @@ class DenseProduct {
 
 inline void dense_product(const Product& product) { DenseProduct(product).run(); }
 
-// The squared norms of the columns of a row- or column-major matrix. It has a vector's width or more
-// of rows and of columns.
+// The squared norms of the columns of a row- or column-major matrix. It has a vector's width or
+// more of rows and of columns.
 inline void dense_col_squares(const Dense& a, Index rows, Index cols, double* squares) {
   constexpr Index w = width<Vector>;
   Vector position{};
@@ -171,7 +175,8 @@ inline void dense_col_squares(const Dense& a, Index rows, Index cols, double* sq
     Vector sums[w] = {};
     for (Index i = 0; i + w <= rows; i += w) {
       const double* const square = a.data + i * a.row_stride + j * a.col_stride;
-      for (Index u = 0; u < w; ++u) sums[u] += abs2(load(square + u * max(a.row_stride, a.col_stride)));
+      for (Index u = 0; u < w; ++u)
+        sums[u] += abs2(load(square + u * max(a.row_stride, a.col_stride)));
     }
     if (a.row_stride == 1) {
       for (Index u = 0; u < w; ++u) {
@@ -179,7 +184,8 @@ inline void dense_col_squares(const Dense& a, Index rows, Index cols, double* sq
       }
       transpose(sums);
     } else {
-      for (Index i = rows - rows % w; i < rows; ++i) sums[0] += abs2(load(a.data + i * a.row_stride + j));
+      for (Index i = rows - rows % w; i < rows; ++i)
+        sums[0] += abs2(load(a.data + i * a.row_stride + j));
     }
     for (Index u = 1; u < w; ++u) sums[0] += sums[u];
     store(squares + j, sums[0]);

@@ -44,7 +44,8 @@ void run(const Batch& batch) {
 }
 
 constexpr Kernels table() {
-  Kernels kernels{GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, nullptr, nullptr};
+  Kernels kernels{
+      GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, nullptr, nullptr};
 #if GENINV_WIDTH > 2
   kernels.product = dense_product;
   kernels.col_squares = dense_col_squares;

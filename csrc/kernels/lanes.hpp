@@ -83,11 +83,30 @@ void mirror_lower(Lanes<E> a) {
 
 // These take column vectors.
 
+// Sums by total = add(total, i). Four partial sums hide the latency, and cut the rounding error of
+// a long sum of like terms to a quarter.
+template <class S, class Add>
+S accumulate(Index count, const Add& add) {
+  S totals[4] = {};
+  Index i = 0;
+  for (; count >= 8 && i + 4 <= count; i += 4) {
+    for (Index k = 0; k < 4; ++k) totals[k] = add(totals[k], i + k);
+  }
+  S total = i == 0 ? S{} : (totals[0] + totals[1]) + (totals[2] + totals[3]);
+  for (; i < count; ++i) total = add(total, i);
+  return total;
+}
+
 template <class E>
 Pack<E> sum_of_squares(Lanes<E> v) {
-  Pack<E> total{};
-  for (Index i = 0; i < v.rows; ++i) total += abs2(v[i]);
-  return total;
+  return accumulate<Pack<E>>(v.rows, [v](Pack<E> total, Index i) { return total + abs2(v[i]); });
+}
+
+// u' v.
+template <class E>
+E inner_product(Lanes<E> u, Lanes<E> v) {
+  return accumulate<E>(v.rows,
+                       [u, v](E total, Index i) { return add_product(total, conj(u[i]), v[i]); });
 }
 
 template <class E>
@@ -111,8 +130,7 @@ void add_multiple(Lanes<E> v, Lanes<E> u, E factor) {
 // Takes from v its component along the unit vector u, and returns that component, u' v.
 template <class E>
 E remove_component(Lanes<E> v, Lanes<E> u) {
-  E component{};
-  for (Index i = 0; i < v.rows; ++i) component = add_product(component, conj(u[i]), v[i]);
+  const E component = inner_product(u, v);
   add_multiple(v, u, E{} - component);
   return component;
 }

@@ -1,4 +1,5 @@
-// Arithmetic on packs of doubles, one from each of several matrices. A plain double is a pack of one.
+// Arithmetic on packs of doubles, one from each of several matrices. A plain double is a pack of
+// one.
 //
 // The kernels are compiled once for each instruction set, each time into a namespace of that name.
 // They call no inline function from outside it, the standard library's included: the linker keeps

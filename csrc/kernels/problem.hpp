@@ -40,8 +40,9 @@ Mask<V> clears_cutoff(V rtol, V atol, V norm, V inverse_norm) {
   return (atol + max(rtol, splat<V>(bounds::droppable)) * norm) * inverse_norm < 1.0;
 }
 
-// Writes the answer, given G+ = f q'. An empty q stands for the identity. Returns the lanes in which
-// it stands: a right-hand side that is not finite, or needs scaling, is left to the general routes.
+// Writes the answer, given G+ = f q'. An empty q stands for the identity. Returns the lanes in
+// which it stands: a right-hand side that is not finite, or needs scaling, is left to the general
+// routes.
 template <class E>
 Mask<Pack<E>> deliver(const Group<E>& group, Lanes<E> f, Lanes<E> q, Scratch scratch) {
   using V = Pack<E>;

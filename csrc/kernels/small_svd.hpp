@@ -1,6 +1,7 @@
-// The last attempt on each lane, for a cutoff among the singular values: one-sided Jacobi. Rotations
-// make the columns of U = G V orthogonal, so that their norms s are the singular values, and
-// G+ = V diag(1 / s^2) U' over those kept. A lane that has converged is rotated by exactly nothing.
+// The last attempt on each lane, for a cutoff among the singular values: one-sided Jacobi.
+// Rotations make the columns of U = G V orthogonal, so that their norms s are the singular values,
+// and G+ = V diag(1 / s^2) U' over those kept. A lane that has converged is rotated by exactly
+// nothing.
 #pragma once
 
 #include "kernels/problem.hpp"
@@ -18,20 +19,16 @@ void rotate(Lanes<E> x, Lanes<E> y, Pack<E> c, E s) {
   }
 }
 
-// Makes columns j and k of u orthogonal, and returns the lanes in which they were not. A column whose
-// squares sum to at most `least` is left alone.
+// Makes columns j and k of u orthogonal, and returns the lanes in which they were not. A column
+// whose squares sum to at most `least` is left alone.
 template <class E>
 Mask<Pack<E>> orthogonalize_pair(Lanes<E> u, Lanes<E> v, Index j, Index k, Pack<E> least) {
   using V = Pack<E>;
-  V first{}, second{};
-  E inner{};
-  for (Index i = 0; i < u.rows; ++i) {
-    first += abs2(u(i, j));
-    second += abs2(u(i, k));
-    inner = add_product(inner, conj(u(i, j)), u(i, k));
-  }
-  const Mask<V> oblique =
-      abs2(inner) > first * second * bounds::jacobi_cosine_squared(u.rows) && min(first, second) > least;
+  const V first = sum_of_squares(u.col(j));
+  const V second = sum_of_squares(u.col(k));
+  const E inner = inner_product(u.col(j), u.col(k));
+  const Mask<V> oblique = abs2(inner) > first * second * bounds::jacobi_cosine_squared(u.rows) &&
+                          min(first, second) > least;
   if (!any(oblique)) return oblique;
   const V half = (second - first) * 0.5;
   const V radius = sqrt(half * half + abs2(inner));
@@ -63,7 +60,8 @@ void small_svd(const Group<E>& group, Scratch scratch) {
   for (int sweep = 0; sweep < bounds::max_sweeps && any(moving); ++sweep) {
     Mask<V> moved{};
     for (Index gap = 1; gap < n; ++gap) {
-      for (Index j = 0; j + gap < n; ++j) moved = orthogonalize_pair(u, v, j, j + gap, least) || moved;
+      for (Index j = 0; j + gap < n; ++j)
+        moved = orthogonalize_pair(u, v, j, j + gap, least) || moved;
     }
     moving = moving && moved;
   }

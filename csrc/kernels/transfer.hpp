@@ -1,9 +1,9 @@
 // Moves matrices between the caller's memory and the lanes, converting single precision on the way.
 #pragma once
 
-#include "kernels/table.hpp"
 #include "kernels/lanes.hpp"
 #include "kernels/shuffle.hpp"
+#include "kernels/table.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
@@ -12,7 +12,8 @@ namespace geninv::detail::kernels::GENINV_NAMESPACE {
 // Moves `size` consecutive numbers of each lane, a square at a time. The last square overlaps.
 // What lies `ahead` of them is fetched into the cache for the next group.
 template <bool loading, class R>
-void move_run(Vector* packs, R* const (&lanes)[GENINV_WIDTH], Index offset, Index size, Index ahead) {
+void move_run(Vector* packs, R* const (&lanes)[GENINV_WIDTH], Index offset, Index size,
+              Index ahead) {
   constexpr Index w = GENINV_WIDTH;
   using Stored = std::conditional_t<sizeof(R) == sizeof(float), FloatVector, Vector>;
   for (Index next = 0; next < size; next += w) {

@@ -129,9 +129,8 @@ template <class T>
 void herk(Matrix<T> c, Factor<T> a, double alpha, double beta) {
   assert(a.conjugated ? a.view.is_row_major() : !is_complex<T> || a.view.is_col_major());
   const Matrix<const T> s = stored(a);
-  call<T>(Routine::syrk, 'L', mode(a), c.rows(), a.cols(),
-                  static_cast<Real<T>>(alpha), s.data(), leading(s),
-                  static_cast<Real<T>>(beta), c.data(), leading(c));
+  call<T>(Routine::syrk, 'L', mode(a), c.rows(), a.cols(), static_cast<Real<T>>(alpha), s.data(),
+          leading(s), static_cast<Real<T>>(beta), c.data(), leading(c));
 }
 
 // b = alpha t b or alpha b t, for a column-major b and a square t that is known to be triangular.

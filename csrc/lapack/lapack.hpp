@@ -77,8 +77,9 @@ template <class T>
                        leading(u), vh.data(), leading(vh), work.begin(), work.size(), real_work...);
   };
   if constexpr (is_complex<T>) {
-    return run(work_array<double>(std::max(5 * squares, 2 * (u.cols() * m + squares)) + 7 * n, arena)
-                   .begin());
+    return run(
+        work_array<double>(std::max(5 * squares, 2 * (u.cols() * m + squares)) + 7 * n, arena)
+            .begin());
   } else {
     return run();
   }
@@ -92,8 +93,8 @@ template <class T>
   Integer rank;
   const auto run = [&](T* work, Index size, double* real_work, std::int64_t* integers) {
     const auto with = [&](auto... last) {
-      return try_call<T>(Routine::gelsd, a.rows(), a.cols(), b.cols(), a.data(), leading(a), b.data(),
-                         leading(b), s.begin(), rcond, &rank, work, size, last...);
+      return try_call<T>(Routine::gelsd, a.rows(), a.cols(), b.cols(), a.data(), leading(a),
+                         b.data(), leading(b), s.begin(), rcond, &rank, work, size, last...);
     };
     return is_complex<T> ? with(real_work, integers) : with(integers);
   };
@@ -102,14 +103,14 @@ template <class T>
   std::int64_t integer_size = 0;
   if (!run(&size, -1, &real_size, &integer_size)) return -1;
   const auto work = work_array<T>(static_cast<Index>(std::real(size)), arena);
-  const bool converged =
-      run(work.begin(), work.size(), work_array<double>(static_cast<Index>(real_size), arena).begin(),
-          arena.vector<std::int64_t>(read_integer(&integer_size, 0)).begin());
+  const bool converged = run(work.begin(), work.size(),
+                             work_array<double>(static_cast<Index>(real_size), arena).begin(),
+                             arena.vector<std::int64_t>(read_integer(&integer_size, 0)).begin());
   return converged ? rank.value() : -1;
 }
 
-// The ascending eigenvalues of the Hermitian a, from its lower triangle. a is destroyed, or replaced
-// by the eigenvectors. False if it does not converge.
+// The ascending eigenvalues of the Hermitian a, from its lower triangle. a is destroyed, or
+// replaced by the eigenvectors. False if it does not converge.
 template <class T>
 [[nodiscard]] bool heevd(Matrix<T> a, Span<double> values, bool vectors, Arena& arena) {
   const Arena::Frame frame(arena);

@@ -5,19 +5,10 @@
 #include <cstddef>
 
 // Each routine's name without the type letter, for real and for complex entries.
-#define GENINV_ROUTINES(apply) \
-  apply(gemm, gemm)            \
-  apply(gemv, gemv)            \
-  apply(syrk, herk)            \
-  apply(trmm, trmm)            \
-  apply(lauum, lauum)          \
-  apply(getrf, getrf)          \
-  apply(geqrt, geqrt)          \
-  apply(gemqrt, gemqrt)        \
-  apply(gesdd, gesdd)          \
-  apply(gesvd, gesvd)          \
-  apply(gelsd, gelsd)          \
-  apply(syevd, heevd)
+#define GENINV_ROUTINES(apply)                                                                \
+  apply(gemm, gemm) apply(gemv, gemv) apply(syrk, herk) apply(trmm, trmm) apply(lauum, lauum) \
+      apply(getrf, getrf) apply(geqrt, geqrt) apply(gemqrt, gemqrt) apply(gesdd, gesdd)       \
+          apply(gesvd, gesvd) apply(gelsd, gelsd) apply(syevd, heevd)
 
 namespace geninv::detail::lapack {
 

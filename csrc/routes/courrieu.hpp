@@ -18,7 +18,8 @@ Matrix<T> invert_gram(Matrix<T> l, Arena& arena) {
     return a;
   }
   const auto factors = lu(a, arena);
-  if (!factors) throw FactorizationError("the paper's method met a singular L'L; use the default method");
+  if (!factors)
+    throw FactorizationError("the paper's method met a singular L'L; use the default method");
   invert(a, *factors, arena);
   return a;
 }

@@ -43,7 +43,8 @@ HermitianAttempt hermitian_cholesky_route(const Problem<T>& p, Arena& arena) {
   if (!(top > 0) || *std::min_element(floors.begin(), floors.end()) < 0) return {};
   const double noise = bounds::pivot_error(0, floors.size()) * bounds::eps;
   const double negligible = p.cutoff.at(top) / static_cast<double>(4 * floors.size());
-  for (double& floor : floors) floor = std::max({noise * floor, negligible, bounds::invisible * top});
+  for (double& floor : floors)
+    floor = std::max({noise * floor, negligible, bounds::invisible * top});
   const auto a = p.g.is_col_major() ? clone(p.g, arena) : clone_adjoint(p.g, arena);
   const Cholesky<T> c = cholesky(a, floors, {}, arena);
   const bool indefinite = std::any_of(c.remainder.begin(), c.remainder.end(), [&](double pivot) {

@@ -75,7 +75,8 @@ double refine(const Problem<T>& p, In<T> y, double contraction, Arena& arena) {
     converging = false;
     for (Index k = 0; k < change.size(); ++k) {
       if (change[k] > 0) worst = std::max(worst, change[k] / size[k]);
-      const bool goes_on = contraction * change[k] > epsilon<T> * size[k] && change[k] < previous[k] / 4;
+      const bool goes_on =
+          contraction * change[k] > epsilon<T> * size[k] && change[k] < previous[k] / 4;
       previous[k] = goes_on ? change[k] : 0;
       converging = converging || goes_on;
     }

@@ -42,7 +42,8 @@ class Passes {
       for (Index j = 0; j < n_; ++j) {
         floors[j] *= pivot_noise(q_);
         if (j < rank_) continue;
-        const double negligible = std::max(square(bounds::column_noise * d_[order_[j]]), negligible_remainder(p_, norm_));
+        const double negligible =
+            std::max(square(bounds::column_noise * d_[order_[j]]), negligible_remainder(p_, norm_));
         settled = settled && floors[j] <= negligible;
         floors[j] = std::max(floors[j], negligible);
       }
@@ -151,7 +152,8 @@ class Passes {
   void polish(In<T> y) const {
     if (!affords_extended_precision(p_)) return;
     const double contraction = bounds::sum_error(q_.rows()) * bounds::eps *
-                               static_cast<double>(n_) * scaled_frobenius(col_squares(y, arena_), d_);
+                               static_cast<double>(n_) *
+                               scaled_frobenius(col_squares(y, arena_), d_);
     if (contraction <= bounds::max_contraction) refine(p_, y, 1, arena_);
   }
 

@@ -62,7 +62,8 @@ template <class T>
 SmallInverse<T> invert_small_factor(const Problem<T>& p, const Cholesky<T>& c, double noise,
                                     Route route, Arena& arena) {
   const auto l = unpermuted_factor(c, arena);
-  const std::optional<Matrix<T>> inverse = route == Route::svd ? std::nullopt : try_invert(c, arena);
+  const std::optional<Matrix<T>> inverse =
+      route == Route::svd ? std::nullopt : try_invert(c, arena);
   if (inverse && growth(l, *inverse, arena) <= bounds::max_growth) {
     const auto y = *inverse;
     Extremes e = bracket_extremes(l, y, arena);

@@ -6,8 +6,8 @@
 
 namespace geninv::detail {
 
-// x = a+ b, where a has G's singular values. The rank shows only afterwards, so if noise must be told
-// from rank, the solution is found a second time.
+// x = a+ b, where a has G's singular values. The rank shows only afterwards, so if noise must be
+// told from rank, the solution is found a second time.
 template <class T>
 Attempt solve_by_svd(const Problem<T>& p, Matrix<T> x, Factor<T> a, In<T> b, Arena& arena) {
   const auto s = arena.vector<double>(p.g.cols());

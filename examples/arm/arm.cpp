@@ -1,5 +1,5 @@
-// Resolved-rate control of a planar arm with three joints. The target moves out of reach and back, so
-// the arm stretches straight, where its Jacobian loses rank, and then folds again.
+// Resolved-rate control of a planar arm with three joints. The target moves out of reach and back,
+// so the arm stretches straight, where its Jacobian loses rank, and then folds again.
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -51,15 +51,16 @@ int main() {
     const Point velocity{gain * (target[0] - hand[0]), gain * (target[1] - hand[1])};
     miss = std::hypot(target[0] - hand[0], target[1] - hand[1]);
 
-    const geninv::Info info = geninv::solve(geninv::row_major(jacobian.data(), 2, 3),
-                                            geninv::col_major(velocity.data(), 2, 1),
-                                            geninv::col_major(rates.data(), 3, 1), options, workspace);
+    const geninv::Info info = geninv::solve(
+        geninv::row_major(jacobian.data(), 2, 3), geninv::col_major(velocity.data(), 2, 1),
+        geninv::col_major(rates.data(), 3, 1), options, workspace);
     singular_steps += info.rank < 2 ? 1 : 0;
     if (step % 400 == 0) {
       std::printf("t = %.1f s  rank %td  miss %.4f m\n", step * period, info.rank, miss);
     }
 
-    // In the lost direction no rate follows from the target, so a target within reach unbends the arm.
+    // In the lost direction no rate follows from the target, so a target within reach unbends the
+    // arm.
     if (info.rank < 2 && std::hypot(target[0], target[1]) < 1) rates[1] += 1;
     const double speed = std::max(std::hypot(rates[0], rates[1], rates[2]), top_speed);
     for (std::size_t k = 0; k < 3; ++k) angles[k] += period * rates[k] * top_speed / speed;

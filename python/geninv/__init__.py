@@ -10,9 +10,10 @@ from geninv import _core
 from geninv._blas import show_config
 from geninv._cholesky import full_rank_cholesky
 from geninv._info import Info
+from geninv._lstsq import lstsq
 from geninv._patch import patch
 from geninv._pinv import pinv
-from geninv._solve import lstsq, solve
+from geninv._solve import solve
 from geninv._streaming import StreamingLstsq
 
 __all__ = [

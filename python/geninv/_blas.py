@@ -14,7 +14,14 @@ import numpy as np
 from geninv import _core
 
 # Decorated names come first: a library may export plain ones too, for an older interface.
-_NAME_PATTERNS = ("scipy_{}_64_", "{}_64_", "scipy_{}_", "{}$NEWLAPACK$ILP64", "{}$NEWLAPACK", "{}_")
+_NAME_PATTERNS = (
+    "scipy_{}_64_",
+    "{}_64_",
+    "scipy_{}_",
+    "{}$NEWLAPACK$ILP64",
+    "{}$NEWLAPACK",
+    "{}_",
+)
 _THREAD_COUNTERS = (
     "scipy_openblas_get_num_threads64_",
     "scipy_openblas_get_num_threads",

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 version: str
 isa: str
+entries_per_piece: int
 outcome_dtype: np.dtype[np.void]
 route_names: list[str]
 methods: dict[str, int]
@@ -13,6 +14,9 @@ methods: dict[str, int]
 def load_table(address_of: Callable[[str], int], ilp64: bool, /) -> None: ...
 def fits_lanes(rows: int, cols: int, /) -> bool: ...
 def direct(a: object, b: object, rtol: float, hermitian: bool, /) -> NDArray[Any] | None: ...
+def direct_with_info(
+    a: object, b: object, rtol: float, hermitian: bool, s: NDArray[np.float64] | None, /
+) -> tuple[NDArray[Any], int, float, str] | None: ...
 def run(
     a: NDArray[Any],
     b: NDArray[Any] | None,
@@ -22,7 +26,6 @@ def run(
     hermitian: bool,
     routes: int,
     is_factor: bool,
-    singular_values: NDArray[np.float64] | None,
     /,
 ) -> NDArray[np.void] | None: ...
 def factorize(a: NDArray[Any], l: NDArray[Any], rtol: float | None, pivot: bool, /) -> int: ...

@@ -29,7 +29,7 @@ DEFAULT_CUTOFF = 1e-15
 
 
 def as_array(value: object, name: str) -> Array:
-    if hasattr(value, "toarray") and not isinstance(value, np.ndarray):
+    if not isinstance(value, np.ndarray) and hasattr(value, "toarray"):
         raise LinAlgError(f"{name} is a sparse matrix, and geninv is dense: call {name}.toarray()")
     return np.asarray(value)
 
@@ -80,13 +80,18 @@ def result_dtype(*dtypes: DType) -> DType:
     return np.dtype(np.float32 if single else np.float64)
 
 
+@functools.lru_cache
 def in_double(dtype: DType) -> DType:
     return np.promote_types(dtype, np.float64)
 
 
 def readable(array: Array, dtype: DType) -> Array:
     """The array itself if the core can read it as `dtype`, and otherwise a copy."""
-    if array.dtype == dtype and array.flags.aligned and not math.gcd(*array.strides) % dtype.itemsize:
+    if (
+        array.dtype == dtype
+        and array.flags.aligned
+        and not math.gcd(*array.strides) % dtype.itemsize
+    ):
         return array
     with np.errstate(all="ignore"):
         return np.array(array, dtype, order="K" if array.size > 1 else "C")
@@ -134,6 +139,8 @@ def wrap_like(original: object, result: Array) -> Array:
 
 def overrides_numpy(value: object) -> bool:
     """Whether the value's type has its own version of NumPy's functions, say to carry units."""
+    if type(value) is np.ndarray:
+        return False
     default = np.ndarray.__array_function__
     return getattr(type(value), "__array_function__", default) is not default
 

@@ -9,8 +9,8 @@ from types import ModuleType
 import numpy as np
 
 from geninv import scipy as for_scipy
+from geninv._lstsq import lstsq
 from geninv._pinv import pinv
-from geninv._solve import lstsq
 
 _lock = threading.Lock()
 _active: set[_Patch] = set()

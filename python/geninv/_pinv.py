@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geninv import _inputs, _stacks
-from geninv._core import direct
 from geninv._info import Info, info_of
-from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Method, Rtol
+from geninv._inputs import UNSET, Array, Method, Rtol
 
 _numpy_pinv = np.linalg.pinv  # before any patch
 
@@ -98,12 +97,11 @@ def pinv(
     array([[0.25, 0.25],
            [0.25, 0.25]])
     """
-    plain = method == "auto" and not return_info
-    if plain and rtol is UNSET and type(workers) is int and workers > 0:
-        cutoff = DEFAULT_CUTOFF if rcond is None else rcond
-        if type(cutoff) is float and (x := direct(a, None, cutoff, bool(hermitian))) is not None:
-            return x
-    if plain and _inputs.overrides_numpy(a):
+    if method == "auto" and rtol is UNSET:
+        result = _stacks.shortcut(a, None, rcond, bool(hermitian), return_info, workers)
+        if result is not None:
+            return result
+    if method == "auto" and not return_info and _inputs.overrides_numpy(a):
         keywords: dict[str, Any] = {} if rtol is UNSET else {"rtol": rtol}
         return _numpy_pinv(a, rcond, hermitian, **keywords)  # type: ignore[arg-type]
 

@@ -16,9 +16,15 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from geninv import _blas, _core
-from geninv._inputs import Array, DType, first_non_finite, non_finite_error, readable
-
-_ENTRIES_PER_PIECE = 1 << 18  # a millisecond or more of work, and well under a second
+from geninv._info import Info
+from geninv._inputs import (
+    DEFAULT_CUTOFF,
+    Array,
+    DType,
+    first_non_finite,
+    non_finite_error,
+    readable,
+)
 
 _Piece: TypeAlias = tuple[int | slice, ...]
 
@@ -28,7 +34,6 @@ class Settings(NamedTuple):
     atol: float = 0.0
     hermitian: bool = False
     is_factor: bool = False  # the matrix is the triangular factor of the data
-    singular_values: Array | None = None  # for a single matrix: where to write them
     wants_outcomes: bool = False
     workers: int = 1
 
@@ -92,7 +97,7 @@ def _for_each(work: Callable[[_Piece], None], pieces: Iterator[_Piece], workers:
 
 
 def _call(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings) -> Array:
-    rest = s.atol, s.hermitian, s.routes, s.is_factor, s.singular_values
+    rest = s.atol, s.hermitian, s.routes, s.is_factor
     outcomes = _core.run(a, b, x, cutoff, *rest)
     if outcomes is None:
         a, b = readable(a, x.dtype), None if b is None else readable(b, x.dtype)
@@ -131,11 +136,24 @@ def _run_stack(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings) 
 
     rows, cols = a.shape[-2:]
     entries = rows * cols + (0 if b is None else (rows + cols) * b.shape[-1])
-    length = max(1, _ENTRIES_PER_PIECE // max(entries, 1))
+    length = max(1, _core.entries_per_piece // max(entries, 1))
     workers = _share_with_blas(s.workers, rows, cols) if math.prod(stack) > length else 1
     if math.prod(stack):
         _for_each(work, _pieces(walked, length), workers)
     return outcomes
+
+
+def shortcut(
+    a: object, b: object, rcond: object, hermitian: bool, return_info: bool, workers: object
+) -> Array | tuple[Array, Info] | None:
+    """The result, if the input is plain enough for the core to take without more checks."""
+    cutoff = DEFAULT_CUTOFF if rcond is None else rcond
+    if type(cutoff) is not float or type(workers) is not int or workers < 1:
+        return None
+    if not return_info:
+        return _core.direct(a, b, cutoff, hermitian)
+    found = _core.direct_with_info(a, b, cutoff, hermitian, None)
+    return found and (found[0], Info(*found[1:]))
 
 
 def run(
@@ -143,7 +161,7 @@ def run(
 ) -> tuple[Array, Array]:
     """pinv(a), or pinv(a) @ b, which has this shape and dtype, and the core's outcomes.
 
-    a, b and the cutoff broadcast to the result's stack. Only without a stack may b be a vector.
+    a and b have two axes or more, and broadcast with the cutoff to the result's stack.
     """
     x = np.empty(shape, dtype)
     if x.ndim > 2:

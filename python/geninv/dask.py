@@ -33,7 +33,9 @@ _FAN_IN = 4
 
 
 def _as_dask(value: Any, name: str) -> da.Array:
-    array: da.Array = value if isinstance(value, da.Array) else da.asarray(_inputs.as_array(value, name))
+    array: da.Array = (
+        value if isinstance(value, da.Array) else da.asarray(_inputs.as_array(value, name))
+    )
     if any(math.isnan(size) for size in array.shape):
         raise ValueError(f"{name}'s chunk sizes are unknown; call {name}.compute_chunk_sizes()")
     return array
@@ -149,7 +151,7 @@ def _apply_adjoint(a: da.Array, b: da.Array | None, cutoff: Array) -> da.Array:
     """(G+)^T b, for G as in _factor(). Without b, (G+)^T."""
     g, f, m = _factor(a, cutoff)
     right = m.T if b is None else _blockwise_product(m.T, b.rechunk(-1))
-    return da.map_blocks(
+    applied: da.Array = da.map_blocks(
         _apply_block,
         bind(g, m),
         f,
@@ -157,6 +159,7 @@ def _apply_adjoint(a: da.Array, b: da.Array | None, cutoff: Array) -> da.Array:
         chunks=(g.chunks[0], right.chunks[1]),
         meta=right._meta,
     )
+    return applied
 
 
 def _apply_block(g: Array, f: Array, right: Array) -> Array:
@@ -192,8 +195,8 @@ def pinv(a: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET) -> 
         return _zeros(a.swapaxes(-1, -2).shape, dtype)
     if a.ndim > 2:
         return _map_stack(geninv.pinv, "(m,n),()->(n,m)", dtype, a, cutoff)
-    x = _apply_adjoint(a, None, cutoff).astype(dtype)
-    return x if a.shape[0] < a.shape[1] else x.T
+    x = _apply_adjoint(a, None, cutoff)
+    return _in_dtype(x if a.shape[0] < a.shape[1] else x.T, dtype)
 
 
 def solve(
@@ -220,7 +223,8 @@ def solve(
     _require_short_side(a)
     shape = _inputs.solution_shape(a.shape, b.shape)
     if b.ndim == 1:
-        return solve(a, b[:, None], rcond, rtol=rtol)[..., 0]
+        vector: da.Array = solve(a, b[:, None], rcond, rtol=rtol)[..., 0]
+        return vector
     dtype = _inputs.result_dtype(a.dtype, b.dtype)
     cutoff = _inputs.cutoff_of(rcond, rtol, shape[:-2] + a.shape[-2:], a.dtype)
     if a.size == 0 or b.size == 0:
@@ -228,15 +232,23 @@ def solve(
     if len(shape) > 2:
         return _map_stack(geninv.solve, "(m,n),(m,k),()->(n,k)", dtype, a, b, cutoff)
     if a.shape[0] < a.shape[1]:
-        return _apply_adjoint(a, b, cutoff).astype(dtype)
+        return _in_dtype(_apply_adjoint(a, b, cutoff), dtype)
     summary = _summarize(_in_row_blocks(a), b)
     x = da.map_blocks(_solve_summary, summary, cutoff=cutoff, chunks=shape, meta=summary._meta)
-    return x.astype(dtype)
+    return _in_dtype(x, dtype)
+
+
+def _in_dtype(x: da.Array, dtype: DType) -> da.Array:
+    converted: da.Array = x.astype(dtype)
+    return converted
 
 
 def _zeros(shape: tuple[int, ...], dtype: DType) -> da.Array:
-    return da.zeros(shape, dtype=dtype, chunks=-1)
+    return _in_dtype(da.zeros(shape, chunks=-1), dtype)
 
 
 def _map_stack(function: Any, signature: str, dtype: DType, *operands: Any) -> da.Array:
-    return da.apply_gufunc(function, signature, *operands, output_dtypes=dtype, allow_rechunk=True)
+    x: da.Array = da.apply_gufunc(
+        function, signature, *operands, output_dtypes=dtype, allow_rechunk=True
+    )
+    return x

@@ -58,7 +58,8 @@ class Case {
     std::fill_n(a_.view.data, m * n, 0);
     std::fill_n(x_.view.data, m * n, 0);
     for (Index k = 0; k < rank; ++k) {
-      a_(k, k) = std::pow(cond, -static_cast<double>(k) / static_cast<double>(std::max<Index>(rank - 1, 1)));
+      a_(k, k) = std::pow(
+          cond, -static_cast<double>(k) / static_cast<double>(std::max<Index>(rank - 1, 1)));
       if (k + 1 == rank) a_(k, k) *= last_sign;
       x_(k, k) = 1.0 / a_(k, k);
     }

@@ -38,7 +38,8 @@ TEST_CASE("malformed arguments are refused, and nothing is written") {
   CHECK(pinv_refuses("must be 3 x 3", a, x, geninv::Options{{}, {}, true}));
   CHECK(pinv_refuses("must hold 2", stack(a, 2), stack(x, 3)));
   CHECK(pinv_refuses("larger stride", stack(a, 2), stack(x, 2, 5)));
-  CHECK(refuses<ArgumentError>("b must be 2 x 2", [&] { geninv::solve(a, row_major(in.data(), 3, 2), x); }));
+  CHECK(refuses<ArgumentError>("b must be 2 x 2",
+                               [&] { geninv::solve(a, row_major(in.data(), 3, 2), x); }));
   CHECK(refuses<ArgumentError>("a must be 2 x 2", [&] { geninv::full_rank_cholesky(a, x); }));
   CHECK(out[0] == 7);
 }

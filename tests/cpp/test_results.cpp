@@ -5,7 +5,7 @@ namespace {
 using geninv::Method;
 using namespace test;
 
-constexpr std::pair<Index, Index> shapes[]{{1, 1},   {1, 5},   {6, 7},   {9, 4},  {30, 30},
+constexpr std::pair<Index, Index> shapes[]{{1, 1},    {1, 5},    {6, 7},   {9, 4},  {30, 30},
                                            {1200, 1}, {1100, 5}, {21, 50}, {90, 70}};
 
 // In single precision the test's own matrices are rounded, which moves their inverses.
@@ -24,7 +24,8 @@ void check(const Case<T>& c, Index rank, double cond, geninv::Options options, b
   CHECK(c.error(x) <= tolerance<T>(cond));
 
   const Matrix<T> y(a.view.cols, std::min<Index>(m, 3), row_major, 1);
-  CHECK(geninv::solve(a.view, identity<T>(m, y.view.cols, !row_major).view, y.view, options).rank == rank);
+  CHECK(geninv::solve(a.view, identity<T>(m, y.view.cols, !row_major).view, y.view, options).rank ==
+        rank);
   CHECK(c.error(y) <= tolerance<T>(cond));
 }
 
@@ -49,7 +50,8 @@ TEST_CASE_TEMPLATE("Hermitian matrices, definite or not", T, SCALARS) {
   for (const Index n : {5, 70}) {
     for (const Index rank : {n, n - 2}) {
       for (const double sign : {1, -1}) {
-        check(Case<T>(n, n, rank, 10, true, sign), rank, 10, {{}, Method::automatic, true}, sign > 0);
+        check(Case<T>(n, n, rank, 10, true, sign), rank, 10, {{}, Method::automatic, true},
+              sign > 0);
       }
     }
   }

@@ -42,16 +42,19 @@ void check_no_allocation(const Matrix<T>& a, bool hermitian, geninv::Workspace& 
   const Matrix<T> y(n, 3);
   std::vector<T> many(9 * m * n);
   for (const Method method : {Method::automatic, Method::qr, Method::svd}) {
-    const geninv::Options options{{}, method, hermitian};
-    const long before = allocations;
-    const geninv::Info info = geninv::pinv(a.view, x.view, options, workspace);
-    geninv::solve(a.view, b.view, y.view, options, workspace);
-    if (m * n < 100) {
-      geninv::pinv(geninv::stack(a.view, 9, 0), geninv::stack(geninv::row_major(many.data(), n, m), 9),
-                   nullptr, options, workspace);
+    for (const double rtol : {1e-15, 1e-4}) {
+      const geninv::Options options{rtol, method, hermitian};
+      const long before = allocations;
+      const geninv::Info info = geninv::pinv(a.view, x.view, options, workspace);
+      geninv::solve(a.view, b.view, y.view, options, workspace);
+      if (m * n < 100) {
+        geninv::pinv(geninv::stack(a.view, 9, 0),
+                     geninv::stack(geninv::row_major(many.data(), n, m), 9), nullptr, options,
+                     workspace);
+      }
+      CHECK(allocations - before == 0);
+      routes.insert(info.route);
     }
-    CHECK(allocations - before == 0);
-    routes.insert(info.route);
   }
 }
 
@@ -70,10 +73,12 @@ TEST_CASE_TEMPLATE("a sized workspace serves every route without allocating", T,
     for (const Index rank : {full, full - 2, Index{0}}) {
       for (const double cond : {2.0, 1e6, 1e20}) {
         const double scale = cond > 2 ? 1e-35 : 1;
-        check_no_allocation(Case<T>(m, n, rank, cond).matrix(true, 0, scale), false, workspace, routes);
+        check_no_allocation(Case<T>(m, n, rank, cond).matrix(true, 0, scale), false, workspace,
+                            routes);
         if (m != n) continue;
         const double sign = rank == full ? 1 : -1;
-        check_no_allocation(Case<T>(n, n, rank, cond, true, sign).matrix(), true, workspace, routes);
+        check_no_allocation(Case<T>(n, n, rank, cond, true, sign).matrix(), true, workspace,
+                            routes);
       }
     }
 
@@ -87,8 +92,9 @@ TEST_CASE_TEMPLATE("a sized workspace serves every route without allocating", T,
     CHECK(allocations - before == 0);
   }
   if (is_single<T>) return;
-  CHECK(routes == std::set<std::string_view>{"trivial", "small_cholesky", "small_qr", "lu", "cholesky",
-                                             "hermitian_cholesky", "second_pass", "qr", "eigh", "svd"});
+  CHECK(routes == std::set<std::string_view>{"trivial", "small_cholesky", "small_qr", "small_svd",
+                                             "lu", "cholesky", "hermitian_cholesky", "second_pass",
+                                             "qr", "eigh", "svd"});
 }
 
 TEST_CASE("a first call sizes a workspace, which can be moved") {

@@ -11,8 +11,8 @@
 
 namespace geninv {
 
-/// A view of an Eigen matrix, map or block, for the functions of geninv.hpp. Those write to an output
-/// of your own, and return an Info.
+/// A view of an Eigen matrix, map or block, for the functions of geninv.hpp. Those write to an
+/// output of your own, and return an Info.
 template <class Dense>
 auto view(Dense&& a) -> MatrixView<std::remove_pointer_t<decltype(a.data())>> {
   return {a.data(), a.rows(), a.cols(), a.rowStride(), a.colStride()};
@@ -23,7 +23,8 @@ namespace detail {
 template <class Scalar, int rows, int cols, int max_rows, int max_cols>
 using EigenMatrix =
     Eigen::Matrix<Scalar, rows, cols,
-                  max_rows == 1 && max_cols != 1 ? Eigen::RowMajor : Eigen::ColMajor, max_rows, max_cols>;
+                  max_rows == 1 && max_cols != 1 ? Eigen::RowMajor : Eigen::ColMajor, max_rows,
+                  max_cols>;
 
 // Calls use(view), on a's own memory if it is row- or column-major and otherwise on a copy.
 template <class A, class Use>
@@ -73,7 +74,8 @@ auto pinv(const Eigen::MatrixBase<A>& a, const Options& options, Workspace& work
 
 /// pinv(a) b, the least-squares solution of least norm.
 template <class A, class B>
-auto solve(const Eigen::MatrixBase<A>& a, const Eigen::MatrixBase<B>& b, const Options& options = {}) {
+auto solve(const Eigen::MatrixBase<A>& a, const Eigen::MatrixBase<B>& b,
+           const Options& options = {}) {
   return detail::eigen_solve(a.derived(), b.derived(), options);
 }
 template <class A, class B>

@@ -1,0 +1,89 @@
+"""NumPy's interface to least squares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from numpy.typing import ArrayLike
+
+from geninv import _core, _inputs
+from geninv._inputs import UNSET, Array
+
+_numpy_lstsq = np.linalg.lstsq  # before any patch
+_EPS = float(np.finfo(np.float64).eps)
+
+
+def lstsq(
+    a: ArrayLike, b: ArrayLike, rcond: float | None = None
+) -> tuple[Array, Array, np.int32, Array]:
+    """Return the least-squares solution of ``a @ x = b``.
+
+    A drop-in for `numpy.linalg.lstsq`. `solve` is faster, as it needs no singular values.
+
+    Parameters
+    ----------
+    a : (M, N) array_like
+        The matrix.
+    b : (M,) or (M, K) array_like
+        The right-hand sides.
+    rcond : float, optional
+        Singular values at or below `rcond` times the largest are dropped. The default is
+        ``max(M, N)`` times the eps of float64. As in LAPACK, a value that is not strictly between
+        0 and 1 means the machine's precision.
+
+    Returns
+    -------
+    x : (N,) or (N, K) ndarray
+        The solution of least norm.
+    residuals : (1,), (K,) or (0,) ndarray
+        Each column's sum of squared residuals; empty unless the rank is N and M > N.
+    rank : int
+        The number of singular values kept.
+    s : (min(M, N),) ndarray
+        The singular values, descending. Those that are rounding noise may be given as 0.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If `a` holds NaN or infinity, or the shapes do not fit together.
+    """
+    if _inputs.overrides_numpy(a) or _inputs.overrides_numpy(b):
+        theirs: Any = _numpy_lstsq
+        return theirs(a, b, rcond)  # type: ignore[no-any-return]
+    matrix, right = _inputs.as_matrices(a), _inputs.as_array(b, "b")
+    if matrix.ndim > 2 or right.ndim > 2:
+        raise LinAlgError(
+            f"a has shape {matrix.shape} and b has shape {right.shape}, but lstsq takes a "
+            "two-dimensional a and a b of one or two axes; for stacks, use geninv.solve"
+        )
+    dtype = _inputs.result_dtype(matrix.dtype, right.dtype)
+    rows, cols = matrix.shape
+    if rcond is None:
+        cutoff = _EPS * max(rows, cols)
+    else:
+        cutoff = float(_inputs.cutoff_of(rcond, UNSET, matrix.shape, dtype))
+        cutoff = cutoff if 0 < cutoff < 1 else _EPS / 2
+
+    s = np.empty(min(rows, cols))
+    double = _inputs.in_double(dtype)
+    found = None
+    if dtype == double:
+        found = _core.direct_with_info(matrix, right, cutoff, False, s)
+    if found is None:
+        _inputs.solution_shape(matrix.shape, right.shape)
+        matrix, right = _inputs.readable(matrix, double), _inputs.readable(right, double)
+        found = _core.direct_with_info(matrix, right, cutoff, False, s)
+    assert found is not None
+    x, rank = found[:2]
+
+    with np.errstate(all="ignore"):
+        residuals = _squared_norms(right - matrix @ x) if rank == cols < rows else np.empty(0)
+        if dtype != double:
+            x, residuals, s = x.astype(dtype), residuals.astype(np.float32), s.astype(np.float32)
+    return _inputs.wrap_like(b, x), _inputs.wrap_like(b, residuals), np.int32(rank), s
+
+
+def _squared_norms(columns: Array) -> Array:
+    if columns.ndim == 1:
+        return np.array([np.vdot(columns, columns).real])
+    return np.asarray(np.einsum("ij,ij->j", columns.conj(), columns).real)
