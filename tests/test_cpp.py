@@ -1,6 +1,7 @@
 """Builds the C++ library without root, installs it, moves it, and runs a project that links it."""
 
 import os
+import re
 import subprocess
 import sysconfig
 from importlib.util import find_spec
@@ -26,14 +27,22 @@ def build(source, directory, *definitions):
 def test_a_consumer_runs(tmp_path):
     # Only located: importing it would take over SciPy's symbols.
     openblas = Path(find_spec("scipy_openblas32").origin).parent / "lib"
+    lapack = next(openblas.glob("libscipy_openblas.*"))
     build(
         ROOT,
         tmp_path / "library",
         "CMAKE_BUILD_TYPE=Unoptimised",  # no flags at all, which is the quickest to compile
-        f"LAPACK_LIBRARIES={next(openblas.glob('libscipy_openblas.*'))}",
+        f"LAPACK_LIBRARIES={lapack}",
         "GENINV_LAPACK_PREFIX=scipy_",
     )
     run("cmake", "--install", tmp_path / "library", "--prefix", tmp_path / "first")
     prefix = (tmp_path / "first").rename(tmp_path / "moved")
     build(ROOT / "examples" / "arm", tmp_path / "arm", f"CMAKE_PREFIX_PATH={prefix}")
     assert "rank 1" in run(tmp_path / "arm" / "arm")
+
+    manual = (ROOT / "docs" / "cpp.md").read_text(encoding="utf-8")
+    sample = tmp_path / "sample.cpp"
+    sample.write_text(re.search(r"```cpp\n(.*?)```", manual, re.DOTALL)[1])
+    libraries = next(prefix.glob("lib*/libgeninv.a")), lapack, f"-Wl,-rpath,{openblas}"
+    run("c++", "-std=c++17", f"-I{prefix}/include", sample, *libraries, "-o", tmp_path / "sample")
+    run(tmp_path / "sample")

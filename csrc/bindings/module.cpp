@@ -31,9 +31,9 @@ void load_table(const py::function& address_of, bool ilp64) {
   constexpr std::array names{GENINV_ROUTINES(GENINV_NAMES)};
   lapack::Table table{{}, ilp64};
   for (std::size_t i = 0; i < names.size(); ++i) {
+    const auto address = address_of(names[i]).cast<std::uintptr_t>();
     // NOLINTNEXTLINE(performance-no-int-to-ptr)
-    table.functions[i] =
-        reinterpret_cast<lapack::Function>(address_of(names[i]).cast<std::uintptr_t>());
+    table.functions[i] = reinterpret_cast<lapack::Function>(address);
   }
   lapack::loaded = table;
 }

@@ -156,5 +156,6 @@ Info full_rank_cholesky(Input<T> a, MatrixView<T> l, const Options& options, Wor
   GENINV_INSTANTIATE_WITH(T, const Options&) \
   GENINV_INSTANTIATE_WITH(T, const Options&, Workspace&)
 GENINV_FOR_EACH_SCALAR(GENINV_INSTANTIATE)
+#undef GENINV_INSTANTIATE
 
 }  // namespace geninv

@@ -92,5 +92,6 @@ Info factorize(In<T> a, Matrix<T> l, std::optional<double> rtol, bool pivot, Are
 #define GENINV_INSTANTIATE(T) \
   template Info factorize(In<T>, Matrix<T>, std::optional<double>, bool, Arena&);
 GENINV_FOR_EACH_SCALAR(GENINV_INSTANTIATE)
+#undef GENINV_INSTANTIATE
 
 }  // namespace geninv::detail

@@ -26,10 +26,12 @@ class Driver {
     const double size = checked_magnitude(a_, request_.hermitian, request_.a.count > 1 ? i_ : -1);
     if (size == 0) return zero();
     const int exponent = excess_exponent(size);
-    return *answer(prepared(a_, exponent, request_.hermitian, arena_), exponent,
-                   [&](const Problem<Double<T>>& p) -> Attempt {
-                     return all_routes(p, request_.hermitian, routes_, arena_);
-                   });
+    Outcome outcome{};
+    answer(prepared(a_, exponent, request_.hermitian, arena_), exponent,
+           [&](const Problem<Double<T>>& p) -> Attempt {
+             return outcome = all_routes(p, request_.hermitian, routes_, arena_);
+           });
+    return outcome;
   }
 
  private:
@@ -130,5 +132,6 @@ Outcome run_general(const Request<T>& request, Index i, Arena& arena) {
 
 #define GENINV_INSTANTIATE(T) template Outcome run_general(const Request<T>&, Index, Arena&);
 GENINV_FOR_EACH_SCALAR(GENINV_INSTANTIATE)
+#undef GENINV_INSTANTIATE
 
 }  // namespace geninv::detail

@@ -98,5 +98,6 @@ void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, A
 #define GENINV_INSTANTIATE(T) \
   template void run_batch(const Request<T>&, Index, Span<Outcome>, Arena&);
 GENINV_FOR_EACH_SCALAR(GENINV_INSTANTIATE)
+#undef GENINV_INSTANTIATE
 
 }  // namespace geninv::detail

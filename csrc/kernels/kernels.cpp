@@ -43,7 +43,7 @@ void run(const Batch& batch) {
   batch.complex ? attempt_all<Complex<V>>(batch) : attempt_all<V>(batch);
 }
 
-constexpr Kernels table() {
+constexpr Kernels table() noexcept {
   Kernels kernels{
       GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, nullptr, nullptr};
 #if GENINV_WIDTH > 2

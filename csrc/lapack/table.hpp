@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 
 // Each routine's name without the type letter, for real and for complex entries.
 #define GENINV_ROUTINES(apply)                                                                \
@@ -13,7 +14,7 @@
 namespace geninv::detail::lapack {
 
 #define GENINV_ENUMERATOR(real, complex) real,
-enum class Routine { GENINV_ROUTINES(GENINV_ENUMERATOR) count };
+enum class Routine : std::uint8_t { GENINV_ROUTINES(GENINV_ENUMERATOR) count };
 #undef GENINV_ENUMERATOR
 
 using Function = void (*)();

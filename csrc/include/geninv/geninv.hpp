@@ -7,6 +7,7 @@
 #pragma once
 
 #include <complex>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <string_view>
@@ -35,7 +36,7 @@ using Inputs = typename Identity<StackView<const T>>::Type;
 
 }  // namespace detail
 
-enum class Method {
+enum class Method : std::uint8_t {
   automatic,  ///< The cheapest route that can show that it is accurate.
   qr,         ///< Householder QR, then the SVD if the rank is in doubt. Forms no Gram matrix.
   svd,        ///< The singular value decomposition.
