@@ -47,3 +47,13 @@ def test_rtol_is_relative_to_the_largest_diagonal_entry(scale, pivot):
 def test_refusals(a, message):
     with pytest.raises(LinAlgError, match=message):
         full_rank_cholesky(a)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_natural_order_keeps_what_is_small_in_a_row(dtype):
+    x = np.linspace(0, 1, 50)
+    factors = np.vander(x, 5), np.array([[1, 0], [1, 5e-8], [0, 1]])
+    for a in (np.exp(-9 * (x[:, None] - x) ** 2), *(z @ z.T for z in factors)):
+        l = full_rank_cholesky(a.astype(dtype), pivot=False)
+        assert not np.triu(l, 1).any()
+        assert abs(l @ l.T - a).max() <= 3 * 8 * len(a) * np.finfo(dtype).eps * a.max()

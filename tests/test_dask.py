@@ -74,6 +74,14 @@ def test_stacks_vectors_and_empty_arrays(rng):
     assert geninv.dask.pinv(da.zeros((0, 3))).compute().shape == (3, 0)
 
 
+@pytest.mark.usefixtures("synchronous")
+def test_a_solution_is_found_where_the_inverse_overflows():
+    a = np.array([[1, 1, 1], [1, 1 + 2.0**-33, 1]]) * 2.0**-1000
+    np.testing.assert_allclose(geninv.dask.solve(da.from_array(a), a.sum(1)), 1, rtol=1e-4)
+    tiny = da.from_array(np.full((2, 1), 1e-40, np.float32))
+    assert np.isinf(geninv.dask.pinv(tiny).compute()).all()
+
+
 def test_nothing_is_computed_early():
     a = da.ones((1000, 5), chunks=100).map_blocks(lambda _: 1 / 0, meta=np.empty((0, 0)))
     assert geninv.dask.pinv(a).shape == (5, 1000)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from contract import assert_pinv
 from matrices import from_spectrum, gaussian
+from scipy.linalg import block_diag
 
 METHODS = ["auto", "qr", "svd"]
 
@@ -89,3 +90,18 @@ def test_rbf_fit_at_the_default_cutoff_is_as_good_as_numpys(shape, width, dimens
     y = np.sin(3 * points).prod(-1)
     ours, numpys = (np.linalg.norm(a @ (f(a) @ y) - y) for f in (geninv.pinv, np.linalg.pinv))
     assert ours <= 3 * numpys + 1e-10 * np.linalg.norm(y)
+
+
+@pytest.mark.parametrize(
+    ("corner", "rank", "methods"),
+    [([[1e-20]], 0, METHODS), (1e-6 * np.array([[1, 1], [1, 1 + 1e-11]]), 1, ["auto"])],
+)
+def test_a_value_under_the_cutoff_lends_its_place_to_no_noise(corner, rank, methods):
+    indefinite = block_diag(np.kron([[0, 1], [1, 0.0]], np.ones((100, 100))), corner)
+    graded = block_diag(np.ones((60, 60)), np.diag(np.geomspace(60, 60e-9, 240)), corner)
+    for method in methods:
+        assert rank_of(indefinite, hermitian=True, method=method) == 2 + rank
+        assert rank_of(graded, method=method) == 241 + rank
+        assert (
+            geninv.solve(graded, graded[0], method=method, return_info=True)[1].rank == 241 + rank
+        )

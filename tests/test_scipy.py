@@ -68,7 +68,6 @@ def test_stacks():
         ([[1, np.nan], [0, 1]], {}, "NaN"),
         (np.eye(2), {"atol": -1}, "positive"),
         (np.eye(2, dtype=object), {}, "object"),
-        (np.ma.array(np.eye(2)), {}, "masked"),
     ],
 )
 def test_misuse_is_a_value_error(name, a, options, message):

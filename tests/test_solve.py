@@ -1,12 +1,13 @@
 """What solve and lstsq add to pinv. test_contract.py holds solve to the contract."""
 
 import itertools
+import math
 
 import geninv
 import mpmath
 import numpy as np
 import pytest
-from contract import assert_solution
+from contract import EPS, assert_solution
 from matrices import from_spectrum, gaussian
 from numpy.linalg import LinAlgError
 
@@ -109,3 +110,34 @@ def test_a_small_regression_is_refined_past_backward_stability(rng):
         solution = (exact.T * exact) ** -1 * exact.T * mpmath.matrix(b.tolist())
         expected = np.array(solution.tolist(), float)[:, 0]
     np.testing.assert_allclose(geninv.solve(a, b), expected, rtol=1e-12)
+
+
+SOLVERS = {
+    "solve": geninv.solve,
+    "stack": lambda a, b: geninv.solve([a] * 8, b)[0] if len(a) <= 2048 else geninv.solve(a, b),
+    "qr": lambda a, b: geninv.solve(a, b, method="qr"),
+    "streaming": lambda a, b: geninv.StreamingLstsq().update(a, b).solve(),
+}
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("rows", [2048, 8192, 100_000, 3_000_000])
+@pytest.mark.parametrize(("step", "mean"), [(0.6, 1e-4), (0, 0.1)])
+def test_long_sums_of_equal_terms(rows, step, mean, solver):
+    b = np.repeat([step, -step], rows // 2) + mean
+    x = SOLVERS[solver](np.ones((rows, 1)), b)[0]
+    assert x == pytest.approx(math.fsum(b) / rows, rel=max(1e-11, 100 * EPS * step / mean), abs=0)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+@pytest.mark.parametrize(("shape", "columns"), [((100, 1), 50), ((10_000, 1), 1), ((3000, 12), 2)])
+@pytest.mark.parametrize("signal", [1e-6, 1e-3, 1])
+def test_single_precision_with_a_large_residual(shape, columns, signal, dtype, rng):
+    for _ in range(10):
+        a = gaussian(rng, *shape, is_complex=dtype == np.complex64).astype(dtype)
+        noise, q = (
+            gaussian(rng, len(a), columns),
+            np.linalg.qr(a.astype(complex if a.imag.any() else float))[0],
+        )
+        b = (noise - q @ (q.conj().T @ noise) + signal * a[:, :1]).astype(dtype)
+        assert_solution(a, b, geninv.solve(a, b), shape[1])

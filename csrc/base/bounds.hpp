@@ -47,6 +47,7 @@ constexpr double column_noise = 64 * eps;
 
 // Longer sums are split in halves and added pairwise, so their error stops growing.
 constexpr std::ptrdiff_t longest_sum = 4096;
+constexpr std::ptrdiff_t short_sum = 256;       // for G'b, whose error no check sees: under 50 eps
 constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as many
 
 // The relative error of a sum, in units of eps. Random terms give about 1. Equal terms are the bad

@@ -45,10 +45,11 @@ bool is_bound_for_svd(const Problem<T>& p, const FirstPass<T>& pass, Arena& aren
   const double share =
       growth * static_cast<double>(pass.factor.rank()) / static_cast<double>(p.g.cols());
   if (share < tuning::whole_svd_share) return false;
-  const bool cut = cutoff * e.cond() >= 1 || (pass.factor.rank() < p.g.cols() && runs_on &&
-                                              share < 1 / tuning::whole_svd_share);
-  return cut ||
-         (!p.singular_values.empty() && is_nearly_square(p.g) && p.g.cols() > tuning::gemm_order);
+  const bool deficient = pass.factor.rank() < p.g.cols();
+  if (deficient && confounds_svd(p.g, p.cutoff, arena)) return false;
+  if (cutoff * e.cond() >= 1 || (deficient && runs_on && share < 1 / tuning::whole_svd_share))
+    return true;
+  return !p.singular_values.empty() && is_nearly_square(p.g) && p.g.cols() > tuning::gemm_order;
 }
 
 template <class T>

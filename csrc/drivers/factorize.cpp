@@ -19,9 +19,9 @@ double largest_remainder(In<T> a, const Cholesky<T>& c, Arena& arena) {
 }
 
 // Rotates the columns of l into the staircase that elimination in natural order gives in exact
-// arithmetic: each row opens a new column, unless it lies within sqrt(floor) of the earlier rows.
+// arithmetic: each row opens a new column, unless it lies within `least` of the earlier rows.
 template <class T>
-void rotate_to_staircase(Matrix<T> l, double floor, Arena& arena) {
+void rotate_to_staircase(Matrix<T> l, double least, Arena& arena) {
   const Arena::Frame frame(arena);
   const auto basis = arena.matrix<T>(l.cols(), l.cols());
   const auto v = arena.matrix<T>(l.cols(), 1);
@@ -37,7 +37,7 @@ void rotate_to_staircase(Matrix<T> l, double floor, Arena& arena) {
       add(row.top(found), coordinates.top(found));
     }
     const double distance = frobenius(v);
-    if (found < l.cols() && square(distance) > floor) {
+    if (found < l.cols() && distance > least) {
       scale(v, 1 / distance);
       copy(basis.col(found), v);
       row(found++, 0) = distance;
@@ -53,7 +53,8 @@ Matrix<T> in_natural_order(In<T> a, Matrix<T> pivoted, double floor, Arena& aren
     const Cholesky<T> c = natural_cholesky(clone(a, arena), floor, arena);
     if (c.rank() == a.rows()) return c.l;
   }
-  rotate_to_staircase(pivoted, floor, arena);
+  // What a skipped row loses enters l l' multiplied by another row.
+  rotate_to_staircase(pivoted, floor / std::sqrt(largest(diagonal(a, arena))), arena);
   Index rank = pivoted.cols();
   while (rank > 0 && largest_entry(pivoted.col(rank - 1)) == 0) --rank;
   return pivoted.left(rank);

@@ -44,12 +44,17 @@ class Driver {
     require_memory((output + copied + 3 * n * n) * sizeof(T));
   }
 
-  // The common case starts on the caller's own memory, without a copy or a scan. Single precision
-  // can meet its floor only on matrices well away from square.
+  // Single precision can meet its floor only well away from square. A solve must then be refined in
+  // double precision, which mends the errors of a tall problem, and pays with few right-hand sides.
+  bool suits_single_precision() const {
+    if (is_nearly_square(wide_ ? a_.t() : a_) || !request_.singular_values.empty()) return false;
+    return !request_.solving || (!wide_ && x_.cols() <= std::max<Index>(x_.rows() / 4, 1));
+  }
+
+  // The common case starts on the caller's own memory, without a copy or a scan.
   Attempt try_in_place() {
     const bool suits =
-        is_single<T> ? !is_nearly_square(wide_ ? a_.t() : a_) && request_.singular_values.empty()
-                     : request_.solving || a_.rows() != a_.cols();
+        is_single<T> ? suits_single_precision() : request_.solving || a_.rows() != a_.cols();
     if (!suits || request_.hermitian || !a_.is_dense() || !allows_gram(routes_))
       return std::nullopt;
     const Arena::Frame frame(arena_);

@@ -2,6 +2,7 @@
 // deficiency is believed only after this.
 #pragma once
 
+#include "factor/products.hpp"
 #include "factor/rank.hpp"
 
 namespace geninv::detail {

@@ -14,24 +14,29 @@ Index cached_rows(Matrix<T> g) {
   return std::clamp<Index>(rows / 32 * 32, g.is_row_major() ? 32 : 128, 512);
 }
 
+// A sum over the rows [start, start + count), added pairwise from pieces of at most `longest` rows.
+// piece(out, start, count) writes the sum of one.
+template <class T, class Piece>
+void sum_pairwise(Matrix<T> out, Index start, Index count, Index longest, Arena& arena,
+                  const Piece& piece) {
+  if (count <= longest) return piece(out, start, count);
+  const Arena::Frame frame(arena);
+  const auto rest = arena.matrix_like<T>(out);
+  const Index half = (count / 2 + 7) / 8 * 8;
+  sum_pairwise(out, start, half, longest, arena, piece);
+  sum_pairwise(rest, start + half, count - half, longest, arena, piece);
+  add(out, rest);
+}
+
 // The lower triangle of the column-major a = g' g. What is above the diagonal is unspecified.
 template <class T>
 void gram(Matrix<T> a, In<T> g, Arena& arena) {
-  if (g.rows() > bounds::longest_sum) {
-    const Arena::Frame frame(arena);
-    const auto rest = arena.matrix<T>(a.rows(), a.cols());
-    gram(a, g.top(g.rows() / 2), arena);
-    gram(rest, g.rows_from(g.rows() / 2), arena);
-    for (Index j = 0; j < a.cols(); ++j) add(a.col(j).rows_from(j), rest.col(j).rows_from(j));
-  } else if (g.rows() == 0) {
-    fill(a, 0);
-  } else if (g.cols() <= tuning::gemm_order) {
-    for_each_panel(g.rows(), cached_rows(g), [&](Index start, Index count) {
-      multiply_hermitian(a, adj(g.row_range(start, count)), 1, start == 0 ? 0 : 1);
-    });
-  } else {
-    multiply_hermitian(a, adj(g));
-  }
+  if (g.rows() == 0) return fill(a, 0);
+  const Index longest = g.cols() <= tuning::gemm_order ? cached_rows(g) : bounds::longest_sum;
+  sum_pairwise(a, 0, g.rows(), longest, arena, [&](Matrix<T> out, Index start, Index count) {
+    multiply_hermitian(out, adj(g.row_range(start, count)));
+    for (Index j = 1; j < out.cols() && count < g.rows(); ++j) fill(out.col(j).top(j), 0);
+  });
 }
 
 template <class T>
@@ -52,18 +57,39 @@ void multiply_by_adjoint(Matrix<T> x, Factor<T> f, In<T> g) {
   });
 }
 
-// out = g' (g v - b) in one pass over g. An empty b stands for zero.
+// A new column-major matrix g' b.
 template <class T>
-void normal_product(Matrix<T> out, In<T> g, In<T> v, In<T> b, Arena& arena) {
-  const Arena::Frame frame(arena);
-  const Index height = std::min(cached_rows(g), g.rows());
-  const auto buffer = arena.matrix<T>(height, v.cols());
-  for_each_panel(g.rows(), height, [&](Index start, Index count) {
-    const auto panel = g.row_range(start, count);
-    const auto image = buffer.top(count);
-    multiply(image, panel, v);
-    if (!b.empty()) subtract(image, b.row_range(start, count));
-    multiply(out, adj(panel), image, 1, start == 0 ? 0 : 1);
+Matrix<T> moments(In<T> g, In<T> b, Arena& arena) {
+  const auto result = arena.matrix<T>(g.cols(), b.cols());
+  sum_pairwise(result, 0, g.rows(), bounds::short_sum, arena,
+               [&](Matrix<T> out, Index start, Index count) {
+                 multiply(out, adj(g.row_range(start, count)), b.row_range(start, count));
+               });
+  return result;
+}
+
+// a in the precision W, copied only if it has another.
+template <class W, class T>
+Matrix<const W> converted(Matrix<const T> a, Arena& arena) {
+  if constexpr (std::is_same_v<W, T>) {
+    return a;
+  } else {
+    const auto result = arena.matrix_like<W>(a);
+    copy(result, a);
+    return result;
+  }
+}
+
+// out = g' (g v - b) in one pass over g, in the precision of out. An empty b stands for zero.
+template <class W, class T>
+void normal_product(Matrix<W> out, Matrix<const T> g, In<W> v, In<T> b, Arena& arena) {
+  const Index longest = std::min(cached_rows(g), bounds::short_sum);
+  sum_pairwise(out, 0, g.rows(), longest, arena, [&](Matrix<W> part, Index start, Index count) {
+    const Arena::Frame frame(arena);
+    const auto panel = converted<W>(g.row_range(start, count), arena);
+    const auto image = product<W>(panel, v, arena);
+    if (!b.empty()) subtract(image, converted<W>(b.row_range(start, count), arena));
+    multiply(part, adj(panel), image);
   });
 }
 

@@ -106,7 +106,7 @@ template <class T>
   if (c.rank() < n) return false;
 
   const auto y = leading_inverse(c.l, arena);
-  const auto moments = product<T>(y, product<T>(adj(a), b, arena), arena);
+  const auto z = product<T>(y, moments<T>(a, b, arena), arena);
   for (Index j = 0; j < n; ++j) scale(y.col(j), d[j]);
   const auto w = arena.matrix<T>(n, n);
   form_inverse(w, c, y, {}, y, arena);
@@ -114,7 +114,7 @@ template <class T>
     return false;
   }
   copy_adjoint(out.left(n), c.l);
-  copy(out.cols_from(n), moments);
+  copy(out.cols_from(n), z);
   return true;
 }
 

@@ -74,7 +74,10 @@ Mask<Pack<E>> deliver(const Group<E>& group, Lanes<E> f, Lanes<E> q, Scratch scr
     }
     if (first.data != nullptr) {
       const Lanes<E> coordinates = local.take<E>(first.cols, count);
-      multiply<Conjugate::first>(coordinates, first.t(), b);
+      for (Index j = 0; j < count; ++j) {
+        for (Index i = 0; i < first.cols; ++i)
+          coordinates(i, j) = inner_product(first.col(i), b.col(j));
+      }
       b = coordinates;
     }
     const Lanes<E> x = local.take<E>(second.rows, count);

@@ -53,16 +53,16 @@ class CholeskyRoute {
       return false;
     }
     if (p_.goal == Goal::solve_tall) {
-      const auto moments = arena_.matrix<T>(l().rows(), p_.b.cols());
-      multiply(moments, adj(p_.g), p_.b);
-      multiply(p_.x, adj(y_), product<T>(y_, moments, arena_));
+      multiply(p_.x, adj(y_), product<T>(y_, moments<T>(p_.g, p_.b, arena_), arena_));
     } else {
       multiply(p_.x, p_.g, product<T>(adj(y_), product<T>(y_, p_.b, arena_), arena_));
     }
-    if (affords_extended_precision(p_) || !is_surely_accurate()) {
+    // The contract's allowance for a residual is in double's eps, so single precision always
+    // refines.
+    if (is_single<T> || affords_extended_precision(p_) || !is_surely_accurate()) {
       const double last_step = refine(p_, y_, std::min(contraction, 1.0), arena_);
-      // Refinement ends at the accuracy of its own precision, and the contract asks for double's.
-      if (is_single<T> && !(last_step <= bounds::probe_margin * p_.floor)) return false;
+      if (is_single<T> && !(contraction * last_step <= bounds::probe_margin * p_.floor))
+        return false;
     }
     if (!p_.singular_values.empty()) {
       write_singular_values(p_.singular_values, l(), extremes_.cond(), arena_);

@@ -54,7 +54,8 @@ HermitianAttempt hermitian_cholesky_route(const Problem<T>& p, Arena& arena) {
   return {invert_semidefinite(p, c, arena), true};
 }
 
-// G = V diag(values) V', so G+ = V diag(1 / values) V' over the values kept.
+// G = V diag(values) V', so G+ = V diag(1 / values) V' over the values kept. It declines if a value
+// may be noise, and the Cholesky passes are the better judge.
 template <class T>
 Attempt eigh_route(const Problem<T>& p, Arena& arena) {
   const Arena::Frame frame(arena);
@@ -68,6 +69,10 @@ Attempt eigh_route(const Problem<T>& p, Arena& arena) {
             [&](Index i, Index j) { return std::abs(values[i]) > std::abs(values[j]); });
   const auto s = arena.vector<double>(n);
   for (Index j = 0; j < n; ++j) s[j] = std::abs(values[order[j]]);
+  const bool doubtful = std::any_of(s.begin(), s.end(), [&](double value) {
+    return value > p.cutoff.at(s[0]) && value <= bounds::reflector_noise * s[0];
+  });
+  if (doubtful && confounds_svd(p.g, p.cutoff, arena)) return std::nullopt;
   const Index rank = numerical_rank(s, p.g, p.cutoff, bounds::reflector_noise, arena);
 
   const auto kept = arena.matrix<T>(n, rank);

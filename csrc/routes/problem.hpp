@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "base/outcome.hpp"
-#include "factor/rank.hpp"
+#include "factor/noise.hpp"
 
 namespace geninv::detail {
 
@@ -44,7 +44,7 @@ void deliver(const Problem<T>& p, In<T> f, In<T> q, Arena& arena) {
     case Goal::inverse:
       return multiply_by_adjoint(p.x, adj(f), q);
     case Goal::solve_tall:
-      return multiply(p.x, adj(f), product<T>(adj(q), p.b, arena));
+      return multiply(p.x, adj(f), moments<T>(q, p.b, arena));
     case Goal::solve_wide:
       return multiply(p.x, q, product<T>(f, p.b, arena));
   }

@@ -40,12 +40,14 @@ void estimate_error(Matrix<T> error, const Problem<T>& p, In<T> y, Arena& arena)
   const Arena::Frame frame(arena);
   const auto gradient = arena.matrix<T>(p.g.cols(), p.b.cols());
   if (p.goal == Goal::solve_wide) {
-    copy(gradient, p.b);
-    multiply(gradient, adj(p.g), p.x, 1, -1);
+    copy(gradient, moments<T>(p.g, p.x, arena));
+    subtract(gradient, p.b);
   } else if (affords_extended_precision(p)) {
     extended_gradient(gradient, p, arena);
   } else {
-    normal_product(gradient, p.g, p.x, p.b, arena);
+    const auto precise = arena.matrix<Double<T>>(p.g.cols(), p.b.cols());
+    normal_product(precise, p.g, converted<Double<T>>(In<T>(p.x), arena), p.b, arena);
+    copy(gradient, precise);
   }
   const auto half = product<T>(y, gradient, arena);
   if (p.goal == Goal::solve_wide) {

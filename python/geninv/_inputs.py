@@ -97,6 +97,12 @@ def readable(array: Array, dtype: DType) -> Array:
         return np.array(array, dtype, order="K" if array.size > 1 else "C")
 
 
+def rounded(array: Array, dtype: DType) -> Array:
+    """A result in its final dtype. One too large for that becomes infinite, without a warning."""
+    with np.errstate(all="ignore"):
+        return array.astype(dtype, copy=False)
+
+
 def cutoff_of(rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype: DType) -> Array:
     """The relative cutoff for a stack of this shape, as an array that broadcasts to the stack."""
     if rcond is not None and rtol is not UNSET:

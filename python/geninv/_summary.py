@@ -32,5 +32,4 @@ def solve(summary: Array, cutoff: Array, dtype: DType) -> tuple[Array, Array]:
     """The least-squares solution, n x k, and the core's outcome."""
     r, z = np.hsplit(summary, [len(summary)])
     x, outcome = _stacks.run(r, z, z.shape, z.dtype, cutoff, _stacks.Settings(is_factor=True))
-    with np.errstate(over="ignore"):
-        return x.astype(dtype, copy=False), outcome
+    return _inputs.rounded(x, dtype), outcome

@@ -97,73 +97,59 @@ def _summarize(g: da.Array, b: da.Array | None = None, transposed: bool = False)
     return summary
 
 
-def _whitener(r: Array, cutoff: Array) -> Array:
-    """F = V / s over the singular values kept, padded with zeros: G F is nearly orthonormal."""
+def _unit(r: Array) -> Array:
+    """The power of two that brings G's norm near 1, so that nothing overflows on the way."""
+    return np.ldexp(np.ones((1, 1)), -np.clip(np.frexp(abs(r).max())[1], -1000, 1000))
+
+
+def _whitener(r: Array, unit: Array, cutoff: Array) -> Array:
+    """F = V / s over the singular values kept, padded with zeros."""
     rank = int(_summary.solve(r, cutoff, r.dtype)[1]["rank"])
-    _, s, vh = np.linalg.svd(r)
+    _, s, vh = np.linalg.svd(r * unit)
     f = np.zeros_like(r)
     f[:, :rank] = vh[:rank].conj().T / s[:rank]
     return f
 
 
-def _mixer(f: Array, r: Array) -> Array:
-    """M = F (Q'Q)+, from the triangular factor of Q = G F. Then G+ = M Q'."""
-    inverse = geninv.pinv(r)
-    mixer: Array = f @ (inverse @ inverse.conj().T)
-    return mixer
-
-
-def _times(left: Array, right: Array) -> Array:
+def _whiten(g: Array, unit: Array, f: Array, right: Array | None = None) -> Array:
+    """A block of the nearly orthonormal Q = G unit F, or of conj(Q) @ right."""
     with np.errstate(all="ignore"):
-        product: Array = left @ right
-    return product
+        q: Array = (g * unit) @ f
+        return q if right is None else q.conj() @ right
 
 
-def _blockwise_product(g: da.Array, small: da.Array) -> da.Array:
-    """g @ small, on a fresh copy of g's graph that waits for `small`.
-
-    So g's chunks are read again when they are needed, rather than held until then.
-    """
-    product: da.Array = da.map_blocks(
-        _times,
-        bind(g, small),
-        small,
-        chunks=(g.chunks[0], small.chunks[1]),
-        meta=np.empty((0, 0), np.result_type(g.dtype, small.dtype)),
-    )
-    return product
+def _coefficients(r: Array, unit: Array, f: Array, b: Array | None = None) -> Array:
+    """M^T b, where G+ = M Q' with M = unit F (Q'Q)+, from the triangular factor of Q."""
+    inverse = geninv.pinv(r)
+    mixer = (f @ (inverse @ inverse.conj().T)).T
+    with np.errstate(all="ignore"):
+        return np.asarray(mixer * unit if b is None else mixer @ (b * unit))
 
 
-def _factor(a: da.Array, cutoff: Array) -> tuple[da.Array, da.Array, da.Array]:
-    """G, F and M with G+ = M (G F)', where G is a or its transpose, whichever is tall.
+def _apply_transpose(a: da.Array, b: da.Array | None, cutoff: Array) -> da.Array:
+    """(G+)^T b, where G is a or its transpose, whichever is tall. Without b, (G+)^T.
 
     One summary would give G+ = R+ R+' G', whose errors grow with the square of the condition
-    number. The second, of G F, makes them linear in it.
+    number. The second, of Q, makes them linear in it. Each pass binds a fresh copy of G's graph to
+    the pass before, so that G's chunks are read again rather than held.
     """
     wide = a.shape[0] < a.shape[1]
     g = _in_row_blocks(a.T if wide else a)
     r = _summarize(g, transposed=wide)
-    f = da.map_blocks(_whitener, r, cutoff=cutoff, meta=r._meta)
-    return g, f, da.map_blocks(_mixer, f, _summarize(_blockwise_product(g, f)), meta=r._meta)
+    unit = da.map_blocks(_unit, r, chunks=(1, 1), meta=np.empty((0, 0)))
+    f = da.map_blocks(_whitener, r, unit, cutoff=cutoff, chunks=r.chunks, meta=r._meta)
+    q = da.map_blocks(_whiten, bind(g, f), unit, f, chunks=g.chunks, meta=r._meta)
 
-
-def _apply_adjoint(a: da.Array, b: da.Array | None, cutoff: Array) -> da.Array:
-    """(G+)^T b, for G as in _factor(). Without b, (G+)^T."""
-    g, f, m = _factor(a, cutoff)
-    right = m.T if b is None else _blockwise_product(m.T, b.rechunk(-1))
+    given = [] if b is None else [b.rechunk(-1)]
+    width = (r if b is None else b).shape[1]
+    meta = np.empty((0, 0), np.result_type(r.dtype, *(v.dtype for v in given)))
+    right = da.map_blocks(
+        _coefficients, _summarize(q), unit, f, *given, chunks=(len(r), width), meta=meta
+    )
     applied: da.Array = da.map_blocks(
-        _apply_block,
-        bind(g, m),
-        f,
-        right,
-        chunks=(g.chunks[0], right.chunks[1]),
-        meta=right._meta,
+        _whiten, bind(g, right), unit, f, right, chunks=(g.chunks[0], (width,)), meta=meta
     )
     return applied
-
-
-def _apply_block(g: Array, f: Array, right: Array) -> Array:
-    return _times(_times(g, f).conj(), right)
 
 
 def _solve_summary(summary: Array, cutoff: Array) -> Array:
@@ -195,7 +181,7 @@ def pinv(a: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET) -> 
         return _zeros(a.swapaxes(-1, -2).shape, dtype)
     if a.ndim > 2:
         return _map_stack(geninv.pinv, "(m,n),()->(n,m)", dtype, a, cutoff)
-    x = _apply_adjoint(a, None, cutoff)
+    x = _apply_transpose(a, None, cutoff)
     return _in_dtype(x if a.shape[0] < a.shape[1] else x.T, dtype)
 
 
@@ -232,14 +218,14 @@ def solve(
     if len(shape) > 2:
         return _map_stack(geninv.solve, "(m,n),(m,k),()->(n,k)", dtype, a, b, cutoff)
     if a.shape[0] < a.shape[1]:
-        return _in_dtype(_apply_adjoint(a, b, cutoff), dtype)
+        return _in_dtype(_apply_transpose(a, b, cutoff), dtype)
     summary = _summarize(_in_row_blocks(a), b)
     x = da.map_blocks(_solve_summary, summary, cutoff=cutoff, chunks=shape, meta=summary._meta)
     return _in_dtype(x, dtype)
 
 
 def _in_dtype(x: da.Array, dtype: DType) -> da.Array:
-    converted: da.Array = x.astype(dtype)
+    converted: da.Array = x.map_blocks(_inputs.rounded, dtype, meta=np.empty((0,) * x.ndim, dtype))
     return converted
 
 

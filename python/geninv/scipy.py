@@ -12,8 +12,6 @@ __all__ = ["pinv", "pinvh"]
 
 
 def _as_matrices(a: ArrayLike) -> Array:
-    if np.ma.isMaskedArray(a):
-        raise ValueError("masked arrays are not supported; call a.filled()")
     array = _inputs.as_matrices(a)
     if array.dtype.kind not in "biufc":
         raise ValueError(f"{array.dtype} arrays are not supported; convert a with .astype(float)")
