@@ -28,7 +28,7 @@ def _robust_covariance() -> Callable[[], Array]:
 
     data = normal(2000, 40) @ normal(40, 40)
     data[:100] += 30
-    return lambda: np.asarray(MinCovDet(random_state=0).fit(data).covariance_)
+    return lambda: np.asarray(MinCovDet(random_state=0).fit(data).precision_)
 
 
 def _compare(name: str, fit: Callable[[], Array]) -> Row:

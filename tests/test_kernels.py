@@ -60,6 +60,15 @@ def test_common_difficulties_stay_in_the_lanes(rank, cond, hermitian, rng):
     assert np.mean(np.char.startswith(info.route, "small")) > 0.95
 
 
+def test_a_sweep_through_a_singularity_stays_in_the_lanes(rng):
+    values = np.geomspace(1, 1e-18, 500)
+    a = np.stack([from_spectrum(rng, 6, 7, [1, 1, 1, 1, 1, last]) for last in values])
+    info = geninv.pinv(a, return_info=True)[1]
+    assert np.all(info.rank[values > 1e-13] == 6)
+    assert np.all(info.rank[values < 5e-16] == 5)
+    assert np.mean(np.char.startswith(info.route, "small")) > 0.99
+
+
 @pytest.mark.parametrize("isa", INSTRUCTION_SETS[: INSTRUCTION_SETS.index(_core.isa)])
 def test_lesser_instruction_set(isa, python):
     assert isa in python("-c", "import geninv; geninv.show_config()", GENINV_MAX_ISA=isa)

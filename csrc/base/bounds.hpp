@@ -30,7 +30,8 @@ constexpr double residual_noise = 3e-14;
 
 // The largest singular value that a factorization's own rounding makes from an exact dependence.
 // LAPACK's reflectors sum up to 1024 terms at a time, which errs by at most sum_error(1024) eps.
-// The Cholesky passes combine each row's entries only, so their noise does not grow with the rows.
+// Cholesky passes and Jacobi rotations combine each row's entries only, so their noise does not
+// grow with the rows.
 constexpr double reflector_noise = 180 * eps;
 constexpr double pass_noise = 16 * eps;
 

@@ -41,6 +41,20 @@ Mask<Pack<E>> orthogonalize_pair(Lanes<E> u, Lanes<E> v, Index j, Index k, Pack<
   return oblique;
 }
 
+// The ratio of the largest norm of a column to the smallest that is not zero.
+template <class E>
+Pack<E> spread(Lanes<E> a) {
+  using V = Pack<E>;
+  V largest{};
+  V smallest = splat<V>(HUGE_VAL);
+  for (Index j = 0; j < a.cols; ++j) {
+    const V squares = sum_of_squares(a.col(j));
+    largest = max(squares, largest);
+    smallest = select(squares > 0.0, min(squares, smallest), smallest);
+  }
+  return sqrt(largest / smallest);
+}
+
 template <class E>
 void small_svd(const Group<E>& group, Scratch scratch) {
   using V = Pack<E>;
@@ -49,6 +63,7 @@ void small_svd(const Group<E>& group, Scratch scratch) {
   const Lanes<E> u = load_matrix(group, scratch);
   const Lanes<E> v = scratch.take<E>(n, n);
   const Lanes<V> s = scratch.take<V>(n);
+  const V lift = spread(u) * spread(u.t());
   V squares{};
   for (Index j = 0; j < n; ++j) {
     squares += sum_of_squares(u.col(j));
@@ -70,10 +85,16 @@ void small_svd(const Group<E>& group, Scratch scratch) {
   const V top = largest_entry(s);
   const V cutoff = group.rtol() * top + batch.atol;
   Mask<V> accepted = is_in_range(sqrt(squares)) && !moving && cutoff >= top * bounds::invisible;
+
+  // The rule of factor/noise.hpp: drop what scaling could not lift, and keep nothing that may be
+  // noise.
+  const Mask<V> drops_noise = cutoff >= top * bounds::default_cutoff;
+  const V level = select(drops_noise, max(cutoff, top * bounds::droppable / lift), cutoff);
+  const V noise = min(sqrt(squares) * bounds::pass_noise, top * bounds::droppable);
   V rank{}, smallest = top;
   for (Index j = 0; j < n; ++j) {
-    const Mask<V> kept = s[j] > cutoff;
-    accepted = accepted && (!kept || s[j] > top * bounds::droppable);  // or else it may be noise
+    const Mask<V> kept = s[j] > level;
+    accepted = accepted && (!kept || s[j] > noise);
     rank += select(kept, splat<V>(1), V{});
     smallest = select(kept, min(s[j], smallest), smallest);
     scale(v.col(j), select(kept, 1.0 / (s[j] * s[j]), V{}));
