@@ -12,6 +12,7 @@ from bench.inputs import (
     Array,
     covariance,
     difference,
+    gaussians,
     graded,
     hermitian,
     laplacian,
@@ -78,12 +79,20 @@ def _lstsq(name: str, a: Array, rcond: float | None = None) -> Row:
 
 def worst() -> Iterator[Row]:
     """Input on which the fast routes are tried and fail."""
-    for m, n in ((500, 500), (700, 500), (40, 40)):
+    for m, n in ((500, 500), (700, 500)):
         yield _pinv(f"{m} x {n}, cut mid-spectrum", graded(m, n, 1e6), rcond=1e-5)
     yield _pinv("500 x 500, cut at 1e-11", graded(500, 500, 1e12), rcond=1e-11)
     yield _pinv("500 x 500, cond 1e16", graded(500, 500, 1e16))
-    for m, width in ((2000, 0.2), (2000, 0.07), (500, 0.07)):
+    for m, width in ((2000, 0.2), (500, 0.15), (500, 0.015)):
         yield _pinv(f"RBF {m:,} x 500, width {width}", rbf(m, 500, width))
+    yield _pinv("RBF 250 x 250 on a line, width 0.012", rbf(250, 250, 0.012, dimensions=1))
+    points = rng.random((250, 1))
+    for width in (0.03, 0.12):
+        kernel = gaussians(points, points, width)
+        yield _pinv(f"Gaussian kernel 250, width {width}, hermitian", kernel, hermitian=True)
+    yield _pinv("Vandermonde 250 x 250", np.vander(rng.uniform(-1, 1, 250)))
+    units = 10 ** rng.uniform(0, 3, 250)
+    yield _pinv("250 x 250, cond 1e15, mixed units", graded(250, 250, 1e15) * units)
     kahan = matrices.kahan(rng, 700, 500, False).a
     yield _pinv("Kahan 700 x 500", kahan)
     values = np.geomspace(1, 1e-6, 500)
@@ -91,10 +100,10 @@ def worst() -> Iterator[Row]:
     signs = np.resize([1.0, -1.0, 0.0], 500)
     yield _pinv("500, hermitian, indefinite, singular", hermitian(signs), hermitian=True)
     yield _pinv("500, hermitian, cond 1e16", hermitian(values**2.7), hermitian=True)
-    for m, n in ((3, 3), (6, 7), (32, 16)):
+    for m, n in ((6, 7), (32, 16)):
         stack = np.stack([graded(m, n, 1e3) for _ in range(2000)])
         yield _pinv(f"2,000 of {m} x {n}, cut mid-spectrum", stack, rcond=2e-3)
-    for m, n in ((500, 500), (700, 500), (2000, 500)):
+    for m, n in ((500, 500), (2000, 500)):
         yield _lstsq(f"{m:,} x {n}, cut mid-spectrum", graded(m, n, 1e6), 1e-5)
     yield _lstsq("500 x 500, cond 1e10", graded(500, 500, 1e10))
     yield _lstsq("RBF 2,000 x 500", rbf(2000, 500, 0.07))

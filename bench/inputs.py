@@ -39,10 +39,13 @@ def laplacian(n: int) -> Array:
     return np.asarray(np.diag((edges + edges.T).sum(0)) - edges - edges.T)
 
 
-def rbf(m: int, n: int, width: float) -> Array:
-    """Gaussians at random centres, sampled at random points of the unit square."""
-    offsets = rng.random((m, 1, 2)) - rng.random((n, 2))
-    return np.asarray(np.exp(-(offsets**2).sum(-1) / (2 * width**2)))
+def gaussians(points: Array, centres: Array, width: float) -> Array:
+    return np.asarray(np.exp(-((points[:, None] - centres) ** 2).sum(-1) / (2 * width**2)))
+
+
+def rbf(m: int, n: int, width: float, dimensions: int = 2) -> Array:
+    """Gaussians at random centres, sampled at random points of the unit square or interval."""
+    return gaussians(rng.random((m, dimensions)), rng.random((n, dimensions)), width)
 
 
 def difference(x: Array, expected: Array) -> float:

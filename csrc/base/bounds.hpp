@@ -35,10 +35,10 @@ constexpr double residual_noise = 3e-14;
 constexpr double reflector_noise = 180 * eps;
 constexpr double pass_noise = 16 * eps;
 
-// A spectrum has no gap at the noise if this many values lie in the decade above it, and from there
-// down none is `gap` times the next.
-constexpr std::ptrdiff_t gapless_count = 4;
-constexpr double gap = 4;
+// A spectrum has no gap at the noise if this many values lie within gap^2 above it, and from there
+// down none is `gap` times the next. At that pace the condition number is over 1e12 at any cut.
+constexpr std::ptrdiff_t gapless_count = 3;
+constexpr double gap = 10;
 
 // A column whose distance from the span of the others is under this part of its norm is not made a
 // pivot. The distance of a dependent column is a few eps times the norm of its coefficients.

@@ -51,12 +51,21 @@ class Driver {
     return !request_.solving || (!wide_ && x_.cols() <= std::max<Index>(x_.rows() / 4, 1));
   }
 
+  // Squaring a tiny matrix would be in vain, and slow: subnormal numbers take a hundred times
+  // longer.
+  bool looks_tiny() const {
+    const double sample =
+        largest_entry(a_.block(0, 0, std::min<Index>(a_.rows(), 2), std::min<Index>(a_.cols(), 2)));
+    return sample > 0 && sample < 1 && !is_in_range<T>(sample);
+  }
+
   // The common case starts on the caller's own memory, without a copy or a scan.
   Attempt try_in_place() {
     const bool suits =
         is_single<T> ? suits_single_precision() : request_.solving || a_.rows() != a_.cols();
-    if (!suits || request_.hermitian || !a_.is_dense() || !allows_gram(routes_))
+    if (!suits || request_.hermitian || !a_.is_dense() || !allows_gram(routes_) || looks_tiny()) {
       return std::nullopt;
+    }
     const Arena::Frame frame(arena_);
     return answer(a_, 0, [&](const Problem<T>& p) -> Attempt {
       const auto pass = first_pass(p, arena_);

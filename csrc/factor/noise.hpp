@@ -86,28 +86,43 @@ Index scaled_rank(Matrix<T> g, double level, bool scale_rows, Index enough, Aren
   return rank;
 }
 
-// How many of the descending singular values s of g to keep. Those under `noise` times the largest
-// may be the factorization's own work.
+// The number of singular values to keep is at least `least` and at most `most`.
+struct RankRange {
+  Index least = 0;
+  Index most = 0;
+};
+
+// What the descending singular values s of g show by themselves. Those under `noise` times the
+// largest may be the factorization's own work.
 template <class T>
-Index numerical_rank(Span<const double> s, Matrix<T> g, const Cutoff& cutoff, double noise,
-                     Arena& arena) {
-  if (s.empty()) return 0;
+RankRange evident_rank(Span<const double> s, Matrix<T> g, const Cutoff& cutoff, double noise,
+                       Arena& arena) {
+  if (s.empty()) return {};
   const auto above = [&](double level) -> Index {
     const double least = std::max(cutoff.at(s[0]), level * s[0]);
     return std::count_if(s.begin(), s.end(), [=](double value) { return value > least; });
   };
   const Index certain = above(bounds::droppable);
-  if (certain == above(0) || !cutoff.drops_noise(s[0])) return above(0);
-
+  if (certain == above(0) || !cutoff.drops_noise(s[0])) return {above(0), above(0)};
   const Index most = above(bounds::droppable / lift(g, cutoff, arena));
-  if (most <= above(noise)) return most;
+  if (most <= above(noise)) return {most, most};
 
   // Without a gap, what is kept already reaches down to the noise, and more of it changes nothing.
-  const Span<const double> tail = s.first(most).from(above(10 * noise));
-  const auto gap = std::adjacent_find(tail.begin(), tail.end(),
-                                      [](double a, double b) { return a > bounds::gap * b; });
-  if (gap == tail.end() && above(noise) - above(10 * noise) >= bounds::gapless_count) return most;
-  return std::clamp(scaled_rank(g, cutoff.at(s[0]), cutoff.scale_rows, most, arena), certain, most);
+  const Index start = above(square(bounds::gap) * noise);
+  const Span<const double> tail = s.first(most).from(start);
+  const auto is_gap = [](double a, double b) { return a > bounds::gap * b; };
+  const bool gapless = above(noise) - start >= bounds::gapless_count &&
+                       std::adjacent_find(tail.begin(), tail.end(), is_gap) == tail.end();
+  return {gapless ? most : certain, most};
+}
+
+// How many of them to keep.
+template <class T>
+Index numerical_rank(Span<const double> s, Matrix<T> g, const Cutoff& cutoff, double noise,
+                     Arena& arena) {
+  const auto [least, most] = evident_rank(s, g, cutoff, noise, arena);
+  if (least == most) return most;
+  return std::clamp(scaled_rank(g, cutoff.at(s[0]), cutoff.scale_rows, most, arena), least, most);
 }
 
 }  // namespace geninv::detail

@@ -69,10 +69,8 @@ Attempt eigh_route(const Problem<T>& p, Arena& arena) {
             [&](Index i, Index j) { return std::abs(values[i]) > std::abs(values[j]); });
   const auto s = arena.vector<double>(n);
   for (Index j = 0; j < n; ++j) s[j] = std::abs(values[order[j]]);
-  const bool doubtful = std::any_of(s.begin(), s.end(), [&](double value) {
-    return value > p.cutoff.at(s[0]) && value <= bounds::reflector_noise * s[0];
-  });
-  if (doubtful && confounds_svd(p.g, p.cutoff, arena)) return std::nullopt;
+  const auto [least, most] = evident_rank(s, p.g, p.cutoff, bounds::reflector_noise, arena);
+  if (least < most && confounds_svd(p.g, p.cutoff, arena)) return std::nullopt;
   const Index rank = numerical_rank(s, p.g, p.cutoff, bounds::reflector_noise, arena);
 
   const auto kept = arena.matrix<T>(n, rank);

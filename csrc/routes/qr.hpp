@@ -11,8 +11,7 @@ Outcome qr_route(const Problem<T>& p, Route route, Arena& arena) {
   const Arena::Frame frame(arena);
   const HouseholderQr<T> qr(clone(p.g, arena), arena);
   const Cholesky<T> factor{clone_adjoint(qr.r(), arena), identity_order(p.g.cols(), arena), {}};
-  const auto [y, outcome, norm] =
-      invert_small_factor(p, factor, bounds::reflector_noise, route, arena);
+  const auto [y, outcome] = invert_small_factor(p, factor, bounds::reflector_noise, route, arena);
   switch (p.goal) {
     case Goal::inverse:
       copy_adjoint(p.x, qr.expand(y));

@@ -101,20 +101,20 @@ class Passes {
   Attempt finish(const Cholesky<T>& step, In<T> y1) {
     const Cholesky<T> factor{l_.left(rank_), order_, {}};
     if (rank_ == 0) return std::nullopt;
-    const auto [y, outcome, norm] =
-        invert_small_factor(p_, factor, bounds::pass_noise, Route::second_pass, arena_);
-    // The SVD is stable for any L, but Q L' is close to G only if the steps did not grow.
-    if (outcome.route == Route::svd &&
-        !(growth(factor.l, leading_inverse(factor.l, arena_), arena_) <= bounds::max_growth)) {
-      return std::nullopt;
-    }
-
     const auto k = product<T>(step.l.rows_from(rank_), y1, arena_);
     double remainder = 0;
     for (const double pivot : step.remainder) remainder += std::abs(pivot);
     remainder = std::sqrt(remainder);
-    norm_ = std::max(norm_, norm);
+    norm_ = std::max(norm_, bracket_norm(factor.l, col_squares(factor.l, arena_), arena_).lower);
     if (rank_ < n_ && !p_.unseen(norm_).covers(remainder, norm_) && !remainder_is_noise(k)) {
+      return std::nullopt;
+    }
+
+    const auto [y, outcome] =
+        invert_small_factor(p_, factor, bounds::pass_noise, Route::second_pass, arena_);
+    // The SVD is stable for any L, but Q L' is close to G only if the steps did not grow.
+    if (outcome.route == Route::svd &&
+        !(growth(factor.l, leading_inverse(factor.l, arena_), arena_) <= bounds::max_growth)) {
       return std::nullopt;
     }
 

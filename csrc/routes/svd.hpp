@@ -47,7 +47,6 @@ template <class T>
 struct SmallInverse {
   Matrix<T> y;
   Outcome outcome;
-  double norm = 0;  // a lower bound on |G|
 };
 
 template <class T>
@@ -71,13 +70,13 @@ SmallInverse<T> invert_small_factor(const Problem<T>& p, const Cholesky<T>& c, d
         (!p.cutoff.drops_noise(e.matrix.lower) ||
          clears_noise(e, y, col_norms(l.t(), arena), noise, arena))) {
       if (!p.singular_values.empty()) write_singular_values(p.singular_values, l, e.cond(), arena);
-      return {y, {c.rank(), e.cond(), route}, e.matrix.lower};
+      return {y, {c.rank(), e.cond(), route}};
     }
   }
   const Svd<T> kept = inverted_svd(p, l, noise, arena);
   const auto y = inverse ? *inverse : arena.matrix<T>(c.rank(), c.size());
   multiply(y, adj(kept.vh), adj(kept.u));
-  return {y, outcome_of(kept.s, Route::svd), largest(kept.s)};
+  return {y, outcome_of(kept.s, Route::svd)};
 }
 
 }  // namespace geninv::detail
