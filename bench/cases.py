@@ -73,7 +73,7 @@ def _lstsq(name: str, a: Array, rcond: float | None = None) -> Row:
         "geninv ms": ours,
         "speed-up": numpys / ours,
         "difference": difference(calls[0]()[0], calls[1]()[0]),
-        "route": geninv.solve(a, b, rcond, return_info=True)[1].route,
+        "route": "not reported",
     }
 
 

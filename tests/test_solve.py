@@ -101,15 +101,28 @@ def test_lstsq_refuses_stacks():
         geninv.lstsq(np.ones((2, 3, 3)), np.ones(3))
 
 
+def exact_solution(a, b):
+    with mpmath.workdps(80):
+        exact = mpmath.matrix(a.tolist())
+        solution = (exact.T * exact) ** -1 * exact.T * mpmath.matrix(b.tolist())
+        return np.array(solution.tolist(), float)[:, 0]
+
+
 @pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-17, reason="needs a wider long double")
 def test_a_small_regression_is_refined_past_backward_stability(rng):
     a = np.vander(np.arange(21.0), 6)
     b = a.sum(1) + rng.integers(-2000, 2000, 21)
-    with mpmath.workdps(60):
-        exact = mpmath.matrix(a.tolist())
-        solution = (exact.T * exact) ** -1 * exact.T * mpmath.matrix(b.tolist())
-        expected = np.array(solution.tolist(), float)[:, 0]
-    np.testing.assert_allclose(geninv.solve(a, b), expected, rtol=1e-12)
+    np.testing.assert_allclose(geninv.solve(a, b), exact_solution(a, b), rtol=1e-12)
+
+
+@pytest.mark.parametrize(("degree", "rcond"), [(9, None), (10, 1e-18), (11, 0.0)])
+def test_columns_of_unlike_size_cost_a_polynomial_fit_no_digits(degree, rcond, rng):
+    x = rng.uniform(-9, -3, 80)
+    a, b = np.vander(x, degree + 1), np.tanh(x + 6) + 0.01 * gaussian(rng, 80)
+    scaled_cond = np.linalg.cond(a / np.linalg.norm(a, axis=0))
+    np.testing.assert_allclose(
+        geninv.solve(a, b, rcond), exact_solution(a, b), rtol=10 * scaled_cond * EPS
+    )
 
 
 SOLVERS = {

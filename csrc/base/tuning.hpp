@@ -49,8 +49,8 @@ constexpr std::ptrdiff_t small_nullity = 16;
 // forecast of the share, made from the first pass, errs by about as much.
 constexpr double whole_svd_share = 0.75;
 
-// The first pass has run out of digits, rather than of rank, if its noise is this part of the
-// smallest squared singular value that it found.
+// The first pass has run out of digits, rather than of rank, if its noise is this part of its last
+// pivot.
 constexpr double fading_pivot = 1e-2;
 
 // A panel of this many bytes stays in the L2 cache between two products.

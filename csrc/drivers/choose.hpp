@@ -35,21 +35,23 @@ Outcome orthogonal_routes(const Problem<T>& p, RouteSet routes, Arena& arena) {
 // on below what the first pass can see, it is taken to go on falling at the same rate.
 template <class T>
 bool is_bound_for_svd(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
-  if (pass.factor.rank() == 0 || !(is_nearly_square(p.g) || has_few_right_hand_sides(p)))
-    return false;
+  const Cholesky<T>& c = pass.factor;
+  if (c.rank() == 0 || !(is_nearly_square(p.g) || has_few_right_hand_sides(p))) return false;
   const Arena::Frame frame(arena);
-  const Extremes e = bracket_extremes(pass.factor.l, pass.y1, arena);
-  const double cutoff = std::max(p.cutoff.at(e.matrix.lower) / e.matrix.lower, bounds::pass_noise);
-  const bool runs_on = square(e.cond()) * pivot_noise(p.g) > tuning::fading_pivot;
-  const double growth = runs_on ? std::max(-std::log(cutoff) / std::log(e.cond()), 1.0) : 1;
-  const double share =
-      growth * static_cast<double>(pass.factor.rank()) / static_cast<double>(p.g.cols());
-  if (share < tuning::whole_svd_share) return false;
-  const bool deficient = pass.factor.rank() < p.g.cols();
-  if (deficient && confounds_svd(p.g, p.cutoff, arena)) return false;
-  if (cutoff * e.cond() >= 1 || (deficient && runs_on && share < 1 / tuning::whole_svd_share))
-    return true;
-  return !p.singular_values.empty() && is_nearly_square(p.g) && p.g.cols() > tuning::gemm_order;
+  const Extremes e = bracket_extremes(c.l, pass.y1, arena);
+  if (!p.cutoff.drops_noise(e.matrix.lower)) return false;
+  const double cutoff = p.cutoff.at(e.matrix.lower) / e.matrix.lower;
+
+  const Index last = c.rank() - 1;
+  const double last_pivot = abs2(c.l(last, last)) / square(pass.d[c.order[last]]);
+  const bool deficient = c.rank() < c.size();
+  const bool runs_on = deficient && pivot_noise(p.g) > tuning::fading_pivot * last_pivot;
+  const double reach = runs_on ? std::max(-std::log(cutoff) / std::log(e.cond()), 1.0) : 1;
+  const double share = reach * static_cast<double>(c.rank()) / static_cast<double>(c.size());
+  if (share < tuning::whole_svd_share || (deficient && confounds_svd(p.g, p.cutoff, arena)))
+    return false;
+  if (cutoff * e.cond() >= 1 || (runs_on && share < 1 / tuning::whole_svd_share)) return true;
+  return !p.singular_values.empty() && is_nearly_square(p.g) && c.size() > tuning::gemm_order;
 }
 
 template <class T>
