@@ -1,5 +1,5 @@
-// Every threshold that bears on speed alone. `python -m bench crossovers` measures the choices
-// between routes; the block sizes are the best of the powers of two in `python -m bench cases`.
+// Every threshold that bears on speed alone. `python -m bench crossovers` measures the limits of the
+// lane kernels. The rest were set on a Skylake Xeon with OpenBLAS, and show in `cases` and `worst`.
 #pragma once
 
 #include <cstddef>
@@ -10,7 +10,7 @@ namespace geninv::detail::tuning {
 // alone, where they save the BLAS's call overhead, or in a stack, where their lanes must stay in
 // the L2 cache.
 constexpr std::ptrdiff_t single_work = 2000;
-constexpr std::ptrdiff_t stack_work = 40000;
+constexpr std::ptrdiff_t stack_work = 30000;
 constexpr std::ptrdiff_t stack_entries = 2048;
 
 // The kernels regroup the matrices that need a second attempt within batches of this many.
