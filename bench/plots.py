@@ -20,7 +20,7 @@ def _lines(axes: Axes, rows: list[Row], x: str, suffix: str) -> None:
 def _speed_ups(axes: Axes, rows: list[Row], x: str, ticks: list[int]) -> None:
     _lines(axes, rows, x, " speed-up")
     axes.set_yticks(ticks, [f"{tick}x" for tick in ticks])
-    axes.set_ylabel("speed-up over NumPy")
+    axes.set_ylabel("speed-up")
     axes.minorticks_off()
 
 
@@ -40,7 +40,7 @@ def _accuracy(figure: Figure, rows: list[Row]) -> None:
 def _sweep(figure: Figure, rows: list[Row]) -> None:
     axes = figure.add_subplot()
     _speed_ups(axes, rows, "n", [1, 2, 5, 10, 20, 50, 100])
-    axes.set(xlabel="n", xticks=[2, 4, 8, 16, 32, 64, 128], title="pinv, one core")
+    axes.set(xlabel="n", xticks=[2, 4, 8, 16, 32, 64, 128], title="pinv beside NumPy's, one core")
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.legend()
 

@@ -1,5 +1,6 @@
-// Every threshold that bears on speed alone. `python -m bench crossovers` measures the limits of the
-// lane kernels. The rest were set on a Skylake Xeon with OpenBLAS, and show in `cases` and `worst`.
+// Every threshold that bears on speed alone. `python -m bench crossovers` measures the limits of
+// the lane kernels. The rest were set on a Skylake Xeon with OpenBLAS, and show in `cases` and
+// `worst`.
 #pragma once
 
 #include <cstddef>
@@ -12,6 +13,10 @@ namespace geninv::detail::tuning {
 constexpr std::ptrdiff_t single_work = 2000;
 constexpr std::ptrdiff_t stack_work = 30000;
 constexpr std::ptrdiff_t stack_entries = 2048;
+
+// LU and its checks cost more than the Cholesky route, so a single square matrix gets the kernels'
+// first attempt up to this limit. `python -m bench sweep` shows the joins.
+constexpr std::ptrdiff_t square_work = 6000;
 
 // The kernels regroup the matrices that need a second attempt within batches of this many.
 constexpr std::ptrdiff_t batch = 256;

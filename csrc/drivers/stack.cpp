@@ -7,7 +7,11 @@
 namespace geninv::detail {
 namespace {
 
-using Kernel = void (*)(const kernels::Batch&);
+// A kernel, and the attempts that it is to make.
+struct Plan {
+  void (*kernel)(const kernels::Batch&) = nullptr;
+  RouteSet routes = small_routes;
+};
 
 template <class T>
 kernels::Strided strided(const StackView<T>& stack, Index start, bool transposed) {
@@ -17,26 +21,29 @@ kernels::Strided strided(const StackView<T>& stack, Index start, bool transposed
           parts * a.col_stride()};
 }
 
-// Null if the general routes are the better choice. Asking for the kernels alone lifts their
-// limits.
+// No kernel if the general routes are better. Asking for the kernels alone lifts their limits.
 template <class T>
-Kernel choose_kernel(const Request<T>& request, Index count) {
+Plan choose_kernel(const Request<T>& request) {
   const MatrixView<const T>& a = request.a.first;
+  const Index count = request.a.count;
   if ((request.routes & small_routes) == 0 || request.is_factor ||
       !request.singular_values.empty() || a.rows == 0 || a.cols == 0) {
-    return nullptr;
+    return {};
   }
   const kernels::Kernels& active = kernels::active();
-  if ((request.routes & ~small_routes) == 0) return count > 1 ? active.stack : active.single;
-  if (!fits_lanes(a.rows, a.cols)) return nullptr;
-  const bool tiny = a.rows * a.cols * std::min(a.rows, a.cols) <= tuning::single_work;
-  if (count > 1 && (tiny || 2 * count > active.width)) return active.stack;
-  const bool regression = request.solving && a.rows > std::max(a.cols, tuning::regression_rows);
-  return tiny && !regression ? active.single : nullptr;
+  if ((request.routes & ~small_routes) == 0) return {count > 1 ? active.stack : active.single};
+  if (!fits_lanes(a.rows, a.cols)) return {};
+  const Index work = a.rows * a.cols * std::min(a.rows, a.cols);
+  const bool tiny = work <= tuning::single_work;
+  if (count > 1 && (tiny || 2 * count > active.width)) return {active.stack};
+  if (request.solving && a.rows > std::max(a.cols, tuning::regression_rows)) return {};
+  if (tiny) return {active.single};
+  const bool small_square = !request.solving && a.rows == a.cols && work <= tuning::square_work;
+  return small_square ? Plan{active.single, only(Route::small_cholesky)} : Plan{};
 }
 
 template <class T>
-void run_kernel(Kernel kernel, const Request<T>& request, Index start, Span<Outcome> outcomes,
+void run_kernel(Plan plan, const Request<T>& request, Index start, Span<Outcome> outcomes,
                 Arena& arena) {
   const Arena::Frame frame(arena);
   const MatrixView<const T>& a = request.a.first;
@@ -53,14 +60,14 @@ void run_kernel(Kernel kernel, const Request<T>& request, Index start, Span<Outc
   batch.single = is_single<T>;
   batch.complex = is_complex<T>;
   batch.hermitian = request.hermitian;
-  batch.routes = request.routes;
+  batch.routes = request.routes & plan.routes;
   batch.rtol = request.rtol + start * request.rtol_stride;
   batch.rtol_stride = request.rtol_stride;
   batch.atol = request.atol;
   batch.floor = floor_for<T>;
   batch.outcomes = outcomes.begin();
   batch.scratch = arena.vector<std::byte>(kernels::scratch_bytes(batch.m, batch.n)).begin();
-  kernel(batch);
+  plan.kernel(batch);
 }
 
 }  // namespace
@@ -87,8 +94,8 @@ double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool comple
 template <class T>
 void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
   std::fill(outcomes.begin(), outcomes.end(), Outcome{0, 0, Route::none});
-  if (const Kernel kernel = choose_kernel(request, request.a.count)) {
-    run_kernel(kernel, request, start, outcomes, arena);
+  if (const Plan plan = choose_kernel(request); plan.kernel != nullptr) {
+    run_kernel(plan, request, start, outcomes, arena);
   }
   for (Index i = 0; i < outcomes.size(); ++i) {
     if (outcomes[i].route == Route::none) outcomes[i] = run_general(request, start + i, arena);

@@ -99,7 +99,8 @@ def _summarize(g: da.Array, b: da.Array | None = None, transposed: bool = False)
 
 def _unit(r: Array) -> Array:
     """The power of two that brings G's norm near 1, so that nothing overflows on the way."""
-    return np.ldexp(np.ones((1, 1)), -np.clip(np.frexp(abs(r).max())[1], -1000, 1000))
+    exponent = math.frexp(abs(r).max())[1]
+    return np.full((1, 1), math.ldexp(1, -min(max(exponent, -1000), 1000)))
 
 
 def _whitener(r: Array, unit: Array, cutoff: Array) -> Array:
