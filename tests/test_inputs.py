@@ -91,7 +91,9 @@ def test_containers(rng, tmp_path):
     np.save(tmp_path / "a.npy", a)
     for wrapped in (a.tolist(), np.matrix(a), pd.DataFrame(a), np.ma.array(a)):
         assert_like_numpy(wrapped)
-    assert_like_numpy(np.load(tmp_path / "a.npy", mmap_mode="r"))
+    x = geninv.pinv(np.load(tmp_path / "a.npy", mmap_mode="r"))
+    assert type(x) is np.ndarray  # as in NumPy 2; NumPy 1 gives a memmap that maps no file
+    np.testing.assert_allclose(x, np.linalg.pinv(a), atol=1e-11)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
