@@ -85,11 +85,15 @@ def test_each_matrix_has_its_own_cutoff():
 @pytest.mark.parametrize("width", [0.05, 0.3, 1.0])
 @pytest.mark.parametrize("dimensions", [1, 2])
 def test_rbf_fit_at_the_default_cutoff_is_as_good_as_numpys(shape, width, dimensions, rng):
-    points, centres = (rng.uniform(-1, 1, (count, dimensions)) for count in shape)
-    a = np.exp(-((points[:, None] - centres) ** 2).sum(-1) / (2 * width**2))
-    y = np.sin(3 * points).prod(-1)
-    ours, numpys = (np.linalg.norm(a @ (f(a) @ y) - y) for f in (geninv.pinv, np.linalg.pinv))
-    assert ours <= 3 * numpys + 1e-10 * np.linalg.norm(y)
+    """Each misfit is mostly rounding noise, so they are compared over many draws."""
+    misfits = []
+    for _ in range(24):
+        points, centres = (rng.uniform(-1, 1, (count, dimensions)) for count in shape)
+        a = np.exp(-((points[:, None] - centres) ** 2).sum(-1) / (2 * width**2))
+        y = np.sin(3 * points).prod(-1)
+        misfits.append([np.linalg.norm(a @ (f(a) @ y) - y) for f in (geninv.pinv, np.linalg.pinv)])
+    ours, numpys = np.exp(np.log(misfits).mean(axis=0))
+    assert ours <= 2 * numpys + 1e-10 * np.linalg.norm(y)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Workers, threads, Ctrl-C and memory."""
 
 import _thread
+import signal
 import sys
 import threading
 import tracemalloc
@@ -44,7 +45,9 @@ def test_workers_leave_the_cores_to_a_threaded_blas(pieces, monkeypatch, rng):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_stops_a_stack_within_a_few_pieces(workers, pieces, monkeypatch, rng):
+def test_ctrl_c_stops_a_stack_within_a_few_pieces(workers, pieces, monkeypatch, request, rng):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     run = _core.run
 
     def interrupting(*args):
