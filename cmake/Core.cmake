@@ -15,22 +15,33 @@ function(geninv_configure target)
   endif()
 endfunction()
 
+# Compiles a source into the target through an object library `name`, which may get its own flags.
+function(geninv_add_variant target name source)
+  add_library(${name} OBJECT ${PROJECT_SOURCE_DIR}/csrc/${source}.cpp)
+  geninv_configure(${name})
+  target_sources(${target} PRIVATE $<TARGET_OBJECTS:${name}>)
+endfunction()
+
 # Compiles the vector kernels for one instruction set; further arguments are its compiler flags.
 function(geninv_add_kernels target isa width)
   set(kernels geninv_kernels_${isa})
-  add_library(${kernels} OBJECT ${PROJECT_SOURCE_DIR}/csrc/kernels/kernels.cpp)
-  geninv_configure(${kernels})
+  geninv_add_variant(${target} ${kernels} kernels/kernels)
   target_compile_definitions(${kernels} PRIVATE GENINV_ISA=${isa} GENINV_NAMESPACE=for_${isa}
                                                 GENINV_WIDTH=${width})
   target_compile_options(${kernels} PRIVATE ${ARGN})
   set_target_properties(${kernels} PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
-  target_sources(${target} PRIVATE $<TARGET_OBJECTS:${kernels}>)
 endfunction()
 
 function(geninv_add_core target)
   geninv_configure(${target})
-  foreach(source base/arena kernels/dispatch drivers/factorize drivers/general drivers/stack)
+  foreach(source base/arena kernels/dispatch drivers/factorize drivers/sizes)
     target_sources(${target} PRIVATE ${PROJECT_SOURCE_DIR}/csrc/${source}.cpp)
+  endforeach()
+  foreach(complex 0 1)
+    geninv_add_variant(${target} geninv_batch_${complex} drivers/batch)
+    target_compile_definitions(geninv_batch_${complex} PRIVATE GENINV_COMPLEX=${complex}
+                               $<TARGET_PROPERTY:${target},INTERFACE_COMPILE_DEFINITIONS>
+                               GENINV_BUILDING)
   endforeach()
   geninv_add_kernels(${target} baseline 2)
 

@@ -108,7 +108,6 @@ def exact_solution(a, b):
         return np.array(solution.tolist(), float)[:, 0]
 
 
-@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-17, reason="needs a wider long double")
 def test_a_small_regression_is_refined_past_backward_stability(rng):
     a = np.vander(np.arange(21.0), 6)
     b = a.sum(1) + rng.integers(-2000, 2000, 21)

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <memory>
 #include <new>
+#include <utility>
 
 #include "base/matrix.hpp"
 
@@ -14,22 +15,34 @@ class Arena {
  public:
   static constexpr std::size_t alignment = 64;
 
-  // Gives back, when it goes out of scope, all that was taken during its life.
+  // Gives back, when it goes out of scope, all that was taken during its life, unless told to keep
+  // it.
   class Frame {
    public:
-    explicit Frame(Arena& arena) : arena_(arena), chunk_(arena.chunk_), used_(arena.used_) {}
+    explicit Frame(Arena& arena) : arena_(&arena), chunk_(arena.chunk_), used_(arena.used_) {}
     ~Frame() {
-      arena_.chunk_ = chunk_;
-      arena_.used_ = used_;
+      if (arena_ == nullptr) return;
+      arena_->chunk_ = chunk_;
+      arena_->used_ = used_;
     }
     Frame(const Frame&) = delete;
     Frame& operator=(const Frame&) = delete;
 
+    void keep() { arena_ = nullptr; }
+
    private:
-    Arena& arena_;
+    Arena* arena_;
     std::size_t chunk_;
     std::size_t used_;
   };
+
+  // An object that lives as long as the enclosing frame, and is never destroyed.
+  template <class T, class... Args>
+  T* make(Args&&... args) {
+    static_assert(std::is_trivially_destructible_v<T>);
+    void* const place = take(sizeof(T));
+    return new (place) T(std::forward<Args>(args)...);
+  }
 
   // Uninitialised entries.
   template <class T>

@@ -61,6 +61,18 @@ void scale(Matrix<T> a, double factor) {
   for_each_entry(a, [real = static_cast<Real<T>>(factor)](T& entry) { entry *= real; });
 }
 
+// Multiplies row i by weights[i].
+template <class T>
+void scale_rows(Matrix<T> a, Span<const double> weights) {
+  const Matrix<const double> spread({weights.begin(), a.rows(), a.cols(), 1, 0});
+  zip(a, spread, [](T& entry, double weight) { entry *= static_cast<Real<T>>(weight); });
+}
+
+template <class T>
+void scale_cols(Matrix<T> a, Span<const double> weights) {
+  scale_rows(a.t(), weights);
+}
+
 template <class T>
 void conjugate_in_place(Matrix<T> a) {
   if constexpr (is_complex<T>) for_each_entry(a, [](T& entry) { entry = conjugate(entry); });
@@ -101,6 +113,26 @@ template <class T>
 Matrix<Plain<T>> clone_adjoint(Matrix<T> a, Arena& arena) {
   const auto result = arena.matrix<Plain<T>>(a.cols(), a.rows());
   copy_adjoint(result, a);
+  return result;
+}
+
+// a in the precision W, copied only if it has another.
+template <class W, class T>
+Matrix<const W> converted(Matrix<T> a, Arena& arena) {
+  if constexpr (std::is_same_v<W, Plain<T>>) {
+    return a;
+  } else {
+    const auto result = arena.matrix_like<W>(a);
+    copy(result, a);
+    return result;
+  }
+}
+
+// The real parts of the diagonal.
+template <class T>
+Span<double> diagonal(Matrix<T> a, Arena& arena) {
+  const auto result = arena.vector<double>(a.rows());
+  for (Index j = 0; j < a.rows(); ++j) result[j] = std::real(a(j, j));
   return result;
 }
 
@@ -150,6 +182,19 @@ void gather_rows(Matrix<T> to, In<T> from, Span<const Index> order) {
   }
 }
 
+// Row order[i] of `to` is row i of `from`. The other rows of `to` are left alone.
+template <class T>
+void scatter_rows(Matrix<T> to, In<T> from, Span<const Index> order) {
+  for (Index j = 0; j < from.cols(); ++j) {
+    for (Index i = 0; i < from.rows(); ++i) to(order[i], j) = from(i, j);
+  }
+}
+
+template <class T>
+void swap_entries(Matrix<T> a, Matrix<T> b) {
+  zip(a, b, [](T& u, T& v) { std::swap(u, v); });
+}
+
 inline Span<Index> identity_order(Index size, Arena& arena) {
   const auto order = arena.vector<Index>(size);
   std::iota(order.begin(), order.end(), Index{0});
@@ -178,6 +223,12 @@ double sum_of_squares(Span<T> v) {
 
 inline double sum(Span<const double> values) {
   return std::accumulate(values.begin(), values.end(), 0.0);
+}
+
+// Replaces each value by its square root.
+inline Span<double> roots(Span<double> squares) {
+  for (double& value : squares) value = std::sqrt(value);
+  return squares;
 }
 
 // The Frobenius norm of a row- or column-major matrix whose squares are in range.

@@ -108,6 +108,10 @@ void for_each_panel(Index total, Index step, const Visit& visit) {
   for (Index start = 0; start < total; start += step) visit(start, std::min(step, total - start));
 }
 
+inline Index count_above(Span<const double> values, double level) {
+  return std::count_if(values.begin(), values.end(), [=](double value) { return value > level; });
+}
+
 inline double largest(Span<const double> values) {
   return values.empty() ? 0 : *std::max_element(values.begin(), values.end());
 }

@@ -1,4 +1,4 @@
-// What a route is asked for, which routes there are, and what a route reports.
+// What a call asks for, which routes there are, and what a route reports.
 #pragma once
 
 #include <array>
@@ -13,6 +13,13 @@ enum class Goal : std::uint8_t {
   inverse,     // x = G+
   solve_tall,  // x = G+ b
   solve_wide,  // x = (G+)' b
+};
+
+// What a route is told of the goal: which results must meet the contract.
+enum class Accuracy : std::uint8_t {
+  solutions,  // G+ b, in which iterative refinement can make up for a rough factorization
+  inverse,    // G+ itself
+  spectrum,   // G+ b, and every singular value that is not noise, even under the cutoff
 };
 
 enum class Route : std::uint8_t {
@@ -40,6 +47,10 @@ using RouteSet = std::uint32_t;
 
 [[maybe_unused]] static constexpr RouteSet only(Route route) {
   return RouteSet{1} << static_cast<unsigned>(route);
+}
+
+[[maybe_unused]] static constexpr bool allows(RouteSet routes, Route route) {
+  return (routes & only(route)) != 0;
 }
 
 constexpr RouteSet small_routes =

@@ -7,6 +7,8 @@
 #include <limits>
 #include <type_traits>
 
+#include "base/bounds.hpp"
+
 namespace geninv::detail {
 
 template <class T>
@@ -57,6 +59,13 @@ double magnitude(T x) {
 template <class T>
 bool is_finite(T x) {
   return std::isfinite(std::real(x)) && std::isfinite(std::imag(x));
+}
+
+// Whether a matrix with entries or norms of this size can be worked on without scaling.
+template <class T>
+bool is_in_range(double magnitude) {
+  const double safe = is_single<T> ? bounds::safe_single : bounds::safe_double;
+  return 1 / safe <= magnitude && magnitude <= safe;
 }
 
 // x 2^exponent, for any exponent.

@@ -44,7 +44,22 @@ constexpr std::ptrdiff_t product_cols = 256;
 [[maybe_unused]] static constexpr std::ptrdiff_t cholesky_block(std::ptrdiff_t order) {
   return order <= 128 ? 16 : order <= 512 ? 32 : 48;
 }
-constexpr std::ptrdiff_t reflector_block = 32;
+[[maybe_unused]] static constexpr std::ptrdiff_t reflector_block(std::ptrdiff_t order) {
+  return order < 128 ? 8 : 32;
+}
+
+// Up to this many columns, reflectors are applied one by one rather than first gathered in blocks.
+constexpr std::ptrdiff_t unblocked_cols = 4;
+
+// With so few right-hand sides, the factorization costs more than applying it, and refining too.
+[[maybe_unused]] static constexpr bool are_few(std::ptrdiff_t vectors, std::ptrdiff_t cols) {
+  return vectors <= 1 || 4 * vectors <= cols;
+}
+
+// For such a shape, a QR factorization before the SVD costs more than it saves.
+[[maybe_unused]] static constexpr bool is_nearly_square(std::ptrdiff_t rows, std::ptrdiff_t cols) {
+  return 4 * rows < 5 * cols;
+}
 
 // With a null space of up to 1 / small_nullity of the order, projecting the inverse of the leading
 // triangle is cheaper than squaring the factor's pseudoinverse.
@@ -54,12 +69,23 @@ constexpr std::ptrdiff_t small_nullity = 16;
 // forecast of the share, made from the first pass, errs by about as much.
 constexpr double whole_svd_share = 0.75;
 
-// The first pass has run out of digits, rather than of rank, if its noise is this part of its last
-// pivot.
-constexpr double fading_pivot = 1e-2;
+// The first pass has run out of digits, rather than of rank, if its rounding errors are this part of
+// its last pivot.
+constexpr double noisy_pivot = 1e-2;
 
-// A panel of this many bytes stays in the L2 cache between two products.
-constexpr std::ptrdiff_t panel_bytes = 256 << 10;
+// A block of this many bytes stays in the L2 cache between two products.
+constexpr std::ptrdiff_t cached_bytes = 256 << 10;
+
+// A matrix that is computed as it is read comes in panels of at least this many rows: enough that
+// the work on them outweighs that on their n x n results.
+[[maybe_unused]] static constexpr std::ptrdiff_t panel_rows(std::ptrdiff_t cols) {
+  return cols < 64 ? 32768 / cols : 8 * cols;
+}
+
+// A matrix is copied, or given a factor of its own size, if that takes no more than this many bytes,
+// or it makes fewer than this many panels. Otherwise it is worked on by panels, where possible.
+constexpr double copied_bytes = 16 << 20;
+constexpr std::ptrdiff_t least_panels = 4;
 
 // Python keeps the GIL for input of up to this many entries, which takes microseconds.
 constexpr std::ptrdiff_t entries_under_gil = 512;

@@ -28,9 +28,11 @@ using OptionalArray = std::optional<py::array>;
 
 void load_table(const py::function& address_of, bool ilp64) {
 #define GENINV_NAMES(real, complex) "s" #real, "d" #real, "c" #complex, "z" #complex,
-  constexpr std::array names{GENINV_ROUTINES(GENINV_NAMES)};
+#define GENINV_REAL_NAMES(real) "s" #real, "d" #real, "", "",
+  constexpr std::array names{GENINV_ROUTINES(GENINV_NAMES, GENINV_REAL_NAMES)};
   lapack::Table table{{}, ilp64};
   for (std::size_t i = 0; i < names.size(); ++i) {
+    if (*names[i] == '\0') continue;
     const auto address = address_of(names[i]).cast<std::uintptr_t>();
     // NOLINTNEXTLINE(performance-no-int-to-ptr)
     table.functions[i] = reinterpret_cast<lapack::Function>(address);

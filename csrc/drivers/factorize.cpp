@@ -1,6 +1,7 @@
 #include "drivers/factorize.hpp"
 
 #include "drivers/prepare.hpp"
+#include "factorizations/cholesky.hpp"
 
 namespace geninv::detail {
 namespace {

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "base/entrywise.hpp"
-#include "routes/first_pass.hpp"
+#include "products/norms.hpp"
 
 namespace geninv::detail {
 
@@ -38,12 +38,18 @@ inline int excess_exponent(double magnitude) {
   return std::ilogb(magnitude) / 2 * 2;  // even, so that a Cholesky factor scales exactly too
 }
 
+// Whether prepared() has nothing to do.
+template <class T>
+bool is_ready(Matrix<const T> a, int exponent, bool hermitian) {
+  return !is_single<T> && exponent == 0 && !hermitian && a.is_dense();
+}
+
 // a 2^-exponent in double precision, dense and, if `hermitian`, completed from its lower triangle.
 // No copy is made unless one is needed.
 template <class T>
 Matrix<const Double<T>> prepared(Matrix<const T> a, int exponent, bool hermitian, Arena& arena) {
   if constexpr (!is_single<T>) {
-    if (exponent == 0 && !hermitian && a.is_dense()) return a;
+    if (is_ready(a, exponent, hermitian)) return a;
   }
   const auto result = arena.matrix_like<Double<T>>(a);
   copy_shifted(result, a, -exponent);
@@ -51,28 +57,55 @@ Matrix<const Double<T>> prepared(Matrix<const T> a, int exponent, bool hermitian
   return result;
 }
 
-// A copy of b in precision W, each column scaled by a power of two to a size near 1. A column that
-// is not finite becomes zero here and NaN in the solution, so it costs nothing and spoils no other.
+// Whether a tall matrix of T is so large that no copy of it should be made.
+template <class T>
+bool is_too_large_to_copy(Index rows, Index cols) {
+  return static_cast<double>(rows) * static_cast<double>(cols) * sizeof(T) > tuning::copied_bytes &&
+         rows >= tuning::least_panels * tuning::panel_rows(cols);
+}
+
+// The same as prepared(), for a tall matrix. A large one is converted whenever a panel is read.
+template <class T>
+Panels<Double<T>> prepared_panels(Matrix<const T> a, int exponent, bool hermitian, Arena& arena) {
+  using D = Double<T>;
+  if (is_ready(a, exponent, hermitian) || !is_too_large_to_copy<D>(a.rows(), a.cols())) {
+    return Panels<D>(prepared(a, exponent, hermitian, arena));
+  }
+  return Panels<D>(a.rows(), a.cols(), arena, [=](Index start, Index count, Arena& scratch) {
+    return prepared(a.row_range(start, count), exponent, false, scratch);
+  });
+}
+
+// b in the precision W, dense, and with columns of moderate size. That takes no copy as a rule. In
+// a copy, each column is scaled by a power of two. One that is not finite becomes zero there and NaN
+// in the solution, so it costs nothing and spoils no other.
 template <class W>
 class RightHandSides {
  public:
   template <class T>
   RightHandSides(Matrix<const T> b, bool conjugated, Arena& arena)
-      : b_(arena.matrix<W>(b.rows(), b.cols())),
-        exponents_(arena.vector<int>(b.cols())),
-        conjugated_(conjugated) {
-    copy(b_, b);
-    if (conjugated) conjugate_in_place(b_);
-    for (Index j = 0; j < b.cols(); ++j) {
-      const double size = largest_entry(b_.col(j));
-      if (size == 0 || !std::isfinite(size)) {
-        exponents_[j] = size == 0 ? 0 : not_finite;
-        fill(b_.col(j), 0);
-      } else {
-        exponents_[j] = std::ilogb(size);
-        copy_shifted(b_.col(j), b_.col(j), -exponents_[j]);
+      : conjugated_(conjugated && is_complex<T>) {
+    if constexpr (std::is_same_v<W, T>) {
+      if (!conjugated_ && b.is_dense() && has_moderate_cols(b, arena)) {
+        b_ = b;
+        return;
       }
     }
+    const auto scaled = arena.matrix<W>(b.rows(), b.cols());
+    exponents_ = arena.vector<int>(b.cols());
+    copy(scaled, b);
+    if (conjugated_) conjugate_in_place(scaled);
+    for (Index j = 0; j < b.cols(); ++j) {
+      const double size = largest_entry(scaled.col(j));
+      if (size == 0 || !std::isfinite(size)) {
+        exponents_[j] = size == 0 ? 0 : not_finite;
+        fill(scaled.col(j), 0);
+      } else {
+        exponents_[j] = std::ilogb(size);
+        copy_shifted(scaled.col(j), scaled.col(j), -exponents_[j]);
+      }
+    }
+    b_ = scaled;
   }
 
   Matrix<const W> view() const { return b_; }
@@ -81,6 +114,7 @@ class RightHandSides {
   template <class T>
   void restore(Matrix<T> x, Matrix<W> solution, int exponent) const {
     if (conjugated_) conjugate_in_place(solution);
+    if (exponents_.empty()) return copy_shifted(x, solution, exponent);
     for (Index j = 0; j < x.cols(); ++j) {
       if (exponents_[j] == not_finite) {
         fill(x.col(j), T(1) * std::numeric_limits<Real<T>>::quiet_NaN());
@@ -93,8 +127,14 @@ class RightHandSides {
  private:
   static constexpr int not_finite = std::numeric_limits<int>::max();
 
-  Matrix<W> b_;
-  Span<int> exponents_;
+  static bool has_moderate_cols(Matrix<const W> b, Arena& arena) {
+    const Arena::Frame frame(arena);
+    const Span<double> norms = col_norms(b, arena);
+    return std::all_of(norms.begin(), norms.end(), is_in_range<W>);
+  }
+
+  Matrix<const W> b_;
+  Span<int> exponents_;  // empty if b is the caller's own
   bool conjugated_;
 };
 

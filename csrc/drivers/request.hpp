@@ -41,10 +41,6 @@ void run_each(const Request<T>& request, Arena& arena, const Report& report) {
   });
 }
 
-// Answers matrix i by the routes that use the BLAS.
-template <class T>
-Outcome run_general(const Request<T>& request, Index i, Arena& arena);
-
 // Whether stacks of this shape go to the vector kernels, which use no BLAS and so no BLAS threads.
 bool fits_lanes(Index rows, Index cols);
 
@@ -76,6 +72,12 @@ template <class T>
 Goal goal_of(const Request<T>& request) {
   if (!request.solving) return Goal::inverse;
   return request.a.first.rows < request.a.first.cols ? Goal::solve_wide : Goal::solve_tall;
+}
+
+template <class T>
+Accuracy accuracy_of(const Request<T>& request) {
+  if (!request.solving) return Accuracy::inverse;
+  return request.singular_values.empty() ? Accuracy::solutions : Accuracy::spectrum;
 }
 
 }  // namespace geninv::detail

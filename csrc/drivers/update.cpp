@@ -1,7 +1,7 @@
 #include "drivers/update.hpp"
 
 #include "drivers/prepare.hpp"
-#include "factor/summary.hpp"
+#include "factorizations/summary.hpp"
 
 namespace geninv::detail {
 namespace {
@@ -25,7 +25,7 @@ void update(Matrix<T> high, Matrix<T> low, In<T> a, In<T> b, double forget, Aren
   const auto rows = arena.matrix<T>(n + b.cols(), std::min(a.rows(), n)).t();
   if (tall) {
     const RightHandSides<T> scaled(b, false, arena);
-    reduce(rows, prepared(a, exponent, false, arena), scaled.view(), arena);
+    reduce(rows, prepared_panels(a, exponent, false, arena), scaled.view(), arena);
     copy_shifted(rows.left(n), rows.left(n), exponent);
     scaled.restore(rows.cols_from(n), rows.cols_from(n), 0);
   } else if (n > 0) {

@@ -81,6 +81,13 @@ void mirror_lower(Lanes<E> a) {
   }
 }
 
+template <class E>
+void copy(Lanes<E> to, Lanes<E> from) {
+  for (Index j = 0; j < to.cols; ++j) {
+    for (Index i = 0; i < to.rows; ++i) to(i, j) = from(i, j);
+  }
+}
+
 // These take column vectors.
 
 // Sums by total = add(total, i). Four partial sums hide the latency, and cut the rounding error of
@@ -134,5 +141,47 @@ E remove_component(Lanes<E> v, Lanes<E> u) {
   add_multiple(v, u, E{} - component);
   return component;
 }
+
+// c = a' v, with the accurate sums of inner_product().
+template <class E>
+void multiply_adjoint(Lanes<E> c, Lanes<E> a, Lanes<E> v) {
+  for (Index j = 0; j < a.cols; ++j) c[j] = inner_product(a.col(j), v);
+}
+
+// c = a v.
+template <class E>
+void multiply_vector(Lanes<E> c, Lanes<E> a, Lanes<E> v) {
+  for (Index i = 0; i < a.rows; ++i) {
+    E total{};
+    for (Index j = 0; j < a.cols; ++j) total = add_product(total, a(i, j), v[j]);
+    c[i] = total;
+  }
+}
+
+// A lower triangular matrix L with a real diagonal. A zero in place of a reciprocal leaves that row
+// and column out.
+template <class E>
+struct Triangle {
+  Lanes<E> below;
+  Lanes<Pack<E>> reciprocals;  // of the diagonal
+
+  // v = L^-1 v, by substitution.
+  void solve(Lanes<E> v) const {
+    for (Index i = 0; i < v.rows; ++i) {
+      E total = v[i];
+      for (Index k = 0; k < i; ++k) total = total - below(i, k) * v[k];
+      v[i] = total * reciprocals[i];
+    }
+  }
+
+  // v = L'^-1 v.
+  void solve_adjoint(Lanes<E> v) const {
+    for (Index i = v.rows - 1; i >= 0; --i) {
+      E total = v[i];
+      for (Index k = v.rows - 1; k > i; --k) total = total - conj(below(k, i)) * v[k];
+      v[i] = total * reciprocals[i];
+    }
+  }
+};
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

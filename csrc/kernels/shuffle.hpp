@@ -1,9 +1,7 @@
-// Loads, stores and transposes of whole vectors, for compilers that have them.
+// Loads and stores of whole vectors, and transposes where the compiler has vectors.
 #pragma once
 
 #include "kernels/pack.hpp"
-
-#ifdef __GNUC__
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
@@ -14,6 +12,8 @@ inline Vector load(const double* source) {
 }
 
 inline void store(double* target, Vector v) { std::memcpy(target, &v, sizeof(v)); }
+
+#ifdef __GNUC__
 
 template <std::size_t step, std::size_t... i>
 void butterfly(Vector& a, Vector& b, std::index_sequence<i...> /*lanes*/) {
@@ -41,6 +41,6 @@ template <std::size_t step = 1>
   }
 }
 
-}  // namespace geninv::detail::kernels::GENINV_NAMESPACE
-
 #endif
+
+}  // namespace geninv::detail::kernels::GENINV_NAMESPACE

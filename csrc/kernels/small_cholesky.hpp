@@ -2,41 +2,102 @@
 // matrix itself. A pivot that is not positive turns into NaN or infinity, which fails every check.
 #pragma once
 
-#include "kernels/problem.hpp"
+#include "kernels/answer.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// Replaces the lower triangle of a = L L' by that of L, and writes y = L^-1.
+// A = L L', y = L^-1 and the whole of w = A^-1 = y' y.
 template <class E>
-void factor_and_invert(Lanes<E> a, Lanes<E> y) {
-  using V = Pack<E>;
-  const Index n = a.rows;
-  for (Index j = 0; j < n; ++j) {
-    const V inverse = 1.0 / sqrt(real(a(j, j)));
-    for (Index i = j; i < n; ++i) a(i, j) = a(i, j) * inverse;
-    for (Index k = j + 1; k < n; ++k) {
-      const E factor = E{} - conj(a(k, j));
-      for (Index i = k; i < n; ++i) a(i, k) = add_product(a(i, k), a(i, j), factor);
+struct SmallCholesky {
+  Triangle<E> l;
+  Lanes<E> y;
+  Lanes<E> w;
+
+  // Reads the lower triangle of a, and replaces it by L's.
+  SmallCholesky(Lanes<E> a, Scratch& scratch)
+      : l{a, scratch.take<Pack<E>>(a.rows)},
+        y(scratch.take<E>(a.rows, a.rows)),
+        w(scratch.take<E>(a.rows, a.rows)) {
+    const Index n = a.rows;
+    for (Index j = 0; j < n; ++j) {
+      const Pack<E> inverse = 1.0 / sqrt(real(a(j, j)));
+      for (Index i = j; i < n; ++i) a(i, j) = a(i, j) * inverse;
+      for (Index k = j + 1; k < n; ++k) {
+        const E factor = E{} - conj(a(k, j));
+        for (Index i = k; i < n; ++i) a(i, k) = add_product(a(i, k), a(i, j), factor);
+      }
+      for (Index k = 0; k < j; ++k) {
+        E total{};
+        for (Index i = k; i < j; ++i) total = add_product(total, a(j, i), y(i, k));
+        y(j, k) = total * -inverse;
+        y(k, j) = E{};
+      }
+      y(j, j) = from_real<E>(inverse);
+      l.reciprocals[j] = inverse;
     }
-    for (Index k = 0; k < j; ++k) {
-      E total{};
-      for (Index i = k; i < j; ++i) total = add_product(total, a(j, i), y(i, k));
-      y(j, k) = total * -inverse;
-      y(k, j) = E{};
-    }
-    y(j, j) = from_real<E>(inverse);
+    multiply<Conjugate::first, Shape::lower_triangular>(w, y.t(), y);
+    mirror_lower(w);
   }
-}
 
-// The whole of w = a^-1 = y' y. The lower triangle of a becomes L.
+  // v = A^-1 v.
+  void solve_in_place(Lanes<E> v) const {
+    l.solve(v);
+    l.solve_adjoint(v);
+  }
+
+  // As a factorization of A itself.
+
+  void pseudoinverse(Lanes<E> x) const { copy(x, w); }
+  void solve(Lanes<E> x, Lanes<E> b, Scratch /*scratch*/) const {
+    copy(x, b);
+    solve_in_place(x);
+  }
+  void solve_adjoint(Lanes<E> x, Lanes<E> b, Scratch scratch) const { solve(x, b, scratch); }
+};
+
+// G+ = (G'G)^-1 G'. Solutions get one step of iterative refinement in the lanes that need it.
 template <class E>
-void invert_definite(Lanes<E> w, Lanes<E> a, Lanes<E> y) {
-  factor_and_invert(a, y);
-  multiply<Conjugate::first, Shape::lower_triangular>(w, y.t(), y);
-  mirror_lower(w);
-}
+struct SmallNormalEquations {
+  Lanes<E> g;
+  const SmallCholesky<E>& gram;
+  Mask<Pack<E>> refines;
 
-// G+ = (G'G)^-1 G', accepted by the bound of routes/cholesky.hpp.
+  void pseudoinverse(Lanes<E> x) const { multiply<Conjugate::second>(x, gram.w, g.t()); }
+
+  void solve(Lanes<E> x, Lanes<E> b, Scratch scratch) const {
+    const auto approximate = [&](Lanes<E> out, Lanes<E> in) {
+      multiply_adjoint(out, g, in);
+      gram.solve_in_place(out);
+    };
+    refine(x, b, scratch, approximate, [&](Lanes<E> fit) { multiply_vector(fit, g, x); });
+  }
+
+  void solve_adjoint(Lanes<E> x, Lanes<E> b, Scratch scratch) const {
+    const Lanes<E> coefficients = scratch.take<E>(g.cols);
+    const auto approximate = [&](Lanes<E> out, Lanes<E> in) {
+      gram.solve(coefficients, in, scratch);
+      multiply_vector(out, g, coefficients);
+    };
+    refine(x, b, scratch, approximate, [&](Lanes<E> fit) { multiply_adjoint(fit, g, x); });
+  }
+
+ private:
+  // approximate(x, b) solves once, and write_fit(v) writes what x gives in place of b.
+  template <class Approximate, class WriteFit>
+  void refine(Lanes<E> x, Lanes<E> b, Scratch scratch, const Approximate& approximate,
+              const WriteFit& write_fit) const {
+    approximate(x, b);
+    if (!any(refines)) return;
+    const Lanes<E> residual = scratch.take<E>(b.rows);
+    const Lanes<E> correction = scratch.take<E>(x.rows);
+    write_fit(residual);
+    for (Index i = 0; i < b.rows; ++i) residual[i] = b[i] - residual[i];
+    approximate(correction, residual);
+    for (Index i = 0; i < x.rows; ++i) x[i] = select(refines, x[i] + correction[i], x[i]);
+  }
+};
+
+// The bounds on the error and on the contraction are those of routes/cholesky.hpp.
 template <class E>
 void small_cholesky(const Group<E>& group, Scratch scratch) {
   using V = Pack<E>;
@@ -44,39 +105,44 @@ void small_cholesky(const Group<E>& group, Scratch scratch) {
   const Index n = batch.n;
   const Lanes<E> g = load_matrix(group, scratch);
   const Lanes<E> a = scratch.take<E>(n, n);
-  const Lanes<E> w = scratch.take<E>(n, n);
   const Lanes<V> squares = scratch.take<V>(n);
   multiply<Conjugate::first, Shape::lower>(a, g.t(), g);
   for (Index j = 0; j < n; ++j) squares[j] = real(a(j, j));
-  invert_definite(w, a, Scratch(scratch).take<E>(n, n));
+  const SmallCholesky<E> gram(a, scratch);
 
-  V top{}, trace{}, inverse_top{}, inverse_trace{}, scaled{};
+  V top{}, trace{}, inverse_top{}, inverse_trace{}, scaled_squares{}, scaled_trace{};
   for (Index j = 0; j < n; ++j) {
+    const V inverse = real(gram.w(j, j));
     top = max(squares[j], top);
     trace += squares[j];
-    inverse_top = max(real(w(j, j)), inverse_top);
-    inverse_trace += real(w(j, j));
-    scaled += sum_of_squares(w.col(j)) * squares[j];
+    inverse_top = max(inverse, inverse_top);
+    inverse_trace += inverse;
+    scaled_squares += sum_of_squares(gram.w.col(j)) * squares[j];
+    scaled_trace += inverse * squares[j];
   }
+  const double c_eps = bounds::sum_error(batch.m) * bounds::eps;
   const V least_cond = sqrt(top * inverse_top);
-  const V error = sqrt(scaled * top) * (bounds::sum_error(batch.m) * bounds::eps);
-  const Mask<V> accepted =
-      is_in_range(sqrt(top)) && error <= tolerance(batch, least_cond) &&
-      clears_cutoff(group.rtol(), splat<V>(batch.atol), sqrt(trace), sqrt(inverse_trace));
-  if (!any(accepted)) return;
-  group.report(accepted && deliver(group, w, g, scratch), splat<V>(static_cast<double>(n)),
-               sqrt(least_cond * sqrt(trace * inverse_trace)), Route::small_cholesky);
+  const V error = sqrt(scaled_squares * top) * c_eps;
+  const V contraction = scaled_trace * c_eps;
+  const Mask<V> accurate = batch.accuracy == Accuracy::inverse
+                               ? error <= tolerance(batch, least_cond)
+                               : error * contraction <= bounds::probe_margin * bounds::double_floor;
+  const Mask<V> accepted = accurate && is_in_range(sqrt(top)) &&
+                           clears_cutoff(group.rtol(), splat<V>(batch.atol), sqrt(trace),
+                                         sqrt(inverse_trace * (1.0 + contraction)));
+  answer(group, SmallNormalEquations<E>{g, gram, accepted && error > batch.floor},
+         {accepted, splat<V>(static_cast<double>(n)),
+          sqrt(least_cond * sqrt(trace * inverse_trace)), Route::small_cholesky},
+         scratch);
 }
 
-// The inverse of a positive definite G, whose errors are eps cond times the factor's growth.
+// For a positive definite G. The errors of its inverse are eps cond times the factor's growth.
 template <class E>
 void small_hermitian_cholesky(const Group<E>& group, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   const Index n = batch.n;
   const Lanes<E> a = load_matrix(group, scratch);
-  const Lanes<E> w = scratch.take<E>(n, n);
-  const Lanes<E> y = scratch.take<E>(n, n);
   const auto norms = [n](Lanes<E> matrix, V& lower, V& upper) {
     for (Index j = 0; j < n; ++j) {
       const V squares = sum_of_squares(matrix.col(j));
@@ -88,21 +154,22 @@ void small_hermitian_cholesky(const Group<E>& group, Scratch scratch) {
   };
   V norm_lower{}, norm{}, inverse_lower{}, inverse_norm{}, growth{};
   norms(a, norm_lower, norm);
-  invert_definite(w, a, y);
-  norms(w, inverse_lower, inverse_norm);
+  const SmallCholesky<E> f(a, scratch);
+  norms(f.w, inverse_lower, inverse_norm);
   for (Index j = 0; j < n; ++j) {
     V column{};
     for (Index i = j; i < n; ++i) column += abs2(a(i, j));
-    growth += column * sum_of_squares(y.t().col(j));
+    growth += column * sum_of_squares(f.y.t().col(j));
   }
   const V least_cond = norm_lower * inverse_lower;
   const V error = sqrt(growth) * norm * inverse_norm *
                   (bounds::sum_error(n) * bounds::eps / static_cast<double>(n));
   const Mask<V> accepted = is_in_range(norm) && error <= tolerance(batch, least_cond) &&
                            clears_cutoff(group.rtol(), splat<V>(batch.atol), norm, inverse_norm);
-  if (!any(accepted)) return;
-  group.report(accepted && deliver(group, w, Lanes<E>{}, scratch), splat<V>(static_cast<double>(n)),
-               sqrt(least_cond * norm * inverse_norm), Route::small_cholesky);
+  answer(group, f,
+         {accepted, splat<V>(static_cast<double>(n)), sqrt(least_cond * norm * inverse_norm),
+          Route::small_cholesky},
+         scratch);
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -1,11 +1,12 @@
 // The second attempt on each lane, for any condition number and any clear rank: Gram-Schmidt with
-// pivoting and reorthogonalisation, G = Q L' + E, and then the same on L to get F = (L')+.
+// pivoting and reorthogonalisation, G = Q L' + E, and then the same on L = V T', for a
+// complete orthogonal decomposition G = Q T V' + E. With F = V T^-1, G+ is F Q'.
 //
 // Lanes choose their pivots by masks, so nothing is permuted. A lane that has reached its rank goes
 // on with zeros, which leaves its result the same whatever its neighbours are.
 #pragma once
 
-#include "kernels/problem.hpp"
+#include "kernels/answer.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
@@ -20,6 +21,8 @@ class SmallQr {
         e_(load_matrix(group, scratch)),
         q_(scratch.take<E>(batch_.m, batch_.n)),
         l_(scratch.take<E>(batch_.n, batch_.n)),
+        f_(scratch.take<E>(batch_.n, batch_.n)),
+        t_{scratch.take<E>(batch_.n, batch_.n), scratch.take<V>(batch_.n)},
         col_squares_(scratch.take<V>(batch_.n)),
         row_squares_(scratch.take<V>(batch_.m)),
         scratch_(scratch),
@@ -43,9 +46,26 @@ class SmallQr {
       const Mask<V> visible = accepted && !full && sqrt(remainder_) > norm_ * bounds::pass_noise;
       if (any(visible)) correct(visible);
     }
-    if (!any(accepted)) return;
-    for (Index k = 0; k < l_.cols; ++k) scale(l_.col(k), factor_);
-    group_.report(accepted && deliver(group_, l_, q_, scratch_), rank_, cond, Route::small_qr);
+    for (Index k = 0; k < f_.cols; ++k) scale(f_.col(k), factor_);
+    answer(group_, *this, {accepted, rank_, cond, Route::small_qr}, scratch_);
+  }
+
+  void pseudoinverse(Lanes<E> x) const { multiply<Conjugate::second>(x, f_, q_.t()); }
+
+  void solve(Lanes<E> x, Lanes<E> b, Scratch scratch) const {
+    const Lanes<E> coordinates = scratch.take<E>(q_.cols);
+    multiply_adjoint(coordinates, q_, b);
+    t_.solve(coordinates);
+    multiply_vector(x, l_, coordinates);
+    scale(x, factor_);
+  }
+
+  void solve_adjoint(Lanes<E> x, Lanes<E> b, Scratch scratch) const {
+    const Lanes<E> coordinates = scratch.take<E>(q_.cols);
+    multiply_adjoint(coordinates, l_, b);
+    t_.solve_adjoint(coordinates);
+    multiply_vector(x, q_, coordinates);
+    scale(x, factor_);
   }
 
  private:
@@ -109,26 +129,27 @@ class SmallQr {
     }
     q_ = q_.left(k);
     l_ = l_.left(k);
+    f_ = f_.left(k);
   }
 
-  // With L = V S for orthonormal V and upper triangular S, F S' = V. F takes the place of L.
+  // Finds V, T and F, and the squares of F's largest column, of all F, and of the growth.
   void invert(V& largest_squares, V& squares, V& growth) {
     Scratch scratch = scratch_;
-    const Lanes<E> s = scratch.take<E>(l_.cols, l_.cols);
+    const Lanes<E> t = t_.below;
     const Lanes<V> l_squares = scratch.take<V>(l_.cols);
-    const Lanes<V> inverse_diagonal = scratch.take<V>(l_.cols);
     for (Index k = 0; k < l_.cols; ++k) {
       const Lanes<E> v = l_.col(k);
       l_squares[k] = sum_of_squares(v);
-      for (Index i = 0; i < k; ++i) s(i, k) = remove_component(v, l_.col(i));
-      for (Index i = 0; i < k; ++i) s(i, k) = s(i, k) + remove_component(v, l_.col(i));
-      inverse_diagonal[k] = inverse_norm(sum_of_squares(v));
-      scale(v, inverse_diagonal[k]);
+      for (Index i = 0; i < k; ++i) t(k, i) = conj(remove_component(v, l_.col(i)));
+      for (Index i = 0; i < k; ++i) t(k, i) = t(k, i) + conj(remove_component(v, l_.col(i)));
+      t_.reciprocals[k] = inverse_norm(sum_of_squares(v));
+      scale(v, t_.reciprocals[k]);
     }
     for (Index i = l_.cols - 1; i >= 0; --i) {
-      const Lanes<E> f = l_.col(i);
-      for (Index k = i + 1; k < l_.cols; ++k) add_multiple(f, l_.col(k), E{} - conj(s(i, k)));
-      scale(f, inverse_diagonal[i]);
+      const Lanes<E> f = f_.col(i);
+      copy(f, l_.col(i));
+      for (Index k = i + 1; k < l_.cols; ++k) add_multiple(f, f_.col(k), E{} - t(k, i));
+      scale(f, t_.reciprocals[i]);
       const V f_squares = sum_of_squares(f);
       largest_squares = max(f_squares, largest_squares);
       squares += f_squares;
@@ -136,7 +157,7 @@ class SmallQr {
     }
   }
 
-  // The rule of factor/null_space.hpp, on E itself rather than on probes.
+  // The rule of checks/null_space.hpp, on E itself rather than on probes.
   Mask<V> is_negligible() const {
     const V size = sqrt(remainder_);
     const Mask<V> covered = size + norm_ * bounds::invisible <= cutoff();
@@ -167,7 +188,7 @@ class SmallQr {
     }
     for (Index j = 0; j < batch_.n; ++j) {
       for (Index k = 0; k < q_.cols; ++k) {
-        add_multiple(q_.col(k), e_.col(j), select(lanes, l_(j, k), E{}));
+        add_multiple(q_.col(k), e_.col(j), select(lanes, f_(j, k), E{}));
       }
     }
   }
@@ -176,7 +197,9 @@ class SmallQr {
   const Batch& batch_;
   Lanes<E> e_;  // G at first
   Lanes<E> q_;
-  Lanes<E> l_;
+  Lanes<E> l_;  // V in the end
+  Lanes<E> f_;
+  Triangle<E> t_;
   Lanes<V> col_squares_;  // of G
   Lanes<V> row_squares_;
   Scratch scratch_;

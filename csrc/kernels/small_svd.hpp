@@ -4,7 +4,7 @@
 // nothing.
 #pragma once
 
-#include "kernels/problem.hpp"
+#include "kernels/answer.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
@@ -55,6 +55,26 @@ Pack<E> spread(Lanes<E> a) {
   return sqrt(largest / smallest);
 }
 
+// G+ = F U', where F = V diag(1 / s^2). The columns of each are orthogonal, so applying one after the
+// other is backward stable.
+template <class E>
+struct SmallSvd {
+  Lanes<E> u;
+  Lanes<E> f;
+
+  void pseudoinverse(Lanes<E> x) const { multiply<Conjugate::second>(x, f, u.t()); }
+
+  void solve(Lanes<E> x, Lanes<E> b, Scratch scratch) const {
+    const Lanes<E> coordinates = scratch.take<E>(u.cols);
+    multiply_adjoint(coordinates, u, b);
+    multiply_vector(x, f, coordinates);
+  }
+
+  void solve_adjoint(Lanes<E> x, Lanes<E> b, Scratch scratch) const {
+    SmallSvd{f, u}.solve(x, b, scratch);
+  }
+};
+
 template <class E>
 void small_svd(const Group<E>& group, Scratch scratch) {
   using V = Pack<E>;
@@ -63,7 +83,7 @@ void small_svd(const Group<E>& group, Scratch scratch) {
   const Lanes<E> u = load_matrix(group, scratch);
   const Lanes<E> v = scratch.take<E>(n, n);
   const Lanes<V> s = scratch.take<V>(n);
-  const V lift = spread(u) * spread(u.t());
+  const V gain = spread(u) * spread(u.t());
   V squares{};
   for (Index j = 0; j < n; ++j) {
     squares += sum_of_squares(u.col(j));
@@ -86,10 +106,10 @@ void small_svd(const Group<E>& group, Scratch scratch) {
   const V cutoff = group.rtol() * top + batch.atol;
   Mask<V> accepted = is_in_range(sqrt(squares)) && !moving && cutoff >= top * bounds::invisible;
 
-  // The rule of factor/noise.hpp: drop what scaling could not lift, and keep nothing that may be
+  // The rule of checks/numerical_rank.hpp: drop what equilibration could not raise, and keep nothing that may be
   // noise.
   const Mask<V> drops_noise = cutoff >= top * bounds::default_cutoff;
-  const V level = select(drops_noise, max(cutoff, top * bounds::droppable / lift), cutoff);
+  const V level = select(drops_noise, max(cutoff, top * bounds::droppable / gain), cutoff);
   const V noise = min(sqrt(squares) * bounds::pass_noise, top * bounds::droppable);
   V rank{}, smallest = top;
   for (Index j = 0; j < n; ++j) {
@@ -99,9 +119,8 @@ void small_svd(const Group<E>& group, Scratch scratch) {
     smallest = select(kept, min(s[j], smallest), smallest);
     scale(v.col(j), select(kept, 1.0 / (s[j] * s[j]), V{}));
   }
-  if (!any(accepted)) return;
-  group.report(accepted && deliver(group, v, u, scratch), rank,
-               select(rank > 0.0, top / smallest, V{}), Route::small_svd);
+  answer(group, SmallSvd<E>{u, v},
+         {accepted, rank, select(rank > 0.0, top / smallest, V{}), Route::small_svd}, scratch);
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

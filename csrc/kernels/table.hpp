@@ -28,6 +28,7 @@ struct Batch {
   std::ptrdiff_t n;
   std::ptrdiff_t right_hand_sides;
   Goal goal;
+  Accuracy accuracy;
   bool single;
   bool complex;
   bool hermitian;
@@ -70,11 +71,27 @@ struct Product {
   bool lower_only;  // if so, what is above c's diagonal ends up unspecified
 };
 
+// The most doubles that a vector holds, in any instruction set.
+constexpr std::ptrdiff_t widest = 8;
+
+// Replaces x by g' (g x - b). g is column-major, its rows are a multiple of `widest`, and b and
+// `work` have as many. b is destroyed.
+struct Gradient {
+  const double* g;
+  std::ptrdiff_t rows;
+  std::ptrdiff_t cols;
+  std::ptrdiff_t stride;
+  double* x;
+  double* b;
+  double* work;
+};
+
 struct Kernels {
   const char* name;
   std::ptrdiff_t width;
   void (*stack)(const Batch&);   // one matrix to a vector lane
   void (*single)(const Batch&);  // the same code on scalars
+  void (*gradient)(const Gradient&);
 
   // Null in the baseline, where the BLAS may have wider vectors than the compiler.
   void (*product)(const Product&);

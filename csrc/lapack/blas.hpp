@@ -27,6 +27,10 @@ struct Operand {
   Operand block(Index i, Index j, Index height, Index width) const {
     return {view.block(i, j, height, width), conjugated};
   }
+  Operand diagonal_block(Index i, Index size) const {
+    return {view.block(i, i, size, size), conjugated, zeros};
+  }
+  T operator()(Index i, Index j) const { return conjugated ? conjugate(view(i, j)) : view(i, j); }
 };
 
 template <class T>
@@ -47,6 +51,12 @@ Operand<T> adj(Operand<T> a) {
 template <class T>
 Operand<Plain<T>> lower(Matrix<T> a) {
   return {a, false, Zeros::above};
+}
+
+// One that holds zeros below it.
+template <class T>
+Operand<Plain<T>> upper(Matrix<T> a) {
+  return {a, false, Zeros::below};
 }
 
 enum class Side : char { left = 'L', right = 'R' };

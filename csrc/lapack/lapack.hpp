@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "base/arena.hpp"
+#include "base/tuning.hpp"
 #include "lapack/call.hpp"
 
 namespace geninv::detail::lapack {
@@ -54,59 +55,69 @@ void gemqrt(Matrix<T> c, In<T> v, In<T> t, bool adjoint, Arena& arena) {
                   arena.vector<T>(t.rows() * c.cols()).begin());
 }
 
-// The thin SVD u diag(s) vh of a tall a, which is destroyed; only s if u is empty.
-// `routine` is gesdd or gesvd. False if it does not converge.
+// a = Q B P', where B is real and upper bidiagonal, and Q and P are products of reflectors.
 template <class T>
-[[nodiscard]] bool svd(Routine routine, Matrix<T> a, Span<double> s, Matrix<T> u, Matrix<T> vh,
-                       Arena& arena) {
-  const Arena::Frame frame(arena);
-  const Index m = a.rows();
+struct Bidiagonal {
+  Matrix<T> reflectors;
+  Span<T> q_scalars;
+  Span<T> p_scalars;
+  Span<double> diagonal;
+  Span<double> superdiagonal;
+};
+
+// Reduces the tall a in place.
+template <class T>
+Bidiagonal<T> gebrd(Matrix<T> a, Arena& arena) {
   const Index n = a.cols();
-  const Index squares = u.empty() ? 0 : n * n;
-  const char job = u.empty() ? 'N' : 'S';
-  const auto work =
-      work_array<T>((is_complex<T> ? 1 : 4) * squares + work_per_line * (m + 2 * n), arena);
-  const auto integers = arena.vector<std::int64_t>(8 * n);
-  const auto run = [&](auto... real_work) {
-    if (routine == Routine::gesdd) {
-      return try_call<T>(routine, job, m, n, a.data(), leading(a), s.begin(), u.data(), leading(u),
-                         vh.data(), leading(vh), work.begin(), work.size(), real_work...,
-                         integers.begin());
-    }
-    return try_call<T>(routine, job, job, m, n, a.data(), leading(a), s.begin(), u.data(),
-                       leading(u), vh.data(), leading(vh), work.begin(), work.size(), real_work...);
-  };
-  if constexpr (is_complex<T>) {
-    return run(
-        work_array<double>(std::max(5 * squares, 2 * (u.cols() * m + squares)) + 7 * n, arena)
-            .begin());
-  } else {
-    return run();
-  }
+  const Bidiagonal<T> b{a, arena.vector<T>(n), arena.vector<T>(n), arena.vector<double>(n),
+                        arena.vector<double>(n, 0)};
+  const Arena::Frame frame(arena);
+  const auto work = work_array<T>(work_per_line * (a.rows() + n), arena);
+  checked_call<T>(Routine::gebrd, a.rows(), n, a.data(), leading(a), b.diagonal.begin(),
+                  b.superdiagonal.begin(), b.q_scalars.begin(), b.p_scalars.begin(), work.begin(),
+                  work.size());
+  return b;
 }
 
-// Replaces b, which has max(m, n) rows, by the least-squares solution of least norm, and writes the
-// singular values of a, which is destroyed. Returns the rank, or -1 if it does not converge.
+// c = Q c or Q' c if `factor` is 'Q', and otherwise the same with P.
 template <class T>
-[[nodiscard]] Index gelsd(Matrix<T> a, Matrix<T> b, Span<double> s, double rcond, Arena& arena) {
+void ormbr(Matrix<T> c, const Bidiagonal<T>& b, char factor, bool adjoint, Arena& arena) {
+  if (c.empty()) return;
   const Arena::Frame frame(arena);
-  Integer rank;
-  const auto run = [&](T* work, Index size, double* real_work, std::int64_t* integers) {
-    const auto with = [&](auto... last) {
-      return try_call<T>(Routine::gelsd, a.rows(), a.cols(), b.cols(), a.data(), leading(a),
-                         b.data(), leading(b), s.begin(), rcond, &rank, work, size, last...);
-    };
-    return is_complex<T> ? with(real_work, integers) : with(integers);
-  };
-  T size = 0;  // these depend on LAPACK's own tuning, so it is asked
-  double real_size = 0;
-  std::int64_t integer_size = 0;
-  if (!run(&size, -1, &real_size, &integer_size)) return -1;
-  const auto work = work_array<T>(static_cast<Index>(std::real(size)), arena);
-  const bool converged = run(work.begin(), work.size(),
-                             work_array<double>(static_cast<Index>(real_size), arena).begin(),
-                             arena.vector<std::int64_t>(read_integer(&integer_size, 0)).begin());
-  return converged ? rank.value() : -1;
+  const Matrix<T> a = b.reflectors;
+  // The shortest work array makes LAPACK apply the reflectors one by one, as suits few columns.
+  const bool blocked = c.cols() > tuning::unblocked_cols;
+  const auto work =
+      work_array<T>(blocked ? work_per_line * (c.cols() + 2 * work_per_line) : c.cols(), arena);
+  const char transpose = is_complex<T> ? 'C' : 'T';
+  checked_call<T>(Routine::ormbr, factor, 'L', adjoint ? transpose : 'N', c.rows(), c.cols(),
+                  factor == 'Q' ? a.cols() : a.rows(), a.data(), leading(a),
+                  (factor == 'Q' ? b.q_scalars : b.p_scalars).begin(), c.data(), leading(c),
+                  work.begin(), work.size());
+}
+
+// The SVD u diag(s) vt of the upper bidiagonal matrix with diagonal s and superdiagonal e, by divide
+// and conquer. e is destroyed. False if it does not converge.
+[[nodiscard]] inline bool bdsdc(Span<double> s, Span<double> e, Matrix<double> u, Matrix<double> vt,
+                                Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Index n = s.size();
+  const auto work = work_array<double>(3 * n * n + 4 * n, arena);
+  const auto integers = arena.vector<std::int64_t>(8 * n);
+  return try_call<double>(Routine::bdsdc, 'U', 'I', n, s.begin(), e.begin(), u.data(), leading(u),
+                          vt.data(), leading(vt), work.begin(), integers.begin(), work.begin(),
+                          integers.begin());
+}
+
+// The same by QR iteration, which converges more often. u and vt start as the identity, or are
+// empty if only s is wanted.
+inline void bdsqr(Span<double> s, Span<double> e, Matrix<double> u, Matrix<double> vt,
+                  Arena& arena) {
+  const Arena::Frame frame(arena);
+  const auto work = work_array<double>(4 * s.size() + 4, arena);
+  checked_call<double>(Routine::bdsqr, 'U', s.size(), vt.cols(), u.rows(), Index{0}, s.begin(),
+                       e.begin(), vt.data(), leading(vt), u.data(), leading(u), work.begin(),
+                       Index{1}, work.begin());
 }
 
 // The ascending eigenvalues of the Hermitian a, from its lower triangle. a is destroyed, or

@@ -8,18 +8,22 @@
 #define GENINV_EXPAND(prefix, name, suffix) GENINV_PASTE(prefix, name, suffix)
 #define GENINV_SYMBOL(name) GENINV_EXPAND(GENINV_LAPACK_PREFIX, name, GENINV_LAPACK_SUFFIX)
 
+#define GENINV_DECLARE_REAL(real) \
+  void GENINV_SYMBOL(s##real)();  \
+  void GENINV_SYMBOL(d##real)();
 #define GENINV_DECLARE(real, complex) \
-  void GENINV_SYMBOL(s##real)();      \
-  void GENINV_SYMBOL(d##real)();      \
+  GENINV_DECLARE_REAL(real)           \
   void GENINV_SYMBOL(c##complex)();   \
   void GENINV_SYMBOL(z##complex)();
 
+#define GENINV_REAL_ADDRESSES(real) \
+  GENINV_SYMBOL(s##real), GENINV_SYMBOL(d##real), nullptr, nullptr,
 #define GENINV_ADDRESSES(real, complex)                                      \
   GENINV_SYMBOL(s##real), GENINV_SYMBOL(d##real), GENINV_SYMBOL(c##complex), \
       GENINV_SYMBOL(z##complex),
 
 extern "C" {
-GENINV_ROUTINES(GENINV_DECLARE)
+GENINV_ROUTINES(GENINV_DECLARE, GENINV_DECLARE_REAL)
 void GENINV_SYMBOL(ilaver)(std::int64_t* major, std::int64_t* minor, std::int64_t* patch);
 }
 
@@ -38,7 +42,7 @@ bool has_64_bit_integers() {
 }  // namespace
 
 const Table& table() {
-  static const Table linked{{GENINV_ROUTINES(GENINV_ADDRESSES)}, has_64_bit_integers()};
+  static const Table linked{{GENINV_ROUTINES(GENINV_ADDRESSES, GENINV_REAL_ADDRESSES)}, has_64_bit_integers()};
   return linked;
 }
 

@@ -5,22 +5,24 @@
 #include <cstddef>
 #include <cstdint>
 
-// Each routine's name without the type letter, for real and for complex entries.
-#define GENINV_ROUTINES(apply)                                                                \
-  apply(gemm, gemm) apply(gemv, gemv) apply(syrk, herk) apply(trmm, trmm) apply(lauum, lauum) \
-      apply(getrf, getrf) apply(geqrt, geqrt) apply(gemqrt, gemqrt) apply(gesdd, gesdd)       \
-          apply(gesvd, gesvd) apply(gelsd, gelsd) apply(syevd, heevd)
+// Each routine's name without the type letter, for real and for complex entries, or for real alone.
+#define GENINV_ROUTINES(both, real_only)                                                  \
+  both(gemm, gemm) both(gemv, gemv) both(syrk, herk) both(trmm, trmm) both(lauum, lauum)  \
+      both(getrf, getrf) both(geqrt, geqrt) both(gemqrt, gemqrt) both(gebrd, gebrd)       \
+          both(ormbr, unmbr) both(syevd, heevd) real_only(bdsdc) real_only(bdsqr)
 
 namespace geninv::detail::lapack {
 
 #define GENINV_ENUMERATOR(real, complex) real,
-enum class Routine : std::uint8_t { GENINV_ROUTINES(GENINV_ENUMERATOR) count };
+#define GENINV_REAL_ENUMERATOR(real) real,
+enum class Routine : std::uint8_t { GENINV_ROUTINES(GENINV_ENUMERATOR, GENINV_REAL_ENUMERATOR) count };
 #undef GENINV_ENUMERATOR
+#undef GENINV_REAL_ENUMERATOR
 
 using Function = void (*)();
 
 struct Table {
-  // For each routine in turn, its s, d, c and z versions.
+  // For each routine in turn, its s, d, c and z versions. Null where there is none.
   std::array<Function, 4 * static_cast<std::size_t>(Routine::count)> functions{};
   bool ilp64 = false;  // whether integers have 64 bits
 };

@@ -1,53 +1,45 @@
-// What every route is given. The drivers transpose a wide matrix, as pinv(G^T) = pinv(G)^T.
+// What every route is given, and what it returns. A route factors the matrix and checks the factors.
+// It is told how accurate they must be, but not what they are for.
 #pragma once
 
-#include <optional>
-
-#include "base/outcome.hpp"
-#include "factor/noise.hpp"
+#include "checks/cutoff.hpp"
+#include "factorizations/factorization.hpp"
 
 namespace geninv::detail {
 
-// G is m x n with m >= n >= 1. All views are row- or column-major; b is finite and of norm near 1.
-// A route that declines may have written to x.
+// G is m x n with m >= n >= 1. The drivers transpose a wide matrix, as pinv(G^T) = pinv(G)^T.
 template <class T>
 struct Problem {
-  Matrix<const T> g;
-  Goal goal = Goal::inverse;
-  Matrix<const T> b;
-  Matrix<T> x;
+  Panels<T> g;
+  bool hermitian = false;  // if so, both triangles are stored
   Cutoff cutoff;
+  Accuracy accuracy = Accuracy::inverse;
   double floor = bounds::double_floor;
-  Span<double> singular_values;  // where to write G's, unless empty
+
+  // These two bear on cost alone.
+  Index vectors = 0;     // how many G+ will be applied to; m for G+ itself
+  bool stores_q = true;  // whether there is room for a factor as large as G
 
   // The error that the contract allows, given a lower bound on the condition number.
   double tolerance(double cond) const {
     return std::max(floor, bounds::growth_with_cond * bounds::eps * cond);
   }
 
-  // The cutoff for what a route leaves out unseen. Where singular values are to be reported, only
-  // noise may go that way.
-  Cutoff unseen(double largest) const {
-    if (singular_values.empty() || !cutoff.drops_noise(largest)) return cutoff;
-    return {bounds::default_cutoff, 0, cutoff.scale_rows};
+  // The cutoff for a part of G that a route leaves out without finding its singular values.
+  Cutoff remainder_cutoff(double largest) const {
+    if (accuracy != Accuracy::spectrum || !cutoff.drops_noise(largest)) return cutoff;
+    return {bounds::default_cutoff, 0, cutoff.equilibrates_rows};
   }
 };
 
-// Nothing if the route cannot show that its answer meets the contract.
-using Attempt = std::optional<Outcome>;
-
-// Writes the answer, given G+ = f' q'.
+// Null if the route cannot show that its factorization meets the contract.
 template <class T>
-void deliver(const Problem<T>& p, In<T> f, In<T> q, Arena& arena) {
-  const Arena::Frame frame(arena);
-  switch (p.goal) {
-    case Goal::inverse:
-      return multiply_by_adjoint(p.x, adj(f), q);
-    case Goal::solve_tall:
-      return multiply(p.x, adj(f), moments<T>(q, p.b, arena));
-    case Goal::solve_wide:
-      return multiply(p.x, q, product<T>(f, p.b, arena));
-  }
+using Attempt = const Factorization<T>*;
+
+template <class T>
+Attempt<T> accept(Factorization<T>* factorization, const Outcome& outcome) {
+  factorization->outcome = outcome;
+  return factorization;
 }
 
 }  // namespace geninv::detail

@@ -1,29 +1,26 @@
-// Householder QR: G = Q R and G+ = R+ Q'. Squares nothing, and always answers.
+// The two routes that always succeed: Householder QR, and the SVD.
 #pragma once
 
-#include "routes/svd.hpp"
+#include "routes/small_factor.hpp"
 
 namespace geninv::detail {
 
 // `route` is Route::qr, or Route::svd to take the SVD of R whatever its rank.
 template <class T>
-Outcome qr_route(const Problem<T>& p, Route route, Arena& arena) {
-  const Arena::Frame frame(arena);
-  const HouseholderQr<T> qr(clone(p.g, arena), arena);
-  const Cholesky<T> factor{clone_adjoint(qr.r(), arena), identity_order(p.g.cols(), arena), {}};
-  const auto [y, outcome] = invert_small_factor(p, factor, bounds::reflector_noise, route, arena);
-  switch (p.goal) {
-    case Goal::inverse:
-      copy_adjoint(p.x, qr.expand(y));
-      break;
-    case Goal::solve_tall:
-      multiply(p.x, adj(y), qr.reduce(clone(p.b, arena)));
-      break;
-    case Goal::solve_wide:
-      copy(p.x, qr.expand(product<T>(y, p.b, arena)));
-      break;
-  }
-  return outcome;
+Attempt<T> qr_route(const Problem<T>& p, Route route, Arena& arena) {
+  const auto* const qr = arena.make<HouseholderQr<T>>(p.g, p.stores_q, arena);
+  const Cholesky<T> c{clone_adjoint(qr->r(), arena), identity_order(p.g.cols(), arena), {}, {}};
+  const SmallFactor<T> l(p, c, bounds::reflector_noise, arena);
+  const auto direct = route == Route::qr ? l.as_trapezoid(leading_inverse(c.l, arena),
+                                                          bracket_norm(c.l, arena), route)
+                                         : std::nullopt;
+  return arena.make<Orthogonal<T>>(*qr, direct ? *direct : l.by_svd());
+}
+
+template <class T>
+Attempt<T> svd_route(const Problem<T>& p, Arena& arena) {
+  if (!tuning::is_nearly_square(p.g.rows(), p.g.cols())) return qr_route(p, Route::svd, arena);
+  return truncated_svd(p, clone(p.g, arena), bounds::reflector_noise, arena);
 }
 
 }  // namespace geninv::detail

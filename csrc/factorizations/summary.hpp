@@ -2,9 +2,8 @@
 // It has A's singular values and least-squares solutions, and is itself a block of rows to absorb.
 #pragma once
 
-#include "factor/householder.hpp"
-#include "factor/norms.hpp"
-#include "factor/trapezoid.hpp"
+#include "factorizations/cholesky.hpp"
+#include "factorizations/householder.hpp"
 
 namespace geninv::detail {
 
@@ -95,37 +94,34 @@ void absorb(const Summary<T>& summary, Matrix<T> rows, bool triangular, Arena& a
 // contract's floor. Other rows can only raise the smallest singular value, so that bound, which is
 // the one of routes/cholesky.hpp with the columns scaled, then holds for any whole.
 template <class T>
-[[nodiscard]] bool reduce_by_cholesky(Matrix<T> out, In<T> a, In<T> b, Arena& arena) {
+[[nodiscard]] bool reduce_by_cholesky(Matrix<T> out, const Panels<T>& a, In<T> b, Arena& arena) {
   const Arena::Frame frame(arena);
   const Index n = a.cols();
   const auto square_matrix = gram(a, arena);
-  const Span<double> d = diagonal(square_matrix, arena);
-  for (double& entry : d) entry = std::sqrt(entry);
+  const Span<double> d = roots(diagonal(square_matrix, arena));
   if (!(*std::min_element(d.begin(), d.end()) > bounds::invisible * largest(d))) return false;
   const Cholesky<T> c = natural_cholesky(square_matrix, 0, arena);
   if (c.rank() < n) return false;
 
   const auto y = leading_inverse(c.l, arena);
-  const auto z = product<T>(y, moments<T>(a, b, arena), arena);
-  for (Index j = 0; j < n; ++j) scale(y.col(j), d[j]);
   const auto w = arena.matrix<T>(n, n);
-  form_inverse(w, c, y, {}, y, arena);
+  scale_cols(y, d);
+  triangular_gram(w, y);
+  mirror_lower(w);
   if (!(frobenius(w) * bounds::sum_error(a.rows()) * bounds::eps <= bounds::double_floor)) {
     return false;
   }
+  const auto z = adjoint_product(a, b, arena);
+  solve_triangular(z, lower(c.l));
   copy_adjoint(out.left(n), c.l);
   copy(out.cols_from(n), z);
   return true;
 }
 
-// Writes the summary of a tall block, which is dense and in range, to `out`.
+// Writes the summary of a tall block, which is in range, to `out`.
 template <class T>
-void reduce(Matrix<T> out, In<T> a, In<T> b, Arena& arena) {
-  if (reduce_by_cholesky(out, a, b, arena)) return;
-  const Arena::Frame frame(arena);
-  const HouseholderQr<T> qr(clone(a, arena), arena);
-  copy(out.left(a.cols()), qr.r());
-  copy(out.cols_from(a.cols()), qr.reduce(clone(b, arena)));
+void reduce(Matrix<T> out, const Panels<T>& a, In<T> b, Arena& arena) {
+  if (!reduce_by_cholesky(out, a, b, arena)) HouseholderQr<T>::reduce(out, a, b, arena);
 }
 
 }  // namespace geninv::detail

@@ -1,10 +1,11 @@
 // The full-rank Cholesky factorization of a positive semidefinite matrix, blocked for BLAS-3.
 #pragma once
 
+#include <optional>
 #include <utility>
 
 #include "base/bounds.hpp"
-#include "factor/multiply.hpp"
+#include "products/triangular.hpp"
 
 namespace geninv::detail {
 
@@ -14,6 +15,7 @@ struct Cholesky {
   Matrix<T> l;
   Span<Index> order;
   Span<double> remainder;  // the diagonal of S
+  Span<Index> swaps;       // `order` came of swapping the places k and swaps[k], for each k < rank
 
   Index size() const { return l.rows(); }
   Index rank() const { return l.cols(); }
@@ -59,7 +61,7 @@ class CholeskyFactorizer {
     }
     finish_swaps(rank);
     for (Index j = 1; j < rank; ++j) std::fill_n(a_.entries(j).begin(), j, T{});
-    return {a_.left(rank), order_, pivots_.from(rank)};
+    return {a_.left(rank), order_, pivots_.from(rank), swaps_.first(rank)};
   }
 
  private:
@@ -178,16 +180,16 @@ Cholesky<T> natural_cholesky(Matrix<T> a, double floor, Arena& arena) {
 template <class T>
 Matrix<T> unpermuted_factor(const Cholesky<T>& c, Arena& arena) {
   const auto l = arena.matrix<T>(c.size(), c.rank());
-  gather_rows(l, c.l, inverse_order(c.order, arena));
+  scatter_rows(l, c.l, c.order);
   return l;
 }
 
-// The real parts of the diagonal.
+// y = l^-1 for a = l l', so that a^-1 = y' y. Nothing unless a is positive definite. a is destroyed.
 template <class T>
-Span<double> diagonal(Matrix<T> a, Arena& arena) {
-  const auto result = arena.vector<double>(a.rows());
-  for (Index j = 0; j < a.rows(); ++j) result[j] = std::real(a(j, j));
-  return result;
+std::optional<Matrix<T>> inverse_root(Matrix<T> a, Arena& arena) {
+  const Cholesky<T> c = natural_cholesky(a, 0, arena);
+  if (c.rank() < c.size()) return std::nullopt;
+  return leading_inverse(c.l, arena);
 }
 
 }  // namespace geninv::detail

@@ -1,7 +1,7 @@
-// The contract's cutoff, and whether a matrix's singular values clear it.
+// The contract's cutoff, and whether a matrix's singular values are certainly above it.
 #pragma once
 
-#include "factor/norms.hpp"
+#include "checks/estimates.hpp"
 
 namespace geninv::detail {
 
@@ -11,32 +11,25 @@ struct Cutoff {
   double atol = 0;
   // False for the triangular factor of a larger matrix. Its rows are not the data's, and scaling
   // them would blow up those that hold only noise.
-  bool scale_rows = true;
+  bool equilibrates_rows = true;
+
+  // Each of these takes the largest singular value.
 
   double at(double largest) const { return atol + rtol * largest; }
+
+  // Whether the contract wants rounding noise dropped too.
   bool drops_noise(double largest) const { return at(largest) >= bounds::default_cutoff * largest; }
-  // For a route that leaves doubtful singular values to the others.
-  Cutoff above_noise() const { return {std::max(rtol, bounds::droppable), atol, scale_rows}; }
+
   // Whether a computed norm is certainly within the cutoff.
   bool covers(double norm, double largest) const {
     return norm + bounds::invisible * largest <= at(largest);
   }
+
+  Cutoff raised(double factor) const { return {rtol * factor, atol * factor, equilibrates_rows}; }
+
+  // For a route that cannot tell small singular values from noise, and leaves them to the others.
+  Cutoff above_noise() const { return {std::max(rtol, bounds::droppable), atol, equilibrates_rows}; }
 };
-
-// The extreme singular values of a matrix, as the norms of it and of its pseudoinverse.
-struct Extremes {
-  Norm matrix;
-  Norm inverse;
-
-  double cond() const { return matrix.lower * inverse.lower; }
-};
-
-template <class T>
-Extremes bracket_extremes(Matrix<T> a, In<Plain<T>> inverse, Arena& arena) {
-  const Arena::Frame frame(arena);
-  return {bracket_norm(a, col_squares(a, arena), arena),
-          bracket_norm(inverse, col_squares(inverse, arena), arena)};
-}
 
 // Whether all singular values of a are certainly above the cutoff. May sharpen `e` to find out.
 template <class T>

@@ -1,8 +1,8 @@
 // Measures the error of a computed pseudoinverse W of a Hermitian or square A with random vectors.
 #pragma once
 
-#include "factor/null_space.hpp"
-#include "factor/trapezoid.hpp"
+#include "checks/null_space.hpp"
+#include "factorizations/trapezoid.hpp"
 
 namespace geninv::detail {
 
@@ -14,22 +14,22 @@ namespace geninv::detail {
 template <class T>
 class Probes {
  public:
-  // `weak` has the pseudoinverse's left singular vectors and singular values. `d` holds the norms
+  // `shape` has the pseudoinverse's left singular vectors and singular values. `d` holds the norms
   // of the matrix's columns; it and `cutoff` matter only if the rank is not full.
-  Probes(const Factor<T>& weak, const Projector<T>& range, Index rank, Span<const double> d,
+  Probes(const Factor<T>& shape, const Projector<T>& range, Index rank, Span<const double> d,
          const Cutoff& cutoff, Arena& arena)
       : size_(std::sqrt(static_cast<double>(count * rank))),
-        vectors_(random_matrix<T>(weak.rows(), 2 * count, arena)),
-        expected_(product<T>(weak, null(vectors_).top(weak.cols()), arena)) {
+        vectors_(random_matrix<T>(shape.rows(), 2 * count, arena)),
+        expected_(product<T>(shape, null(vectors_).top(shape.cols()), arena)) {
     const auto weight = static_cast<Real<T>>(size_ / frobenius(expected_));
     zip(mixed(vectors_), expected_, [=](T& plain, T drawn) { plain += weight * drawn; });
     copy(expected_, mixed(vectors_));
-    if (rank == weak.rows()) {
+    if (rank == shape.rows()) {
       vectors_ = mixed(vectors_);
       return;
     }
     range.apply(expected_, arena);
-    weigh_null_probes(null(vectors_), d, cutoff);
+    weigh_null_probes(null(vectors_), d, cutoff, arena);
     range.apply_complement(null(vectors_), arena);
   }
 
@@ -42,6 +42,14 @@ class Probes {
     const double limit = bounds::probe_margin * tolerance;
     return frobenius(mixed(images)) <= limit * size_ &&
            frobenius(null(images)) <= limit * std::sqrt(static_cast<double>(count));
+  }
+
+  // For A = G'G: the root mean square of |G z| over the null vectors z, as far as it comes from
+  // their tilt. It is z' A W A z, from A vectors() and the errors.
+  double null_space_misfit(Matrix<T> normal, Matrix<T> errors) const {
+    double total = 0;
+    zip(null(normal), null(errors), [&](T u, T v) { total += std::real(conjugate(u) * v); });
+    return std::sqrt(std::abs(total) / static_cast<double>(count));
   }
 
   // The null vectors after one step of refinement, z - W A z, in the place of their errors.

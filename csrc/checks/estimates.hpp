@@ -1,0 +1,73 @@
+// Estimates of spectral norms, and of the growth of a triangular factor.
+#pragma once
+
+#include "base/bounds.hpp"
+#include "checks/random.hpp"
+#include "products/norms.hpp"
+
+namespace geninv::detail {
+
+// A lower bound on |a|, from the power method started at the column vector v, which is overwritten.
+template <class T>
+double power_method(In<T> a, Matrix<T> v, int steps, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const auto u = arena.matrix<T>(a.cols(), 1);
+  double norm = frobenius(v);
+  for (int step = 0; step < steps && norm > 0; ++step) {
+    multiply(u, adj(a), v, 1 / norm);
+    multiply(v, a, u, 1 / frobenius(u));
+    norm = frobenius(v);
+  }
+  return norm;
+}
+
+// lower <= |a| <= upper.
+struct Norm {
+  double lower = 0;
+  double upper = 0;
+};
+
+// From the norms of a's columns: one power step from the largest column, and the Frobenius norm.
+template <class T>
+Norm bracket_norm(Matrix<T> a, Span<const double> squares, Arena& arena) {
+  if (a.empty()) return {};
+  const Arena::Frame frame(arena);
+  const Index j = std::max_element(squares.begin(), squares.end()) - squares.begin();
+  return {power_method(a, clone(a.col(j), arena), 1, arena), std::sqrt(sum(squares))};
+}
+
+template <class T>
+Norm bracket_norm(Matrix<T> a, Arena& arena) {
+  const Arena::Frame frame(arena);
+  return bracket_norm(a, col_squares(a, arena), arena);
+}
+
+// Narrows the bracket by many more steps, for when the cheap one cannot decide a question.
+template <class T>
+Norm sharpen(Norm norm, Matrix<T> a, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const double estimate =
+      power_method(a, random_matrix<Plain<T>>(a.rows(), 1, arena), bounds::power_steps, arena);
+  norm.lower = std::max(norm.lower, estimate);
+  norm.upper = std::min(norm.upper, bounds::power_margin * norm.lower);
+  return norm;
+}
+
+// The extreme singular values of a matrix, as the norms of it and of its pseudoinverse.
+struct Extremes {
+  Norm matrix;
+  Norm inverse;
+
+  // A lower bound on the condition number.
+  double cond() const { return matrix.lower * inverse.lower; }
+};
+
+// Whether multiplying by y = l+ is about as accurate as solving with l. See bounds::max_growth.
+template <class T>
+bool has_small_growth(Matrix<T> l, Matrix<T> y, Arena& arena) {
+  const Arena::Frame frame(arena);
+  return scaled_frobenius(col_squares(l, arena), col_norms(y.t(), arena)) <=
+         bounds::max_growth * std::sqrt(static_cast<double>(l.cols()));
+}
+
+}  // namespace geninv::detail

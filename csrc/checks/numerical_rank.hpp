@@ -1,0 +1,66 @@
+// Tells a small singular value from what rounding makes of an exact dependence.
+//
+// `noise` is the largest singular value, relative to the largest of all, that the rounding errors of
+// the factorization at hand can make.
+#pragma once
+
+#include "checks/equilibration.hpp"
+
+namespace geninv::detail {
+
+// Whether no singular value can be noise. Rounding errors are small column by column, so it is
+// enough that this holds with the columns scaled to norm 1. `scaled_inverse` is |G+' D| in the
+// Frobenius norm, where D holds the n columns' norms.
+inline bool clears_noise(const Extremes& e, double scaled_inverse, Index n, double noise) {
+  return e.matrix.upper * e.inverse.upper * noise < 1 ||
+         std::sqrt(static_cast<double>(n)) * scaled_inverse * noise < 1;
+}
+
+// Whether equilibration, with this gain, might raise a value from under the cutoff to above the
+// noise. It would then count as rank, and an SVD of G itself could not tell it from the noise that
+// took its place.
+inline bool svd_may_keep_noise(const Cutoff& cutoff, double gain) {
+  return cutoff.rtol < bounds::reflector_noise && cutoff.rtol >= bounds::default_cutoff &&
+         gain * bounds::default_cutoff > bounds::droppable;
+}
+
+// The number of singular values to keep is at least `least` and at most `most`.
+struct RankRange {
+  Index least = 0;
+  Index most = 0;
+  double gain = 1;  // of equilibration; computed only if some value may be noise
+};
+
+// What the descending singular values s of g show by themselves.
+template <class T>
+RankRange rank_range(Span<const double> s, const Panels<T>& g, const Cutoff& cutoff, double noise,
+                     Arena& arena) {
+  const auto above = [&](double level) {
+    return count_above(s, std::max(cutoff.at(s[0]), level * s[0]));
+  };
+  const Index certain = above(bounds::droppable);
+  if (certain == above(0) || !cutoff.drops_noise(s[0])) return {above(0), above(0)};
+  const double gain = equilibration_gain(g, cutoff, arena);
+  const Index most = above(bounds::droppable / gain);
+  if (most <= above(noise)) return {most, most, gain};
+
+  // Without a gap, what is kept already reaches down to the noise, and more of it changes nothing.
+  const Index start = above(square(bounds::gap) * noise);
+  const Span<const double> tail = s.first(most).from(start);
+  const auto is_gap = [](double a, double b) { return a > bounds::gap * b; };
+  const bool gapless = above(noise) - start >= bounds::gapless_count &&
+                       std::adjacent_find(tail.begin(), tail.end(), is_gap) == tail.end();
+  return {gapless ? most : certain, most, gain};
+}
+
+// How many to keep. Where the range leaves that open, the equilibrated matrix decides.
+template <class T>
+Index numerical_rank(const RankRange& range, double norm, const Panels<T>& g, const Cutoff& cutoff,
+                     Arena& arena) {
+  if (range.least == range.most) return range.most;
+  const Index rank =
+      equilibrated_rank(g, cutoff.at(norm), cutoff.equilibrates_rows, range.most, arena);
+  return std::clamp(rank, range.least, range.most);
+}
+
+}  // namespace geninv::detail

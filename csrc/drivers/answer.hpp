@@ -1,0 +1,137 @@
+// The one place that answers for a matrix outside the vector kernels: it poses the problem, has it
+// factored, and asks the factorization for what the caller wants.
+#pragma once
+
+#include "drivers/prepare.hpp"
+#include "drivers/route_list.hpp"
+
+namespace geninv::detail {
+
+template <class T>
+class Answer {
+ public:
+  // For matrix i of the request.
+  Answer(const Request<T>& request, Index i, Arena& arena)
+      : request_(request),
+        i_(i),
+        a_(matrix_at(request.a, i)),
+        x_(matrix_at(request.x, i)),
+        wide_(a_.rows() < a_.cols()),
+        g_(wide_ ? a_.t() : a_),
+        arena_(arena) {}
+
+  Outcome write() const {
+    const Arena::Frame frame(arena_);
+    if (a_.empty()) return write_zero();
+    require_room();
+    if (const auto outcome = write_without_scan()) return *outcome;
+
+    const double size = checked_magnitude(a_, request_.hermitian, request_.a.count > 1 ? i_ : -1);
+    if (size == 0) return write_zero();
+    const int exponent = excess_exponent(size);
+    const auto p = pose(prepared_panels(g_, exponent, request_.hermitian, arena_), exponent);
+    return write_from(*factor(p, request_.routes, arena_), exponent);
+  }
+
+ private:
+  // The common case starts on the caller's own memory. Nothing if that will not do.
+  std::optional<Outcome> write_without_scan() const {
+    if (!g_.is_dense() || looks_tiny()) return std::nullopt;
+    const Arena::Frame frame(arena_);
+    const Problem<T> p = pose(Panels<T>(g_), 0);
+    Attempt<T> found = nullptr;
+    if constexpr (is_single<T>) {
+      if (suits_single_precision(request_)) found = factor_in_single_precision(p, arena_);
+    } else {
+      if (starts_with_gram(p, request_.routes)) found = factor(p, request_.routes, arena_);
+    }
+    return found != nullptr ? std::optional(write_from(*found, 0)) : std::nullopt;
+  }
+
+  // g is G 2^-exponent.
+  template <class W>
+  Problem<W> pose(const Panels<W>& g, int exponent) const {
+    Problem<W> p;
+    p.g = g;
+    p.hermitian = request_.hermitian;
+    p.cutoff = {request_.rtol[i_ * request_.rtol_stride], std::ldexp(request_.atol, -exponent),
+                !request_.is_factor};
+    p.accuracy = accuracy_of(request_);
+    p.floor = floor_for<T>;
+    p.vectors = request_.solving ? x_.cols() : g.rows();
+    // An output with as many rows or columns as G needs all of Q.
+    p.stores_q =
+        goal_of(request_) != Goal::solve_tall || !is_too_large_to_copy<W>(g.rows(), g.cols());
+    return p;
+  }
+
+  template <class W>
+  Outcome write_from(const Factorization<W>& f, int exponent) const {
+    request_.solving ? write_solution(f, exponent) : write_pseudoinverse(f, exponent);
+    if (!request_.singular_values.empty()) write_singular_values(f, exponent);
+    return f.outcome;
+  }
+
+  template <class W>
+  void write_pseudoinverse(const Factorization<W>& f, int exponent) const {
+    const Matrix<T> x = wide_ ? x_.t() : x_;
+    if constexpr (std::is_same_v<W, T>) {
+      if (exponent == 0 && x.is_dense()) return f.pseudoinverse(x, arena_);
+    }
+    const auto scaled = arena_.matrix_like<W>(x);
+    f.pseudoinverse(scaled, arena_);
+    copy_shifted(x, scaled, -exponent);
+  }
+
+  // For a wide a = G^T, conj(x) = (G+)' conj(b).
+  template <class W>
+  void write_solution(const Factorization<W>& f, int exponent) const {
+    const Arena::Frame frame(arena_);
+    const RightHandSides<W> b(matrix_at(request_.b, i_), wide_, arena_);
+    const auto x = arena_.matrix<W>(x_.rows(), x_.cols());
+    wide_ ? f.solve_adjoint(x, b.view(), arena_) : f.solve(x, b.view(), arena_);
+    b.restore(x_, x, -exponent);
+  }
+
+  template <class W>
+  void write_singular_values(const Factorization<W>& f, int exponent) const {
+    const Span<double> out = request_.singular_values;
+    const Span<const double> s = f.singular_values(arena_);
+    for (Index j = 0; j < out.size(); ++j) out[j] = j < s.size() ? std::ldexp(s[j], exponent) : 0;
+  }
+
+  Outcome write_zero() const {
+    std::fill(request_.singular_values.begin(), request_.singular_values.end(), 0);
+    fill(x_, 0);
+    if (request_.solving && !x_.empty()) {
+      const RightHandSides<T> b(matrix_at(request_.b, i_), false, arena_);
+      b.restore(x_, x_, 0);
+    }
+    return {0, 0, Route::none};
+  }
+
+  void require_room() const {
+    lapack::require_indexable(g_.rows());
+    const auto n = static_cast<double>(g_.cols());
+    const double output = static_cast<double>(x_.rows()) * static_cast<double>(x_.cols());
+    require_memory((output + 3 * n * n) * sizeof(T));
+  }
+
+  // Squaring a tiny matrix would be in vain, and slow: subnormal numbers take a hundred times
+  // longer.
+  bool looks_tiny() const {
+    const double sample =
+        largest_entry(a_.block(0, 0, std::min<Index>(a_.rows(), 2), std::min<Index>(a_.cols(), 2)));
+    return sample > 0 && sample < 1 && !is_in_range<T>(sample);
+  }
+
+  const Request<T>& request_;
+  Index i_;
+  Matrix<const T> a_;
+  Matrix<T> x_;
+  bool wide_;
+  Matrix<const T> g_;  // a, transposed if it is wide
+  Arena& arena_;
+};
+
+}  // namespace geninv::detail

@@ -1,0 +1,160 @@
+// A QR factorization by repeated Cholesky passes, as in CholeskyQR2 (T. Fukaya and others, 2014),
+// with pivoting so that it reveals the rank.
+//
+// Throughout, G[:, order] = Q L' to rounding, where L is square and lower triangular. A pass factors
+// Q'Q. It makes the columns that this factorization accepts nearly orthonormal, and replaces the
+// others by their distance from those. The next Gram matrix then sees what the last was blind to.
+// So each pass resolves some six digits of the spectrum, a matrix of low numerical rank stops
+// early, and all the work is matrix products.
+#pragma once
+
+#include <array>
+
+#include "factorizations/cholesky.hpp"
+#include "factorizations/orthogonal.hpp"
+
+namespace geninv::detail {
+
+// The Cholesky factor of a Gram matrix, and the inverse of its leading triangle.
+template <class T>
+struct Pass {
+  Cholesky<T> factor;
+  Matrix<T> y1;
+};
+
+template <class T>
+class CholeskyQr final : public Basis<T> {
+ public:
+  // `first` is the pass on G itself. Unless Q is `stored`, each of its panels is computed from G's
+  // whenever it is read. That repeats the same operations, and so gives the same bits.
+  CholeskyQr(const Panels<T>& g, const Pass<T>& first, bool stored, Arena& arena)
+      : g_(g), l_(arena.matrix<T>(g.cols(), g.cols())), order_(arena.vector<Index>(g.cols())) {
+    passes_[count_++] = first;
+    std::copy_n(first.factor.order.begin(), g.cols(), order_.begin());
+    set_identity(l_);
+    copy(l_.left(rank()), first.factor.l);
+    if (stored) {
+      stored_ = arena.matrix<T>(g.rows(), g.cols());
+      compute(stored_, 0, arena);
+      q_ = Panels<T>(stored_);
+    } else {
+      q_ = Panels<T>(g.rows(), g.cols(), arena, [this](Index start, Index count, Arena& scratch) {
+        const auto panel = scratch.matrix<T>(count, g_.cols());
+        compute(panel, start, scratch);
+        return panel;
+      });
+    }
+  }
+
+  const Panels<T>& q() const { return q_; }
+  Span<const Index> order() const { return order_; }
+
+  // The number of Q's leading columns that the passes have accepted.
+  Index rank() const { return passes_[count_ - 1].factor.rank(); }
+
+  // The columns of L that go with them.
+  Cholesky<T> factor() const { return {l_.left(rank()), order_, {}, {}}; }
+
+  // Makes another pass. Its pivoting moves only the columns that were not yet accepted.
+  void add_pass(const Pass<T>& pass, Arena& arena) {
+    update_factor(pass.factor, arena);
+    passes_[count_++] = pass;
+    if (is_stored()) apply(count_ - 1, stored_, arena);
+  }
+
+  // Takes a last pass, which accepts no new column. It is so near the identity that it is left to be
+  // applied to small matrices rather than to Q. With Q = [Q1 Q2], the orthonormal basis is Q1 y1',
+  // and G[:, order] = (Q1 y1') L' + [0 E], where E = Q2 - Q1 k'.
+  void finish(const Pass<T>& last, Arena& arena) {
+    update_factor(last.factor, arena);
+    last_y1_ = last.y1;
+    k_ = product<T>(last.factor.l.rows_from(rank()), lower(last.y1), arena);
+  }
+
+  // Overwrites the leading rows of z so that Q z = E z2, where z2 is the rest of z.
+  void select_remainder(Matrix<T> z) const {
+    multiply(z.top(rank()), adj(k_), z.rows_from(rank()), -1);
+  }
+
+  // Leaving out E errs by |E| |G+|. Adding [0 E] y' to the basis, where y = L+ has G's own order of
+  // columns, leaves the square of that.
+  void correct(In<T> y, Arena& arena) {
+    correction_ = arena.matrix<T>(rank(), g_.cols() - rank());
+    gather_cols(correction_, y, order_.from(rank()));
+  }
+
+  bool is_stored() const override { return !stored_.empty(); }
+
+  Matrix<T> project(In<T> b, Arena& arena) const override {
+    const auto products = adjoint_product(q_, b, arena);
+    const auto leading = products.top(rank());
+    const auto trailing = products.rows_from(rank());
+    if (!correction_.empty()) subtract_product(trailing, k_, leading);
+    multiply_triangular(leading, Side::left, lower(last_y1_), arena);
+    if (!correction_.empty()) multiply(leading, correction_, trailing, 1, 1);
+    return leading;
+  }
+
+  void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    Matrix<T> z = c;
+    if (!correction_.empty()) {
+      z = arena.matrix<T>(g_.cols(), c.cols());
+      multiply(z.rows_from(rank()), adj(correction_), c);
+      select_remainder(z);
+    }
+    multiply_triangular(c, Side::left, adj(lower(last_y1_)), arena);
+    if (!correction_.empty()) add(z.top(rank()), c);
+    q_.for_each(arena, [&](In<T> panel, Index start) {
+      multiply(x.row_range(start, panel.rows()), panel.left(z.rows()), z);
+    });
+  }
+
+ private:
+  // Writes the rows of Q from `start` on.
+  void compute(Matrix<T> q, Index start, Arena& arena) const {
+    for_each_panel(q.rows(), tuning::panel_rows(q.cols()), [&](Index i, Index count) {
+      const Arena::Frame frame(arena);
+      gather_cols(q.row_range(i, count), g_.read(start + i, count, arena), passes_[0].factor.order);
+    });
+    for (std::size_t pass = 0; pass < count_; ++pass) apply(pass, q, arena);
+  }
+
+  void apply(std::size_t pass, Matrix<T> q, Arena& arena) const {
+    const auto& [c, y1] = passes_[pass];
+    for (Index j = 0; j < c.rank() && pass > 0; ++j) {
+      if (c.swaps[j] != j) swap_entries(q.col(j), q.col(c.swaps[j]));
+    }
+    multiply_triangular(q.left(c.rank()), Side::right, adj(lower(y1)), arena);
+    subtract_product(q.cols_from(c.rank()), q.left(c.rank()), adj(c.l.rows_from(c.rank())));
+  }
+
+  // Takes on a pass's pivoting, and multiplies L by its factor.
+  void update_factor(const Cholesky<T>& c, Arena& arena) {
+    const Arena::Frame frame(arena);
+    for (Index j = rank(); j < c.rank(); ++j) {
+      swap_entries(l_.row(j).left(rank()), l_.row(c.swaps[j]).left(rank()));
+      std::swap(order_[j], order_[c.swaps[j]]);
+    }
+    const auto updated = clone(c.l, arena);
+    for_each_panel(c.rank(), 2 * tuning::gemm_order, [&](Index j, Index count) {
+      const Index below = c.size() - j;
+      multiply_triangular(updated.block(j, j, below, count), Side::left,
+                          lower(l_.block(j, j, below, below)), arena);
+    });
+    copy(l_.left(c.rank()), updated);
+  }
+
+  Panels<T> g_;
+  Panels<T> q_;
+  Matrix<T> stored_;
+  Matrix<T> l_;  // the identity beyond its first rank() columns
+  Span<Index> order_;
+  std::array<Pass<T>, bounds::max_passes> passes_;
+  std::size_t count_ = 0;
+  Matrix<T> last_y1_;
+  Matrix<T> k_;
+  Matrix<T> correction_;
+};
+
+}  // namespace geninv::detail

@@ -1,0 +1,41 @@
+// What every factorization of an m x n matrix G, m >= n, offers to the code that answers.
+#pragma once
+
+#include "base/outcome.hpp"
+#include "products/multiply.hpp"
+
+namespace geninv::detail {
+
+// G+ is the pseudoinverse of G at the rank in `outcome`. All views are row- or column-major.
+// A factorization lives in the arena, together with the matrices that it refers to.
+template <class T>
+class Factorization {
+ public:
+  // x = G+ b and x = (G+)' b, for a column-major x. Neither multiplies b by an explicit inverse,
+  // which would leave a residual that grows with the condition number.
+  virtual void solve(Matrix<T> x, In<T> b, Arena& arena) const = 0;
+  virtual void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const = 0;
+
+  // x = G+.
+  virtual void pseudoinverse(Matrix<T> x, Arena& arena) const = 0;
+
+  // The leading singular values, descending. G's others are rounding noise.
+  virtual Span<const double> singular_values(Arena& arena) const = 0;
+
+  Outcome outcome{};  // written by the route that has checked the factorization
+};
+
+// x = a+ b for a square a, where solve(x, b) gives a first approximation. One step of iterative
+// refinement takes out what a moderate pivot growth adds to the residual (R. Skeel, 1980).
+template <class T, class Solve>
+void solve_and_refine(Matrix<T> x, const Factor<T>& a, In<T> b, Arena& arena, const Solve& solve) {
+  const Arena::Frame frame(arena);
+  solve(x, b);
+  const auto residual = clone(b, arena);
+  const auto correction = arena.matrix<T>(x.rows(), x.cols());
+  subtract_product(residual, a, x);
+  solve(correction, residual);
+  add(x, correction);
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,86 @@
+// The two factorizations of a Hermitian matrix.
+#pragma once
+
+#include "factorizations/trapezoid.hpp"
+
+namespace geninv::detail {
+
+// G = L L' for a semidefinite G, so G+ = L+' L+.
+template <class T>
+class HermitianCholesky final : public Factorization<T> {
+ public:
+  HermitianCholesky(In<T> g, const Trapezoid<T>& l, Arena& arena)
+      : g_(g), l_(l), inverse_(l.inverse_gram(arena)) {}
+
+  Matrix<T> inverse() const { return inverse_; }
+
+  void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
+    solve_and_refine(x, g_, b, arena, [&](Matrix<T> out, In<T> in) {
+      const auto half = arena.matrix<T>(l_.rank(), in.cols());
+      l_.solve(half, in, arena);
+      l_.solve_adjoint(out, half, arena);
+    });
+  }
+
+  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override { solve(x, b, arena); }
+
+  void pseudoinverse(Matrix<T> x, Arena& /*arena*/) const override {
+    x.is_col_major() ? copy(x, inverse_) : copy_adjoint(x, inverse_);
+  }
+
+  Span<const double> singular_values(Arena& arena) const override {
+    return singular_values_of<T>(g_, arena);
+  }
+
+ private:
+  Matrix<const T> g_;
+  const Trapezoid<T>& l_;
+  Matrix<T> inverse_;
+};
+
+// G = V diag(values) V', so G+ = V diag(1 / values) V' over the values that are kept.
+template <class T>
+class Eigendecomposition final : public Factorization<T> {
+ public:
+  // Sorts by magnitude. The rank is for the caller to decide.
+  Eigendecomposition(In<T> vectors, Span<const double> values, Arena& arena)
+      : v_(arena.matrix<T>(vectors.rows(), vectors.cols())),
+        s_(arena.vector<double>(values.size())),
+        reciprocals_(arena.vector<double>(values.size())) {
+    const Span<Index> order = identity_order(values.size(), arena);
+    std::sort(order.begin(), order.end(),
+              [&](Index i, Index j) { return std::abs(values[i]) > std::abs(values[j]); });
+    gather_cols(v_, vectors, order);
+    for (Index j = 0; j < order.size(); ++j) {
+      s_[j] = std::abs(values[order[j]]);
+      reciprocals_[j] = s_[j] > 0 ? 1 / values[order[j]] : 0;
+    }
+  }
+
+  void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    const auto coordinates = product<T>(adj(kept()), b, arena);
+    scale_rows(coordinates, reciprocals_);
+    multiply(x, kept(), coordinates);
+  }
+
+  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override { solve(x, b, arena); }
+
+  void pseudoinverse(Matrix<T> x, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    const auto divided = clone(kept(), arena);
+    scale_cols(divided, reciprocals_);
+    multiply(x, divided, adj(kept()));
+  }
+
+  Span<const double> singular_values(Arena& /*arena*/) const override { return s_; }
+
+ private:
+  Matrix<T> kept() const { return v_.left(this->outcome.rank); }
+
+  Matrix<T> v_;
+  Span<double> s_;
+  Span<double> reciprocals_;
+};
+
+}  // namespace geninv::detail

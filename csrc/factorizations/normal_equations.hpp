@@ -1,0 +1,45 @@
+// G by way of its Gram matrix: G'G = L L', and G+ = W G' with W = (L L')+.
+#pragma once
+
+#include "factorizations/refinement.hpp"
+
+namespace geninv::detail {
+
+template <class T>
+class NormalEquations final : public Factorization<T> {
+ public:
+  // `y` is L+, and `w` is W or empty. `refines` says whether solutions need refinement to meet the
+  // contract.
+  NormalEquations(const SeminormalEquations<T>& equations, In<T> y, In<T> w, bool refines)
+      : equations_(equations), y_(y), w_(w), refines_(refines) {}
+
+  void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
+    equations_.solve(x, b, arena);
+    if (refines_ || equations_.affords_extended_precision(b)) equations_.refine(x, b, arena);
+  }
+
+  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
+    equations_.solve_adjoint(x, b, arena);
+    if (refines_) equations_.refine_adjoint(x, b, arena);
+  }
+
+  void pseudoinverse(Matrix<T> x, Arena& arena) const override {
+    if (!w_.empty()) return multiply_by_adjoint(x, adj(w_), equations_.g, arena);
+    const Arena::Frame frame(arena);
+    const auto q = arena.matrix<T>(x.cols(), y_.rows());
+    multiply(q, equations_.g, adj(y_), arena);
+    multiply_by_adjoint(x, adj(y_), Panels<T>(q), arena);
+  }
+
+  Span<const double> singular_values(Arena& arena) const override {
+    return equations_.l->singular_values(arena);
+  }
+
+ private:
+  SeminormalEquations<T> equations_;
+  Matrix<const T> y_;
+  Matrix<const T> w_;
+  bool refines_;
+};
+
+}  // namespace geninv::detail

@@ -1,0 +1,67 @@
+// G = Q L', where Q has orthonormal columns and the small L has a factorization of its own. Then
+// G+ = (L+)' Q', and G has L's singular values.
+#pragma once
+
+#include "factorizations/refinement.hpp"
+
+namespace geninv::detail {
+
+// The Q of an orthogonal factorization.
+template <class T>
+class Basis {
+ public:
+  // A new column-major matrix Q' b.
+  virtual Matrix<T> project(In<T> b, Arena& arena) const = 0;
+
+  // x = Q c, for a row- or column-major x. The column-major c is destroyed.
+  virtual void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const = 0;
+
+  // If not, each use of Q computes it again from G.
+  virtual bool is_stored() const = 0;
+};
+
+template <class T>
+class Orthogonal final : public Factorization<T> {
+ public:
+  Orthogonal(const Basis<T>& q, const SeminormalEquations<T>& equations)
+      : q_(q), l_(*equations.l), equations_(equations) {
+    this->outcome = l_.outcome;
+  }
+
+  // Where refinement converges it is as accurate as Q, and for few columns cheaper than computing Q again.
+  void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    const bool without_q =
+        !q_.is_stored() && equations_.converges() && tuning::are_few(b.cols(), x.rows());
+    without_q ? equations_.solve(x, b, arena) : l_.solve_adjoint(x, q_.project(b, arena), arena);
+    if (without_q || (equations_.converges() && equations_.affords_extended_precision(b))) {
+      equations_.refine(x, b, arena);
+    }
+  }
+
+  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    const auto coordinates = arena.matrix<T>(equations_.width, b.cols());
+    l_.solve(coordinates, b, arena);
+    q_.expand(x, coordinates, arena);
+  }
+
+  void pseudoinverse(Matrix<T> x, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    const auto y = arena.matrix<T>(equations_.width, x.rows());
+    l_.pseudoinverse(y, arena);
+    q_.expand(x.t(), y, arena);
+    conjugate_in_place(x);
+  }
+
+  Span<const double> singular_values(Arena& arena) const override {
+    return l_.singular_values(arena);
+  }
+
+ private:
+  const Basis<T>& q_;
+  const Factorization<T>& l_;
+  SeminormalEquations<T> equations_;
+};
+
+}  // namespace geninv::detail

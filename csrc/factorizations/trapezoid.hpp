@@ -1,0 +1,127 @@
+// An n x r Cholesky factor L of full column rank, as a factorization of itself.
+//
+// With its rows permuted, L is lower trapezoidal. If L1 is its leading triangle and P projects on
+// its range, then L+ = [L1^-1 0] P. L'L is never formed: its condition number is the square of L's.
+#pragma once
+
+#include "factorizations/factorization.hpp"
+#include "factorizations/projector.hpp"
+#include "factorizations/singular_values.hpp"
+
+namespace geninv::detail {
+
+template <class T>
+class Trapezoid final : public Factorization<T> {
+ public:
+  // `y1` is L1^-1. All else that comes in or goes out has L's rows in their order before pivoting.
+  Trapezoid(const Cholesky<T>& c, In<T> y1, const Projector<T>& range)
+      : c_(c), y1_(y1), range_(range) {}
+
+  // Null if range_of() fails.
+  static Trapezoid* make(const Cholesky<T>& c, In<T> y1, int passes, Arena& arena) {
+    const auto range = range_of(c, y1, passes, arena);
+    return range ? arena.make<Trapezoid>(c, y1, *range) : nullptr;
+  }
+
+  Index rows() const { return c_.size(); }
+  Index rank() const { return c_.rank(); }
+  const Projector<T>& range() const { return range_; }
+
+  void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    if (rank() < rows()) {
+      const auto projected = clone(b, arena);
+      range_.apply(projected, arena);
+      b = projected;
+    }
+    gather_rows(x, b, c_.order);
+    solve_triangular(x, triangle());
+  }
+
+  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    const auto basic = clone(b, arena);
+    solve_triangular(basic, adj(triangle()));
+    if (rank() < rows()) fill(x, 0);
+    scatter_rows(x, basic, c_.order);
+    range_.apply(x, arena);
+  }
+
+  void pseudoinverse(Matrix<T> y, Arena& arena) const override {
+    if (!y_.empty()) return copy(y, y_);
+    const Arena::Frame frame(arena);
+    const auto top = arena.matrix<T>(rank(), range_.basis.cols());
+    gather_rows(top, range_.basis, c_.order);
+    const auto coordinates = product<T>(lower(y1_), top, arena);
+    if (!range_.spans_null_space) return multiply(y, coordinates, adj(range_.basis));
+    for (Index j = 0; j < rows(); ++j) {
+      const Span<T> column = y.entries(c_.order[j]);
+      j < rank() ? std::copy_n(y1_.entries(j).begin(), rank(), column.begin())
+                 : std::fill_n(column.begin(), rank(), T{});
+    }
+    subtract_product(y, coordinates, adj(range_.basis));
+  }
+
+  Span<const double> singular_values(Arena& arena) const override {
+    return singular_values_of<T>(c_.l, this->outcome.cond, arena);
+  }
+
+  // L+, which is kept from here on.
+  Matrix<T> invert(Arena& arena) {
+    const auto y = arena.matrix<T>(rank(), rows());
+    pseudoinverse(y, arena);
+    return y_ = y;
+  }
+
+  // The whole of (L L')+ = L+' L+, column-major.
+  Matrix<T> inverse_gram(Arena& arena) const {
+    const Index n = rows();
+    const auto w = arena.matrix<T>(n, n);
+    const Arena::Frame frame(arena);
+    if (n <= tuning::thin_product || n - rank() > n / tuning::small_nullity) {
+      gram(w, Panels<T>(y_.empty() ? Trapezoid(*this).invert(arena) : y_), arena);
+      mirror_lower(w);
+      return w;
+    }
+    const bool in_order = std::is_sorted(c_.order.begin(), c_.order.end());
+    const auto permuted = in_order ? w : arena.matrix<T>(n, n);
+    triangular_gram(permuted.block(0, 0, rank(), rank()), y1_);
+    if (rank() < n) project_both_sides(permuted, arena);
+    mirror_lower(permuted);
+    if (in_order) return w;
+    const Span<Index> position = inverse_order(c_.order, arena);
+    for (Index j = 0; j < n; ++j) gather_rows(w.col(j), permuted.col(position[j]), position);
+    return w;
+  }
+
+ private:
+  Operand<T> triangle() const { return lower(c_.l.top(rank())); }
+
+  // Takes the lower triangle of W1 = [y1 0]' [y1 0], whose leading square is given, to that of
+  // P W1 P, where P = I - V V'. That is W1 - V U' - U V', with U = W1 V - V (V' W1 V) / 2.
+  void project_both_sides(Matrix<T> w, Arena& arena) const {
+    const Arena::Frame frame(arena);
+    const Index q = rows() - rank();
+    const auto vuv = arena.matrix<T>(rows(), 3 * q);
+    const auto v = vuv.left(q);
+    const auto u = vuv.col_range(q, q);
+    gather_rows(v, range_.basis, c_.order);
+    copy(vuv.cols_from(2 * q), v);
+    const auto half = product<T>(lower(y1_), v.top(rank()), arena);
+    fill(u, 0);
+    multiply(u.top(rank()), adj(lower(y1_)), half);
+    multiply(u, v, product<T>(adj(half), half, arena), -0.5, 1);
+    fill(w.rows_from(rank()), 0);
+    for_each_panel(w.cols(), tuning::gemm_order, [&](Index j, Index count) {
+      subtract_product(w.col_range(j, count).rows_from(j), vuv.left(2 * q).rows_from(j),
+                       adj(vuv.cols_from(q).row_range(j, count)));
+    });
+  }
+
+  Cholesky<T> c_;
+  Matrix<const T> y1_;
+  Projector<T> range_;
+  Matrix<T> y_;  // empty until invert() has run
+};
+
+}  // namespace geninv::detail

@@ -1,0 +1,57 @@
+// The norms of a matrix's columns.
+#pragma once
+
+#include "products/multiply.hpp"
+#include "products/panels.hpp"
+
+namespace geninv::detail {
+
+// The squared norm of each column of a row- or column-major matrix.
+template <class T>
+Span<double> col_squares(Matrix<T> a, Arena& arena) {
+  const auto squares = arena.vector<double>(a.cols(), 0);
+  if constexpr (std::is_same_v<Plain<T>, double>) {
+    const kernels::Kernels& active = kernels::active();
+    if (active.col_squares != nullptr && std::min(a.rows(), a.cols()) >= active.width) {
+      active.col_squares(dense(a), a.rows(), a.cols(), squares.begin());
+      return squares;
+    }
+  }
+  if (a.row_stride() == 1 || a.rows() <= 1) {
+    for (Index j = 0; j < a.cols(); ++j) squares[j] = sum_of_squares(a.entries(j));
+  } else {
+    for (Index i = 0; i < a.rows(); ++i) {
+      const Span<T> row = a.t().entries(i);
+      for (Index j = 0; j < row.size(); ++j) squares[j] += abs2(row[j]);
+    }
+  }
+  return squares;
+}
+
+// Adds them to `total`.
+template <class T>
+void add_col_squares(Span<double> total, Matrix<T> a, Arena& arena) {
+  const Arena::Frame frame(arena);
+  add(Matrix<double>(total), Matrix<double>(col_squares(a, arena)));
+}
+
+template <class T>
+Span<double> col_squares(const Panels<T>& g, Arena& arena) {
+  const auto squares = arena.vector<double>(g.cols(), 0);
+  g.for_each(arena, [&](In<T> panel, Index /*start*/) { add_col_squares(squares, panel, arena); });
+  return squares;
+}
+
+template <class A>
+Span<double> col_norms(const A& a, Arena& arena) {
+  return roots(col_squares(a, arena));
+}
+
+// |a D| in the Frobenius norm, from the squared norms of a's columns and the diagonal of D.
+inline double scaled_frobenius(Span<const double> squares, Span<const double> d) {
+  double total = 0;
+  for (Index j = 0; j < d.size(); ++j) total += squares[j] * square(d[j]);
+  return std::sqrt(total);
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,117 @@
+// Products with a tall matrix, arranged for the cache and for small rounding errors.
+#pragma once
+
+#include "base/bounds.hpp"
+#include "products/multiply.hpp"
+#include "products/panels.hpp"
+
+namespace geninv::detail {
+
+// The rows of g that stay in the cache from one product to the next.
+template <class T>
+Index cached_rows(Matrix<T> g) {
+  const Index rows =
+      tuning::cached_bytes / (std::max<Index>(g.cols(), 1) * static_cast<Index>(sizeof(T)));
+  return std::clamp<Index>(rows / 32 * 32, g.is_row_major() ? 32 : 128, 512);
+}
+
+// A sum over [start, start + count), added pairwise from pieces no longer than `longest`, so that
+// its rounding error hardly grows with its length. piece(out, start, count) writes the sum of one.
+template <class T, class Piece>
+void sum_pairwise(Matrix<T> out, Index start, Index count, Index longest, Arena& arena,
+                  const Piece& piece) {
+  if (count <= longest) return piece(out, start, count);
+  const Arena::Frame frame(arena);
+  const auto rest = arena.matrix_like<T>(out);
+  const Index half = count < 32 ? count / 2 : (count / 2 + 7) / 8 * 8;
+  sum_pairwise(out, start, half, longest, arena, piece);
+  sum_pairwise(rest, start + half, count - half, longest, arena, piece);
+  add(out, rest);
+}
+
+// A sum over the rows of g, in blocks of at most longest(panel) rows. term(out, block, start) writes
+// the sum of the block that begins at row `start`.
+template <class W, class T, class Longest, class Term>
+void sum_over_rows(Matrix<W> out, const Panels<T>& g, const Longest& longest, Arena& arena,
+                   const Term& term) {
+  sum_pairwise(out, 0, g.count(), 1, arena, [&](Matrix<W> panel_sum, Index i, Index /*one*/) {
+    g.visit(i, arena, [&](In<T> panel, Index first) {
+      sum_pairwise(panel_sum, 0, panel.rows(), longest(panel), arena,
+                   [&](Matrix<W> block_sum, Index start, Index count) {
+                     term(block_sum, panel.row_range(start, count), first + start);
+                   });
+    });
+  });
+}
+
+// The lower triangle of the column-major a = g' g. What is above the diagonal is unspecified.
+template <class T>
+void gram(Matrix<T> a, const Panels<T>& g, Arena& arena) {
+  if (g.rows() == 0) return fill(a, 0);
+  const auto longest = [](In<T> panel) {
+    return panel.cols() <= tuning::gemm_order ? cached_rows(panel) : bounds::longest_sum;
+  };
+  sum_over_rows(a, g, longest, arena, [&](Matrix<T> out, In<T> block, Index /*start*/) {
+    multiply_hermitian(out, adj(block));
+    // The blocks' sums are added as whole matrices, which must hold no uninitialised entry.
+    for (Index j = 1; j < out.cols() && block.rows() < g.rows(); ++j) fill(out.col(j).top(j), 0);
+  });
+}
+
+template <class T>
+Matrix<T> gram(const Panels<T>& g, Arena& arena) {
+  const auto a = arena.matrix<T>(g.cols(), g.cols());
+  gram(a, g, arena);
+  return a;
+}
+
+template <class T>
+Matrix<Plain<T>> gram(Matrix<T> g, Arena& arena) {
+  return gram(Panels<Plain<T>>(g), arena);
+}
+
+// x = g f.
+template <class T>
+void multiply(Matrix<T> x, const Panels<T>& g, const Factor<T>& f, Arena& arena) {
+  g.for_each(arena, [&](In<T> panel, Index start) {
+    multiply(x.row_range(start, panel.rows()), panel, f);
+  });
+}
+
+// x = f g', for a small f.
+template <class T>
+void multiply_by_adjoint(Matrix<T> x, const Factor<T>& f, const Panels<T>& g, Arena& arena) {
+  const bool is_tiny = f.rows() * f.cols() <= tuning::gemm_order * tuning::gemm_order;
+  g.for_each(arena, [&](In<T> panel, Index first) {
+    const Index height = is_tiny ? cached_rows(panel) : panel.rows();
+    for_each_panel(panel.rows(), height, [&](Index start, Index count) {
+      multiply(x.col_range(first + start, count), f, adj(panel.row_range(start, count)));
+    });
+  });
+}
+
+// A new column-major matrix g' b.
+template <class T>
+Matrix<T> adjoint_product(const Panels<T>& g, In<T> b, Arena& arena) {
+  const auto result = arena.matrix<T>(g.cols(), b.cols());
+  const auto longest = [](In<T> /*panel*/) { return bounds::short_sum; };
+  sum_over_rows(result, g, longest, arena, [&](Matrix<T> out, In<T> block, Index start) {
+    multiply(out, adj(block), b.row_range(start, block.rows()));
+  });
+  return result;
+}
+
+// out = g' (g v - b) in one pass over g, in the precision of out. An empty b stands for zero.
+template <class W, class T>
+void normal_product(Matrix<W> out, const Panels<T>& g, In<W> v, In<T> b, Arena& arena) {
+  const auto longest = [](In<T> panel) { return std::min(cached_rows(panel), bounds::short_sum); };
+  sum_over_rows(out, g, longest, arena, [&](Matrix<W> part, In<T> block, Index start) {
+    const Arena::Frame frame(arena);
+    const auto rows = converted<W>(block, arena);
+    const auto image = product<W>(rows, v, arena);
+    if (!b.empty()) subtract(image, converted<W>(b.row_range(start, rows.rows()), arena));
+    multiply(part, adj(rows), image);
+  });
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,115 @@
+// Solves, products and inverses with a triangular matrix.
+#pragma once
+
+#include <array>
+
+#include "lapack/lapack.hpp"
+#include "products/multiply.hpp"
+
+namespace geninv::detail {
+
+// The recursions below halve a triangle, at a multiple of this order, until it is no larger.
+constexpr Index smallest_triangle = 8;
+
+inline Index first_half(Index n) {
+  return (n + 2 * smallest_triangle - 1) / (2 * smallest_triangle) * smallest_triangle;
+}
+
+enum class Diagonal : bool { stored, unit };
+
+// b = t^-1 b by substitution, which is backward stable: a product with t^-1 is not. Only t's
+// triangle is read.
+template <class T>
+void solve_triangular(Matrix<T> b, const Factor<T>& t, Diagonal diagonal = Diagonal::stored) {
+  const Index n = t.rows();
+  const bool forward = t.zeros == Zeros::above;
+  if (n > smallest_triangle) {
+    const Index h = first_half(n);
+    const Index first = forward ? 0 : h;
+    const Index second = forward ? h : 0;
+    const Index size = forward ? h : n - h;
+    solve_triangular(b.row_range(first, size), t.diagonal_block(first, size), diagonal);
+    subtract_product(b.row_range(second, n - size), t.block(second, first, n - size, size),
+                     b.row_range(first, size));
+    solve_triangular(b.row_range(second, n - size), t.diagonal_block(second, n - size), diagonal);
+    return;
+  }
+  for (Index step = 0; step < n; ++step) {
+    const Index i = forward ? step : n - 1 - step;
+    const Index start = forward ? 0 : i + 1;
+    const T inverse = diagonal == Diagonal::unit ? T(1) : T(1) / t(i, i);
+    std::array<T, smallest_triangle> row;
+    for (Index k = 0; k < step; ++k) row[k] = t(i, start + k);
+    for (Index j = 0; j < b.cols(); ++j) {
+      T total = b(i, j);
+      for (Index k = 0; k < step; ++k) total -= row[k] * b(start + k, j);
+      b(i, j) = total * inverse;
+    }
+  }
+}
+
+// b = t b or b t, for a column-major b and a square t whose zeros are stored.
+template <class T>
+void multiply_triangular(Matrix<T> b, Side side, const Factor<T>& t, Arena& arena) {
+  if (t.rows() > tuning::gemm_order) return lapack::trmm(b, side, t);
+  const bool left = side == Side::left;
+  for_each_panel(left ? b.cols() : b.rows(), 4 * tuning::gemm_order, [&](Index start, Index count) {
+    const Arena::Frame frame(arena);
+    const auto part = left ? b.col_range(start, count) : b.row_range(start, count);
+    const Operand<T> before = clone(part, arena);
+    multiply(part, left ? t : before, left ? before : t);
+  });
+}
+
+// y = l^-1, with the zeros above its diagonal. l is read below and on its diagonal.
+// [A 0; B C]^-1 = [A^-1 0; -C^-1 B A^-1, C^-1].
+template <class T>
+void invert_lower(Matrix<T> y, In<T> l, Arena& arena, Diagonal diagonal = Diagonal::stored) {
+  const Index n = l.rows();
+  if (n <= smallest_triangle) {
+    for (Index i = 0; i < n; ++i) {
+      const T inverse = diagonal == Diagonal::unit ? T(1) : T(1) / l(i, i);
+      for (Index j = 0; j < i; ++j) {
+        T total = 0;
+        for (Index k = j; k < i; ++k) total -= l(i, k) * y(k, j);
+        y(i, j) = total * inverse;
+        y(j, i) = 0;
+      }
+      y(i, i) = inverse;
+    }
+    return;
+  }
+  const Index h = first_half(n);
+  const auto first = y.block(0, 0, h, h);
+  const auto second = y.block(h, h, n - h, n - h);
+  const auto below = y.block(h, 0, n - h, h);
+  invert_lower(first, l.block(0, 0, h, h), arena, diagonal);
+  invert_lower(second, l.block(h, h, n - h, n - h), arena, diagonal);
+  const Arena::Frame frame(arena);
+  const auto half = arena.matrix_like<T>(below);
+  multiply(half, l.block(h, 0, n - h, h), lower(first));
+  multiply(below, lower(second), half, -1);
+  fill(y.block(0, h, h, n - h), 0);
+}
+
+// The inverse of the leading square of a lower trapezoid.
+template <class T>
+Matrix<Plain<T>> leading_inverse(Matrix<T> l, Arena& arena) {
+  const auto y = arena.matrix<Plain<T>>(l.cols(), l.cols());
+  invert_lower(y, l.top(l.cols()), arena);
+  return y;
+}
+
+// The lower triangle of the column-major w = y' y for a lower triangular y, which takes a third of a
+// full product's work.
+template <class T>
+void triangular_gram(Matrix<T> w, In<T> y) {
+  if (w.rows() <= 2 * tuning::gemm_order || suits_kernel<T>(w.rows(), w.rows(), w.rows())) {
+    multiply_hermitian(w, adj(lower(y)));
+  } else {
+    copy(w, y);
+    lapack::lauum(w);
+  }
+}
+
+}  // namespace geninv::detail
