@@ -38,6 +38,7 @@ def full_rank_cholesky(a: ArrayLike, *, rtol: float | None = None, pivot: bool =
     array([[2.],
            [1.]])
     """
+    _inputs.require_plain(a, "a")
     matrix = _inputs.as_matrices(a)
     if matrix.ndim > 2:
         raise LinAlgError(f"a has shape {matrix.shape}; factor a stack's matrices one at a time")

@@ -2,6 +2,7 @@
 
 import enum
 import functools
+import itertools
 import math
 from typing import Any, Literal, TypeAlias
 
@@ -19,6 +20,10 @@ class Unset(enum.Enum):
         return "<unset>"
 
 
+class UnitError(TypeError):
+    """An argument has a unit that the result would lose, or get wrong."""
+
+
 Array: TypeAlias = NDArray[Any]
 DType: TypeAlias = np.dtype[Any]
 Method: TypeAlias = Literal["auto", "qr", "svd", "courrieu"]
@@ -26,18 +31,84 @@ Rtol: TypeAlias = ArrayLike | Unset | None
 
 UNSET = Unset.UNSET
 DEFAULT_CUTOFF = 1e-15
+_PLAIN_TYPES = frozenset({bool, int, float, complex, np.float32, np.float64, np.ndarray})
 
 
 def as_array(value: object, name: str) -> Array:
-    if not isinstance(value, np.ndarray) and hasattr(value, "toarray"):
+    if isinstance(value, np.ndarray):
+        return np.asarray(value)
+    if hasattr(value, "toarray") and not hasattr(value, "__array__"):
         raise LinAlgError(f"{name} is a sparse matrix, and geninv is dense: call {name}.toarray()")
-    return np.asarray(value)
+    try:
+        return np.asarray(value)
+    except (TypeError, ValueError):
+        require_no_unit(value, name)  # a likely cause, which NumPy's message does not name
+        raise
 
 
 def as_matrices(value: object, name: str = "a") -> Array:
     array = as_array(value, name)
     require_matrices(array.shape, name)
     return array
+
+
+def require_plain(value: object, name: str, *, allow_unit: bool = False) -> None:
+    """Refuse what np.asarray would silently strip: a unit, or a mask that hides entries.
+
+    It computes nothing of a Dask array, and so sees the unit of its chunks but not their masks.
+    """
+    for part in _parts(value):
+        if not allow_unit:
+            require_no_unit(part, name)
+        require_unmasked(part, name)
+
+
+def require_no_unit(value: object, name: str) -> None:
+    for part in _parts(value):
+        if unit := _unit_of(part):
+            raise UnitError(
+                f"{name} has the unit {unit}, which this call cannot carry to its result; strip "
+                f"the units first, as with {name}.value or {name}.magnitude"
+            )
+
+
+def require_unmasked(value: object, name: str) -> None:
+    if type(value) not in _PLAIN_TYPES and np.ma.is_masked(value):
+        raise ValueError(
+            f"{name} has masked entries, which would be read as data; "
+            f"drop them, or replace them with {name}.filled(value)"
+        )
+
+
+def _unit_of(value: object) -> str:
+    """The unit as astropy, unyt, pint and their like hold it. Empty for a pure number."""
+    for name in ("unit", "units"):
+        if (unit := _own_attribute(value, name)) is not None:
+            return "" if str(unit) == "dimensionless" else str(unit)
+    return ""
+
+
+def _own_attribute(value: object, name: str) -> object:
+    """An attribute or None, but not a column or label that pandas or xarray serves as one."""
+    try:
+        return object.__getattribute__(value, name)
+    except AttributeError:
+        return None
+
+
+def _parts(value: object) -> list[object]:
+    """The value, and whatever inside it may have a unit or a mask of its own."""
+    if type(value) in _PLAIN_TYPES:
+        return []
+    if isinstance(value, np.ndarray):
+        return [value]
+    if isinstance(value, (list, tuple)):
+        kinds = set(map(type, value))
+        if kinds == {list}:  # a matrix as nested lists, checked without a loop in Python
+            kinds = set(map(type, itertools.chain.from_iterable(value)))
+        return [] if kinds <= _PLAIN_TYPES else [part for item in value for part in _parts(item)]
+    # These are xarray's contents, and Dask's sample of a chunk.
+    return [value, _own_attribute(value, "data"), _own_attribute(value, "_meta")]
 
 
 def require_matrices(shape: tuple[int, ...], name: str = "a") -> None:
@@ -119,7 +190,7 @@ def cutoff_of(rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype
         raise TypeError(f"the cutoff must be a real number or an array of them, not {given.dtype}")
     cutoff = np.asarray(np.maximum(given.astype(np.float64), 0))
     if np.isnan(cutoff).any():
-        raise ValueError("the cutoff is NaN; pass a number that is zero or more")
+        raise LinAlgError("the cutoff is NaN; pass a number that is zero or more")
     try:
         np.broadcast_to(cutoff, shape[:-2])
     except ValueError:
@@ -135,11 +206,18 @@ def routes_of(method: str) -> int:
     return _core.methods[method]
 
 
-def wrap_like(original: object, result: Array) -> Array:
-    """The result as the kind of array that was given, such as numpy.matrix."""
+def wrap_like(
+    original: object, result: Array, name: str = "a", *, same_unit: bool = False
+) -> Array:
+    """The result as the kind of array that was given, such as numpy.matrix.
+
+    Wrapping may copy the original's unit. If `same_unit`, it has to; otherwise it must not.
+    """
     if type(original) is np.ndarray or not hasattr(original, "__array_wrap__"):
         return result
     wrapped: Array = original.__array_wrap__(result)
+    if _unit_of(wrapped) != (_unit_of(original) if same_unit else ""):
+        require_no_unit(original, name)
     return wrapped
 
 
@@ -149,6 +227,11 @@ def overrides_numpy(value: object) -> bool:
         return False
     default = np.ndarray.__array_function__
     return getattr(type(value), "__array_function__", default) is not default
+
+
+def given(**arguments: tuple[object, object]) -> dict[str, object]:
+    """Of pairs (value, default), the values that are not the default."""
+    return {name: value for name, (value, default) in arguments.items() if value is not default}
 
 
 def non_finite_error(index: tuple[int, ...], name: str = "the matrix") -> LinAlgError:

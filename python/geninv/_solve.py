@@ -2,6 +2,7 @@
 
 from typing import Literal, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from geninv import _inputs, _stacks
@@ -86,6 +87,8 @@ def solve(
         if result is not None:
             return result
 
+    _inputs.require_plain(a, "a")
+    _inputs.require_plain(b, "b", allow_unit=isinstance(b, np.ndarray))  # x gets b's unit
     matrices, right = _inputs.as_matrices(a), _inputs.as_array(b, "b")
     shape = _inputs.solution_shape(matrices.shape, right.shape)
     columns, matrix_shape = (right[:, None], (*shape, 1)) if right.ndim == 1 else (right, shape)
@@ -101,5 +104,5 @@ def solve(
             workers=_stacks.count_workers(workers),
         ),
     )
-    x = _inputs.wrap_like(b, x.reshape(shape))
+    x = _inputs.wrap_like(b, x.reshape(shape), "b", same_unit=True)
     return (x, info_of(outcomes)) if return_info else x

@@ -85,6 +85,8 @@ class StreamingLstsq:
         """
         if not 0 < forget <= 1:
             raise ValueError(f"forget must be above 0 and at most 1, not {forget}")
+        _inputs.require_plain(a, "a")
+        _inputs.require_plain(b, "b")
         block, right = _inputs.as_array(a, "a"), _inputs.as_array(b, "b")
         shapes = block.shape, right.shape
         if block.ndim == 1:
