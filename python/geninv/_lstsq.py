@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from geninv import _core, _inputs
 from geninv._inputs import UNSET, Array
+from geninv._stand_in import stands_in_for
 
-_numpy_lstsq = np.linalg.lstsq  # before any patch
+_numpy_lstsq: Any = np.linalg.lstsq  # before any patch
 _EPS = float(np.finfo(np.float64).eps)
 
 
+@stands_in_for("numpy.linalg")
 def lstsq(
     a: ArrayLike, b: ArrayLike, rcond: float | None = None
 ) -> tuple[Array, Array, np.int32, Array]:
@@ -48,8 +50,7 @@ def lstsq(
         If `a` holds NaN or infinity, or the shapes do not fit together.
     """
     if _inputs.overrides_numpy(a) or _inputs.overrides_numpy(b):
-        theirs: Any = _numpy_lstsq
-        return theirs(a, b, rcond)  # type: ignore[no-any-return]
+        return _lstsq_of_their_type(a, b, rcond)  # type: ignore[no-any-return]
     matrix, right = _inputs.as_matrices(a), _inputs.as_array(b, "b")
     if matrix.ndim > 2 or right.ndim > 2:
         raise LinAlgError(
@@ -80,7 +81,14 @@ def lstsq(
         residuals = _squared_norms(right - matrix @ x) if rank == cols < rows else np.empty(0)
         if dtype != double:
             x, residuals, s = x.astype(dtype), residuals.astype(np.float32), s.astype(np.float32)
-    return _inputs.wrap_like(b, x), _inputs.wrap_like(b, residuals), np.int32(rank), s
+    return _inputs.wrap_like(b, x, "b"), _inputs.wrap_like(b, residuals, "b"), np.int32(rank), s
+
+
+def _lstsq_of_their_type(a: object, b: object, rcond: float | None) -> Any:
+    """Dask's version takes no rcond. Subclasses of ndarray end in NumPy's, which may need one."""
+    if rcond is None and not all(isinstance(value, np.ndarray) for value in (a, b)):
+        return _numpy_lstsq(a, b)
+    return _numpy_lstsq(a, b, rcond)
 
 
 def _squared_norms(columns: Array) -> Array:

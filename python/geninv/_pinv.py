@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from geninv import _inputs, _stacks
 from geninv._info import Info, info_of
 from geninv._inputs import UNSET, Array, Method, Rtol
+from geninv._stand_in import stands_in_for
 
-_numpy_pinv = np.linalg.pinv  # before any patch
+_numpy_pinv: Any = np.linalg.pinv  # before any patch
 
 
 @overload
@@ -45,6 +46,7 @@ def pinv(
     return_info: bool,
     workers: int = ...,
 ) -> Array | tuple[Array, Info]: ...
+@stands_in_for("numpy.linalg")
 def pinv(
     a: ArrayLike,
     rcond: ArrayLike | None = None,
@@ -102,8 +104,10 @@ def pinv(
         if result is not None:
             return result
     if method == "auto" and not return_info and _inputs.overrides_numpy(a):
-        keywords: dict[str, Any] = {} if rtol is UNSET else {"rtol": rtol}
-        return _numpy_pinv(a, rcond, hermitian, **keywords)  # type: ignore[arg-type]
+        given = _inputs.given(rcond=(rcond, None), hermitian=(hermitian, False), rtol=(rtol, UNSET))
+        return _numpy_pinv(a, **given)  # type: ignore[no-any-return]
+    if method != "auto" or return_info:
+        _inputs.require_no_unit(a, "a")
 
     matrices = _inputs.as_matrices(a)
     *stack, rows, cols = matrices.shape

@@ -7,11 +7,13 @@ from numpy.typing import ArrayLike
 
 from geninv import _inputs, _stacks
 from geninv._inputs import Array
+from geninv._stand_in import stands_in_for as _stands_in_for
 
 __all__ = ["pinv", "pinvh"]
 
 
 def _as_matrices(a: ArrayLike) -> Array:
+    _inputs.require_unmasked(a, "a")
     array = _inputs.as_matrices(a)
     if array.dtype.kind not in "biufc":
         raise ValueError(f"{array.dtype} arrays are not supported; convert a with .astype(float)")
@@ -43,6 +45,7 @@ def _invert(
     return (x, outcomes["rank"].copy()[()]) if return_rank else x
 
 
+@_stands_in_for("scipy.linalg")
 def pinv(
     a: ArrayLike,
     *,
@@ -75,6 +78,7 @@ def pinv(
     return _invert(_as_matrices(a), atol, rtol, False, return_rank)
 
 
+@_stands_in_for("scipy.linalg")
 def pinvh(
     a: ArrayLike,
     atol: float | None = None,
