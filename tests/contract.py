@@ -14,7 +14,7 @@ class Reference:
         self.dtype, self.rank = a.dtype, rank
         self.scale = np.ldexp(1.0, np.frexp(abs(a).max(initial=0))[1])
         self.a = a.astype(np.result_type(a, np.float64)) / self.scale
-        u, s, vh = np.linalg.svd(self.a, full_matrices=False)
+        self.svd = u, s, vh = np.linalg.svd(self.a, full_matrices=False)
         self.norm = s.max(initial=0)
         self.cond = s[0] / (s[rank - 1] - s[rank:].max(initial=0)) if rank else 1
         self.kept = u[:, :rank] * s[:rank] @ vh[:rank]
@@ -52,6 +52,30 @@ class Reference:
         error = norm(x.astype(expected.dtype) * self.scale - expected, axis=0) / size
         return np.nan_to_num(error / np.maximum(self.floor, 100 * cond * EPS), nan=np.inf).max()
 
+    def fit_excess(self, b, x, cutoff=1e-15):
+        """The clause on the fit, for the worst of b's columns. It holds whatever the rank.
+
+        The rivals are the ridge solutions for a wide range of dampings: every z that fits best for
+        its norm is one of them.
+        """
+        assert x.shape == (self.a.shape[1], *b.shape[1:])
+        if self.norm == 0:
+            return np.inf if x.any() else 0
+        eps = float(np.finfo(x.dtype).eps)
+        b = b.reshape(len(b), -1).astype(np.result_type(b, self.a))
+        x = x.reshape(len(x), -1).astype(b.dtype) * self.scale
+        u, s, _ = self.svd
+        coordinates = u.conj().T @ b
+        outside = norm(b - u @ coordinates, axis=0)
+        dampings = np.geomspace(1e8, 1e-16, 49)[:, None, None] * self.norm
+        s, sizes = s[:, None], abs(coordinates)
+        rivals = norm(sizes * s / (s**2 + dampings**2), axis=1)
+        misfits = np.hypot(outside, norm(sizes * dampings**2 / (s**2 + dampings**2), axis=1))
+        room = max(self.floor, cutoff) * (self.norm * rivals + norm(b, axis=0))
+        room += 100 * eps * self.norm * norm(x, axis=0)
+        excess = (norm(self.a @ x - b, axis=0) - misfits) / np.maximum(room, 1e-300)
+        return np.nan_to_num(excess, nan=np.inf).max()
+
     def right_hand_sides(self, rng):
         """One in the range of the matrix, one along its largest singular vectors, and one not."""
         m, n = self.a.shape
@@ -65,7 +89,15 @@ def assert_pinv(a, x, rank):
 
 
 def assert_solution(a, b, x, rank):
-    assert Reference(a, rank).solve_excess(b, x) <= 1
+    reference = Reference(a, rank)
+    assert reference.solve_excess(b, x) <= 1
+    assert reference.fit_excess(b, x) <= 1
+
+
+def cutoff_of(case):
+    if "rtol" in case.options:
+        return max(case.a.shape) * float(np.finfo(case.a.dtype).eps)
+    return case.options.get("rcond", 1e-15)
 
 
 def assert_contract(case, rng, method="auto", copies=0):
@@ -81,4 +113,5 @@ def assert_contract(case, rng, method="auto", copies=0):
     assert np.all(solve_info.rank == case.rank)
     assert reference.pinv_excess(x[pick]) <= 1, info
     assert reference.solve_excess(b, solution[pick]) <= 1, solve_info
+    assert reference.fit_excess(b, solution[pick], cutoff_of(case)) <= 1, solve_info
     return np.asarray(info.route)[pick]

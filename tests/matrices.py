@@ -195,6 +195,44 @@ FAMILIES = [
     hermitian,
 ]
 
+
+def sinc(rng, m, n):
+    return np.sinc(np.arange(m)[:, None] - rng.uniform(0.1, 0.9) * np.arange(n))
+
+
+def vandermonde(rng, m, n):
+    return np.vander(np.linspace(rng.choice([-1, 0, 0.5]), rng.choice([1, 2]), m), n)
+
+
+def hilbert(rng, m, n):
+    return 1 / (np.arange(m)[:, None] + np.arange(n) + rng.uniform(0.5, 3))
+
+
+def decays(rng, m, n):
+    return np.exp(-np.linspace(0, 1, m)[:, None] * np.geomspace(0.1, 10 ** rng.uniform(1, 3), n))
+
+
+def blur(rng, m, n):
+    distances = np.linspace(0, n, m)[:, None] - np.arange(n)
+    return np.exp(-((distances / rng.uniform(1, 6)) ** 2))
+
+
+def rbf(rng, m, n):
+    dimensions = rng.integers(1, 4)
+    distances = rng.random((m, 1, dimensions)) - rng.random((n, dimensions))
+    return np.exp(-(distances**2).sum(-1) / 10 ** rng.uniform(-3.5, 0.5))
+
+
+def sinusoids(rng, m, n):
+    """Frequencies closer together than the record can resolve."""
+    frequencies = rng.uniform(0.3, 3) * np.arange(n)
+    return np.cos(np.sort(rng.random((m, 1)), axis=0) * frequencies + rng.uniform(0, 6, n))
+
+
+# These take a generator and a shape, and return a real matrix. Their singular vectors are smooth,
+# and their spectra may fall to the rounding noise without a gap, so that they have no clear rank.
+GAPLESS = [sinc, vandermonde, hilbert, decays, blur, rbf, sinusoids]
+
 SMALL_SHAPES = [(1, 1), (5, 1), (1, 4), (2, 2), (3, 3), (6, 7), (9, 4), (12, 12), (65, 7), (10, 30)]
 LARGE_SHAPES = [(49, 49), (130, 70), (60, 100), (1300, 9), (140, 140)]
 

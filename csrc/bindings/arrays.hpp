@@ -12,10 +12,16 @@ namespace geninv::bindings {
 
 namespace py = pybind11;
 
+template <class T>
+py::handle dtype_of() {
+  static const py::handle dtype = py::dtype::of<T>().release();
+  return dtype;
+}
+
 // Whether the core can read the array as it is, as entries of type T.
 template <class T>
 bool holds(const py::array& array) {
-  static const py::handle dtype = py::dtype::of<T>().release();
+  const py::handle dtype = dtype_of<T>();
   const auto& numpy = py::detail::npy_api::get();
   PyObject* const descriptor = py::detail::array_proxy(array.ptr())->descr;
   if (descriptor != dtype.ptr() && !numpy.PyArray_EquivTypes_(descriptor, dtype.ptr()))
@@ -66,12 +72,18 @@ detail::Matrix<T> matrix(const py::array& array) {
   return detail::matrix_at(view<T>(array), 0);
 }
 
-// A new C-ordered array of like's dtype. pybind11's constructors would put the shape and the
+// All of a new one-dimensional array of doubles.
+inline detail::Span<double> unchecked_span(const py::array& array) {
+  return {unchecked_view<double>(array).first.data, array.shape(0)};
+}
+
+// A new C-ordered array. pybind11's constructors would put the shape and the
 // strides on the heap, which shows in a call of two microseconds.
-inline py::array new_array(const py::array& like, int axes, std::array<Py_intptr_t, 3> shape) {
+template <class T>
+py::array new_array(int axes, std::array<Py_intptr_t, 3> shape) {
   const auto& numpy = py::detail::npy_api::get();
   PyObject* const result =
-      numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, like.dtype().release().ptr(), axes,
+      numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, dtype_of<T>().inc_ref().ptr(), axes,
                                   shape.data(), nullptr, nullptr, 0, nullptr);
   if (result == nullptr) throw py::error_already_set();
   return py::reinterpret_steal<py::array>(result);

@@ -4,6 +4,7 @@
 
 #include "drivers/prepare.hpp"
 #include "drivers/route_list.hpp"
+#include "products/residuals.hpp"
 
 namespace geninv::detail {
 
@@ -30,7 +31,7 @@ class Answer {
     if (size == 0) return write_zero();
     const int exponent = excess_exponent(size);
     const auto p = pose(prepared_panels(g_, exponent, request_.hermitian, arena_), exponent);
-    return write_from(*factor(p, request_.routes, arena_), exponent);
+    return write_from(*factor(p, request_.routes, arena_), p.g, exponent);
   }
 
  private:
@@ -45,7 +46,7 @@ class Answer {
     } else {
       if (starts_with_gram(p, request_.routes)) found = factor(p, request_.routes, arena_);
     }
-    return found != nullptr ? std::optional(write_from(*found, 0)) : std::nullopt;
+    return found != nullptr ? std::optional(write_from(*found, p.g, 0)) : std::nullopt;
   }
 
   // g is G 2^-exponent.
@@ -66,8 +67,8 @@ class Answer {
   }
 
   template <class W>
-  Outcome write_from(const Factorization<W>& f, int exponent) const {
-    request_.solving ? write_solution(f, exponent) : write_pseudoinverse(f, exponent);
+  Outcome write_from(const Factorization<W>& f, const Panels<W>& g, int exponent) const {
+    request_.solving ? write_solution(f, g, exponent) : write_pseudoinverse(f, exponent);
     if (!request_.singular_values.empty()) write_singular_values(f, exponent);
     return f.outcome;
   }
@@ -85,12 +86,19 @@ class Answer {
 
   // For a wide a = G^T, conj(x) = (G+)' conj(b).
   template <class W>
-  void write_solution(const Factorization<W>& f, int exponent) const {
+  void write_solution(const Factorization<W>& f, const Panels<W>& g, int exponent) const {
     const Arena::Frame frame(arena_);
     const RightHandSides<W> b(matrix_at(request_.b, i_), wide_, arena_);
     const auto x = arena_.matrix<W>(x_.rows(), x_.cols());
     wide_ ? f.solve_adjoint(x, b.view(), arena_) : f.solve(x, b.view(), arena_);
+    if (f.outcome.rank == g.cols()) write_residuals(g, x, b);
     b.restore(x_, x, -exponent);
+  }
+
+  template <class W>
+  void write_residuals(const Panels<W>& g, In<W> x, const RightHandSides<W>& b) const {
+    if (request_.residuals.empty()) return;
+    b.restore_squares(request_.residuals, residual_squares(g, x, b.view(), arena_));
   }
 
   template <class W>
@@ -103,8 +111,11 @@ class Answer {
   Outcome write_zero() const {
     std::fill(request_.singular_values.begin(), request_.singular_values.end(), 0);
     fill(x_, 0);
-    if (request_.solving && !x_.empty()) {
+    if (request_.solving && !(x_.empty() && request_.residuals.empty())) {
       const RightHandSides<T> b(matrix_at(request_.b, i_), false, arena_);
+      if (!request_.residuals.empty()) {
+        b.restore_squares(request_.residuals, col_squares(b.view(), arena_));
+      }
       b.restore(x_, x_, 0);
     }
     return {0, 0, Route::none};

@@ -50,9 +50,8 @@ void answer(StackView<const T> a, const StackView<const T>* b, StackView<T> x, I
   if (options.rtol) request.rtol = &*options.rtol;
 
   with_arena(workspace, a.first, request.b.first.cols, [&](Arena& arena) {
-    run_each(request, arena, [=](Index i, const Outcome& outcome) {
-      if (infos != nullptr) infos[i] = info_of(outcome);
-    });
+    run_each(request, infos != nullptr, arena,
+             [=](Index i, const Outcome& outcome) { infos[i] = info_of(outcome); });
   });
 }
 

@@ -124,6 +124,16 @@ class RightHandSides {
     }
   }
 
+  // The same for a sum of squares from each column.
+  void restore_squares(Span<double> out, Span<const double> squares) const {
+    for (Index j = 0; j < out.size(); ++j) {
+      const int exponent = exponents_.empty() ? 0 : exponents_[j];
+      out[j] = exponent == not_finite ? std::numeric_limits<double>::quiet_NaN()
+               : exponent == 0        ? squares[j]
+                                      : std::ldexp(squares[j], 2 * exponent);
+    }
+  }
+
  private:
   static constexpr int not_finite = std::numeric_limits<int>::max();
 

@@ -24,20 +24,25 @@ struct Request {
   double atol = 0;
   bool is_factor = false;  // whether `a` is the triangular factor of the data, not the data
 
-  Span<double> singular_values;  // for a single matrix: where to write them, unless empty
+  // For a single matrix: where to write these, unless empty. Residuals are sums of squares, one for
+  // each column of b. They are written only for a tall matrix of full rank.
+  Span<double> singular_values;
+  Span<double> residuals;
 };
 
 // Answers up to tuning::batch matrices, from `start` on.
 template <class T>
 void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena);
 
-// Answers the whole stack, and calls report(i, outcome) for each matrix.
+// Answers the whole stack, and, if `reports`, calls report(i, outcome) for each matrix.
 template <class T, class Report>
-void run_each(const Request<T>& request, Arena& arena, const Report& report) {
+void run_each(const Request<T>& request, bool reports, Arena& arena, const Report& report) {
+  const bool writes_nothing = request.x.first.rows == 0 || request.x.first.cols == 0;
+  if (writes_nothing && !reports && request.a.count > 1) return;  // however long the stack
   std::array<Outcome, tuning::batch> outcomes;
   for_each_panel(request.a.count, tuning::batch, [&](Index start, Index count) {
     run_batch(request, start, {outcomes.data(), count}, arena);
-    for (Index i = 0; i < count; ++i) report(start + i, outcomes[i]);
+    for (Index i = 0; i < count && reports; ++i) report(start + i, outcomes[i]);
   });
 }
 

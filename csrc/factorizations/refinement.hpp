@@ -25,9 +25,8 @@ struct SeminormalEquations {
 
   bool converges() const { return contraction <= bounds::max_contraction; }
 
-  // Whether the problem is so small that residuals in extended precision cost next to nothing.
   bool affords_extended_precision(In<T> b) const {
-    return g.rows() * g.cols() * b.cols() <= tuning::extended_work;
+    return detail::affords_extended_precision(g.rows(), g.cols(), b.cols());
   }
 
   // x = (L L')+ G' b and x = G (L L')+ b, without refinement.
@@ -53,8 +52,11 @@ struct SeminormalEquations {
     const auto error = arena.matrix<T>(x.rows(), x.cols());
     copy(precise, x);
     iterate(x.cols(), arena, [&](Span<double> goals) {
-      extended ? extended->write(gradient, precise, b, arena)
-               : normal_product(gradient, g, precise, b, arena);
+      if (extended) {
+        extended->write(gradient, precise, b, arena);
+      } else {
+        normal_product(gradient, g, precise, b, arena);
+      }
       const auto half = solve_gram(error, converted<T>(gradient, arena), arena);
       subtract(precise, converted<D>(error, arena));
       for (Index k = 0; k < x.cols(); ++k) goals[k] = goal(precise.entries(k), extended.has_value());

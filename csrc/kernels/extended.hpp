@@ -40,9 +40,10 @@ struct Pair {
   }
 };
 
-inline void extended_gradient(const Gradient& p) {
+inline double extended_gradient(const Gradient& p) {
   constexpr Index w = width<Vector>;
   using Sum = Pair<Vector>;
+  Vector squares{};
   for (Index i = 0; i < p.rows; i += w) {
     Sum residual{-load(p.b + i), {}};
     for (Index j = 0; j < p.cols; ++j) {
@@ -50,6 +51,7 @@ inline void extended_gradient(const Gradient& p) {
     }
     Sum normalized{residual.high, {}};
     normalized.add(residual.low, Vector{});
+    squares += abs2(normalized.high);
     const Sum parts = Sum::split(normalized.high);
     store(p.b + i, parts.high);
     store(p.work + i, parts.low + normalized.low);
@@ -63,6 +65,9 @@ inline void extended_gradient(const Gradient& p) {
     for (Index i = 0; i < w; ++i) total.add(lane(sums.high, i), lane(sums.low, i));
     p.x[j] = total.high + total.low;
   }
+  double total = 0;
+  for (Index i = 0; i < w; ++i) total += lane(squares, i);
+  return total;
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -74,7 +74,7 @@ struct Product {
 // The most doubles that a vector holds, in any instruction set.
 constexpr std::ptrdiff_t widest = 8;
 
-// Replaces x by g' (g x - b). g is column-major, its rows are a multiple of `widest`, and b and
+// Replaces x by g' (g x - b), and returns |g x - b|^2. g is column-major, its rows are a multiple of `widest`, and b and
 // `work` have as many. b is destroyed.
 struct Gradient {
   const double* g;
@@ -91,7 +91,7 @@ struct Kernels {
   std::ptrdiff_t width;
   void (*stack)(const Batch&);   // one matrix to a vector lane
   void (*single)(const Batch&);  // the same code on scalars
-  void (*gradient)(const Gradient&);
+  double (*gradient)(const Gradient&);
 
   // Null in the baseline, where the BLAS may have wider vectors than the compiler.
   void (*product)(const Product&);

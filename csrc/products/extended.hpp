@@ -1,11 +1,17 @@
-// The gradient G'(G x - b) of a small least-squares problem, to some 23 digits. With it, refinement
-// goes on to digits of x that no backward-stable solver is sure of.
+// The residual G x - b and the gradient G'(G x - b) of a small least-squares problem, to some 23
+// digits. With the gradient, refinement goes on to digits of x that no backward-stable solver is sure of.
 #pragma once
 
 #include "base/entrywise.hpp"
+#include "base/tuning.hpp"
 #include "kernels/table.hpp"
 
 namespace geninv::detail {
+
+// Whether a problem is so small that this costs next to nothing.
+inline bool affords_extended_precision(Index rows, Index cols, Index right_hand_sides) {
+  return rows * cols * right_hand_sides <= tuning::extended_work;
+}
 
 // The kernel takes real numbers, so a complex G becomes [re -im; im re], and a vector [re; im].
 template <class T>
@@ -22,7 +28,9 @@ class ExtendedGradient {
     }
   }
 
-  void write(Matrix<Double<T>> out, In<Double<T>> x, In<T> b, Arena& arena) const {
+  // Writes the gradients. Returns the squared norms of the residuals.
+  Span<double> write(Matrix<Double<T>> out, In<Double<T>> x, In<T> b, Arena& arena) const {
+    const auto squares = arena.vector<double>(b.cols());
     const Arena::Frame frame(arena);
     const auto v = arena.vector<double>(g_.cols());
     const auto residual = arena.vector<double>(g_.rows(), 0);
@@ -30,13 +38,14 @@ class ExtendedGradient {
     for (Index k = 0; k < b.cols(); ++k) {
       to_real(Matrix<double>(v), x.col(k));
       to_real(Matrix<double>(residual), b.col(k));
-      kernels::active().gradient({g_.data(), g_.rows(), g_.cols(), g_.col_stride(), v.begin(),
+      squares[k] = kernels::active().gradient({g_.data(), g_.rows(), g_.cols(), g_.col_stride(), v.begin(),
                                   residual.begin(), work.begin()});
       for (Index j = 0; j < x.rows(); ++j) {
         out(j, k) = v[j];
         if constexpr (is_complex<T>) out(j, k).imag(v[x.rows() + j]);
       }
     }
+    return squares;
   }
 
  private:

@@ -13,21 +13,9 @@ methods: dict[str, int]
 
 def load_table(address_of: Callable[[str], int], ilp64: bool, /) -> None: ...
 def fits_lanes(rows: int, cols: int, /) -> bool: ...
-def direct(a: object, b: object, rtol: float, hermitian: bool, /) -> NDArray[Any] | None: ...
-def direct_with_info(
-    a: object, b: object, rtol: float, hermitian: bool, s: NDArray[np.float64] | None, /
-) -> tuple[NDArray[Any], int, float, str] | None: ...
 def run(
-    a: NDArray[Any],
-    b: NDArray[Any] | None,
-    x: NDArray[Any],
-    rtol: NDArray[np.float64],
-    atol: float,
-    hermitian: bool,
-    routes: int,
-    is_factor: bool,
-    /,
-) -> NDArray[np.void] | None: ...
+    a: object, b: object, cutoff: object, settings: tuple[object, ...], out: NDArray[Any] | None, /
+) -> Any: ...
 def factorize(a: NDArray[Any], l: NDArray[Any], rtol: float | None, pivot: bool, /) -> int: ...
 def update(
     high: NDArray[Any], low: NDArray[Any], a: NDArray[Any], b: NDArray[Any], forget: float, /

@@ -29,8 +29,6 @@ class Info:
 
 
 def info_of(outcomes: NDArray[np.void]) -> Info:
-    if outcomes.ndim == 0:
-        rank, cond, route = outcomes.item()
-        return Info(rank, cond, _core.route_names[route])
+    """For a stack."""
     routes = np.array(_core.route_names)[outcomes["route"]]
     return Info(outcomes["rank"].copy(), outcomes["cond"].copy(), routes)

@@ -10,8 +10,6 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike, NDArray
 
-from geninv import _core
-
 
 class Unset(enum.Enum):
     UNSET = enum.auto()
@@ -27,10 +25,12 @@ class UnitError(TypeError):
 Array: TypeAlias = NDArray[Any]
 DType: TypeAlias = np.dtype[Any]
 Method: TypeAlias = Literal["auto", "qr", "svd", "courrieu"]
+Cutoff: TypeAlias = float | Array
 Rtol: TypeAlias = ArrayLike | Unset | None
 
 UNSET = Unset.UNSET
 DEFAULT_CUTOFF = 1e-15
+_REAL_SCALARS = (float, int, np.floating, np.integer)
 _PLAIN_TYPES = frozenset({bool, int, float, complex, np.float32, np.float64, np.ndarray})
 
 
@@ -156,6 +156,11 @@ def in_double(dtype: DType) -> DType:
     return np.promote_types(dtype, np.float64)
 
 
+@functools.lru_cache
+def _eps(dtype: DType) -> float:
+    return float(np.finfo(result_dtype(dtype)).eps)
+
+
 def readable(array: Array, dtype: DType) -> Array:
     """The array itself if the core can read it as `dtype`, and otherwise a copy."""
     if (
@@ -174,18 +179,18 @@ def rounded(array: Array, dtype: DType) -> Array:
         return array.astype(dtype, copy=False)
 
 
-def cutoff_of(rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype: DType) -> Array:
-    """The relative cutoff for a stack of this shape, as an array that broadcasts to the stack."""
+def cutoff_of(rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype: DType) -> Cutoff:
+    """The relative cutoff for a stack of this shape: a float, or an array that broadcasts to it."""
     if rcond is not None and rtol is not UNSET:
         raise ValueError("`rtol` and `rcond` can't be both set; pass only one")
     chosen = rtol if rcond is None else rcond
     if chosen is None:
-        return np.array(max(shape[-2:]) * float(np.finfo(result_dtype(dtype)).eps))
+        return max(shape[-2:]) * _eps(dtype)
     if chosen is UNSET:
-        return np.array(DEFAULT_CUTOFF)
+        return DEFAULT_CUTOFF
+    if isinstance(chosen, _REAL_SCALARS) and chosen >= 0:
+        return float(chosen)
     given = np.asarray(chosen)
-    if type(chosen) is float and chosen >= 0:
-        return given
     if given.dtype.kind not in "biufO":
         raise TypeError(f"the cutoff must be a real number or an array of them, not {given.dtype}")
     cutoff = np.asarray(np.maximum(given.astype(np.float64), 0))
@@ -198,12 +203,6 @@ def cutoff_of(rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype
             f"a cutoff of shape {cutoff.shape} does not broadcast to a stack of shape {shape[:-2]}"
         ) from None
     return cutoff
-
-
-def routes_of(method: str) -> int:
-    if not isinstance(method, str) or method not in _core.methods:
-        raise ValueError(f"method must be one of {list(_core.methods)}, not {method!r}")
-    return _core.methods[method]
 
 
 def wrap_like(

@@ -1,17 +1,21 @@
 """NumPy's interface to least squares."""
 
+import functools
 from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv import _core, _inputs
+from geninv import _calls, _core, _inputs
 from geninv._inputs import UNSET, Array
+from geninv._settings import Report, Settings
 from geninv._stand_in import stands_in_for
 
 _numpy_lstsq: Any = np.linalg.lstsq  # before any patch
 _EPS = float(np.finfo(np.float64).eps)
+_SETTINGS = Settings(report=Report.LSTSQ)
+_int32 = functools.lru_cache(np.int32)  # making one is a tenth of a small call
 
 
 @stands_in_for("numpy.linalg")
@@ -49,6 +53,11 @@ def lstsq(
     numpy.linalg.LinAlgError
         If `a` holds NaN or infinity, or the shapes do not fit together.
     """
+    if b is not None and (rcond is None or (isinstance(rcond, float) and 0 < rcond < 1)):
+        found = _core.run(a, b, rcond, _SETTINGS, None)
+        if found is not None:
+            x, residuals, rank, s = found
+            return x, residuals, _int32(rank), s
     if _inputs.overrides_numpy(a) or _inputs.overrides_numpy(b):
         return _lstsq_of_their_type(a, b, rcond)  # type: ignore[no-any-return]
     matrix, right = _inputs.as_matrices(a), _inputs.as_array(b, "b")
@@ -58,30 +67,19 @@ def lstsq(
             "two-dimensional a and a b of one or two axes; for stacks, use geninv.solve"
         )
     dtype = _inputs.result_dtype(matrix.dtype, right.dtype)
-    rows, cols = matrix.shape
+    _inputs.solution_shape(matrix.shape, right.shape)
     if rcond is None:
-        cutoff = _EPS * max(rows, cols)
+        cutoff = _EPS * max(matrix.shape)
     else:
         cutoff = float(_inputs.cutoff_of(rcond, UNSET, matrix.shape, dtype))
         cutoff = cutoff if 0 < cutoff < 1 else _EPS / 2
 
-    s = np.empty(min(rows, cols))
     double = _inputs.in_double(dtype)
-    found = None
-    if dtype == double:
-        found = _core.direct_with_info(matrix, right, cutoff, False, s)
-    if found is None:
-        _inputs.solution_shape(matrix.shape, right.shape)
-        matrix, right = _inputs.readable(matrix, double), _inputs.readable(right, double)
-        found = _core.direct_with_info(matrix, right, cutoff, False, s)
-    assert found is not None
-    x, rank = found[:2]
-
-    with np.errstate(all="ignore"):
-        residuals = _squared_norms(right - matrix @ x) if rank == cols < rows else np.empty(0)
-        if dtype != double:
+    x, residuals, rank, s = _calls.run(matrix, right, (), double, cutoff, _SETTINGS)
+    if dtype != double:
+        with np.errstate(all="ignore"):
             x, residuals, s = x.astype(dtype), residuals.astype(np.float32), s.astype(np.float32)
-    return _inputs.wrap_like(b, x, "b"), _inputs.wrap_like(b, residuals, "b"), np.int32(rank), s
+    return _inputs.wrap_like(b, x, "b"), _inputs.wrap_like(b, residuals, "b"), _int32(rank), s
 
 
 def _lstsq_of_their_type(a: object, b: object, rcond: float | None) -> Any:
@@ -89,9 +87,3 @@ def _lstsq_of_their_type(a: object, b: object, rcond: float | None) -> Any:
     if rcond is None and not all(isinstance(value, np.ndarray) for value in (a, b)):
         return _numpy_lstsq(a, b)
     return _numpy_lstsq(a, b, rcond)
-
-
-def _squared_norms(columns: Array) -> Array:
-    if columns.ndim == 1:
-        return np.array([np.vdot(columns, columns).real])
-    return np.asarray(np.einsum("ij,ij->j", columns.conj(), columns).real)

@@ -5,9 +5,10 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _inputs, _stacks
-from geninv._info import Info, info_of
-from geninv._inputs import UNSET, Array, Method, Rtol
+from geninv import _calls, _core, _inputs, _stacks
+from geninv._info import Info
+from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Method, Rtol
+from geninv._settings import GENERAL, HERMITIAN, settings_of
 from geninv._stand_in import stands_in_for
 
 _numpy_pinv: Any = np.linalg.pinv  # before any patch
@@ -99,10 +100,13 @@ def pinv(
     array([[0.25, 0.25],
            [0.25, 0.25]])
     """
-    if method == "auto" and rtol is UNSET:
-        result = _stacks.shortcut(a, None, rcond, bool(hermitian), return_info, workers)
-        if result is not None:
-            return result
+    if method == "auto" and not return_info and type(workers) is int and workers > 0:
+        # Most calls need no more checks than the core's own, and a small one has no time for more.
+        cutoff = (DEFAULT_CUTOFF if rtol is UNSET else rtol) if rcond is None else rcond
+        if rcond is None or rtol is UNSET:
+            x = _core.run(a, None, cutoff, HERMITIAN if hermitian else GENERAL, None)
+            if x is not None:
+                return x  # type: ignore[no-any-return]
     if method == "auto" and not return_info and _inputs.overrides_numpy(a):
         given = _inputs.given(rcond=(rcond, None), hermitian=(hermitian, False), rtol=(rtol, UNSET))
         return _numpy_pinv(a, **given)  # type: ignore[no-any-return]
@@ -110,21 +114,15 @@ def pinv(
         _inputs.require_no_unit(a, "a")
 
     matrices = _inputs.as_matrices(a)
-    *stack, rows, cols = matrices.shape
-    if hermitian and rows and cols:
+    if hermitian and 0 not in matrices.shape[-2:]:
         _inputs.require_square(matrices)
-    x, outcomes = _stacks.run(
+    found = _calls.run(
         matrices,
         None,
-        (*stack, cols, rows),
+        matrices.shape[:-2],
         _inputs.result_dtype(matrices.dtype),
         _inputs.cutoff_of(rcond, rtol, matrices.shape, matrices.dtype),
-        _stacks.Settings(
-            _inputs.routes_of(method),
-            hermitian=bool(hermitian),
-            wants_outcomes=return_info,
-            workers=_stacks.count_workers(workers),
-        ),
+        settings_of(method, hermitian and matrices.shape[-2] == matrices.shape[-1], return_info),
+        _stacks.count_workers(workers),
     )
-    x = _inputs.wrap_like(a, x)
-    return (x, info_of(outcomes)) if return_info else x
+    return (_inputs.wrap_like(a, found[0]), found[1]) if return_info else _inputs.wrap_like(a, found)

@@ -5,9 +5,10 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _inputs, _stacks
-from geninv._info import Info, info_of
-from geninv._inputs import UNSET, Array, Method, Rtol
+from geninv import _calls, _core, _inputs, _stacks
+from geninv._info import Info
+from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Method, Rtol
+from geninv._settings import GENERAL, settings_of
 
 
 @overload
@@ -82,27 +83,26 @@ def solve(
     >>> solve([[1.0, 1.0]], [2.0])
     array([1., 1.])
     """
-    if method == "auto" and rtol is UNSET and b is not None:
-        result = _stacks.shortcut(a, b, rcond, False, return_info, workers)
-        if result is not None:
-            return result
+    if method == "auto" and not return_info and type(workers) is int and workers > 0:
+        cutoff = (DEFAULT_CUTOFF if rtol is UNSET else rtol) if rcond is None else rcond
+        if b is not None and (rcond is None or rtol is UNSET):
+            x = _core.run(a, b, cutoff, GENERAL, None)
+            if x is not None:
+                return x  # type: ignore[no-any-return]
 
     _inputs.require_plain(a, "a")
     _inputs.require_plain(b, "b", allow_unit=isinstance(b, np.ndarray))  # x gets b's unit
     matrices, right = _inputs.as_matrices(a), _inputs.as_array(b, "b")
     shape = _inputs.solution_shape(matrices.shape, right.shape)
-    columns, matrix_shape = (right[:, None], (*shape, 1)) if right.ndim == 1 else (right, shape)
-    x, outcomes = _stacks.run(
+    stack = shape[: -1 if right.ndim == 1 else -2]
+    found = _calls.run(
         matrices,
-        columns,
-        matrix_shape,
+        right,
+        stack,
         _inputs.result_dtype(matrices.dtype, right.dtype),
-        _inputs.cutoff_of(rcond, rtol, matrix_shape[:-2] + matrices.shape[-2:], matrices.dtype),
-        _stacks.Settings(
-            _inputs.routes_of(method),
-            wants_outcomes=return_info,
-            workers=_stacks.count_workers(workers),
-        ),
+        _inputs.cutoff_of(rcond, rtol, stack + matrices.shape[-2:], matrices.dtype),
+        settings_of(method, False, return_info),
+        _stacks.count_workers(workers),
     )
-    x = _inputs.wrap_like(b, x.reshape(shape), "b", same_unit=True)
-    return (x, info_of(outcomes)) if return_info else x
+    x = _inputs.wrap_like(b, found[0] if return_info else found, "b", same_unit=True)
+    return (x, found[1]) if return_info else x

@@ -10,32 +10,16 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from geninv import _blas, _core
-from geninv._info import Info
-from geninv._inputs import (
-    DEFAULT_CUTOFF,
-    Array,
-    DType,
-    first_non_finite,
-    non_finite_error,
-    readable,
-)
+from geninv._inputs import Array, first_non_finite, non_finite_error, readable
+from geninv._settings import Report, Settings
 
 _Piece: TypeAlias = tuple[int | slice, ...]
-
-
-class Settings(NamedTuple):
-    routes: int = _core.methods["auto"]
-    atol: float = 0.0
-    hermitian: bool = False
-    is_factor: bool = False  # the matrix is the triangular factor of the data
-    wants_outcomes: bool = False
-    workers: int = 1
 
 
 def _cores() -> int:
@@ -58,10 +42,11 @@ def count_workers(workers: int | None) -> int:
 
 
 def _share_with_blas(workers: int, rows: int, cols: int) -> int:
-    """Each worker that calls the BLAS brings the BLAS's threads with it."""
+    """Each worker that calls the BLAS brings the BLAS's threads with it, if their number is known."""
     if workers == 1 or _core.fits_lanes(rows, cols):
         return workers
-    return min(workers, max(1, _cores() // (_blas.library.threads() or _cores())))
+    threads = _blas.library.threads()
+    return min(workers, max(1, _cores() // threads)) if threads else workers
 
 
 def _has_one_stride(array: Array, axes: int) -> bool:
@@ -87,7 +72,10 @@ def _for_each(work: Callable[[_Piece], None], pieces: Iterator[_Piece], workers:
     with ThreadPoolExecutor(workers) as pool:
         try:
             for piece in pieces:
-                pending.append(pool.submit(work, piece))
+                try:
+                    pending.append(pool.submit(work, piece))
+                except RuntimeError:  # Python is shutting down, and starts no more threads
+                    work(piece)
                 if len(pending) > 2 * workers:
                     pending.popleft().result()
             while pending:
@@ -96,19 +84,16 @@ def _for_each(work: Callable[[_Piece], None], pieces: Iterator[_Piece], workers:
             pool.shutdown(cancel_futures=True)
 
 
-def _call(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings) -> Array:
-    rest = s.atol, s.hermitian, s.routes, s.is_factor
-    outcomes = _core.run(a, b, x, cutoff, *rest)
-    if outcomes is None:
-        a, b = readable(a, x.dtype), None if b is None else readable(b, x.dtype)
-        outcomes = _core.run(a, b, x, readable(cutoff, cutoff.dtype), *rest)
-    assert outcomes is not None
-    return outcomes
+def run(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings, workers: int) -> Array:
+    """Write pinv(a), or pinv(a) @ b, to x, and return the outcomes if they are to be reported.
 
-
-def _run_stack(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings) -> Array:
+    a and b have two axes or more, and broadcast with the cutoff to x's stack.
+    """
     stack = x.shape[:-2]
-    outcomes = np.zeros(stack if s.wants_outcomes else (), _core.outcome_dtype)
+    reports = s.report == Report.OUTCOME
+    outcomes = np.zeros(stack if reports else (), _core.outcome_dtype)
+    if x.size == 0 and (a.size == 0 or not reports):
+        return outcomes  # at once, however many empty matrices there are
     named = {"a": a, "b": b, "x": x, "cutoff": cutoff, "outcomes": outcomes}
     arrays = {}
     for name, array in named.items():
@@ -123,7 +108,9 @@ def _run_stack(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings) 
     def work(piece: _Piece) -> None:
         part = {name: array[piece] for name, array in arrays.items()}
         try:
-            found = _call(part["a"], part.get("b"), part["x"], part["cutoff"], s)
+            right = readable(part["b"], x.dtype) if "b" in part else None
+            cutoffs = readable(part["cutoff"], cutoff.dtype)
+            found = _core.run(readable(part["a"], x.dtype), right, cutoffs, s, part["x"])
         except LinAlgError:
             bad = first_non_finite(part["a"], lower_only=s.hermitian)
             if bad is None:
@@ -131,39 +118,14 @@ def _run_stack(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings) 
             place = [i.start + bad[0] if isinstance(i, slice) else i for i in piece]
             index = tuple(map(int, np.unravel_index(np.ravel_multi_index(place, walked), stack)))
             raise non_finite_error(index + bad[1:], "the stack") from None
-        if s.wants_outcomes:
-            part["outcomes"][...] = found
+        assert found is not None
+        if reports:
+            part["outcomes"][...] = found[1]
 
     rows, cols = a.shape[-2:]
     entries = rows * cols + (0 if b is None else (rows + cols) * b.shape[-1])
     length = max(1, _core.entries_per_piece // max(entries, 1))
-    workers = _share_with_blas(s.workers, rows, cols) if math.prod(stack) > length else 1
+    workers = _share_with_blas(workers, rows, cols) if math.prod(stack) > length else 1
     if math.prod(stack):
         _for_each(work, _pieces(walked, length), workers)
     return outcomes
-
-
-def shortcut(
-    a: object, b: object, rcond: object, hermitian: bool, return_info: bool, workers: object
-) -> Array | tuple[Array, Info] | None:
-    """The result, if the input is plain enough for the core to take without more checks."""
-    cutoff = DEFAULT_CUTOFF if rcond is None else rcond
-    if type(cutoff) is not float or type(workers) is not int or workers < 1:
-        return None
-    if not return_info:
-        return _core.direct(a, b, cutoff, hermitian)
-    found = _core.direct_with_info(a, b, cutoff, hermitian, None)
-    return found and (found[0], Info(*found[1:]))
-
-
-def run(
-    a: Array, b: Array | None, shape: tuple[int, ...], dtype: DType, cutoff: Array, s: Settings
-) -> tuple[Array, Array]:
-    """pinv(a), or pinv(a) @ b, which has this shape and dtype, and the core's outcomes.
-
-    a and b have two axes or more, and broadcast with the cutoff to the result's stack.
-    """
-    x = np.empty(shape, dtype)
-    if x.ndim > 2:
-        return x, _run_stack(a, b, x, cutoff, s)
-    return x, _call(a[None], b, x, cutoff[None], s).reshape(())

@@ -9,7 +9,7 @@ from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
 from geninv import _inputs, _summary
-from geninv._info import Info, info_of
+from geninv._info import Info
 from geninv._inputs import UNSET, Array, DType, Rtol
 
 _FORMAT_VERSION = 1
@@ -144,9 +144,9 @@ class StreamingLstsq:
             raise LinAlgError("there are no rows yet; call update() first")
         cutoff = _inputs.cutoff_of(rcond, rtol, (rows.total, rows.widths[0]), rows.a_dtype)
         dtype = _inputs.result_dtype(rows.a_dtype, rows.b_dtype)
-        x, outcome = _summary.solve(rows.state[0], cutoff, dtype)
+        x, info = _summary.solve(rows.state[0], cutoff, dtype)
         x = x[:, 0] if rows.is_vector else x
-        return (x, info_of(outcome)) if return_info else x
+        return (x, info) if return_info else x
 
     def __getstate__(self) -> dict[str, Any]:
         """Built-in types only, so that the format depends on no version of NumPy."""

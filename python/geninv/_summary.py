@@ -6,8 +6,12 @@ values and least-squares solutions. A summary is a block of rows too, so summari
 
 import numpy as np
 
-from geninv import _core, _inputs, _stacks
-from geninv._inputs import Array, DType
+from geninv import _calls, _core, _inputs
+from geninv._info import Info
+from geninv._inputs import Array, Cutoff, DType
+from geninv._settings import Report, Settings
+
+_SETTINGS = Settings(is_factor=True, report=Report.OUTCOME)
 
 
 def empty(cols: int, outputs: int, dtype: DType) -> Array:
@@ -28,8 +32,8 @@ def of_rows(a: Array, b: Array) -> Array:
     return summary
 
 
-def solve(summary: Array, cutoff: Array, dtype: DType) -> tuple[Array, Array]:
-    """The least-squares solution, n x k, and the core's outcome."""
-    r, z = np.hsplit(summary, [len(summary)])
-    x, outcome = _stacks.run(r, z, z.shape, z.dtype, cutoff, _stacks.Settings(is_factor=True))
-    return _inputs.rounded(x, dtype), outcome
+def solve(summary: Array, cutoff: Cutoff, dtype: DType) -> tuple[Array, Info]:
+    """The least-squares solution, n x k, and what was found."""
+    cols = len(summary)
+    x, info = _calls.run(summary[:, :cols], summary[:, cols:], (), summary.dtype, cutoff, _SETTINGS)
+    return _inputs.rounded(x, dtype), info

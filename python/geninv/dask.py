@@ -105,7 +105,7 @@ def _unit(r: Array) -> Array:
 
 def _whitener(r: Array, unit: Array, cutoff: Array) -> Array:
     """F = V / s over the singular values kept, padded with zeros."""
-    rank = int(_summary.solve(r, cutoff, r.dtype)[1]["rank"])
+    rank = int(_summary.solve(r, cutoff, r.dtype)[1].rank)
     _, s, vh = np.linalg.svd(r * unit)
     f = np.zeros_like(r)
     f[:, :rank] = vh[:rank].conj().T / s[:rank]

@@ -1,11 +1,12 @@
 """`pinv` and `pinvh` with the signatures and defaults of ``scipy.linalg``. SciPy is not needed."""
 
+import functools as _functools
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _inputs, _stacks
+from geninv import _calls, _inputs, _settings
 from geninv._inputs import Array
 from geninv._stand_in import stands_in_for as _stands_in_for
 
@@ -20,6 +21,7 @@ def _as_matrices(a: ArrayLike) -> Array:
     return array
 
 
+@_functools.lru_cache
 def _lapack_dtype(dtype: _inputs.DType) -> _inputs.DType:
     """The smallest LAPACK type that holds the dtype, or else the largest."""
     single = np.can_cast(dtype, np.complex64)
@@ -34,15 +36,15 @@ def _invert(
     if not ((atol is None or atol >= 0) and (rtol is None or rtol >= 0)):
         raise ValueError(f"atol and rtol values must be positive, but are {atol} and {rtol}")
     dtype = _lapack_dtype(a.dtype)
-    x, outcomes = _stacks.run(
-        a,
-        None,
-        a.swapaxes(-1, -2).shape,
-        dtype,
-        _inputs.cutoff_of(None, rtol, a.shape, dtype),
-        _stacks.Settings(atol=float(atol or 0), hermitian=hermitian, wants_outcomes=return_rank),
-    )
-    return (x, outcomes["rank"].copy()[()]) if return_rank else x
+    settings = _settings.with_routes(_settings.GENERAL.routes, hermitian, bool(return_rank))
+    if atol:
+        settings = settings._replace(atol=float(atol))
+    cutoff = _inputs.cutoff_of(None, rtol, a.shape, dtype)
+    found = _calls.run(a, None, a.shape[:-2], dtype, cutoff, settings)
+    if not return_rank:
+        return found
+    x, info = found
+    return x, info.rank if a.ndim > 2 else np.intp(info.rank)
 
 
 @_stands_in_for("scipy.linalg")
