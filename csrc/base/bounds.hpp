@@ -111,6 +111,10 @@ constexpr int max_sweeps = 20;
 constexpr double safe_double = 0x1p100;
 constexpr double safe_single = 0x1p20;
 
+// A column of a stream's summary is rescaled before its largest entry is this many binary orders
+// from 1, and entries as far below that are dropped. Their rounding errors are then normal numbers.
+constexpr int summary_exponent_range = 400;
+
 // What is this far below the largest entry may have underflowed when it was squared.
 constexpr double invisible = 0x1p-100;
 

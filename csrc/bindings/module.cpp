@@ -56,19 +56,24 @@ Index factorize_array(const py::array& a, const py::array& l, std::optional<doub
   return rank;
 }
 
-template <class T>
-void update_as(const py::array& high, const py::array& low, const py::array& a, const py::array& b,
-               double forget) {
-  const std::array state{matrix<T>(high), matrix<T>(low)};
-  const std::array rows{matrix<const T>(a), matrix<const T>(b)};
-  compute(static_cast<double>(high.size() + a.size()),
-          [&](Arena& arena) { update(state[0], state[1], rows[0], rows[1], forget, arena); });
+using OptionalArray = std::optional<py::array>;
+
+Span<std::int64_t> exponents_of(const OptionalArray& array) {
+  return array ? matrix<std::int64_t>(*array).entries(0) : Span<std::int64_t>{};
 }
 
-void update_arrays(const py::array& high, const py::array& low, const py::array& a,
-                   const py::array& b, double forget) {
-  (holds<double>(high) ? update_as<double> : update_as<std::complex<double>>)(high, low, a, b,
-                                                                              forget);
+// `state` holds a summary's two halves.
+void update_arrays(const py::array& state, const OptionalArray& exponents, const py::array& a,
+                   const py::array& b, const OptionalArray& row_exponents, double forget) {
+  const auto update_as = [&](auto zero) {
+    using T = decltype(zero);
+    const StackView<T> halves = view<T>(state);
+    const Summary<T> summary{matrix_at(halves, 0), matrix_at(halves, 1), exponents_of(exponents)};
+    const Rows<T> rows{matrix<const T>(a), matrix<const T>(b), exponents_of(row_exponents)};
+    compute(static_cast<double>(state.size() + a.size()),
+            [&](Arena& arena) { update(summary, rows, forget, arena); });
+  };
+  holds<double>(state) ? update_as(double{}) : update_as(std::complex<double>{});
 }
 
 void translate(std::exception_ptr exception) {  // NOLINT(performance-unnecessary-value-param)

@@ -9,9 +9,14 @@ namespace geninv::detail {
 struct Cutoff {
   double rtol = bounds::default_cutoff;
   double atol = 0;
-  // False for the triangular factor of a larger matrix. Its rows are not the data's, and scaling
-  // them would blow up those that hold only noise.
-  bool equilibrates_rows = true;
+  // Whether the matrix is the triangular factor that reflectors made of the data, and not the data.
+  bool is_factor = false;
+
+  // A factor's rows are not the data's, and scaling them would blow up those that hold only noise.
+  bool equilibrates_rows() const { return !is_factor; }
+
+  // The noise in a factorization of the matrix that adds `own` noise of its own.
+  double noise(double own) const { return is_factor ? std::max(own, bounds::reflector_noise) : own; }
 
   // Each of these takes the largest singular value.
 
@@ -25,10 +30,10 @@ struct Cutoff {
     return norm + bounds::invisible * largest <= at(largest);
   }
 
-  Cutoff raised(double factor) const { return {rtol * factor, atol * factor, equilibrates_rows}; }
+  Cutoff raised(double factor) const { return {rtol * factor, atol * factor, is_factor}; }
 
   // For a route that cannot tell small singular values from noise, and leaves them to the others.
-  Cutoff above_noise() const { return {std::max(rtol, bounds::droppable), atol, equilibrates_rows}; }
+  Cutoff above_noise() const { return {std::max(rtol, bounds::droppable), atol, is_factor}; }
 };
 
 // Whether all singular values of a are certainly above the cutoff. May sharpen `e` to find out.

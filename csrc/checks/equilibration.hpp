@@ -69,7 +69,7 @@ double equilibration_gain(const Panels<T>& g, const Cutoff& cutoff, Arena& arena
   Spread cols;
   Spread rows;
   cols.include(unit_weights(norms, level));
-  if (cutoff.equilibrates_rows) {
+  if (cutoff.equilibrates_rows()) {
     g.in_pieces().for_each(arena, [&](In<T> panel, Index /*start*/) {
       rows.include(row_weights(panel, g, level, arena));
     });

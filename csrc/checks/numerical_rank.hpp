@@ -59,7 +59,7 @@ Index numerical_rank(const RankRange& range, double norm, const Panels<T>& g, co
                      Arena& arena) {
   if (range.least == range.most) return range.most;
   const Index rank =
-      equilibrated_rank(g, cutoff.at(norm), cutoff.equilibrates_rows, range.most, arena);
+      equilibrated_rank(g, cutoff.at(norm), cutoff.equilibrates_rows(), range.most, arena);
   return std::clamp(rank, range.least, range.most);
 }
 

@@ -56,7 +56,7 @@ class Answer {
     p.g = g;
     p.hermitian = request_.hermitian;
     p.cutoff = {request_.rtol[i_ * request_.rtol_stride], std::ldexp(request_.atol, -exponent),
-                !request_.is_factor};
+                request_.is_factor};
     p.accuracy = accuracy_of(request_);
     p.floor = floor_for<T>;
     p.vectors = request_.solving ? x_.cols() : g.rows();

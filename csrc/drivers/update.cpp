@@ -1,7 +1,6 @@
 #include "drivers/update.hpp"
 
 #include "drivers/prepare.hpp"
-#include "factorizations/summary.hpp"
 
 namespace geninv::detail {
 namespace {
@@ -17,7 +16,8 @@ bool is_upper_triangular(Matrix<const T> a) {
 }  // namespace
 
 template <class T>
-void update(Matrix<T> high, Matrix<T> low, In<T> a, In<T> b, double forget, Arena& arena) {
+void update(const Summary<T>& summary, const Rows<T>& given, double forget, Arena& arena) {
+  const auto& [a, b, row_exponents] = given;
   const Arena::Frame frame(arena);
   const Index n = a.cols();
   const int exponent = excess_exponent(checked_magnitude(a, false));
@@ -32,13 +32,19 @@ void update(Matrix<T> high, Matrix<T> low, In<T> a, In<T> b, double forget, Aren
     copy(rows.left(n), a);
     copy(rows.cols_from(n), b);
   }
-  const Summary<T> summary{high, low};
+  if (!summary.exponents.empty()) {
+    // Where a is silent, b adds nothing, and its size must not set a column's exponent.
+    for (Index i = 0; i < rows.rows(); ++i) {
+      if (largest_entry(rows.row(i).left(n)) == 0) fill(rows.row(i), 0);
+    }
+    align_exponents(summary, forget, rows, row_exponents);
+  }
   discount(summary, forget);
   absorb(summary, rows, tall || is_upper_triangular(a), arena);
 }
 
-template void update(Matrix<double>, Matrix<double>, In<double>, In<double>, double, Arena&);
 using Complex = std::complex<double>;
-template void update(Matrix<Complex>, Matrix<Complex>, In<Complex>, In<Complex>, double, Arena&);
+template void update(const Summary<double>&, const Rows<double>&, double, Arena&);
+template void update(const Summary<Complex>&, const Rows<Complex>&, double, Arena&);
 
 }  // namespace geninv::detail

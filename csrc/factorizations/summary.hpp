@@ -2,6 +2,8 @@
 // It has A's singular values and least-squares solutions, and is itself a block of rows to absorb.
 #pragma once
 
+#include <cstdint>
+
 #include "factorizations/cholesky.hpp"
 #include "factorizations/householder.hpp"
 
@@ -10,10 +12,14 @@ namespace geninv::detail {
 // The summary is high + low, both row-major. An update changes it little, so the change can be
 // computed to many more digits than the sum can hold; `low` keeps them. Rounding errors then stay
 // at a few eps however many updates there are, rather than turning an exact dependence into rank.
+//
+// Column j is stored divided by 2^exponents[j]. That keeps its digits when forgetting shrinks it
+// without end. No column of ordinary size is scaled, and `exponents` is empty if none ever is.
 template <class T>
 struct Summary {
   Matrix<T> high;
   Matrix<T> low;
+  Span<std::int64_t> exponents;
 };
 
 // high + low += change, by Knuth's two-sum.
@@ -38,6 +44,48 @@ void discount(const Summary<T>& summary, double factor) {
   const double loss = (1 - factor) / (1 + std::sqrt(factor));
   zip(summary.high, summary.low,
       [=](T& high, T& low) { compensated_add(high, low, -loss * high); });
+}
+
+// The exponent of a number of this size times 2^exponent, or the lowest there is for zero.
+inline std::int64_t exponent_of(double size, std::int64_t exponent) {
+  return size == 0 ? std::numeric_limits<std::int64_t>::min() : std::ilogb(size) + exponent;
+}
+
+// Multiplies by 2^exponent, which may be far beyond the range of a double.
+template <class T>
+void shift_in_place(Matrix<T> a, std::int64_t exponent) {
+  if (exponent != 0) copy_shifted(a, a, static_cast<int>(std::clamp<std::int64_t>(exponent, -4096, 4096)));
+}
+
+// Chooses each column's exponent for an update that discounts by `factor` and adds `rows`, and gives
+// it to both. Column j of the rows is stored divided by 2^row_exponents[j], unless that is empty.
+template <class T>
+void align_exponents(const Summary<T>& summary, double factor, Matrix<T> rows,
+                     Span<const std::int64_t> row_exponents) {
+  constexpr int range = bounds::summary_exponent_range;
+  for (Index j = 0; j < rows.cols(); ++j) {
+    std::int64_t& exponent = summary.exponents[j];
+    const std::int64_t incoming = row_exponents.empty() ? 0 : row_exponents[j];
+    const auto high = summary.high.col(j).top(std::min(j + 1, summary.high.rows()));
+    const auto low = summary.low.col(j).top(high.rows());
+    const double kept = largest_entry(high);
+    const double added = largest_entry(rows.col(j));
+    if ((kept == 0 && added == 0) || !std::isfinite(added)) continue;
+
+    // Entries that shrink faster than their column would become subnormal, and slow, for nothing.
+    const double least = factor < 1 ? std::ldexp(kept, -range) : 0;
+    zip(high, low, [=](T& entry, T& error) {
+      if (magnitude(entry) < least) entry = error = 0;
+    });
+
+    const std::int64_t size =
+        std::max(exponent_of(kept, exponent + std::ilogb(factor) / 2), exponent_of(added, incoming));
+    const std::int64_t chosen = size >= -range ? 0 : std::abs(size - exponent) <= range ? exponent : size;
+    shift_in_place(high, exponent - chosen);
+    shift_in_place(low, exponent - chosen);
+    shift_in_place(rows.col(j), incoming - chosen);
+    exponent = chosen;
+  }
 }
 
 // The norm of a column vector, whatever its scale.

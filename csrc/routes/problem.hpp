@@ -28,7 +28,7 @@ struct Problem {
   // The cutoff for a part of G that a route leaves out without finding its singular values.
   Cutoff remainder_cutoff(double largest) const {
     if (accuracy != Accuracy::spectrum || !cutoff.drops_noise(largest)) return cutoff;
-    return {bounds::default_cutoff, 0, cutoff.equilibrates_rows};
+    return {bounds::default_cutoff, 0, cutoff.is_factor};
   }
 };
 

@@ -69,7 +69,7 @@ class SecondPassRoute {
 
     const Cholesky<T> c = qr_.factor();
     const auto y1 = leading_inverse(c.l, arena_);
-    const SmallFactor<T> l(p_, c, bounds::pass_noise, arena_);
+    const SmallFactor<T> l(p_, c, p_.cutoff.noise(bounds::pass_noise), arena_);
     auto equations = l.as_trapezoid(y1, bracket_norm(c.l, arena_), Route::second_pass);
     if (!equations) {
       // The SVD is stable for any L, but Q L' is close to G only if the passes had small growth.

@@ -18,5 +18,11 @@ def run(
 ) -> Any: ...
 def factorize(a: NDArray[Any], l: NDArray[Any], rtol: float | None, pivot: bool, /) -> int: ...
 def update(
-    high: NDArray[Any], low: NDArray[Any], a: NDArray[Any], b: NDArray[Any], forget: float, /
+    halves: NDArray[Any],
+    exponents: NDArray[np.int64] | None,
+    a: NDArray[Any],
+    b: NDArray[Any],
+    row_exponents: NDArray[np.int64] | None,
+    forget: float,
+    /,
 ) -> None: ...

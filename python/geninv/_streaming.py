@@ -12,38 +12,45 @@ from geninv import _inputs, _summary
 from geninv._info import Info
 from geninv._inputs import UNSET, Array, DType, Rtol
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 
 class _Rows(NamedTuple):
     """All that is known of some rows. It is replaced whole, so a failed call changes nothing."""
 
-    state: Array
-    total: int
+    state: _summary.State
+    weight: float  # the sum of the rows' weights: their number, if none was ever forgotten
     a_dtype: DType
     b_dtype: DType
     is_vector: bool  # whether each row's b is a scalar
 
     @property
     def widths(self) -> tuple[int, int]:
-        _, cols, both = self.state.shape
+        _, cols, both = self.state.halves.shape
         return cols, both - cols
 
     def extended(
-        self, a: Array, b: Array, forget: float, count: int, a_dtype: DType, b_dtype: DType
+        self,
+        a: Array,
+        b: Array,
+        forget: float,
+        weight: float,
+        a_dtype: DType,
+        b_dtype: DType,
+        exponents: Array | None = None,
     ) -> _Rows:
-        """With [a b] added, which stand for `count` rows of these dtypes."""
+        """With [a b] added, which stand for rows of this weight and these dtypes."""
         if (a.shape[1], b.shape[1]) != self.widths:
             raise LinAlgError(
                 f"Incompatible dimensions: the rows so far have {self.widths[0]} columns in a and "
                 f"{self.widths[1]} in b, but these have {a.shape[1]} and {b.shape[1]}"
             )
-        state = _summary.updated(self.state, a, b, forget)
-        if _inputs.first_non_finite(state[0]) is not None:
+        state = self.state.updated(a, b, forget, exponents)
+        if _inputs.first_non_finite(state.halves[0]) is not None:
             raise LinAlgError("a column's norm overflows double precision; scale the data down")
         a_dtype = _inputs.result_dtype(self.a_dtype, a_dtype)
         b_dtype = _inputs.result_dtype(self.b_dtype, b_dtype)
-        return _Rows(state, self.total + count, a_dtype, b_dtype, self.is_vector)
+        return _Rows(state, forget * self.weight + weight, a_dtype, b_dtype, self.is_vector)
 
 
 class StreamingLstsq:
@@ -102,7 +109,7 @@ class StreamingLstsq:
 
         columns = right[:, None] if right.ndim == 1 else right
         rows = self._rows or _Rows(
-            _summary.empty(block.shape[1], columns.shape[1], dtypes[0]), 0, *dtypes, right.ndim == 1
+            _summary.State.empty(block.shape[1], columns.shape[1], dtypes[0]), 0.0, *dtypes, right.ndim == 1
         )
         self._rows = rows.extended(block, columns, float(forget), len(block), *dtypes)
         return self
@@ -115,8 +122,9 @@ class StreamingLstsq:
         if mine is None or theirs is None:
             self._rows = mine or theirs
         else:
-            r, z = np.hsplit(theirs.state[0], [theirs.widths[0]])
-            self._rows = mine.extended(r, z, 1.0, theirs.total, theirs.a_dtype, theirs.b_dtype)
+            r, z = np.hsplit(theirs.state.halves[0], [theirs.widths[0]])
+            dtypes = theirs.a_dtype, theirs.b_dtype
+            self._rows = mine.extended(r, z, 1.0, theirs.weight, *dtypes, theirs.state.exponents)
         return self
 
     @overload
@@ -136,15 +144,15 @@ class StreamingLstsq:
     ) -> Array | tuple[Array, Info]:
         """Return what `geninv.solve` would for all rows so far. It costs O(N^3).
 
-        The arguments are those of `geninv.solve`. The solution has shape (N,) if the first update
-        had a scalar for each row, and otherwise (N, K).
+        The arguments are those of `geninv.solve`. For ``rtol=None``, each row counts by its weight.
+        The solution has shape (N,) if the first update had a scalar for each row, else (N, K).
         """
         rows = self._rows
         if rows is None:
             raise LinAlgError("there are no rows yet; call update() first")
-        cutoff = _inputs.cutoff_of(rcond, rtol, (rows.total, rows.widths[0]), rows.a_dtype)
+        cutoff = _inputs.cutoff_of(rcond, rtol, (round(rows.weight), rows.widths[0]), rows.a_dtype)
         dtype = _inputs.result_dtype(rows.a_dtype, rows.b_dtype)
-        x, info = _summary.solve(rows.state[0], cutoff, dtype)
+        x, info = rows.state.solve(cutoff, dtype)
         x = x[:, 0] if rows.is_vector else x
         return (x, info) if return_info else x
 
@@ -152,12 +160,13 @@ class StreamingLstsq:
         """Built-in types only, so that the format depends on no version of NumPy."""
         saved: dict[str, Any] = {"version": _FORMAT_VERSION}
         if (rows := self._rows) is not None:
-            state = rows.state.astype(rows.state.dtype.newbyteorder("<"), copy=False)
+            state = rows.state.halves.astype(rows.state.halves.dtype.newbyteorder("<"), copy=False)
             saved |= {
                 "state": state.tobytes(),
                 "state_dtype": state.dtype.str,
                 "widths": rows.widths,
-                "count": rows.total,
+                "exponents": rows.state.exponents.astype("<i8").tobytes(),
+                "weight": rows.weight,
                 "a_dtype": rows.a_dtype.name,
                 "b_dtype": rows.b_dtype.name,
                 "is_vector": rows.is_vector,
@@ -166,19 +175,28 @@ class StreamingLstsq:
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         version = saved.get("version")
-        if version != _FORMAT_VERSION:
+        if version not in range(1, _FORMAT_VERSION + 1):
             raise ValueError(
                 f"this StreamingLstsq was saved in format version {version}, and this geninv reads "
-                f"version {_FORMAT_VERSION}; upgrade geninv to load a newer format"
+                f"versions up to {_FORMAT_VERSION}; upgrade geninv to load a newer format"
             )
-        rows = None
-        if len(saved) > 1:
-            try:
-                cols, outputs = saved["widths"]
-                state = np.frombuffer(saved["state"], saved["state_dtype"])
-                dtypes = np.dtype(saved["a_dtype"]), np.dtype(saved["b_dtype"])
-                state = state.reshape(2, cols, cols + outputs).astype(state.dtype.newbyteorder("="))
-                rows = _Rows(state, saved["count"], *dtypes, saved["is_vector"])
-            except (KeyError, TypeError, ValueError) as error:
-                raise ValueError(f"this saved StreamingLstsq is damaged: {error!r}") from error
-        self._rows = rows
+        try:
+            self._rows = _loaded(_migrated(saved)) if len(saved) > 1 else None
+        except (KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"this saved StreamingLstsq is damaged: {error!r}") from error
+
+
+def _migrated(saved: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 scaled no column, and kept the number of rows but not their weights."""
+    if saved["version"] > 1:
+        return saved
+    return saved | {"exponents": bytes(8 * sum(saved["widths"])), "weight": saved["count"]}
+
+
+def _loaded(saved: dict[str, Any]) -> _Rows:
+    cols, outputs = saved["widths"]
+    halves = np.frombuffer(saved["state"], saved["state_dtype"]).reshape(2, cols, cols + outputs)
+    exponents = np.frombuffer(saved["exponents"], "<i8").reshape(cols + outputs)
+    state = _summary.State(halves.astype(halves.dtype.newbyteorder("=")), exponents.astype(np.int64))
+    dtypes = np.dtype(saved["a_dtype"]), np.dtype(saved["b_dtype"])
+    return _Rows(state, float(saved["weight"]), *dtypes, saved["is_vector"])
