@@ -12,6 +12,8 @@ function(geninv_configure target)
     # The checks rely on NaN and on exact sums, whatever flags a parent project has set.
     target_compile_options(${target} PRIVATE -fno-fast-math -fno-math-errno -Wall -Wextra -Wpedantic
                            $<$<BOOL:${GENINV_WERROR}>:-Werror>)
+    # Entries are finite, so complex products need not look out for infinities.
+    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
   endif()
 endfunction()
 

@@ -28,12 +28,23 @@ constexpr double droppable = 7e-14;
 // probes, which for a singular value of 1e-13 stays under it with probability 1e-5; at 3e-13, 2e-9.
 constexpr double residual_noise = 3e-14;
 
-// The largest singular value that a factorization's own rounding makes from an exact dependence.
-// LAPACK's reflectors sum up to 1024 terms at a time, which errs by at most sum_error(1024) eps.
-// Cholesky passes and Jacobi rotations combine each row's entries only, so their noise does not
-// grow with the rows.
+// The largest singular value that a factorization's own rounding makes from an exact dependence,
+// relative to the largest of all. Reflectors sum down the columns, in blocks of up to 1024 rows or
+// 8 n. The most found on repeated rows, with any of OpenBLAS's x86 kernels, is a third of this
+// bound, which is sum_error(1024). Cholesky passes and Jacobi rotations combine each row's entries
+// only, so their noise does not grow with the rows.
 constexpr double reflector_noise = 180 * eps;
 constexpr double pass_noise = 16 * eps;
+
+// The same for Gram-Schmidt on n columns, relative to the Frobenius norm. Each entry is rounded once
+// for each column, and the 4 is for the data's own rounding.
+[[maybe_unused]] static constexpr double elimination_noise(std::ptrdiff_t n) {
+  return (4 + static_cast<double>(n) / 2) * eps;
+}
+
+// A rank-revealing factorization is cut where its columns fall under these multiples of the noise.
+// Its smallest singular value is up to a few times smaller than its last column, as a rule under 2.
+constexpr double cut_levels[] = {2, 4};
 
 // A spectrum has no gap at the noise if this many values lie within gap^2 above it, and from there
 // down none is `gap` times the next. At that pace the condition number is over 1e12 at any cut.
@@ -87,10 +98,18 @@ constexpr double near_orthonormal = 0.5;
 // Each Cholesky pass resolves five digits or more of the spectrum, and the last one confirms.
 constexpr int max_passes = 5;
 
-// After `power_steps` from a random start, a norm estimate is under 2/3 of the norm only if the
-// start's component along the singular vector is under (2/3)^(2 power_steps) = 4e-9.
-constexpr int power_steps = 24;
+// After q steps of the power method, an estimate is under 2/3 of the norm only if the start's
+// component along the singular vector is under (2/3)^(2 q). These steps make that 1 / (4 sqrt(n)),
+// which all eight probes are under with probability 2e-7.
 constexpr double power_margin = 1.5;
+[[maybe_unused]] static constexpr int power_steps(std::ptrdiff_t n) {
+  int steps = 0;
+  for (std::ptrdiff_t reach = 1; reach < 16 * n; reach *= 5) ++steps;  // 5 < 1.5^4
+  return steps;
+}
+
+// Below this cutoff, the Gram matrix's rounding errors mix its eigenvectors beyond correction.
+constexpr double least_eigenvector_cutoff = 1e-6;
 
 // Refinement is tried if a step is bound to shrink the error by this factor; it then reaches eps
 // within `max_refinements` steps.
@@ -114,6 +133,14 @@ constexpr double safe_single = 0x1p20;
 // A column of a stream's summary is rescaled before its largest entry is this many binary orders
 // from 1, and entries as far below that are dropped. Their rounding errors are then normal numbers.
 constexpr int summary_exponent_range = 400;
+
+// The vector kernels take smaller entries for zero. Such an entry is invisible beside a matrix that
+// is in range, and a product of four larger ones is not subnormal.
+constexpr double smallest_entry = 0x1p-250;
+
+// A sum of squares under this may have lost digits to underflow. Its root is far under eps times any
+// matrix that is in range.
+constexpr double smallest_square = 0x1p-900;
 
 // What is this far below the largest entry may have underflowed when it was squared.
 constexpr double invisible = 0x1p-100;

@@ -201,6 +201,14 @@ inline Span<Index> identity_order(Index size, Arena& arena) {
   return order;
 }
 
+// The places of the values, from the largest in magnitude to the smallest.
+inline Span<Index> order_by_magnitude(Span<const double> values, Arena& arena) {
+  const Span<Index> order = identity_order(values.size(), arena);
+  std::sort(order.begin(), order.end(),
+            [&](Index i, Index j) { return std::abs(values[i]) > std::abs(values[j]); });
+  return order;
+}
+
 inline Span<Index> inverse_order(Span<const Index> order, Arena& arena) {
   const auto inverse = arena.vector<Index>(order.size());
   for (Index i = 0; i < order.size(); ++i) inverse[order[i]] = i;

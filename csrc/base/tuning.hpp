@@ -14,6 +14,10 @@ constexpr std::ptrdiff_t single_work = 2000;
 constexpr std::ptrdiff_t stack_work = 30000;
 constexpr std::ptrdiff_t stack_entries = 2048;
 
+// From this order, a single matrix that needs an SVD leaves the kernels: bidiagonalization beats
+// Jacobi rotations on scalars.
+constexpr std::ptrdiff_t single_svd_order = 5;
+
 // LU and its checks cost more than the Cholesky route, so a single square matrix gets the kernels'
 // first attempt up to this limit. `python -m bench sweep` shows the joins.
 constexpr std::ptrdiff_t square_work = 6000;
@@ -45,11 +49,27 @@ constexpr std::ptrdiff_t product_cols = 256;
   return order <= 128 ? 16 : order <= 512 ? 32 : 48;
 }
 [[maybe_unused]] static constexpr std::ptrdiff_t reflector_block(std::ptrdiff_t order) {
-  return order < 128 ? 8 : 32;
+  return order < 32 ? 8 : order < 128 ? 16 : 32;
 }
 
-// Up to this many columns, reflectors are applied one by one rather than first gathered in blocks.
-constexpr std::ptrdiff_t unblocked_cols = 4;
+// Our bidiagonalization beats LAPACK's on a matrix of up to this many bytes.
+constexpr double bidiagonal_bytes = 3 << 20;
+
+// While a tall matrix stays in the L2 cache, that also beats a QR factorization first.
+constexpr double direct_svd_bytes = 768 << 10;
+
+// The QR iteration's rotations beat divide and conquer if they are applied to no more than this many
+// real vectors. It gives up after this many sweeps for each singular value; it needs about two.
+constexpr std::ptrdiff_t rotated_cols = 320;
+constexpr std::ptrdiff_t qr_sweeps = 8;
+
+// For singular values alone: the orders from which LAPACK's dqds beats our QR iteration, and from
+// which the Gram matrix's eigenvalues beat bidiagonalization.
+constexpr std::ptrdiff_t dqds_order = 16;
+constexpr std::ptrdiff_t eigenvalue_order = 300;
+
+// From this order, the Gram matrix's eigenvectors beat the SVD.
+constexpr std::ptrdiff_t eigenvector_order = 200;
 
 // With so few right-hand sides, the factorization costs more than applying it, and refining too.
 [[maybe_unused]] static constexpr bool are_few(std::ptrdiff_t vectors, std::ptrdiff_t cols) {
@@ -65,9 +85,9 @@ constexpr std::ptrdiff_t unblocked_cols = 4;
 // triangle is cheaper than squaring the factor's pseudoinverse.
 constexpr std::ptrdiff_t small_nullity = 16;
 
-// Cutting a matrix down before its SVD pays if less than this share of its columns will be left. A
-// forecast of the share, made from the first pass, errs by about as much.
-constexpr double whole_svd_share = 0.75;
+// The first pass sees a third of the digits of a spectrum. If that has taken under 1 / low_rank of
+// the columns, further passes leave a much smaller matrix for an SVD or for eigenvectors.
+constexpr std::ptrdiff_t low_rank = 4;
 
 // The first pass has run out of digits, rather than of rank, if its rounding errors are this part of
 // its last pivot.
@@ -86,6 +106,9 @@ constexpr std::ptrdiff_t cached_bytes = 256 << 10;
 // or it makes fewer than this many panels. Otherwise it is worked on by panels, where possible.
 constexpr double copied_bytes = 16 << 20;
 constexpr std::ptrdiff_t least_panels = 4;
+
+// Up to this many entries, and no more than one in this many, are sampled for tiny ones.
+constexpr std::ptrdiff_t sampled_entries = 256;
 
 // Python keeps the GIL for input of up to this many entries, which takes microseconds.
 constexpr std::ptrdiff_t entries_under_gil = 512;

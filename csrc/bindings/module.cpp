@@ -24,11 +24,12 @@ namespace {
 
 PyObject* linalg_error = nullptr;  // fetched at import: raising it must not run Python code
 
-void load_table(const py::function& address_of, bool ilp64) {
+void load_table(const py::function& address_of, bool ilp64, std::uintptr_t threads) {
 #define GENINV_NAMES(real, complex) "s" #real, "d" #real, "c" #complex, "z" #complex,
 #define GENINV_REAL_NAMES(real) "s" #real, "d" #real, "", "",
   constexpr std::array names{GENINV_ROUTINES(GENINV_NAMES, GENINV_REAL_NAMES)};
-  lapack::Table table{{}, ilp64};
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  lapack::Table table{{}, ilp64, reinterpret_cast<int (*)()>(threads)};
   for (std::size_t i = 0; i < names.size(); ++i) {
     if (*names[i] == '\0') continue;
     const auto address = address_of(names[i]).cast<std::uintptr_t>();

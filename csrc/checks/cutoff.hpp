@@ -36,6 +36,12 @@ struct Cutoff {
   Cutoff above_noise() const { return {std::max(rtol, bounds::droppable), atol, is_factor}; }
 };
 
+// A test that costs nothing: the smallest singular value is at most the norm of the last column.
+template <class T>
+bool may_clear_cutoff(Matrix<T> a, Norm norm, const Cutoff& cutoff) {
+  return frobenius(a.col(a.cols() - 1)) > cutoff.at(norm.lower);
+}
+
 // Whether all singular values of a are certainly above the cutoff. May sharpen `e` to find out.
 template <class T>
 bool clears_cutoff(Extremes& e, Matrix<T> a, In<Plain<T>> inverse, const Cutoff& cutoff,

@@ -60,21 +60,27 @@ class Spread {
   double smallest_ = HUGE_VAL;
 };
 
-// The most by which equilibration can raise a singular value, relative to the largest.
+// The most by which equilibrating the rows can raise a singular value, relative to the largest.
+template <class T>
+double row_gain(const Panels<T>& g, const Cutoff& cutoff, double level, Arena& arena) {
+  Spread rows;
+  if (cutoff.equilibrates_rows()) {
+    g.in_pieces().for_each(arena, [&](In<T> panel, Index /*start*/) {
+      rows.include(row_weights(panel, g, level, arena));
+    });
+  }
+  return rows.ratio();
+}
+
+// The same for rows and columns together.
 template <class T>
 double equilibration_gain(const Panels<T>& g, const Cutoff& cutoff, Arena& arena) {
   const Arena::Frame frame(arena);
   const Span<double> norms = col_norms(g, arena);
   const double level = cutoff.at(largest(norms));
   Spread cols;
-  Spread rows;
   cols.include(unit_weights(norms, level));
-  if (cutoff.equilibrates_rows()) {
-    g.in_pieces().for_each(arena, [&](In<T> panel, Index /*start*/) {
-      rows.include(row_weights(panel, g, level, arena));
-    });
-  }
-  return rows.ratio() * cols.ratio();
+  return row_gain(g, cutoff, level, arena) * cols.ratio();
 }
 
 // The number of singular values that are not tiny once g is equilibrated, counted up to `enough`.
@@ -95,7 +101,7 @@ Index equilibrated_rank(const Panels<T>& g, double level, bool scales_rows, Inde
       const Span<double> weights = unit_weights(col_norms(r, arena), 0);
       for (Index j = 0; j < r.cols(); ++j) scale(r.col(j), col_weights[j] > 0 ? weights[j] : 0);
     }
-    const Span<double> s = singular_values_of<T>(r, arena);
+    const Span<const double> s = singular_values_of<T>(r, arena);
     rank = std::max(rank, count_above(s, bounds::droppable * s[0]));
   }
   return rank;

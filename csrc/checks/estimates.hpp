@@ -7,16 +7,26 @@
 
 namespace geninv::detail {
 
-// A lower bound on |a|, from the power method started at the column vector v, which is overwritten.
+// A lower bound on |a|, from the power method started at each column of v, which is overwritten.
 template <class T>
 double power_method(In<T> a, Matrix<T> v, int steps, Arena& arena) {
   const Arena::Frame frame(arena);
-  const auto u = arena.matrix<T>(a.cols(), 1);
-  double norm = frobenius(v);
-  for (int step = 0; step < steps && norm > 0; ++step) {
-    multiply(u, adj(a), v, 1 / norm);
-    multiply(v, a, u, 1 / frobenius(u));
-    norm = frobenius(v);
+  const auto u = arena.matrix<T>(a.cols(), v.cols());
+  const auto normalize = [](Matrix<T> vectors) {
+    double longest = 0;
+    for (Index j = 0; j < vectors.cols(); ++j) {
+      const double length = frobenius(vectors.col(j));
+      if (length > 0) scale(vectors.col(j), 1 / length);
+      if (!(length <= longest)) longest = length;
+    }
+    return longest;
+  };
+  double norm = normalize(v);
+  for (int step = 0; step < steps; ++step) {
+    multiply(u, adj(a), v);
+    normalize(u);
+    multiply(v, a, u);
+    norm = normalize(v);
   }
   return norm;
 }
@@ -45,9 +55,10 @@ Norm bracket_norm(Matrix<T> a, Arena& arena) {
 // Narrows the bracket by many more steps, for when the cheap one cannot decide a question.
 template <class T>
 Norm sharpen(Norm norm, Matrix<T> a, Arena& arena) {
+  if (norm.upper <= bounds::power_margin * norm.lower) return norm;
   const Arena::Frame frame(arena);
-  const double estimate =
-      power_method(a, random_matrix<Plain<T>>(a.rows(), 1, arena), bounds::power_steps, arena);
+  const auto starts = random_matrix<Plain<T>>(a.rows(), bounds::probes, arena);
+  const double estimate = power_method(a, starts, bounds::power_steps(a.rows()), arena);
   norm.lower = std::max(norm.lower, estimate);
   norm.upper = std::min(norm.upper, bounds::power_margin * norm.lower);
   return norm;

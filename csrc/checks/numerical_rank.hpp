@@ -8,12 +8,16 @@
 
 namespace geninv::detail {
 
-// Whether no singular value can be noise. Rounding errors are small column by column, so it is
-// enough that this holds with the columns scaled to norm 1. `scaled_inverse` is |G+' D| in the
-// Frobenius norm, where D holds the n columns' norms.
-inline bool clears_noise(const Extremes& e, double scaled_inverse, Index n, double noise) {
-  return e.matrix.upper * e.inverse.upper * noise < 1 ||
-         std::sqrt(static_cast<double>(n)) * scaled_inverse * noise < 1;
+// Whether no singular value of a can be noise. Rounding errors are small column by column, so it is
+// enough that this holds with the columns scaled to norm 1, when the condition number is at most
+// `scaled_cond`. If neither bound shows it, sharp estimates decide, as an SVD's values would.
+template <class T>
+bool clears_noise(Extremes& e, Matrix<T> a, In<Plain<T>> inverse, double scaled_cond, double noise,
+                  Arena& arena) {
+  if (std::min(e.matrix.upper * e.inverse.upper, scaled_cond) * noise < 1) return true;
+  if (!(e.cond() * noise < 1)) return false;
+  e = {sharpen(e.matrix, a, arena), sharpen(e.inverse, inverse, arena)};
+  return e.cond() * noise < 1;
 }
 
 // Whether equilibration, with this gain, might raise a value from under the cutoff to above the

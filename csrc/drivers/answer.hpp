@@ -11,10 +11,11 @@ namespace geninv::detail {
 template <class T>
 class Answer {
  public:
-  // For matrix i of the request.
-  Answer(const Request<T>& request, Index i, Arena& arena)
+  // For matrix i of the request, by these routes.
+  Answer(const Request<T>& request, Index i, RouteSet routes, Arena& arena)
       : request_(request),
         i_(i),
+        routes_(routes),
         a_(matrix_at(request.a, i)),
         x_(matrix_at(request.x, i)),
         wide_(a_.rows() < a_.cols()),
@@ -25,29 +26,40 @@ class Answer {
     const Arena::Frame frame(arena_);
     if (a_.empty()) return write_zero();
     require_room();
-    if (const auto outcome = write_without_scan()) return *outcome;
+
+    // The BLAS's own threads do not flush subnormal numbers, so a copy is made without their sources.
+    const bool flushes = lapack::may_use_threads() && seems_to_underflow(g_);
+    if (!flushes && g_.is_dense()) {
+      if (const auto outcome = write_without_scan()) return *outcome;
+    }
 
     const double size = checked_magnitude(a_, request_.hermitian, request_.a.count > 1 ? i_ : -1);
     if (size == 0) return write_zero();
     const int exponent = excess_exponent(size);
-    const auto p = pose(prepared_panels(g_, exponent, request_.hermitian, arena_), exponent);
-    return write_from(*factor(p, request_.routes, arena_), p.g, exponent);
+    const double least = std::min(rtol() * square(bounds::eps), bounds::invisible);
+    const Preparation how{exponent, request_.hermitian,
+                          flushes ? least * std::ldexp(size, -exponent) : 0};
+    const auto p = pose(prepared_panels(g_, how, arena_), exponent);
+    const auto f = without_subnormals([&] { return factor(p, routes_, arena_); });
+    return write_from(*f, p.g, exponent);
   }
 
  private:
   // The common case starts on the caller's own memory. Nothing if that will not do.
   std::optional<Outcome> write_without_scan() const {
-    if (!g_.is_dense() || looks_tiny()) return std::nullopt;
     const Arena::Frame frame(arena_);
     const Problem<T> p = pose(Panels<T>(g_), 0);
-    Attempt<T> found = nullptr;
-    if constexpr (is_single<T>) {
-      if (suits_single_precision(request_)) found = factor_in_single_precision(p, arena_);
-    } else {
-      if (starts_with_gram(p, request_.routes)) found = factor(p, request_.routes, arena_);
-    }
-    return found != nullptr ? std::optional(write_from(*found, p.g, 0)) : std::nullopt;
+    const Attempt<T> f = without_subnormals([&] {
+      if constexpr (is_single<T>) {
+        return suits_single_precision(request_) ? factor_in_single_precision(p, arena_) : nullptr;
+      } else {
+        return starts_with_gram(p, routes_) ? factor(p, routes_, arena_) : nullptr;
+      }
+    });
+    return f != nullptr ? std::optional(write_from(*f, p.g, 0)) : std::nullopt;
   }
+
+  double rtol() const { return request_.rtol[i_ * request_.rtol_stride]; }
 
   // g is G 2^-exponent.
   template <class W>
@@ -55,7 +67,7 @@ class Answer {
     Problem<W> p;
     p.g = g;
     p.hermitian = request_.hermitian;
-    p.cutoff = {request_.rtol[i_ * request_.rtol_stride], std::ldexp(request_.atol, -exponent),
+    p.cutoff = {rtol(), std::ldexp(request_.atol, -exponent),
                 request_.is_factor};
     p.accuracy = accuracy_of(request_);
     p.floor = floor_for<T>;
@@ -75,12 +87,15 @@ class Answer {
 
   template <class W>
   void write_pseudoinverse(const Factorization<W>& f, int exponent) const {
+    const auto invert_into = [&](Matrix<W> out) {
+      without_subnormals([&] { f.pseudoinverse(out, arena_); });
+    };
     const Matrix<T> x = wide_ ? x_.t() : x_;
     if constexpr (std::is_same_v<W, T>) {
-      if (exponent == 0 && x.is_dense()) return f.pseudoinverse(x, arena_);
+      if (exponent == 0 && x.is_dense()) return invert_into(x);
     }
     const auto scaled = arena_.matrix_like<W>(x);
-    f.pseudoinverse(scaled, arena_);
+    invert_into(scaled);
     copy_shifted(x, scaled, -exponent);
   }
 
@@ -90,7 +105,8 @@ class Answer {
     const Arena::Frame frame(arena_);
     const RightHandSides<W> b(matrix_at(request_.b, i_), wide_, arena_);
     const auto x = arena_.matrix<W>(x_.rows(), x_.cols());
-    wide_ ? f.solve_adjoint(x, b.view(), arena_) : f.solve(x, b.view(), arena_);
+    without_subnormals(
+        [&] { wide_ ? f.solve_adjoint(x, b.view(), arena_) : f.solve(x, b.view(), arena_); });
     if (f.outcome.rank == g.cols()) write_residuals(g, x, b);
     b.restore(x_, x, -exponent);
   }
@@ -98,13 +114,14 @@ class Answer {
   template <class W>
   void write_residuals(const Panels<W>& g, In<W> x, const RightHandSides<W>& b) const {
     if (request_.residuals.empty()) return;
-    b.restore_squares(request_.residuals, residual_squares(g, x, b.view(), arena_));
+    const auto squares = without_subnormals([&] { return residual_squares(g, x, b.view(), arena_); });
+    b.restore_squares(request_.residuals, squares);
   }
 
   template <class W>
   void write_singular_values(const Factorization<W>& f, int exponent) const {
     const Span<double> out = request_.singular_values;
-    const Span<const double> s = f.singular_values(arena_);
+    const Span<const double> s = without_subnormals([&] { return f.singular_values(arena_); });
     for (Index j = 0; j < out.size(); ++j) out[j] = j < s.size() ? std::ldexp(s[j], exponent) : 0;
   }
 
@@ -128,16 +145,9 @@ class Answer {
     require_memory((output + 3 * n * n) * sizeof(T));
   }
 
-  // Squaring a tiny matrix would be in vain, and slow: subnormal numbers take a hundred times
-  // longer.
-  bool looks_tiny() const {
-    const double sample =
-        largest_entry(a_.block(0, 0, std::min<Index>(a_.rows(), 2), std::min<Index>(a_.cols(), 2)));
-    return sample > 0 && sample < 1 && !is_in_range<T>(sample);
-  }
-
   const Request<T>& request_;
   Index i_;
+  RouteSet routes_;
   Matrix<const T> a_;
   Matrix<T> x_;
   bool wide_;

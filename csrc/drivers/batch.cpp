@@ -47,11 +47,10 @@ void run_kernel(KernelPlan plan, const Request<T>& request, Index start, Span<Ou
 template <class T>
 void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
   std::fill(outcomes.begin(), outcomes.end(), Outcome{0, 0, Route::none});
-  if (const KernelPlan plan = plan_kernels(request); plan.kernel != nullptr) {
-    run_kernel(plan, request, start, outcomes, arena);
-  }
+  const KernelPlan plan = plan_kernels(request);
+  if (plan.kernel != nullptr) run_kernel(plan, request, start, outcomes, arena);
   for (Index i = 0; i < outcomes.size(); ++i) {
-    if (outcomes[i].route == Route::none) outcomes[i] = Answer<T>(request, start + i, arena).write();
+    if (outcomes[i].route == Route::none) outcomes[i] = Answer<T>(request, start + i, request.routes & plan.then, arena).write();
   }
 }
 

@@ -70,7 +70,7 @@ Info factorize(In<T> a, Matrix<T> l, std::optional<double> rtol, bool pivot, Are
   const Index n = a.rows();
   require_memory(3 * square(static_cast<double>(n)) * sizeof(D));
   const int exponent = excess_exponent(checked_magnitude(a, true));
-  const Matrix<const D> whole = prepared(a, exponent, true, arena);
+  const Matrix<const D> whole = prepared(a, {exponent, true}, arena);
   const double top = largest(diagonal(whole, arena));
   const double noise = 8 * static_cast<double>(n) * epsilon<T>;
   const double floor = std::max(rtol.value_or(noise) * top, 0.0);

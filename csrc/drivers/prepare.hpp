@@ -4,6 +4,7 @@
 #include <string>
 
 #include "base/entrywise.hpp"
+#include "base/subnormals.hpp"
 #include "products/norms.hpp"
 
 namespace geninv::detail {
@@ -38,23 +39,47 @@ inline int excess_exponent(double magnitude) {
   return std::ilogb(magnitude) / 2 * 2;  // even, so that a Cholesky factor scales exactly too
 }
 
-// Whether prepared() has nothing to do.
+// What it takes to bring a matrix into that form, beside double precision and a dense layout.
+struct Preparation {
+  int exponent = 0;        // divide by 2^exponent
+  bool hermitian = false;  // complete it from its lower triangle
+  double least = 0;        // then flush smaller entries to zero
+};
+
 template <class T>
-bool is_ready(Matrix<const T> a, int exponent, bool hermitian) {
-  return !is_single<T> && exponent == 0 && !hermitian && a.is_dense();
+bool is_ready(Matrix<const T> a, const Preparation& how) {
+  return !is_single<T> && a.is_dense() && how.exponent == 0 && !how.hermitian && how.least == 0;
 }
 
-// a 2^-exponent in double precision, dense and, if `hermitian`, completed from its lower triangle.
 // No copy is made unless one is needed.
 template <class T>
-Matrix<const Double<T>> prepared(Matrix<const T> a, int exponent, bool hermitian, Arena& arena) {
+Matrix<const Double<T>> prepared(Matrix<const T> a, const Preparation& how, Arena& arena) {
+  using D = Double<T>;
   if constexpr (!is_single<T>) {
-    if (is_ready(a, exponent, hermitian)) return a;
+    if (is_ready(a, how)) return a;
   }
-  const auto result = arena.matrix_like<Double<T>>(a);
-  copy_shifted(result, a, -exponent);
-  if (hermitian) mirror_lower(result);
+  const SubnormalMode mode(Subnormals::exact);
+  const auto result = arena.matrix_like<D>(a);
+  if (how.exponent != 0) copy_shifted(result, a, -how.exponent);
+  const auto flush = [least = how.least](D& out, auto in) {
+    out = magnitude(in) < least ? D{} : D(in);
+  };
+  how.exponent != 0 ? zip(result, result, flush) : zip(result, a, flush);
+  if (how.hermitian) mirror_lower(result);
   return result;
+}
+
+// Whether a sample of a's entries shows one whose products could be subnormal.
+template <class T>
+bool seems_to_underflow(Matrix<const T> a) {
+  const double least = std::cbrt(std::numeric_limits<Real<T>>::min());
+  const Index count = std::min(tuning::sampled_entries, a.rows() * a.cols() / tuning::sampled_entries);
+  for (Index k = 0; k < count; ++k) {
+    // Steps of two large primes do not fall in with a band or a grid.
+    const double size = magnitude(a(k * 1000003 % a.rows(), k * 7919 % a.cols()));
+    if (size > 0 && size < least) return true;
+  }
+  return false;
 }
 
 // Whether a tall matrix of T is so large that no copy of it should be made.
@@ -66,13 +91,13 @@ bool is_too_large_to_copy(Index rows, Index cols) {
 
 // The same as prepared(), for a tall matrix. A large one is converted whenever a panel is read.
 template <class T>
-Panels<Double<T>> prepared_panels(Matrix<const T> a, int exponent, bool hermitian, Arena& arena) {
+Panels<Double<T>> prepared_panels(Matrix<const T> a, const Preparation& how, Arena& arena) {
   using D = Double<T>;
-  if (is_ready(a, exponent, hermitian) || !is_too_large_to_copy<D>(a.rows(), a.cols())) {
-    return Panels<D>(prepared(a, exponent, hermitian, arena));
+  if (is_ready(a, how) || !is_too_large_to_copy<D>(a.rows(), a.cols())) {
+    return Panels<D>(prepared(a, how, arena));
   }
   return Panels<D>(a.rows(), a.cols(), arena, [=](Index start, Index count, Arena& scratch) {
-    return prepared(a.row_range(start, count), exponent, false, scratch);
+    return prepared(a.row_range(start, count), how, scratch);
   });
 }
 

@@ -5,6 +5,7 @@
 #include "kernels/table.hpp"
 #include "routes/cholesky.hpp"
 #include "routes/courrieu.hpp"
+#include "routes/eigenvectors.hpp"
 #include "routes/hermitian.hpp"
 #include "routes/lu.hpp"
 #include "routes/qr.hpp"
@@ -18,6 +19,7 @@ namespace geninv::detail {
 struct KernelPlan {
   void (*kernel)(const kernels::Batch&) = nullptr;  // null if the other routes are better
   RouteSet routes = small_routes;
+  RouteSet then = ~RouteSet{0};  // the routes for what they decline
 };
 
 // Asking for the kernels alone removes the limits on their sizes.
@@ -36,6 +38,10 @@ KernelPlan plan_kernels(const Request<T>& request) {
   const bool tiny = work <= tuning::single_work;
   if (count > 1 && (tiny || 2 * count > active.width)) return {active.stack};
   if (request.solving && a.rows > std::max(a.cols, tuning::regression_rows)) return {};
+  if (tiny && std::min(a.rows, a.cols) >= tuning::single_svd_order &&
+      request.rtol[0] >= bounds::droppable) {
+    return {active.single, small_routes & ~only(Route::small_svd), only(Route::svd)};
+  }
   if (tiny) return {active.single};
   const bool small_square = !request.solving && a.rows == a.cols && work <= tuning::square_work;
   return small_square ? KernelPlan{active.single, only(Route::small_cholesky)} : KernelPlan{};
@@ -58,7 +64,7 @@ bool suits_single_precision(const Request<T>& request) {
 
 template <class T>
 Attempt<T> factor_in_single_precision(const Problem<T>& p, Arena& arena) {
-  const auto pass = first_pass(p, arena);
+  const auto pass = first_pass(p, gram(p.g, arena), arena);
   return pass ? cholesky_route(p, *pass, arena) : nullptr;
 }
 
@@ -80,29 +86,35 @@ bool starts_with_gram(const Problem<T>& p, RouteSet routes) {
   return allows_gram(routes) && !suits_lu(p);
 }
 
-// Whether further passes would end in an SVD, and save less than they cost. Where the spectrum goes
-// on below what the first pass can see, it is taken to keep falling at the same rate.
-template <class T>
-bool is_bound_for_svd(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
-  const Cholesky<T>& c = pass.factor;
-  const bool nearly_square = tuning::is_nearly_square(p.g.rows(), p.g.cols());
-  if (c.rank() == 0 || !(nearly_square || tuning::are_few(p.vectors, c.size()))) return false;
-  const Extremes e{pass.norm, bracket_norm(pass.y1, arena)};
-  if (!p.cutoff.drops_noise(e.matrix.lower)) return false;
-  const double cutoff = p.cutoff.at(e.matrix.lower) / e.matrix.lower;
+// The next two forecasts decide only what is tried. A wrong one costs time, and never accuracy.
 
+// Whether the cutoff lies among the singular values, with too many of them above it for further
+// passes to cut the matrix down. Where the first pass has run out of digits rather than of rank, the
+// spectrum is taken to go on falling at the same rate.
+template <class T>
+bool seems_cut_by_cutoff(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
+  const Cholesky<T>& c = pass.factor;
+  if (tuning::low_rank * c.rank() < c.size()) return false;
   const Index last = c.rank() - 1;
   const double last_pivot = abs2(c.l(last, last)) / square(pass.d[c.order[last]]);
-  const bool deficient = c.rank() < c.size();
-  const bool goes_on = deficient && pivot_noise(p.g) > tuning::noisy_pivot * last_pivot;
-  const double reach = goes_on ? std::max(-std::log(cutoff) / std::log(e.cond()), 1.0) : 1;
-  const double share = reach * static_cast<double>(c.rank()) / static_cast<double>(c.size());
-  if (share < tuning::whole_svd_share ||
-      (deficient && svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena)))) {
-    return false;
-  }
-  if (cutoff * e.cond() >= 1 || (goes_on && share < 1 / tuning::whole_svd_share)) return true;
-  return p.accuracy == Accuracy::spectrum && nearly_square && c.size() > tuning::gemm_order;
+  const bool goes_on = pivot_noise(p.g) > tuning::noisy_pivot * last_pivot;
+  const double cond = pass.norm.lower * bracket_norm(pass.y1, arena).lower;
+  const double reach = goes_on ? static_cast<double>(c.size()) / static_cast<double>(c.rank()) : 1;
+  return p.cutoff.at(pass.norm.lower) * std::pow(cond, reach) >= pass.norm.lower;
+}
+
+// The eigenvectors give no small singular values, and an SVD of a small matrix is as fast.
+template <class T>
+bool suits_eigenvectors(const Problem<T>& p) {
+  return p.cutoff.rtol >= bounds::least_eigenvector_cutoff && p.accuracy != Accuracy::spectrum &&
+         (p.g.cols() >= tuning::eigenvector_order || !suits_direct_svd(p.g));
+}
+
+// A cutoff down in the noise leaves the choice of rank to the passes, and an SVD might keep noise.
+template <class T>
+bool suits_svd_at_once(const Problem<T>& p) {
+  const double least = p.accuracy == Accuracy::spectrum ? direct_svd_noise(p) : bounds::droppable;
+  return p.cutoff.rtol >= least && suits_direct_svd(p.g);
 }
 
 // A checked factorization, by the first route that is allowed, suits G and accepts it. Null only if
@@ -132,11 +144,14 @@ Attempt<T> factor(const Problem<T>& p, RouteSet routes, Arena& arena) {
   // The Gram matrix is factored once, and each of these routes hands that on to the next.
   if (found == nullptr && allows_gram(routes)) {
     Arena::Frame frame(arena);
-    const auto pass = first_pass(p, arena);
+    const auto a = gram(p.g, arena);
+    const auto pass = first_pass(p, suits_eigenvectors(p) ? clone(a, arena) : a, arena);
     if (!pass) return nullptr;
     attempt(Route::cholesky, true, [&] { return cholesky_route(p, *pass, arena); });
-    attempt(Route::svd, is_due(Route::svd) && is_bound_for_svd(p, *pass, arena),
-            [&] { return svd_route(p, arena); });
+    const bool is_cut = is_due(Route::svd) && seems_cut_by_cutoff(p, *pass, arena);
+    attempt(Route::svd, is_cut && suits_eigenvectors(p),
+            [&] { return eigenvector_route(p, a, pass->d, arena); });
+    attempt(Route::svd, is_cut && suits_svd_at_once(p), [&] { return svd_route(p, arena); });
     attempt(Route::second_pass, true, [&] { return second_pass_route(p, *pass, arena); });
     if (found != nullptr) frame.keep();
   }

@@ -25,7 +25,8 @@ void update(const Summary<T>& summary, const Rows<T>& given, double forget, Aren
   const auto rows = arena.matrix<T>(n + b.cols(), std::min(a.rows(), n)).t();
   if (tall) {
     const RightHandSides<T> scaled(b, false, arena);
-    reduce(rows, prepared_panels(a, exponent, false, arena), scaled.view(), arena);
+    const Panels<T> panels = prepared_panels(a, {exponent}, arena);
+    without_subnormals([&] { reduce(rows, panels, scaled.view(), arena); });
     copy_shifted(rows.left(n), rows.left(n), exponent);
     scaled.restore(rows.cols_from(n), rows.cols_from(n), 0);
   } else if (n > 0) {

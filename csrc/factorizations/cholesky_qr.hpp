@@ -47,7 +47,7 @@ class CholeskyQr final : public Basis<T> {
   }
 
   const Panels<T>& q() const { return q_; }
-  Span<const Index> order() const { return order_; }
+  Span<Index> order() const { return order_; }
 
   // The number of Q's leading columns that the passes have accepted.
   Index rank() const { return passes_[count_ - 1].factor.rank(); }
@@ -71,6 +71,9 @@ class CholeskyQr final : public Basis<T> {
     k_ = product<T>(last.factor.l.rows_from(rank()), lower(last.y1), arena);
   }
 
+  // Keeps only the first columns of the basis. The others join E, which can no longer be corrected.
+  void truncate(Index count) { last_y1_ = last_y1_.block(0, 0, count, count); }
+
   // Overwrites the leading rows of z so that Q z = E z2, where z2 is the rest of z.
   void select_remainder(Matrix<T> z) const {
     multiply(z.top(rank()), adj(k_), z.rows_from(rank()), -1);
@@ -87,7 +90,7 @@ class CholeskyQr final : public Basis<T> {
 
   Matrix<T> project(In<T> b, Arena& arena) const override {
     const auto products = adjoint_product(q_, b, arena);
-    const auto leading = products.top(rank());
+    const auto leading = products.top(last_y1_.rows());
     const auto trailing = products.rows_from(rank());
     if (!correction_.empty()) subtract_product(trailing, k_, leading);
     multiply_triangular(leading, Side::left, lower(last_y1_), arena);

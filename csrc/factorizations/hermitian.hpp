@@ -47,9 +47,7 @@ class Eigendecomposition final : public Factorization<T> {
       : v_(arena.matrix<T>(vectors.rows(), vectors.cols())),
         s_(arena.vector<double>(values.size())),
         reciprocals_(arena.vector<double>(values.size())) {
-    const Span<Index> order = identity_order(values.size(), arena);
-    std::sort(order.begin(), order.end(),
-              [&](Index i, Index j) { return std::abs(values[i]) > std::abs(values[j]); });
+    const Span<Index> order = order_by_magnitude(values, arena);
     gather_cols(v_, vectors, order);
     for (Index j = 0; j < order.size(); ++j) {
       s_[j] = std::abs(values[order[j]]);

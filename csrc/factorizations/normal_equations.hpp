@@ -2,6 +2,7 @@
 #pragma once
 
 #include "factorizations/refinement.hpp"
+#include "factorizations/singular_values.hpp"
 
 namespace geninv::detail {
 
@@ -9,9 +10,10 @@ template <class T>
 class NormalEquations final : public Factorization<T> {
  public:
   // `y` is L+, and `w` is W or empty. `refines` says whether solutions need refinement to meet the
-  // contract.
-  NormalEquations(const SeminormalEquations<T>& equations, In<T> y, In<T> w, bool refines)
-      : equations_(equations), y_(y), w_(w), refines_(refines) {}
+  // contract, and `has_rough_values` whether L's singular values fall short of it.
+  NormalEquations(const SeminormalEquations<T>& equations, In<T> y, In<T> w, bool refines,
+                  bool has_rough_values)
+      : equations_(equations), y_(y), w_(w), refines_(refines), has_rough_values_(has_rough_values) {}
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
     equations_.solve(x, b, arena);
@@ -32,6 +34,7 @@ class NormalEquations final : public Factorization<T> {
   }
 
   Span<const double> singular_values(Arena& arena) const override {
+    if (has_rough_values_) return singular_values_of<T>(equations_.g.whole(arena), arena);
     return equations_.l->singular_values(arena);
   }
 
@@ -40,6 +43,7 @@ class NormalEquations final : public Factorization<T> {
   Matrix<const T> y_;
   Matrix<const T> w_;
   bool refines_;
+  bool has_rough_values_;
 };
 
 }  // namespace geninv::detail

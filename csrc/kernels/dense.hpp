@@ -167,9 +167,7 @@ inline void dense_product(const Product& product) { DenseProduct(product).run();
 // more of rows and of columns.
 inline void dense_col_squares(const Dense& a, Index rows, Index cols, double* squares) {
   constexpr Index w = width<Vector>;
-  Vector position{};
-  for (Index i = 0; i < w; ++i) position[i] = static_cast<double>(i);
-  const Mask<Vector> is_new = position >= static_cast<double>(w - rows % w);
+  const Mask<Vector> is_new = positions() >= static_cast<double>(w - rows % w);
   for (Index next = 0; next < cols; next += w) {
     const Index j = min(next, cols - w);
     Vector sums[w] = {};

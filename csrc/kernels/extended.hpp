@@ -61,13 +61,11 @@ inline double extended_gradient(const Gradient& p) {
     for (Index i = 0; i < p.rows; i += w) {
       sums.add_product(load(p.g + i + j * p.stride), {load(p.b + i), load(p.work + i)});
     }
-    Pair<double> total;
-    for (Index i = 0; i < w; ++i) total.add(lane(sums.high, i), lane(sums.low, i));
-    p.x[j] = total.high + total.low;
+    Pair<double> sum;
+    for (Index i = 0; i < w; ++i) sum.add(lane(sums.high, i), lane(sums.low, i));
+    p.x[j] = sum.high + sum.low;
   }
-  double total = 0;
-  for (Index i = 0; i < w; ++i) total += lane(squares, i);
-  return total;
+  return total(squares);
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -1,7 +1,9 @@
 // The kernels for one instruction set. The build names it in GENINV_ISA, with a namespace for its
 // code in GENINV_NAMESPACE and the doubles to a vector in GENINV_WIDTH.
 #include "base/tuning.hpp"
+#include "kernels/bidiagonal.hpp"
 #include "kernels/extended.hpp"
+#include "kernels/rotations.hpp"
 #include "kernels/small_cholesky.hpp"
 #include "kernels/small_qr.hpp"
 #include "kernels/small_svd.hpp"
@@ -46,7 +48,7 @@ void run(const Batch& batch) {
 
 constexpr Kernels table() noexcept {
   Kernels kernels{
-      GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, extended_gradient, nullptr, nullptr};
+      GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, extended_gradient, bidiagonalize, rotate_rows, nullptr, nullptr};
 #if GENINV_WIDTH > 2
   kernels.product = dense_product;
   kernels.col_squares = dense_col_squares;

@@ -34,7 +34,7 @@ using Mask = decltype(V{} < V{});
 
 template <class V>
 V splat(double value) {
-  return V{} + value;
+  return value - V{};  // unlike a sum, this is exactly `value`, so the compiler only broadcasts it
 }
 
 template <class V>
@@ -168,5 +168,35 @@ E from_real(Pack<E> value) {
     return {value, Pack<E>{}};
   }
 }
+
+// These treat a pack as several entries of one matrix.
+
+// 0, 1, 2, ...
+inline Vector positions() {
+  Vector v{};
+  for (Index i = 0; i < width<Vector>; ++i) set_lane(v, i, static_cast<double>(i));
+  return v;
+}
+
+inline Vector spread(double value) { return splat<Vector>(value); }
+inline Complex<Vector> spread(Complex<double> value) {
+  return {spread(value.re), spread(value.im)};
+}
+
+// The sum of the lanes.
+inline double total(Vector v) {
+#if defined(__AVX2__) && GENINV_WIDTH > 2
+  __m256d halves[GENINV_WIDTH / 4];
+  std::memcpy(halves, &v, sizeof(v));
+  const __m256d four = GENINV_WIDTH == 8 ? halves[0] + halves[GENINV_WIDTH / 8] : halves[0];
+  const __m128d two = _mm256_castpd256_pd128(four) + _mm256_extractf128_pd(four, 1);
+  return two[0] + two[1];
+#else
+  double sum = lane(v, 0);
+  for (Index i = 1; i < width<Vector>; ++i) sum += lane(v, i);
+  return sum;
+#endif
+}
+inline Complex<double> total(Complex<Vector> v) { return {total(v.re), total(v.im)}; }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -23,6 +23,17 @@ Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch) {
   return g;
 }
 
+// Keeps subnormal numbers out of the products. g is whole, and is declined unless it is in range.
+template <class E>
+Lanes<E> flush_tiny_entries(Lanes<E> g) {
+  using V = Pack<E>;
+  V* const packs = reinterpret_cast<V*>(g.data);
+  for (Index k = 0; k < g.rows * g.cols * Group<E>::parts; ++k) {
+    packs[k] = select(magnitude(packs[k]) < bounds::smallest_entry, V{}, packs[k]);
+  }
+  return g;
+}
+
 template <class V>
 Mask<V> is_in_range(V magnitude) {
   return magnitude >= 1 / bounds::safe_double && magnitude <= bounds::safe_double;
@@ -33,11 +44,11 @@ V tolerance(const Batch& batch, V cond) {
   return max(cond * (bounds::growth_with_cond * bounds::eps), splat<V>(batch.floor));
 }
 
-// Whether all singular values are above the cutoff, and above those that might be noise.
-// Both norms are upper bounds.
+// Whether all singular values are above the cutoff, and above those that might be noise. Both norms
+// are upper bounds.
 template <class V>
-Mask<V> clears_cutoff(V rtol, V atol, V norm, V inverse_norm) {
-  return (atol + max(rtol, splat<V>(bounds::droppable)) * norm) * inverse_norm < 1.0;
+Mask<V> clears_cutoff(V rtol, V atol, V norm, V inverse_norm, double noise = bounds::droppable) {
+  return (atol + max(rtol, splat<V>(noise)) * norm) * inverse_norm < 1.0;
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -103,7 +103,7 @@ void small_cholesky(const Group<E>& group, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   const Index n = batch.n;
-  const Lanes<E> g = load_matrix(group, scratch);
+  const Lanes<E> g = flush_tiny_entries(load_matrix(group, scratch));
   const Lanes<E> a = scratch.take<E>(n, n);
   const Lanes<V> squares = scratch.take<V>(n);
   multiply<Conjugate::first, Shape::lower>(a, g.t(), g);
@@ -142,7 +142,7 @@ void small_hermitian_cholesky(const Group<E>& group, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   const Index n = batch.n;
-  const Lanes<E> a = load_matrix(group, scratch);
+  const Lanes<E> a = flush_tiny_entries(load_matrix(group, scratch));
   const auto norms = [n](Lanes<E> matrix, V& lower, V& upper) {
     for (Index j = 0; j < n; ++j) {
       const V squares = sum_of_squares(matrix.col(j));

@@ -37,7 +37,7 @@ class SmallQr {
     const V cond = norm_ * sqrt(inverse_lower);
     const Mask<V> full = rank_ == static_cast<double>(batch_.n);
     Mask<V> accepted = growth <= rank_ * (bounds::max_growth * bounds::max_growth) &&
-                       clears_cutoff(rtol_, atol_, sqrt(squares_), sqrt(inverse_squares));
+                       clears_cutoff(rtol_, atol_, sqrt(squares_), sqrt(inverse_squares), bounds::elimination_noise(batch_.n));
     if (any(accepted && !full)) {
       // After the correction, the error of leaving E out is the square of |E| |F|.
       const Mask<V> harmless =
@@ -83,6 +83,7 @@ class SmallQr {
       }
       scale(all, factor_);
     }
+    flush_tiny_entries(e_);
     atol_ = factor_ * batch_.atol;
     for (Index i = 0; i < batch_.m; ++i) row_squares_[i] = sum_of_squares(e_.t().col(i));
     for (Index j = 0; j < batch_.n; ++j) {

@@ -43,7 +43,7 @@ Mask<Pack<E>> orthogonalize_pair(Lanes<E> u, Lanes<E> v, Index j, Index k, Pack<
 
 // The ratio of the largest norm of a column to the smallest that is not zero.
 template <class E>
-Pack<E> spread(Lanes<E> a) {
+Pack<E> norm_ratio(Lanes<E> a) {
   using V = Pack<E>;
   V largest{};
   V smallest = splat<V>(HUGE_VAL);
@@ -80,10 +80,10 @@ void small_svd(const Group<E>& group, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   const Index n = batch.n;
-  const Lanes<E> u = load_matrix(group, scratch);
+  const Lanes<E> u = flush_tiny_entries(load_matrix(group, scratch));
   const Lanes<E> v = scratch.take<E>(n, n);
   const Lanes<V> s = scratch.take<V>(n);
-  const V gain = spread(u) * spread(u.t());
+  const V gain = norm_ratio(u) * norm_ratio(u.t());
   V squares{};
   for (Index j = 0; j < n; ++j) {
     squares += sum_of_squares(u.col(j));

@@ -74,6 +74,10 @@ struct Product {
 // The most doubles that a vector holds, in any instruction set.
 constexpr std::ptrdiff_t widest = 8;
 
+[[maybe_unused]] static constexpr std::ptrdiff_t padded(std::ptrdiff_t size) {
+  return (size + widest - 1) / widest * widest;
+}
+
 // Replaces x by g' (g x - b), and returns |g x - b|^2. g is column-major, its rows are a multiple of `widest`, and b and
 // `work` have as many. b is destroyed.
 struct Gradient {
@@ -86,12 +90,61 @@ struct Gradient {
   double* work;
 };
 
+// The arguments of LAPACK's gebrd, in double precision, for a column-major a with rows >= cols.
+struct Bidiagonalization {
+  void* a;
+  std::ptrdiff_t rows;
+  std::ptrdiff_t cols;
+  std::ptrdiff_t stride;
+  bool complex;
+  double* diagonal;
+  double* superdiagonal;
+  void* q_scalars;
+  void* p_scalars;
+  void* scratch;  // room for bidiagonal_scratch() entries, aligned to 64 bytes
+};
+
+// Up to this many columns are updated together.
+constexpr std::ptrdiff_t bidiagonal_group = 4;
+
+[[maybe_unused]] static constexpr std::ptrdiff_t bidiagonal_scratch(std::ptrdiff_t rows,
+                                                                    std::ptrdiff_t cols) {
+  return (padded(rows) + 2) * (cols + bidiagonal_group + 4);
+}
+
+// Takes two rows x and y to c x + s y and c y - s x.
+struct Rotation {
+  double c;
+  double s;
+};
+
+// Rotates the rows i and i + 1 for each i from `first` up to `last`, by the rotations from `offset`
+// on.
+struct Sweep {
+  std::ptrdiff_t first;
+  std::ptrdiff_t last;
+  std::ptrdiff_t offset;
+};
+
+// Makes the sweeps on the row-major a, or undoes them. Its columns are a multiple of `widest`.
+struct Rotations {
+  double* a;
+  std::ptrdiff_t cols;
+  std::ptrdiff_t stride;
+  const Sweep* sweeps;
+  std::ptrdiff_t count;
+  const Rotation* rotations;
+  bool undo;
+};
+
 struct Kernels {
   const char* name;
   std::ptrdiff_t width;
   void (*stack)(const Batch&);   // one matrix to a vector lane
   void (*single)(const Batch&);  // the same code on scalars
   double (*gradient)(const Gradient&);
+  void (*bidiagonalize)(const Bidiagonalization&);
+  void (*rotate)(const Rotations&);
 
   // Null in the baseline, where the BLAS may have wider vectors than the compiler.
   void (*product)(const Product&);

@@ -4,10 +4,12 @@
 #include <cstdint>
 #include <cstring>
 #include <limits>
+#include <optional>
 #include <string>
 #include <type_traits>
 
 #include "base/matrix.hpp"
+#include "base/subnormals.hpp"
 #include "geninv/errors.hpp"
 #include "lapack/table.hpp"
 
@@ -85,6 +87,9 @@ void invoke(Function function, const Args&... args) {
 template <class T, class... Args>
 void call(Routine routine, Args... args) {
   const std::size_t letter = (is_complex<T> ? 2 : 0) + (is_single<T> ? 0 : 1);
+  // A thread that the BLAS starts now would keep this one's floating-point mode for good.
+  std::optional<SubnormalMode> mode;
+  if (may_use_threads()) mode.emplace(Subnormals::exact);
   convention::invoke(table().functions[4 * static_cast<std::size_t>(routine) + letter],
                      convention::narrowed(args)...);
 }

@@ -4,7 +4,6 @@
 #include <cstdint>
 
 #include "base/arena.hpp"
-#include "base/tuning.hpp"
 #include "lapack/call.hpp"
 
 namespace geninv::detail::lapack {
@@ -55,45 +54,15 @@ void gemqrt(Matrix<T> c, In<T> v, In<T> t, bool adjoint, Arena& arena) {
                   arena.vector<T>(t.rows() * c.cols()).begin());
 }
 
-// a = Q B P', where B is real and upper bidiagonal, and Q and P are products of reflectors.
+// Replaces the tall a by the reflectors that take it to bidiagonal form.
 template <class T>
-struct Bidiagonal {
-  Matrix<T> reflectors;
-  Span<T> q_scalars;
-  Span<T> p_scalars;
-  Span<double> diagonal;
-  Span<double> superdiagonal;
-};
-
-// Reduces the tall a in place.
-template <class T>
-Bidiagonal<T> gebrd(Matrix<T> a, Arena& arena) {
-  const Index n = a.cols();
-  const Bidiagonal<T> b{a, arena.vector<T>(n), arena.vector<T>(n), arena.vector<double>(n),
-                        arena.vector<double>(n, 0)};
+void gebrd(Matrix<T> a, Span<double> diagonal, Span<double> superdiagonal, Span<T> q_scalars,
+           Span<T> p_scalars, Arena& arena) {
   const Arena::Frame frame(arena);
-  const auto work = work_array<T>(work_per_line * (a.rows() + n), arena);
-  checked_call<T>(Routine::gebrd, a.rows(), n, a.data(), leading(a), b.diagonal.begin(),
-                  b.superdiagonal.begin(), b.q_scalars.begin(), b.p_scalars.begin(), work.begin(),
+  const auto work = work_array<T>(work_per_line * (a.rows() + a.cols()), arena);
+  checked_call<T>(Routine::gebrd, a.rows(), a.cols(), a.data(), leading(a), diagonal.begin(),
+                  superdiagonal.begin(), q_scalars.begin(), p_scalars.begin(), work.begin(),
                   work.size());
-  return b;
-}
-
-// c = Q c or Q' c if `factor` is 'Q', and otherwise the same with P.
-template <class T>
-void ormbr(Matrix<T> c, const Bidiagonal<T>& b, char factor, bool adjoint, Arena& arena) {
-  if (c.empty()) return;
-  const Arena::Frame frame(arena);
-  const Matrix<T> a = b.reflectors;
-  // The shortest work array makes LAPACK apply the reflectors one by one, as suits few columns.
-  const bool blocked = c.cols() > tuning::unblocked_cols;
-  const auto work =
-      work_array<T>(blocked ? work_per_line * (c.cols() + 2 * work_per_line) : c.cols(), arena);
-  const char transpose = is_complex<T> ? 'C' : 'T';
-  checked_call<T>(Routine::ormbr, factor, 'L', adjoint ? transpose : 'N', c.rows(), c.cols(),
-                  factor == 'Q' ? a.cols() : a.rows(), a.data(), leading(a),
-                  (factor == 'Q' ? b.q_scalars : b.p_scalars).begin(), c.data(), leading(c),
-                  work.begin(), work.size());
 }
 
 // The SVD u diag(s) vt of the upper bidiagonal matrix with diagonal s and superdiagonal e, by divide

@@ -25,6 +25,12 @@
 extern "C" {
 GENINV_ROUTINES(GENINV_DECLARE, GENINV_DECLARE_REAL)
 void GENINV_SYMBOL(ilaver)(std::int64_t* major, std::int64_t* minor, std::int64_t* patch);
+
+// With ELF, a weak symbol is null unless a library that is loaded has it.
+#ifdef __ELF__
+[[gnu::weak]] int GENINV_EXPAND(GENINV_LAPACK_PREFIX, openblas_get_num_threads, )();
+[[gnu::weak]] int MKL_Get_Max_Threads();
+#endif
 }
 
 namespace geninv::detail::lapack {
@@ -39,10 +45,19 @@ bool has_64_bit_integers() {
   return 0 <= major && major <= INT32_MAX;
 }
 
+auto thread_counter() -> int (*)() {
+#ifdef __ELF__
+  const auto openblas = &GENINV_EXPAND(GENINV_LAPACK_PREFIX, openblas_get_num_threads, );
+  return openblas != nullptr ? openblas : &MKL_Get_Max_Threads;
+#else
+  return nullptr;
+#endif
+}
+
 }  // namespace
 
 const Table& table() {
-  static const Table linked{{GENINV_ROUTINES(GENINV_ADDRESSES, GENINV_REAL_ADDRESSES)}, has_64_bit_integers()};
+  static const Table linked{{GENINV_ROUTINES(GENINV_ADDRESSES, GENINV_REAL_ADDRESSES)}, has_64_bit_integers(), thread_counter()};
   return linked;
 }
 

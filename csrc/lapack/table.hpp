@@ -9,7 +9,7 @@
 #define GENINV_ROUTINES(both, real_only)                                                  \
   both(gemm, gemm) both(gemv, gemv) both(syrk, herk) both(trmm, trmm) both(lauum, lauum)  \
       both(getrf, getrf) both(geqrt, geqrt) both(gemqrt, gemqrt) both(gebrd, gebrd)       \
-          both(ormbr, unmbr) both(syevd, heevd) real_only(bdsdc) real_only(bdsqr)
+          both(syevd, heevd) real_only(bdsdc) real_only(bdsqr)
 
 namespace geninv::detail::lapack {
 
@@ -25,9 +25,12 @@ struct Table {
   // For each routine in turn, its s, d, c and z versions. Null where there is none.
   std::array<Function, 4 * static_cast<std::size_t>(Routine::count)> functions{};
   bool ilp64 = false;  // whether integers have 64 bits
+  int (*threads)() = nullptr;  // how many a call may use now; null if the library does not tell
 };
 
 // The C++ library defines this in linked.cpp, and the Python module in its bindings.
 const Table& table();
+
+inline bool may_use_threads() { return table().threads == nullptr || table().threads() > 1; }
 
 }  // namespace geninv::detail::lapack

@@ -18,7 +18,7 @@ template <class T>
 class ExtendedGradient {
  public:
   ExtendedGradient(In<T> g, Arena& arena)
-      : rows_(g.rows()), g_(arena.matrix<double>(padded(parts * rows_), parts * g.cols())) {
+      : rows_(g.rows()), g_(arena.matrix<double>(kernels::padded(parts * rows_), parts * g.cols())) {
     fill(g_.rows_from(parts * rows_), 0);
     to_real(g_.left(g.cols()), g);
     if constexpr (is_complex<T>) {
@@ -50,10 +50,6 @@ class ExtendedGradient {
 
  private:
   static constexpr Index parts = is_complex<T> ? 2 : 1;
-
-  static Index padded(Index rows) {
-    return (rows + kernels::widest - 1) / kernels::widest * kernels::widest;
-  }
 
   template <class U>
   static void to_real(Matrix<double> to, Matrix<U> from) {

@@ -36,7 +36,10 @@ class CholeskyRoute {
     }
 
     // Refinement mends W's errors within its range, but neither the range nor the singular values.
-    const bool needs_accurate_w = p_.accuracy != Accuracy::solutions || !is_full_rank();
+    // Those can come from G itself instead, if it is hardly larger than L.
+    const bool values_from_g = is_full_rank() && suits_direct_svd(p_.g);
+    const bool needs_accurate_w = p_.accuracy == Accuracy::inverse || !is_full_rank() ||
+                                  (p_.accuracy == Accuracy::spectrum && !values_from_g);
     const double scale = error_scale(needs_accurate_w);
     if (needs_accurate_w && !is_accurate(scale)) return nullptr;
 
@@ -44,7 +47,9 @@ class CholeskyRoute {
     // residual is in double precision's eps.
     const bool refines = is_single<T> || !is_full_rank() || scale * c_eps() > p_.floor;
     l_.outcome = {l_.rank(), extremes_.cond(), Route::cholesky};
-    return accept<T>(arena_.make<NormalEquations<T>>(equations, y_, w_, refines), l_.outcome);
+    const bool has_rough_values = !needs_accurate_w && scale * c_eps() > tolerance();
+    return accept<T>(arena_.make<NormalEquations<T>>(equations, y_, w_, refines, has_rough_values),
+                     l_.outcome);
   }
 
  private:
@@ -105,6 +110,7 @@ Attempt<T> cholesky_route(const Problem<T>& p, const FirstPass<T>& pass, Arena& 
   // Single precision cannot tell a null space from a small singular value.
   const Index rank = pass.factor.rank();
   if (rank == 0 || (is_single<T> && rank < pass.factor.size())) return nullptr;
+  if (!may_clear_cutoff(pass.factor.l, pass.norm, p.cutoff)) return nullptr;
   Trapezoid<T>* const l = Trapezoid<T>::make(pass.factor, pass.y1, 1, arena);
   return l == nullptr ? nullptr : CholeskyRoute<T>(p, pass, *l, arena).run();
 }

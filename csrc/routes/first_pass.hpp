@@ -27,11 +27,9 @@ double pivot_noise(const Panels<T>& g) {
   return bounds::pivot_error(g.rows(), g.cols()) * epsilon<T>;
 }
 
-// Nothing if G is zero, not finite, or in need of scaling. All three show on the Gram matrix's
-// diagonal, so ordinary input is never scanned for them.
+// Factors the Gram matrix a in place. Nothing if G is zero, not finite, or in need of scaling. All three show on a's diagonal, so ordinary input is never scanned for them.
 template <class T>
-std::optional<FirstPass<T>> first_pass(const Problem<T>& p, Arena& arena) {
-  const auto a = gram(p.g, arena);
+std::optional<FirstPass<T>> first_pass(const Problem<T>& p, Matrix<T> a, Arena& arena) {
   const Span<double> d = roots(diagonal(a, arena));
   const double top = largest(d);
   if (!std::isfinite(sum(d)) || !is_in_range<T>(top)) return std::nullopt;

@@ -4,7 +4,6 @@
 #include "checks/numerical_rank.hpp"
 #include "checks/probes.hpp"
 #include "factorizations/hermitian.hpp"
-#include "factorizations/svd.hpp"
 #include "routes/problem.hpp"
 
 namespace geninv::detail {

@@ -18,9 +18,14 @@ Attempt<T> qr_route(const Problem<T>& p, Route route, Arena& arena) {
 }
 
 template <class T>
+double direct_svd_noise(const Problem<T>& p) {
+  return p.cutoff.noise(bidiagonal_noise<T>(p.g.rows(), p.g.cols()));
+}
+
+template <class T>
 Attempt<T> svd_route(const Problem<T>& p, Arena& arena) {
-  if (!tuning::is_nearly_square(p.g.rows(), p.g.cols())) return qr_route(p, Route::svd, arena);
-  return truncated_svd(p, clone(p.g, arena), bounds::reflector_noise, arena);
+  if (!suits_direct_svd(p.g)) return qr_route(p, Route::svd, arena);
+  return truncated_svd(p, clone(p.g, arena), direct_svd_noise(p), arena);
 }
 
 }  // namespace geninv::detail

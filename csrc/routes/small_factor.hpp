@@ -12,7 +12,7 @@ namespace geninv::detail {
 // The SVD of `a`, which has G's singular values and is destroyed, cut to G's numerical rank.
 template <class T>
 Factorization<T>* truncated_svd(const Problem<T>& p, Matrix<T> a, double noise, Arena& arena) {
-  auto* const svd = arena.make<Svd<T>>(a, arena);
+  auto* const svd = arena.make<Svd<T>>(a, p.vectors, arena);
   const Span<const double> s = svd->singular_values(arena);
   const RankRange range = rank_range(s, p.g, p.cutoff, noise, arena);
   svd->outcome = outcome_of(s, numerical_rank(range, s[0], p.g, p.cutoff, arena), Route::svd);
@@ -34,21 +34,22 @@ class SmallFactor {
   // Nothing unless the norm of L+ shows every singular value above the cutoff and the noise. `y1` is
   // the inverse of L's leading triangle, and `norm` brackets |L|.
   std::optional<SeminormalEquations<T>> as_trapezoid(In<T> y1, Norm norm, Route route) const {
+    if (!may_clear_cutoff(c_.l, norm, p_.cutoff)) return std::nullopt;
     Arena::Frame frame(arena_);
     Trapezoid<T>* const l = Trapezoid<T>::make(c_, y1, 2, arena_);
     if (l == nullptr) return std::nullopt;
     const Matrix<T> y = l->invert(arena_);
     if (!has_small_growth(l_, y, arena_)) return std::nullopt;
     const Span<double> squares = col_squares(y, arena_);
-    const double scaled_inverse = scaled_frobenius(squares, d_);
+    const double scaled_cond = std::sqrt(d_.size()) * scaled_frobenius(squares, d_);
     Extremes e{norm, bracket_norm(y, squares, arena_)};
     if (!clears_cutoff(e, l_, y, p_.cutoff, arena_) ||
-        (p_.cutoff.drops_noise(norm.lower) && !clears_noise(e, scaled_inverse, d_.size(), noise_))) {
+        (p_.cutoff.drops_noise(norm.lower) && !clears_noise(e, l_, y, scaled_cond, noise_, arena_))) {
       return std::nullopt;
     }
     frame.keep();
     l->outcome = {c_.rank(), e.cond(), route};
-    return equations(l, e.inverse.upper, std::sqrt(static_cast<double>(d_.size())) * scaled_inverse);
+    return equations(l, e.inverse.upper, scaled_cond);
   }
 
   // Always succeeds, and destroys this object's copy of L.

@@ -8,6 +8,7 @@ import importlib
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -45,12 +46,19 @@ class Library:
         ilaver(*map(ctypes.byref, version))
         return 64 if 0 <= version[0].value < 2**31 else 32
 
+    def thread_counter(self) -> Any:
+        """The library's function for `threads`, or None if it has none."""
+        names = (name for name in _THREAD_COUNTERS if hasattr(self.handle, name))
+        return next((getattr(self.handle, name) for name in names), None)
+
     def threads(self) -> int | None:
         """How many threads a call may use now, if the library tells."""
-        for name in _THREAD_COUNTERS:
-            if hasattr(self.handle, name):
-                return int(getattr(self.handle, name)())
-        return None
+        counter = self.thread_counter()
+        return None if counter is None else int(counter())
+
+
+def _address(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
 def _open(module: str) -> ctypes.CDLL:
@@ -66,7 +74,7 @@ def _from_numpy() -> Library:
         raise LookupError("it exposes no BLAS")
 
     def address_of(name: str) -> int:
-        return ctypes.cast(getattr(handle, pattern.format(name)), ctypes.c_void_p).value or 0
+        return _address(getattr(handle, pattern.format(name)))
 
     return Library("numpy", pattern.format("*"), handle, address_of)
 
@@ -97,7 +105,8 @@ def _load() -> Library:
     for name in [forced] if forced else sources:
         try:
             found = sources[name]()
-            _core.load_table(found.address_of, found.integer_bits() == 64)
+            ilp64 = found.integer_bits() == 64
+            _core.load_table(found.address_of, ilp64, _address(found.thread_counter()))
         except (ImportError, OSError, AttributeError, LookupError) as error:
             failures.append(f"{name}: {error}")
         else:

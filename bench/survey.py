@@ -1,0 +1,137 @@
+"""geninv beside NumPy on random structured problems, which show the losses that chosen cases hide."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import geninv
+import numpy as np
+
+from bench.inputs import Array
+from bench.timing import Row, race
+from tests import matrices
+
+Family = Callable[[np.random.Generator, int, int], Array]
+
+
+def _narrow_rbf(rng: np.random.Generator, m: int, n: int) -> Array:
+    """Its entries run down through the subnormal numbers to zero."""
+    distances = rng.random((m, 1)) - np.linspace(0, 1, n)
+    return np.asarray(np.exp(-((distances * n / rng.uniform(0.7, 3)) ** 2)))
+
+
+def _fourier(rng: np.random.Generator, m: int, n: int) -> Array:
+    """Harmonics at irregular times."""
+    phases = 2 * np.pi * rng.random((m, 1)) * ((np.arange(n) + 1) // 2)
+    return np.asarray(np.where(np.arange(n) % 2, np.sin(phases), np.cos(phases)))
+
+
+def _steering(rng: np.random.Generator, m: int, n: int) -> Array:
+    """A linear array's complex responses to sources at random angles."""
+    return np.asarray(np.exp(1j * np.pi * np.arange(m)[:, None] * np.sin(rng.uniform(-1.5, 1.5, n))))
+
+
+def _toeplitz(rng: np.random.Generator, m: int, n: int) -> Array:
+    """Lags of smoothed noise."""
+    taps = rng.uniform(0.3, 0.99) ** np.arange(50)
+    signal = np.convolve(rng.standard_normal(m + n + 48), taps, "valid")
+    return np.array(np.lib.stride_tricks.sliding_window_view(signal, n))
+
+
+def _dummies(rng: np.random.Generator, m: int, n: int) -> Array:
+    """An intercept and two factors with all their levels."""
+    sizes = [size for size in (n // 2, n - 1 - n // 2) if size]
+    return np.column_stack([np.ones(m), *(np.eye(k)[rng.integers(k, size=m)] for k in sizes)])
+
+
+def _scaled_rows(rng: np.random.Generator, m: int, n: int) -> Array:
+    return rng.standard_normal((m, n)) * 10 ** rng.uniform(0, rng.uniform(1, 10), (m, 1))
+
+
+def _mixed_units(rng: np.random.Generator, m: int, n: int) -> Array:
+    return (1 + rng.standard_normal((m, n))) * 10 ** rng.uniform(0, rng.uniform(1, 10), n)
+
+
+def _repeated_rows(rng: np.random.Generator, m: int, n: int) -> Array:
+    distinct = rng.standard_normal((rng.integers(1, m + 1), n))
+    return np.asarray(distinct[rng.integers(len(distinct), size=m)])
+
+
+def _graded(rng: np.random.Generator, m: int, n: int) -> Array:
+    s = np.geomspace(1, 10 ** -rng.uniform(1, 18), min(m, n))
+    return np.asarray(matrices.from_spectrum(rng, m, n, s))
+
+
+FAMILIES: list[Family] = [
+    matrices.rbf,
+    matrices.vandermonde,
+    matrices.blur,
+    _narrow_rbf,
+    _fourier,
+    _steering,
+    _toeplitz,
+    _dummies,
+    _scaled_rows,
+    _mixed_units,
+    _repeated_rows,
+    _graded,
+]
+
+
+class Problem(NamedTuple):
+    family: str
+    function: str
+    operands: tuple[Array, ...]
+    rcond: float | None
+
+
+def draw(seed: int) -> Problem:
+    """Orders are log-uniform from 2 to 360. A quarter of the problems have a cutoff of their own."""
+    rng = np.random.default_rng(seed)
+    family = FAMILIES[rng.integers(len(FAMILIES))]
+    n = round(np.exp(rng.uniform(np.log(2), np.log(360))))
+    m = round(n * rng.choice([1, 1, 1.5, 2, 4, 10]))
+    a = family(rng, *((n, m) if rng.random() < 0.2 else (m, n)))
+    rcond = 10 ** rng.uniform(-12, -2) if rng.random() < 0.25 else None
+    name = family.__name__.strip("_").replace("_", " ")
+    if rng.random() < 0.5:
+        return Problem(name, "pinv", (a,), rcond)
+    return Problem(name, "lstsq", (a, rng.standard_normal(len(a)).astype(a.dtype)), rcond)
+
+
+def measure(seed: int) -> Row:
+    family, function, operands, rcond = draw(seed)
+    libraries: tuple[Any, ...] = geninv, np.linalg
+    calls = (partial(getattr(library, function), *operands, rcond) for library in libraries)
+    ours, numpys = race(*calls, budget=0.06, rounds=4)
+    m, n = operands[0].shape
+    return {
+        "seed": seed,
+        "problem": f"{function}, {family} {m} x {n}" + (f", rcond {rcond:.0e}" if rcond else ""),
+        "order": min(m, n),
+        "NumPy ms": numpys,
+        "geninv ms": ours,
+        "speed-up": numpys / ours,
+    }
+
+
+def survey(count: int = 600) -> Iterator[Row]:
+    return map(measure, range(count))
+
+
+def summary(rows: list[Row]) -> list[Row]:
+    """The distribution of the speed-ups."""
+
+    def distribution(name: str, chosen: list[Row]) -> Row:
+        ratios = np.array([row["speed-up"] for row in chosen])
+        names = "worst", "lower quartile", "median", "upper quartile", "best"
+        quartiles = np.percentile(ratios, [0, 25, 50, 75, 100])
+        return {
+            "function": name,
+            "problems": len(chosen),
+            **{f"{k} speed-up": float(v) for k, v in zip(names, quartiles, strict=True)},
+            "slower than NumPy": int((ratios < 1).sum()),
+        }
+
+    groups = {k: [row for row in rows if row["problem"].startswith(k)] for k in ("pinv", "lstsq")}
+    return [distribution(name, chosen) for name, chosen in (groups | {"both": rows}).items()]
