@@ -43,8 +43,15 @@ def _on_a_cluster(solver: str, rows: int, limit: str) -> Row:
 
     weights = normal(200)
     a = da.random.default_rng(0).random((rows, 200), chunks=(25_000, 200))
+    if solver == "geninv's pinv of a slice":
+        a, weights = a[:, 1:], weights[1:]
     b = a.map_blocks(np.dot, weights, drop_axis=1, dtype=float)
-    x = geninv.dask.solve(a, b) if solver == "geninv" else da.linalg.lstsq(a, b)[0]
+    if solver == "geninv":
+        x = geninv.dask.solve(a, b)
+    elif solver == "dask.array.linalg.lstsq":
+        x = da.linalg.lstsq(a, b)[0]
+    else:
+        x = geninv.dask.pinv(a) @ b  # the inverse is as large as a, so it is used and let go
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": limit}
     with Client(n_workers=2, threads_per_worker=1, **options) as client:
         client.run(_peak_bytes)  # the workers import geninv before the clock starts
@@ -65,4 +72,6 @@ def _on_a_cluster(solver: str, rows: int, limit: str) -> Row:
 def dask() -> Iterator[Row]:
     for rows in (500_000, 1_500_000, 5_000_000):
         yield _on_a_cluster("geninv", rows, "1GB")
+    for rows in (500_000, 1_500_000):
+        yield _on_a_cluster("geninv's pinv of a slice", rows, "1GB")
     yield _on_a_cluster("dask.array.linalg.lstsq", 500_000, "4GB")
