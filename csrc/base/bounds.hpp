@@ -42,6 +42,13 @@ constexpr double pass_noise = 16 * eps;
   return (4 + static_cast<double>(n) / 2) * eps;
 }
 
+// The columns that a rank-revealing factorization drops as noise may have this norm together. Nothing corrects for them, and the
+// contract allows no more for the error that they cause, in G+ and in the fit.
+constexpr double dropped_noise = growth_with_cond * eps;
+
+// A column's sum of squares is updated by subtraction until this share of it is left, and ten digits.
+constexpr double downdate_share = 1e-6;
+
 // A rank-revealing factorization is cut where its columns fall under these multiples of the noise.
 // Its smallest singular value is up to a few times smaller than its last column, as a rule under 2.
 constexpr double cut_levels[] = {2, 4};

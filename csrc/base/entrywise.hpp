@@ -80,6 +80,19 @@ void conjugate_in_place(Matrix<T> a) {
 
 template <class T, class U>
 void copy(Matrix<T> to, Matrix<U> from) {
+  if constexpr (std::is_same_v<T, Plain<U>>) {
+    if (to.row_stride() != 1 && from.row_stride() != 1) {
+      to = to.t();
+      from = from.t();
+    }
+    // The C library copies with the widest vectors that the CPU has.
+    if (to.row_stride() == 1 && from.row_stride() == 1 && to.rows() > 16) {
+      for (Index j = 0; j < to.cols(); ++j) {
+        std::copy_n(from.entries(j).begin(), to.rows(), to.entries(j).begin());
+      }
+      return;
+    }
+  }
   zip(to, from, [](T& out, Plain<U> in) { out = static_cast<T>(in); });
 }
 

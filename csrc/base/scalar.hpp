@@ -30,6 +30,12 @@ using Double = std::conditional_t<is_complex<T>, std::complex<double>, double>;
 template <class T>
 inline constexpr double epsilon = std::numeric_limits<Real<T>>::epsilon();
 
+// The size of a matrix, as a double so that it cannot wrap around.
+template <class T>
+double bytes_of(std::ptrdiff_t rows, std::ptrdiff_t cols) {
+  return static_cast<double>(rows) * static_cast<double>(cols) * sizeof(T);
+}
+
 template <class T>
 T conjugate(T x) {
   if constexpr (is_complex<T>) {

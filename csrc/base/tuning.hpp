@@ -40,6 +40,10 @@ constexpr std::ptrdiff_t gemm_order = 64;
 constexpr double product_work = 4e7;
 constexpr std::ptrdiff_t thin_product = 32;
 
+// The hardware's prefetcher follows this many columns that lie pages apart.
+constexpr std::ptrdiff_t prefetched_cols = 16;
+constexpr std::ptrdiff_t page_entries = 512;
+
 // Our product keeps a band of one factor in the L1 cache, and this many columns of the other in L2.
 constexpr std::ptrdiff_t product_band_bytes = 24 << 10;
 constexpr std::ptrdiff_t product_cols = 256;
@@ -49,14 +53,21 @@ constexpr std::ptrdiff_t product_cols = 256;
   return order <= 128 ? 16 : order <= 512 ? 32 : 48;
 }
 [[maybe_unused]] static constexpr std::ptrdiff_t reflector_block(std::ptrdiff_t order) {
-  return order < 32 ? 8 : order < 128 ? 16 : 32;
+  return order < 48 ? 8 : order < 256 ? 24 : 48;
 }
 
-// Our bidiagonalization beats LAPACK's on a matrix of up to this many bytes.
-constexpr double bidiagonal_bytes = 3 << 20;
+// Our Householder kernels beat LAPACK on a matrix of up to this many bytes.
+constexpr double reflector_kernel_bytes = 3 << 20;
 
 // While a tall matrix stays in the L2 cache, that also beats a QR factorization first.
 constexpr double direct_svd_bytes = 768 << 10;
+
+// Their pivoted QR beats further Cholesky passes unless the matrix is tall, and large enough for
+// products to run at full speed.
+[[maybe_unused]] static constexpr bool suits_pivoted_qr(std::ptrdiff_t rows, std::ptrdiff_t cols,
+                                                        bool complex) {
+  return rows <= 3 * cols || (rows <= 1024 && (complex || rows * cols <= 32768));
+}
 
 // The QR iteration's rotations beat divide and conquer if they are applied to no more than this many
 // real vectors. It gives up after this many sweeps for each singular value; it needs about two.

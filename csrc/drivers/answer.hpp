@@ -103,19 +103,29 @@ class Answer {
   template <class W>
   void write_solution(const Factorization<W>& f, const Panels<W>& g, int exponent) const {
     const Arena::Frame frame(arena_);
-    const RightHandSides<W> b(matrix_at(request_.b, i_), wide_, arena_);
+    const Matrix<const T> given = matrix_at(request_.b, i_);
     const auto x = arena_.matrix<W>(x_.rows(), x_.cols());
-    without_subnormals(
-        [&] { wide_ ? f.solve_adjoint(x, b.view(), arena_) : f.solve(x, b.view(), arena_); });
-    if (f.outcome.rank == g.cols()) write_residuals(g, x, b);
+    const auto solve = [&](In<W> b) {
+      const SubnormalMode mode(Subnormals::flushed);
+      wide_ ? f.solve_adjoint(x, b, arena_) : f.solve(x, b, arena_);
+      const bool has_residuals = !request_.residuals.empty() && f.outcome.rank == g.cols();
+      return has_residuals ? residual_squares(g, x, b, arena_) : Span<double>{};
+    };
+    // b is read where it lies. If it is not finite, or in need of scaling, that shows in x.
+    if constexpr (std::is_same_v<W, T>) {
+      if (given.is_dense() && !(wide_ && is_complex<T>)) {
+        const Span<double> squares = solve(given);
+        const Span<double> norms = col_norms(x, arena_);
+        if (std::all_of(norms.begin(), norms.end(), is_in_range<T>)) {
+          std::copy(squares.begin(), squares.end(), request_.residuals.begin());
+          return exponent == 0 ? copy(x_, x) : copy_shifted(x_, x, -exponent);
+        }
+      }
+    }
+    const RightHandSides<W> b(given, wide_, arena_);
+    const Span<double> squares = solve(b.view());
+    b.restore_squares(request_.residuals.first(squares.size()), squares);
     b.restore(x_, x, -exponent);
-  }
-
-  template <class W>
-  void write_residuals(const Panels<W>& g, In<W> x, const RightHandSides<W>& b) const {
-    if (request_.residuals.empty()) return;
-    const auto squares = without_subnormals([&] { return residual_squares(g, x, b.view(), arena_); });
-    b.restore_squares(request_.residuals, squares);
   }
 
   template <class W>

@@ -85,7 +85,7 @@ bool seems_to_underflow(Matrix<const T> a) {
 // Whether a tall matrix of T is so large that no copy of it should be made.
 template <class T>
 bool is_too_large_to_copy(Index rows, Index cols) {
-  return static_cast<double>(rows) * static_cast<double>(cols) * sizeof(T) > tuning::copied_bytes &&
+  return bytes_of<T>(rows, cols) > tuning::copied_bytes &&
          rows >= tuning::least_panels * tuning::panel_rows(cols);
 }
 
@@ -101,36 +101,29 @@ Panels<Double<T>> prepared_panels(Matrix<const T> a, const Preparation& how, Are
   });
 }
 
-// b in the precision W, dense, and with columns of moderate size. That takes no copy as a rule. In
-// a copy, each column is scaled by a power of two. One that is not finite becomes zero there and NaN
-// in the solution, so it costs nothing and spoils no other.
+// A copy of b in the precision W, each column scaled by a power of two to a size near 1. A column
+// that is not finite becomes zero here and NaN in the solution, so it costs nothing and spoils no
+// other.
 template <class W>
 class RightHandSides {
  public:
   template <class T>
   RightHandSides(Matrix<const T> b, bool conjugated, Arena& arena)
-      : conjugated_(conjugated && is_complex<T>) {
-    if constexpr (std::is_same_v<W, T>) {
-      if (!conjugated_ && b.is_dense() && has_moderate_cols(b, arena)) {
-        b_ = b;
-        return;
-      }
-    }
-    const auto scaled = arena.matrix<W>(b.rows(), b.cols());
-    exponents_ = arena.vector<int>(b.cols());
-    copy(scaled, b);
-    if (conjugated_) conjugate_in_place(scaled);
+      : b_(arena.matrix<W>(b.rows(), b.cols())),
+        exponents_(arena.vector<int>(b.cols())),
+        conjugated_(conjugated) {
+    copy(b_, b);
+    if (conjugated) conjugate_in_place(b_);
     for (Index j = 0; j < b.cols(); ++j) {
-      const double size = largest_entry(scaled.col(j));
+      const double size = largest_entry(b_.col(j));
       if (size == 0 || !std::isfinite(size)) {
         exponents_[j] = size == 0 ? 0 : not_finite;
-        fill(scaled.col(j), 0);
+        fill(b_.col(j), 0);
       } else {
         exponents_[j] = std::ilogb(size);
-        copy_shifted(scaled.col(j), scaled.col(j), -exponents_[j]);
+        copy_shifted(b_.col(j), b_.col(j), -exponents_[j]);
       }
     }
-    b_ = scaled;
   }
 
   Matrix<const W> view() const { return b_; }
@@ -139,7 +132,6 @@ class RightHandSides {
   template <class T>
   void restore(Matrix<T> x, Matrix<W> solution, int exponent) const {
     if (conjugated_) conjugate_in_place(solution);
-    if (exponents_.empty()) return copy_shifted(x, solution, exponent);
     for (Index j = 0; j < x.cols(); ++j) {
       if (exponents_[j] == not_finite) {
         fill(x.col(j), T(1) * std::numeric_limits<Real<T>>::quiet_NaN());
@@ -152,24 +144,16 @@ class RightHandSides {
   // The same for a sum of squares from each column.
   void restore_squares(Span<double> out, Span<const double> squares) const {
     for (Index j = 0; j < out.size(); ++j) {
-      const int exponent = exponents_.empty() ? 0 : exponents_[j];
-      out[j] = exponent == not_finite ? std::numeric_limits<double>::quiet_NaN()
-               : exponent == 0        ? squares[j]
-                                      : std::ldexp(squares[j], 2 * exponent);
+      out[j] = exponents_[j] == not_finite ? std::numeric_limits<double>::quiet_NaN()
+                                           : std::ldexp(squares[j], 2 * exponents_[j]);
     }
   }
 
  private:
   static constexpr int not_finite = std::numeric_limits<int>::max();
 
-  static bool has_moderate_cols(Matrix<const W> b, Arena& arena) {
-    const Arena::Frame frame(arena);
-    const Span<double> norms = col_norms(b, arena);
-    return std::all_of(norms.begin(), norms.end(), is_in_range<W>);
-  }
-
-  Matrix<const W> b_;
-  Span<int> exponents_;  // empty if b is the caller's own
+  Matrix<W> b_;
+  Span<int> exponents_;
   bool conjugated_;
 };
 

@@ -8,6 +8,7 @@
 #include "routes/eigenvectors.hpp"
 #include "routes/hermitian.hpp"
 #include "routes/lu.hpp"
+#include "routes/pivoted_qr.hpp"
 #include "routes/qr.hpp"
 #include "routes/second_pass.hpp"
 
@@ -95,6 +96,7 @@ template <class T>
 bool seems_cut_by_cutoff(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
   const Cholesky<T>& c = pass.factor;
   if (tuning::low_rank * c.rank() < c.size()) return false;
+  if (pass.y1.empty()) return true;
   const Index last = c.rank() - 1;
   const double last_pivot = abs2(c.l(last, last)) / square(pass.d[c.order[last]]);
   const bool goes_on = pivot_noise(p.g) > tuning::noisy_pivot * last_pivot;
@@ -115,6 +117,12 @@ template <class T>
 bool suits_svd_at_once(const Problem<T>& p) {
   const double least = p.accuracy == Accuracy::spectrum ? direct_svd_noise(p) : bounds::droppable;
   return p.cutoff.rtol >= least && suits_direct_svd(p.g);
+}
+
+template <class T>
+bool suits_pivoted_qr(const Problem<T>& p) {
+  return suits_reflector_kernels<T>(p.g.rows(), p.g.cols()) &&
+         tuning::suits_pivoted_qr(p.g.rows(), p.g.cols(), is_complex<T>);
 }
 
 // A checked factorization, by the first route that is allowed, suits G and accepts it. Null only if
@@ -152,6 +160,7 @@ Attempt<T> factor(const Problem<T>& p, RouteSet routes, Arena& arena) {
     attempt(Route::svd, is_cut && suits_eigenvectors(p),
             [&] { return eigenvector_route(p, a, pass->d, arena); });
     attempt(Route::svd, is_cut && suits_svd_at_once(p), [&] { return svd_route(p, arena); });
+    attempt(Route::qr, suits_pivoted_qr(p), [&] { return pivoted_qr_route(p, arena); });
     attempt(Route::second_pass, true, [&] { return second_pass_route(p, *pass, arena); });
     if (found != nullptr) frame.keep();
   }

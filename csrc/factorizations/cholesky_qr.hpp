@@ -47,7 +47,7 @@ class CholeskyQr final : public Basis<T> {
   }
 
   const Panels<T>& q() const { return q_; }
-  Span<Index> order() const { return order_; }
+  Span<const Index> order() const { return order_; }
 
   // The number of Q's leading columns that the passes have accepted.
   Index rank() const { return passes_[count_ - 1].factor.rank(); }

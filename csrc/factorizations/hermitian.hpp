@@ -42,42 +42,33 @@ class HermitianCholesky final : public Factorization<T> {
 template <class T>
 class Eigendecomposition final : public Factorization<T> {
  public:
-  // Sorts by magnitude. The rank is for the caller to decide.
-  Eigendecomposition(In<T> vectors, Span<const double> values, Arena& arena)
-      : v_(arena.matrix<T>(vectors.rows(), vectors.cols())),
-        s_(arena.vector<double>(values.size())),
-        reciprocals_(arena.vector<double>(values.size())) {
-    const Span<Index> order = order_by_magnitude(values, arena);
-    gather_cols(v_, vectors, order);
-    for (Index j = 0; j < order.size(); ++j) {
-      s_[j] = std::abs(values[order[j]]);
-      reciprocals_[j] = s_[j] > 0 ? 1 / values[order[j]] : 0;
-    }
+  // `s` holds the magnitudes of all the values.
+  Eigendecomposition(const Eigensystem<T>& system, Span<const double> s, Index rank, Arena& arena)
+      : v_(system.vectors(rank, arena)), s_(s), reciprocals_(arena.vector<double>(rank)) {
+    for (Index j = 0; j < rank; ++j) reciprocals_[j] = 1 / system.values()[j];
   }
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
     const Arena::Frame frame(arena);
-    const auto coordinates = product<T>(adj(kept()), b, arena);
+    const auto coordinates = product<T>(adj(v_), b, arena);
     scale_rows(coordinates, reciprocals_);
-    multiply(x, kept(), coordinates);
+    multiply(x, v_, coordinates);
   }
 
   void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override { solve(x, b, arena); }
 
   void pseudoinverse(Matrix<T> x, Arena& arena) const override {
     const Arena::Frame frame(arena);
-    const auto divided = clone(kept(), arena);
+    const auto divided = clone(v_, arena);
     scale_cols(divided, reciprocals_);
-    multiply(x, divided, adj(kept()));
+    multiply(x, divided, adj(v_));
   }
 
   Span<const double> singular_values(Arena& /*arena*/) const override { return s_; }
 
  private:
-  Matrix<T> kept() const { return v_.left(this->outcome.rank); }
-
   Matrix<T> v_;
-  Span<double> s_;
+  Span<const double> s_;
   Span<double> reciprocals_;
 };
 

@@ -9,11 +9,11 @@ namespace geninv::detail {
 template <class T>
 class NormalEquations final : public Factorization<T> {
  public:
-  // `y` is L+, and `w` is W or empty. `refines` says whether solutions need refinement to meet the
+  // `y` is L+. `w` is W and `q` is G y', or either is empty. `refines` says whether solutions need refinement to meet the
   // contract, and `has_rough_values` whether L's singular values fall short of it.
-  NormalEquations(const SeminormalEquations<T>& equations, In<T> y, In<T> w, bool refines,
+  NormalEquations(const SeminormalEquations<T>& equations, In<T> y, In<T> w, In<T> q, bool refines,
                   bool has_rough_values)
-      : equations_(equations), y_(y), w_(w), refines_(refines), has_rough_values_(has_rough_values) {}
+      : equations_(equations), y_(y), w_(w), q_(q), refines_(refines), has_rough_values_(has_rough_values) {}
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
     equations_.solve(x, b, arena);
@@ -27,6 +27,7 @@ class NormalEquations final : public Factorization<T> {
 
   void pseudoinverse(Matrix<T> x, Arena& arena) const override {
     if (!w_.empty()) return multiply_by_adjoint(x, adj(w_), equations_.g, arena);
+    if (!q_.empty()) return multiply(x, adj(y_), adj(q_));
     const Arena::Frame frame(arena);
     const auto q = arena.matrix<T>(x.cols(), y_.rows());
     multiply(q, equations_.g, adj(y_), arena);
@@ -42,6 +43,7 @@ class NormalEquations final : public Factorization<T> {
   SeminormalEquations<T> equations_;
   Matrix<const T> y_;
   Matrix<const T> w_;
+  Matrix<const T> q_;
   bool refines_;
   bool has_rough_values_;
 };

@@ -3,6 +3,7 @@
 
 #include "factorizations/bidiagonal.hpp"
 #include "factorizations/bidiagonal_svd.hpp"
+#include "factorizations/tridiagonal.hpp"
 
 namespace geninv::detail {
 
@@ -23,11 +24,10 @@ Span<const double> singular_values_of(In<T> a, Arena& arena) {
 // so they serve while the condition number `cond` is small.
 template <class T>
 Span<const double> singular_values_of(In<T> a, double cond, Arena& arena) {
-  const auto s = arena.vector<double>(a.cols());
-  if (a.cols() < tuning::eigenvalue_order || cond > bounds::growth_with_cond ||
-      !lapack::heevd(gram(converted<Double<T>>(a, arena), arena), s, false, arena)) {
-    return singular_values_of<T>(a, arena);
-  }
+  const bool suits = a.cols() >= tuning::eigenvalue_order && cond <= bounds::growth_with_cond;
+  const Span<double> s =
+      suits ? eigenvalues(gram(converted<Double<T>>(a, arena), arena), arena) : Span<double>{};
+  if (s.empty()) return singular_values_of<T>(a, arena);
   std::reverse(s.begin(), s.end());
   return roots(s);
 }

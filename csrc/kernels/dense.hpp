@@ -16,7 +16,10 @@ class DenseProduct {
   explicit DenseProduct(const Product& p) : p_(p) {}
 
   void run() {
-    const Index depth = even_share(p_.depth, max_depth);
+    // A long `a` that is used only once comes from memory, and is best read a few columns at a time.
+    const bool streams = p_.cols <= 2 * max_breadth && p_.a.row_stride == 1 &&
+                         p_.rows >= tuning::page_entries;
+    const Index depth = even_share(p_.depth, streams ? tuning::prefetched_cols : max_depth);
     for (first_col_ = 0; first_col_ < p_.cols; first_col_ += tuning::product_cols) {
       for (Index k = 0; k < p_.depth; k += depth) {
         beta_ = k == 0 ? p_.beta : 1;

@@ -3,6 +3,7 @@
 #include "base/tuning.hpp"
 #include "kernels/bidiagonal.hpp"
 #include "kernels/extended.hpp"
+#include "kernels/pivoted_qr.hpp"
 #include "kernels/rotations.hpp"
 #include "kernels/small_cholesky.hpp"
 #include "kernels/small_qr.hpp"
@@ -48,7 +49,7 @@ void run(const Batch& batch) {
 
 constexpr Kernels table() noexcept {
   Kernels kernels{
-      GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, extended_gradient, bidiagonalize, rotate_rows, nullptr, nullptr};
+      GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, extended_gradient, bidiagonalize, pivoted_qr, rotate_rows, nullptr, nullptr};
 #if GENINV_WIDTH > 2
   kernels.product = dense_product;
   kernels.col_squares = dense_col_squares;

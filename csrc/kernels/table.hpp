@@ -90,27 +90,40 @@ struct Gradient {
   double* work;
 };
 
-// The arguments of LAPACK's gebrd, in double precision, for a column-major a with rows >= cols.
-struct Bidiagonalization {
+// A column-major matrix in double precision, with rows >= cols, for Householder reflectors to reduce.
+// As in LAPACK, their vectors replace the entries that they clear.
+struct Reduction {
   void* a;
   std::ptrdiff_t rows;
   std::ptrdiff_t cols;
   std::ptrdiff_t stride;
   bool complex;
-  double* diagonal;
-  double* superdiagonal;
-  void* q_scalars;
-  void* p_scalars;
-  void* scratch;  // room for bidiagonal_scratch() entries, aligned to 64 bytes
+  void* scalars;
+  void* scratch;  // room for reduction_scratch() entries, aligned to 64 bytes
 };
 
 // Up to this many columns are updated together.
-constexpr std::ptrdiff_t bidiagonal_group = 4;
+constexpr std::ptrdiff_t column_group = 4;
 
-[[maybe_unused]] static constexpr std::ptrdiff_t bidiagonal_scratch(std::ptrdiff_t rows,
-                                                                    std::ptrdiff_t cols) {
-  return (padded(rows) + 2) * (cols + bidiagonal_group + 4);
+[[maybe_unused]] static constexpr std::ptrdiff_t reduction_scratch(std::ptrdiff_t rows,
+                                                                   std::ptrdiff_t cols) {
+  return (padded(rows) + 2) * (cols + column_group + 4);
 }
+
+struct Bidiagonalization {
+  Reduction left;
+  void* right_scalars;
+  double* diagonal;
+  double* superdiagonal;
+};
+
+// These three have an entry for each column, and are swapped as the columns are.
+struct Pivoting {
+  Reduction left;
+  double* squares;  // of the part of the column that is still to be reduced
+  double* floors;   // the squares at or under which a column is no pivot
+  std::ptrdiff_t* order;
+};
 
 // Takes two rows x and y to c x + s y and c y - s x.
 struct Rotation {
@@ -144,6 +157,7 @@ struct Kernels {
   void (*single)(const Batch&);  // the same code on scalars
   double (*gradient)(const Gradient&);
   void (*bidiagonalize)(const Bidiagonalization&);
+  std::ptrdiff_t (*pivoted_qr)(const Pivoting&);  // returns the rank
   void (*rotate)(const Rotations&);
 
   // Null in the baseline, where the BLAS may have wider vectors than the compiler.

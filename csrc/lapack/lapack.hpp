@@ -89,25 +89,27 @@ inline void bdsqr(Span<double> s, Span<double> e, Matrix<double> u, Matrix<doubl
                        Index{1}, work.begin());
 }
 
-// The ascending eigenvalues of the Hermitian a, from its lower triangle. a is destroyed, or
-// replaced by the eigenvectors. False if it does not converge.
+// Replaces the lower triangle of the Hermitian a by the reflectors that take it to tridiagonal form.
 template <class T>
-[[nodiscard]] bool heevd(Matrix<T> a, Span<double> values, bool vectors, Arena& arena) {
+void hetrd(Matrix<T> a, Span<double> diagonal, Span<double> subdiagonal, Span<T> scalars,
+           Arena& arena) {
   const Arena::Frame frame(arena);
-  const Index n = a.rows();
-  const Index size = (vectors ? 2 * n * n : 0) + 2 * work_per_line * (n + work_per_line);
-  const auto work = work_array<T>(size, arena);
+  const auto work = work_array<T>(work_per_line * a.rows(), arena);
+  checked_call<T>(Routine::sytrd, 'L', a.rows(), a.data(), leading(a), diagonal.begin(),
+                  subdiagonal.begin(), scalars.begin(), work.begin(), work.size());
+}
+
+// Replaces the diagonal of a symmetric tridiagonal matrix by its ascending eigenvalues, and writes
+// its eigenvectors to z unless that is empty. False if it does not converge.
+[[nodiscard]] inline bool stedc(Span<double> diagonal, Span<double> subdiagonal, Matrix<double> z,
+                                Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Index n = diagonal.size();
+  const auto work = work_array<double>(1 + 4 * n + n * z.cols(), arena);
   const auto integers = arena.vector<std::int64_t>(5 * n + 3);
-  const auto run = [&](auto... real_work) {
-    return try_call<T>(Routine::syevd, vectors ? 'V' : 'N', 'L', n, a.data(), leading(a),
-                       values.begin(), work.begin(), size, real_work..., integers.begin(),
-                       integers.size());
-  };
-  if constexpr (is_complex<T>) {
-    return run(arena.vector<double>(size).begin(), size);
-  } else {
-    return run();
-  }
+  return try_call<double>(Routine::stedc, z.empty() ? 'N' : 'I', n, diagonal.begin(),
+                          subdiagonal.begin(), z.data(), leading(z), work.begin(), work.size(),
+                          integers.begin(), integers.size());
 }
 
 }  // namespace geninv::detail::lapack

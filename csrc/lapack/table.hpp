@@ -9,7 +9,7 @@
 #define GENINV_ROUTINES(both, real_only)                                                  \
   both(gemm, gemm) both(gemv, gemv) both(syrk, herk) both(trmm, trmm) both(lauum, lauum)  \
       both(getrf, getrf) both(geqrt, geqrt) both(gemqrt, gemqrt) both(gebrd, gebrd)       \
-          both(syevd, heevd) real_only(bdsdc) real_only(bdsqr)
+          both(sytrd, hetrd) real_only(stedc) real_only(bdsdc) real_only(bdsqr)
 
 namespace geninv::detail::lapack {
 

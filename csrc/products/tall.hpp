@@ -93,12 +93,15 @@ void multiply_by_adjoint(Matrix<T> x, const Factor<T>& f, const Panels<T>& g, Ar
 // A new column-major matrix g' b.
 template <class T>
 Matrix<T> adjoint_product(const Panels<T>& g, In<T> b, Arena& arena) {
-  const auto result = arena.matrix<T>(g.cols(), b.cols());
+  // A product runs fastest along the long rows of a row-major b.
+  const bool along_rows = !b.is_col_major() && b.cols() >= tuning::page_entries;
+  const auto result = along_rows ? arena.matrix<T>(b.cols(), g.cols()).t()
+                                 : arena.matrix<T>(g.cols(), b.cols());
   const auto longest = [](In<T> /*panel*/) { return bounds::short_sum; };
   sum_over_rows(result, g, longest, arena, [&](Matrix<T> out, In<T> block, Index start) {
     multiply(out, adj(block), b.row_range(start, block.rows()));
   });
-  return result;
+  return along_rows ? clone(result, arena) : result;
 }
 
 // out = g' (g v - b) in one pass over g, in the precision of out. An empty b stands for zero.

@@ -48,7 +48,7 @@ class CholeskyRoute {
     const bool refines = is_single<T> || !is_full_rank() || scale * c_eps() > p_.floor;
     l_.outcome = {l_.rank(), extremes_.cond(), Route::cholesky};
     const bool has_rough_values = !needs_accurate_w && scale * c_eps() > tolerance();
-    return accept<T>(arena_.make<NormalEquations<T>>(equations, y_, w_, refines, has_rough_values),
+    return accept<T>(arena_.make<NormalEquations<T>>(equations, y_, w_, In<T>(), refines, has_rough_values),
                      l_.outcome);
   }
 
@@ -108,9 +108,7 @@ class CholeskyRoute {
 template <class T>
 Attempt<T> cholesky_route(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
   // Single precision cannot tell a null space from a small singular value.
-  const Index rank = pass.factor.rank();
-  if (rank == 0 || (is_single<T> && rank < pass.factor.size())) return nullptr;
-  if (!may_clear_cutoff(pass.factor.l, pass.norm, p.cutoff)) return nullptr;
+  if (pass.y1.empty() || (is_single<T> && pass.factor.rank() < pass.factor.size())) return nullptr;
   Trapezoid<T>* const l = Trapezoid<T>::make(pass.factor, pass.y1, 1, arena);
   return l == nullptr ? nullptr : CholeskyRoute<T>(p, pass, *l, arena).run();
 }

@@ -11,6 +11,7 @@
 #include "checks/random.hpp"
 #include "factorizations/cholesky.hpp"
 #include "factorizations/normal_equations.hpp"
+#include "factorizations/tridiagonal.hpp"
 #include "routes/problem.hpp"
 
 namespace geninv::detail {
@@ -37,21 +38,20 @@ class InverseFactor final : public Factorization<T> {
 template <class T>
 class EigenvectorRoute {
  public:
-  // `lambda` is descending, and the columns of v go with it.
-  EigenvectorRoute(const Problem<T>& p, In<T> v, Span<const double> lambda, Arena& arena)
+  EigenvectorRoute(const Problem<T>& p, const Eigensystem<T>& system, Arena& arena)
       : p_(p),
-        v_(v),
-        lambda_(lambda),
+        system_(system),
+        lambda_(system.values()),
         arena_(arena),
-        n_(v.cols()),
-        threshold_(square(p.cutoff.at(std::sqrt(lambda[0])))),
-        r_(count_above(lambda, threshold_)),
+        n_(lambda_.size()),
+        threshold_(square(p.cutoff.at(std::sqrt(lambda_[0])))),
+        r_(count_above(lambda_, threshold_)),
         s_(arena.vector<double>(n_)),
         weights_(arena.vector<double>(n_)),
         shares_(arena.vector<double>(r_)) {
     for (Index j = 0; j < n_; ++j) {
-      s_[j] = std::sqrt(std::max(lambda[j], 0.0));
-      weights_[j] = 1 / std::sqrt(std::abs(lambda[j] - threshold_));
+      s_[j] = std::sqrt(std::abs(lambda_[j]));
+      weights_[j] = 1 / std::sqrt(std::abs(lambda_[j] - threshold_));
     }
     for (Index j = 0; j < r_; ++j) shares_[j] = 1 / s_[j];
     inverse_norm_ = std::sqrt(sum_of_squares(shares_));
@@ -59,8 +59,8 @@ class EigenvectorRoute {
   }
 
   // `d` holds the norms of G's columns.
-  Attempt<T> run(Span<const double> d) const {
-    if (r_ == 0) return nullptr;
+  Attempt<T> run(Span<const double> d) {
+    if (r_ == 0 || !(lambda_[r_ - 1] > threshold_)) return nullptr;  // or noise is above the cutoff
     const bool corrects = !passes_probes();
     const Matrix<T> y = corrects ? corrected_factor() : plain_factor();
     // Uncorrected, y errs as the Gram matrix does, and corrected, as G V does.
@@ -70,7 +70,7 @@ class EigenvectorRoute {
     const SeminormalEquations<T> equations{
         p_.g, arena_.make<InverseFactor<T>>(y, s_), r_, d, inverse_norm_, contraction};
     if (y.empty() || !(p_.accuracy == Accuracy::inverse || equations.converges())) return nullptr;
-    return accept<T>(arena_.make<NormalEquations<T>>(equations, y, In<T>(), true, true),
+    return accept<T>(arena_.make<NormalEquations<T>>(equations, y, In<T>(), q_, true, true),
                      outcome_of(s_, r_, Route::svd));
   }
 
@@ -95,8 +95,8 @@ class EigenvectorRoute {
     scale(z, 1 / std::sqrt(count));
     scale_rows(z.left(count), weights_);
     const auto normal = arena_.matrix<T>(n_, z.cols());
-    normal_product(normal, p_.g, product<T>(v_, z, arena_), {}, arena_);
-    const auto fz = product<T>(adj(v_), normal, arena_);
+    normal_product(normal, p_.g, system_.combine(z, arena_), {}, arena_);
+    const auto fz = system_.analyze(normal, arena_);
     scale_rows(z, lambda_);
     subtract(fz, z);
     const auto weighted = fz.left(count);
@@ -108,7 +108,7 @@ class EigenvectorRoute {
   }
 
   Matrix<T> plain_factor() const {
-    const auto y = clone(v_.left(r_), arena_);
+    const auto y = system_.vectors(r_, arena_);
     for (Index j = 0; j < r_; ++j) scale(y.col(j), 1 / s_[j]);
     conjugate_in_place(y);
     return y.t();
@@ -116,62 +116,74 @@ class EigenvectorRoute {
 
   // Computes F from G V, whose rounding errors are those of a backward-stable method. Then
   // K = V [I; X], and y = C^-1 K', where C C' is the Gram matrix of G K. Empty on failure.
-  Matrix<T> corrected_factor() const {
-    const auto y = arena_.matrix<T>(r_, n_);
-    const Arena::Frame frame(arena_);
-    const auto rotated = [&](Index start, Index count, Arena& scratch) {
-      return product<T>(p_.g.read(start, count, scratch), v_, scratch);
+  Matrix<T> corrected_factor() {
+    const Matrix<T> v = system_.vectors(n_, arena_);
+    const auto rotate = [&](Index start, Index count, Arena& scratch) {
+      return product<T>(p_.g.read(start, count, scratch), v, scratch);
     };
-    const auto f = gram(Panels<T>(p_.g.rows(), n_, arena_, rotated), arena_);
+    const Matrix<T> rotated = p_.stores_q ? rotate(0, p_.g.rows(), arena_) : Matrix<T>();
+    const Arena::Frame frame(arena_);
+    const auto f = gram(
+        p_.stores_q ? Panels<T>(rotated) : Panels<T>(p_.g.rows(), n_, arena_, rotate), arena_);
     mirror_lower(f);
     for (Index j = 0; j < n_; ++j) f(j, j) -= lambda_[j];
     const auto x = arena_.matrix<T>(n_ - r_, r_);
     const auto kept = arena_.matrix<T>(r_, r_);
-    if (!(weighted_norm(f) <= bounds::near_orthonormal) || !find_turn(x, kept, f)) return {};
+    if (!find_turn(x, kept, f)) return {};
 
     // G K's Gram matrix is (I + X'X) (diag(lambda) + kept), by the equation that X solves.
     for (Index j = 0; j < r_; ++j) kept(j, j) += lambda_[j];
-    multiply(kept, adj(x), product<T>(x, kept, arena_), 1, 1);
+    if (square(frobenius(x)) > bounds::probe_margin * limit()) {
+      multiply(kept, adj(x), product<T>(x, kept, arena_), 1, 1);
+    }
     const auto root = inverse_root(kept, arena_);
     if (!root) return {};
-    copy_adjoint(y, v_.left(r_));
-    multiply(y, adj(x), adj(v_.cols_from(r_)), 1, 1);
-    multiply_triangular(y, Side::left, lower(*root), arena_);
-    return y;
+    const auto finish = [&](Matrix<T> a) {  // its first columns become a [I; X] C'^-1
+      multiply(a.left(r_), a.cols_from(r_), x, 1, 1);
+      multiply_triangular(a.left(r_), Side::right, adj(lower(*root)), arena_);
+      return a.left(r_);
+    };
+    if (p_.stores_q && p_.accuracy == Accuracy::inverse) q_ = finish(rotated);
+    conjugate_in_place(finish(v));
+    return v.left(r_).t();
   }
 
-  double weighted_norm(Matrix<T> f) const {
+  // The norm of a block of F, or of one like it, whose first entry is in row i and column 0.
+  double weighted_norm(In<T> block, Index i) const {
     const Arena::Frame frame(arena_);
-    const auto weighted = clone(f, arena_);
-    scale_rows(weighted, weights_);
-    return scaled_frobenius(col_squares(weighted, arena_), weights_);
+    const auto weighted = clone(block, arena_);
+    scale_rows(weighted, weights_.from(i));
+    return scaled_frobenius(col_squares(weighted, arena_), weights_.first(block.cols()));
   }
 
   // [I; X] spans an invariant subspace if X[j, i] (lambda[i] - lambda[j]) is entry (j, i) of
   // F21 + F22 X - X kept, where kept = F11 + F12 X (G. W. Stewart, 1973). Iterates on that from
-  // X = 0. The first step is the first-order correction, and the next checks it.
+  // X = 0. If F has the weighted norm eta, a step shrinks the next change of that right-hand side by
+  // about 2 eta, and X errs by half of that change. As a rule, one step is enough.
   bool find_turn(Matrix<T> x, Matrix<T> kept, In<T> f) const {
-    const auto next = clone(f.block(r_, 0, n_ - r_, r_), arena_);
-    fill(x, 0);
-    for (int step = 0; step < bounds::max_refinements; ++step) {
+    const double eta = weighted_norm(f, 0);
+    if (!(eta <= bounds::max_contraction)) return false;
+    const In<T> coupling = f.block(r_, 0, n_ - r_, r_);
+    double error = weighted_norm(coupling, r_) / 2;
+    copy(x, coupling);
+    for (;;) {
       for (Index i = 0; i < r_; ++i) {
-        for (Index j = 0; j < x.rows(); ++j) next(j, i) /= lambda_[i] - lambda_[r_ + j];
+        for (Index j = 0; j < x.rows(); ++j) x(j, i) /= lambda_[i] - lambda_[r_ + j];
       }
-      subtract(x, next);
-      const bool has_converged = forward_error(x.t()) <= limit();
-      copy(x, next);
       copy(kept, f.block(0, 0, r_, r_));
       multiply(kept, f.block(0, r_, r_, n_ - r_), x, 1, 1);
-      if (has_converged) return true;
-      copy(next, f.block(r_, 0, n_ - r_, r_));
-      multiply(next, f.block(r_, r_, n_ - r_, n_ - r_), x, 1, 1);
-      subtract_product(next, x, kept);
+      error *= 2 * eta;
+      if (error <= limit()) return true;
+      const Arena::Frame frame(arena_);
+      const auto last = clone(x, arena_);
+      copy(x, coupling);
+      multiply(x, f.block(r_, r_, n_ - r_, n_ - r_), last, 1, 1);
+      subtract_product(x, last, kept);
     }
-    return false;
   }
 
   const Problem<T>& p_;
-  Matrix<const T> v_;
+  const Eigensystem<T>& system_;
   Span<const double> lambda_;
   Arena& arena_;
   Index n_;
@@ -181,16 +193,14 @@ class EigenvectorRoute {
   Span<double> weights_;
   Span<double> shares_;  // of each kept vector in |G+|
   double inverse_norm_ = 0;
+  Matrix<T> q_;  // G y', if it has come as a by-product
 };
 
 // `a` is the lower triangle of the Gram matrix, and is destroyed.
 template <class T>
 Attempt<T> eigenvector_route(const Problem<T>& p, Matrix<T> a, Span<const double> d, Arena& arena) {
-  const auto lambda = arena.vector<double>(a.cols());
-  if (!lapack::heevd(a, lambda, true, arena)) return nullptr;
-  std::reverse(lambda.begin(), lambda.end());
-  for (Index j = 0; j < a.cols() / 2; ++j) swap_entries(a.col(j), a.col(a.cols() - 1 - j));
-  return EigenvectorRoute<T>(p, a, lambda, arena).run(d);
+  const Eigensystem<T> system(a, arena);
+  return system.has_converged() ? EigenvectorRoute<T>(p, system, arena).run(d) : nullptr;
 }
 
 }  // namespace geninv::detail

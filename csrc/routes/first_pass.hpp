@@ -6,6 +6,7 @@
 
 namespace geninv::detail {
 
+// y1 is left empty if the factor plainly has a singular value under the cutoff.
 template <class T>
 struct FirstPass : Pass<T> {
   Span<double> d;  // the norms of G's columns
@@ -39,7 +40,11 @@ std::optional<FirstPass<T>> first_pass(const Problem<T>& p, Matrix<T> a, Arena& 
   const double negligible = negligible_remainder(p, top);
   for (Index j = 0; j < d.size(); ++j) floors[j] = std::max(noise * square(d[j]), negligible);
   const Cholesky<T> factor = cholesky(a, floors, {}, arena);
-  return FirstPass<T>{{factor, leading_inverse(factor.l, arena)}, d, bracket_norm(factor.l, arena)};
+  FirstPass<T> pass{{factor, {}}, d, bracket_norm(factor.l, arena)};
+  if (factor.rank() > 0 && may_clear_cutoff(factor.l, pass.norm, p.cutoff)) {
+    pass.y1 = leading_inverse(factor.l, arena);
+  }
+  return pass;
 }
 
 }  // namespace geninv::detail

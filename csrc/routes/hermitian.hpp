@@ -57,15 +57,14 @@ Attempt<T> hermitian_cholesky_route(const Problem<T>& p, const Cholesky<T>& c, A
 // Declines if it might keep noise as rank, which the Cholesky passes never do.
 template <class T>
 Attempt<T> eigh_route(const Problem<T>& p, Arena& arena) {
-  const auto vectors = clone(p.g, arena);
-  const auto values = arena.vector<double>(p.g.cols());
-  if (!lapack::heevd(vectors, values, true, arena)) return nullptr;
-  auto* const eigh = arena.make<Eigendecomposition<T>>(vectors, values, arena);
-  const Span<const double> s = eigh->singular_values(arena);
+  const Eigensystem<T> system(clone(p.g, arena), arena);
+  if (!system.has_converged()) return nullptr;
+  const auto s = arena.vector<double>(p.g.cols());
+  for (Index j = 0; j < s.size(); ++j) s[j] = std::abs(system.values()[j]);
   const RankRange range = rank_range(s, p.g, p.cutoff, bounds::reflector_noise, arena);
   if (range.least < range.most && svd_may_keep_noise(p.cutoff, range.gain)) return nullptr;
   const Index rank = numerical_rank(range, s[0], p.g, p.cutoff, arena);
-  return accept<T>(eigh, outcome_of(s, rank, Route::eigh));
+  return accept<T>(arena.make<Eigendecomposition<T>>(system, s, rank, arena), outcome_of(s, rank, Route::eigh));
 }
 
 }  // namespace geninv::detail

@@ -19,7 +19,7 @@ Attempt<T> qr_route(const Problem<T>& p, Route route, Arena& arena) {
 
 template <class T>
 double direct_svd_noise(const Problem<T>& p) {
-  return p.cutoff.noise(bidiagonal_noise<T>(p.g.rows(), p.g.cols()));
+  return p.cutoff.noise(reflector_noise<T>(p.g.rows(), p.g.cols()));
 }
 
 template <class T>

@@ -81,7 +81,7 @@ def solve_summary(summary: Array, *, cutoff: Array, dtype: DType) -> Array:
 
 def choose_basis(r: Array, *, cutoff: Array) -> Basis:
     """The basis for the G whose triangular factor is r."""
-    rank = int(_summary.solve(r, cutoff, r.dtype)[1]["rank"])
+    rank = int(_summary.solve(r, cutoff, r.dtype)[1].rank)
     exponent = math.frexp(abs(r).max())[1]
     unit = math.ldexp(1, -min(max(exponent, -1000), 1000))
     with np.errstate(all="ignore"):

@@ -163,11 +163,10 @@ def _eps(dtype: DType) -> float:
 
 def readable(array: Array, dtype: DType) -> Array:
     """The array itself if the core can read it as `dtype`, and otherwise a copy."""
-    if (
-        array.dtype == dtype
-        and array.flags.aligned
-        and not math.gcd(*array.strides) % dtype.itemsize
-    ):
+    if array.dtype != dtype:
+        if array.dtype.kind in "biu":  # these cannot overflow, so there is no warning to hold back
+            return array.astype(dtype)
+    elif array.flags.aligned and not math.gcd(*array.strides) % dtype.itemsize:
         return array
     with np.errstate(all="ignore"):
         return np.array(array, dtype, order="K" if array.size > 1 else "C")

@@ -1,0 +1,57 @@
+// Householder QR with column pivoting, for a matrix that suits the vector kernels:
+// G[:, order] = Q L' + [0 E], where L is lower trapezoidal and E is orthogonal to Q.
+#pragma once
+
+#include "factorizations/cholesky.hpp"
+#include "factorizations/orthogonal.hpp"
+#include "factorizations/reflectors.hpp"
+
+namespace geninv::detail {
+
+template <class T>
+class PivotedQr final : public Basis<T> {
+ public:
+  // Works in place on the column-major a, on its columns' squared norms and on the floors. A column
+  // becomes a pivot only if its squared distance from the span of the others is above its floor.
+  PivotedQr(Matrix<T> a, Span<double> squares, Span<double> floors, Arena& arena)
+      : a_(a), scalars_(arena.vector<T>(a.cols())) {
+    const Span<Index> order = identity_order(a.cols(), arena);
+    {
+      const Arena::Frame frame(arena);
+      count_ = kernels::active().pivoted_qr(
+          {reduction_of(a, scalars_, arena), squares.begin(), floors.begin(), order.begin()});
+    }
+    factor_ = {clone_adjoint(a.top(count_), arena), order, squares.from(count_), {}};
+    for (Index j = 0; j < count_; ++j) std::fill_n(factor_.l.entries(j).begin(), j, T{});
+  }
+
+  // Its remainder holds the squared norms of E's columns.
+  const Cholesky<T>& factor() const { return factor_; }
+
+  // Keeps only the first columns of Q.
+  void truncate(Index count) { count_ = count; }
+
+  bool is_stored() const override { return true; }
+
+  Matrix<T> project(In<T> b, Arena& arena) const override {
+    const auto reflected = clone(b, arena);
+    reflectors().apply(reflected, true, arena);
+    return reflected.top(count_);
+  }
+
+  void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const override {
+    copy(x.top(count_), c);
+    fill(x.rows_from(count_), 0);
+    reflectors().apply(x, false, arena);
+  }
+
+ private:
+  Reflectors<T> reflectors() const { return {a_.left(count_), scalars_}; }
+
+  Matrix<T> a_;
+  Span<T> scalars_;
+  Index count_ = 0;
+  Cholesky<T> factor_;
+};
+
+}  // namespace geninv::detail

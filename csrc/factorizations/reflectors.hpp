@@ -1,0 +1,73 @@
+// Products of Householder reflectors, and the vector kernels that find them.
+#pragma once
+
+#include "products/tall.hpp"
+#include "products/triangular.hpp"
+
+namespace geninv::detail {
+
+// Q = H1 H2 ..., where H_j = I - scalars[j] v_j v_j'. Entry j of v_j is 1 and those above it are 0.
+template <class T>
+struct Reflectors {
+  Operand<T> below;  // the other entries, under its diagonal
+  Span<const T> scalars;
+
+  // c = Q c or Q' c. A block of reflectors is I - V T V', and T^-1 is the upper triangle of V'V with
+  // the scalars' reciprocals on its diagonal (C. Puglisi, 1992).
+  void apply(Matrix<T> c, bool adjoint, Arena& arena) const {
+    const Index count = below.cols();
+    const Index block = tuning::reflector_block(std::min(count, c.cols()));
+    const Index blocks = c.empty() ? 0 : (count + block - 1) / block;
+    for (Index step = 0; step < blocks; ++step) {
+      const Arena::Frame frame(arena);
+      const Index start = (adjoint ? step : blocks - 1 - step) * block;
+      const auto v = vectors(start, std::min(block, count - start), arena);
+      const auto inverse = gram(v, arena);
+      for (Index j = 0; j < v.cols(); ++j) {
+        inverse(j, j) = scalars[start + j] == T{} ? 1 : T(1) / conjugate(scalars[start + j]);
+      }
+      const Operand<T> t_adjoint = lower(leading_inverse(inverse, arena));
+      const auto part = c.rows_from(start);
+      const auto along = adjoint_product(Panels<T>(v), part, arena);
+      subtract_product(part, v, product<T>(adjoint ? t_adjoint : adj(t_adjoint), along, arena));
+    }
+  }
+
+ private:
+  // From row `start` down. A reflector that does nothing gets a vector of zeros.
+  Matrix<T> vectors(Index start, Index count, Arena& arena) const {
+    const auto v = clone(below.view.block(start, start, below.rows() - start, count), arena);
+    if (below.conjugated) conjugate_in_place(v);
+    for (Index j = 0; j < count; ++j) {
+      const bool is_identity = scalars[start + j] == T{};
+      std::fill_n(v.entries(j).begin(), is_identity ? v.rows() : j, T{});
+      v(j, j) = is_identity ? 0 : 1;
+    }
+    return v;
+  }
+};
+
+// Whether the kernels beat LAPACK. They work on a copy, which should stay near the core. Their sums
+// run in each lane apart, and are to be no longer there than those of a block of the QR tree.
+template <class T>
+bool suits_reflector_kernels(Index rows, Index cols) {
+  return bytes_of<T>(rows, cols) <= tuning::reflector_kernel_bytes &&
+         rows <= bounds::reflector_rows * kernels::active().width;
+}
+
+// The noise that reflectors make of an exact dependence in a matrix of this shape.
+template <class T>
+double reflector_noise(Index rows, Index cols) {
+  if (!suits_reflector_kernels<T>(rows, cols)) return bounds::reflector_noise;
+  return std::max(bounds::pass_noise,
+                  bounds::sum_error(rows / kernels::active().width) * bounds::eps);
+}
+
+// The column-major a, as the kernels take it. They write the reflectors' scalars.
+template <class T>
+kernels::Reduction reduction_of(Matrix<T> a, Span<T> scalars, Arena& arena) {
+  const auto scratch = arena.vector<T>(kernels::reduction_scratch(a.rows(), a.cols()));
+  return {a.data(), a.rows(), a.cols(), a.col_stride(), is_complex<T>, scalars.begin(), scratch.begin()};
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,41 @@
+// Householder QR with column pivoting. While G stays in the cache, it takes one pass at any condition
+// number, where the Cholesky passes may need five.
+#pragma once
+
+#include "factorizations/pivoted_qr.hpp"
+#include "routes/rank_revealing.hpp"
+
+namespace geninv::detail {
+
+template <class T>
+Attempt<T> pivoted_qr_route(const Problem<T>& p, Arena& arena) {
+  const auto a = clone(p.g, arena);
+  const Span<double> d = col_norms(a, arena);
+  const double noise = reflector_noise<T>(a.rows(), a.cols());
+
+  // Nothing corrects for the remainder here, so it must be as small as rounding errors are: beside
+  // each column, or else beside the whole matrix and under the cutoff too.
+  const double top = largest(d);
+  const double level = std::min(p.cutoff.at(top), bounds::pass_noise * top);
+  const double least = std::max(level / 4 / std::sqrt(d.size()), bounds::invisible * top);
+  const auto squares = arena.vector<double>(d.size());
+  const auto floors = arena.vector<double>(d.size());
+  for (Index j = 0; j < d.size(); ++j) {
+    squares[j] = square(d[j]);
+    floors[j] = square(std::max(noise * d[j], least));
+  }
+  auto* const qr = arena.make<PivotedQr<T>>(a, squares, floors, arena);
+
+  const RevealedRank<T> revealed(p, qr->factor(), d, noise, Route::qr, arena);
+  if (const auto cut = revealed.cut_at_noise()) {
+    qr->truncate(cut->width);
+    return arena.make<Orthogonal<T>>(*qr, *cut);
+  }
+  if (!revealed.has_negligible_remainder() ||
+      revealed.remainder() > bounds::dropped_noise * revealed.norm()) {
+    return nullptr;
+  }
+  return arena.make<Orthogonal<T>>(*qr, revealed.whole());
+}
+
+}  // namespace geninv::detail
