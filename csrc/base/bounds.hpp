@@ -49,13 +49,12 @@ constexpr double dropped_noise = growth_with_cond * eps;
 // A column's sum of squares is updated by subtraction until this share of it is left, and ten digits.
 constexpr double downdate_share = 1e-6;
 
-// A rank-revealing factorization is cut where its columns fall under these multiples of the noise.
-// Its smallest singular value is up to a few times smaller than its last column, as a rule under 2.
-constexpr double cut_levels[] = {2, 4};
+// It is cut where its columns fall under the first of these levels that drops no more than that. Its
+// smallest singular value is up to eight times under its last column, and has to clear the cutoff.
+constexpr double cut_levels[] = {64 * eps, 32 * eps};
 
-// A spectrum has no gap at the noise if this many values lie within gap^2 above it, and from there
-// down none is `gap` times the next. At that pace the condition number is over 1e12 at any cut.
-constexpr std::ptrdiff_t gapless_count = 3;
+// A spectrum has no gap above the noise if no value is `gap` times the next, from gap^2 times the
+// noise down. What is kept then has a condition number over 1e12, wherever it is cut.
 constexpr double gap = 10;
 
 // A column whose distance from the span of the others is under this part of its norm is not made a

@@ -35,7 +35,12 @@ void zip(Matrix<A> a, Matrix<B> b, const Visit& visit) {
   }
   for_each_panel(a.rows(), 32, [&](Index start, Index count) {
     for (Index j = 0; j < a.cols(); ++j) {
-      for (Index i = start; i < start + count; ++i) visit(a(i, j), b(i, j));
+      A* const u = &a(start, j);
+      B* const v = &b(start, j);
+      const Index u_step = a.row_stride();
+      const Index v_step = b.row_stride();
+#pragma GCC unroll 4
+      for (Index i = 0; i < count; ++i) visit(u[i * u_step], v[i * v_step]);
     }
   });
 }

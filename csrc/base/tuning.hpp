@@ -35,6 +35,13 @@ constexpr std::ptrdiff_t extended_work = 4096;
 // Up to this order, gemm on whole blocks beats the BLAS's triangular and symmetric products.
 constexpr std::ptrdiff_t gemm_order = 64;
 
+// Up to this many multiplications, plain loops beat a call to anything else.
+constexpr std::ptrdiff_t loop_work = 32;
+
+// A matrix of up to this many entries stays in the L1 cache. A larger one times a vector is the
+// BLAS's.
+constexpr std::ptrdiff_t cached_entries = 2048;
+
 // Our product kernel beats OpenBLAS up to this many multiplications, and beyond that if one of the
 // three sizes is this thin.
 constexpr double product_work = 4e7;

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "bindings/arrays.hpp"
+#include "bindings/convert.hpp"
 #include "bindings/gil.hpp"
 #include "drivers/request.hpp"
 
@@ -20,12 +20,15 @@ enum class Report : std::uint8_t {
 
 // The fields of geninv._calls.Settings, in their order.
 struct Settings {
-  explicit Settings(const py::tuple& fields)
-      : routes(fields[0].cast<RouteSet>()),
-        atol(fields[1].cast<double>()),
-        hermitian(fields[2].cast<bool>()),
-        is_factor(fields[3].cast<bool>()),
-        report(static_cast<Report>(fields[4].cast<int>())) {}
+  explicit Settings(const py::tuple& fields) {
+    if (fields.size() != 5) throw py::type_error("geninv._core was given malformed settings");
+    const auto field = [&](py::ssize_t i) { return py::handle(PyTuple_GET_ITEM(fields.ptr(), i)); };
+    routes = field(0).cast<RouteSet>();
+    atol = field(1).cast<double>();
+    hermitian = field(2).cast<bool>();
+    is_factor = field(3).cast<bool>();
+    report = static_cast<Report>(field(4).cast<int>());
+  }
 
   RouteSet routes;
   double atol;
@@ -38,10 +41,8 @@ struct Settings {
 template <class T>
 bool read_operands(Request<T>& request, const py::array& a, py::handle b_object) {
   request.a = unchecked_view<const T>(a);
-  request.solving = !b_object.is_none();
   if (request.hermitian && request.a.first.rows != request.a.first.cols) return false;
   if (!request.solving) return true;
-  if (!is_plain_array(b_object)) return false;
   const auto b = py::reinterpret_borrow<py::array>(b_object);
   if (b.ndim() < 1 || b.ndim() > a.ndim() || !holds<T>(b)) return false;
   request.b = unchecked_view<const T>(b);
@@ -49,7 +50,7 @@ bool read_operands(Request<T>& request, const py::array& a, py::handle b_object)
          (b.ndim() < 3 || request.b.count == request.a.count);
 }
 
-// The cutoff is a float, None for max(m, n) eps, or an array with one for each matrix. `scalar` is
+// The cutoff is a number, None for max(m, n) eps, or an array with one for each matrix. `scalar` is
 // room for a single one. False if it is something else.
 template <class T>
 bool read_cutoff(Request<T>& request, py::handle cutoff, double& scalar) {
@@ -58,8 +59,8 @@ bool read_cutoff(Request<T>& request, py::handle cutoff, double& scalar) {
     scalar = static_cast<double>(std::max(request.a.first.rows, request.a.first.cols)) * epsilon<T>;
     return true;
   }
-  if (PyFloat_Check(cutoff.ptr())) {
-    scalar = PyFloat_AS_DOUBLE(cutoff.ptr());
+  if (const auto number = as_number(cutoff.ptr())) {
+    scalar = *number;
     return scalar >= 0;
   }
   if (!is_plain_array(cutoff)) return false;
@@ -125,10 +126,12 @@ py::object answer(Request<T>& request, const py::array& x, bool is_stack, Report
 //
 // Returns None if an argument must first be converted, refused, or cut into pieces. All that is the
 // Python package's work, as is naming the entry of a stack that is not finite.
-inline py::object run(py::handle a_object, py::handle b, py::handle cutoff, const py::tuple& fields,
+inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff, const py::tuple& fields,
                       py::handle out) {
   py::object result = py::none();
-  if (!is_plain_array(a_object)) return result;
+  const py::object a_object = as_array(given_a);
+  const py::object b = given_b.is_none() ? py::none() : as_array(given_b);
+  if (a_object.is_none() || b.is_none() != given_b.is_none()) return result;
   const auto a = py::reinterpret_borrow<py::array>(a_object);
   const bool is_stack = a.ndim() == 3;
   if (a.ndim() != 2 && !is_stack) return result;
@@ -136,6 +139,7 @@ inline py::object run(py::handle a_object, py::handle b, py::handle cutoff, cons
   dispatch(a, [&](auto zero) {
     using T = decltype(zero);
     Request<T> request;
+    request.solving = !b.is_none();
     request.routes = settings.routes;
     request.atol = settings.atol;
     request.hermitian = settings.hermitian;

@@ -35,15 +35,19 @@ double power_method(In<T> a, Matrix<T> v, int steps, Arena& arena) {
 struct Norm {
   double lower = 0;
   double upper = 0;
+
+  bool is_sharp() const { return upper <= bounds::power_margin * lower; }
 };
 
-// From the norms of a's columns: one power step from the largest column, and the Frobenius norm.
+// From the norms of a's columns: the largest, improved by a power step if need be, and the Frobenius norm.
 template <class T>
 Norm bracket_norm(Matrix<T> a, Span<const double> squares, Arena& arena) {
   if (a.empty()) return {};
   const Arena::Frame frame(arena);
   const Index j = std::max_element(squares.begin(), squares.end()) - squares.begin();
-  return {power_method(a, clone(a.col(j), arena), 1, arena), std::sqrt(sum(squares))};
+  const Norm norm{std::sqrt(squares[j]), std::sqrt(sum(squares))};
+  if (norm.is_sharp()) return norm;
+  return {power_method(a, clone(a.col(j), arena), 1, arena), norm.upper};
 }
 
 template <class T>
@@ -55,13 +59,19 @@ Norm bracket_norm(Matrix<T> a, Arena& arena) {
 // Narrows the bracket by many more steps, for when the cheap one cannot decide a question.
 template <class T>
 Norm sharpen(Norm norm, Matrix<T> a, Arena& arena) {
-  if (norm.upper <= bounds::power_margin * norm.lower) return norm;
   const Arena::Frame frame(arena);
   const auto starts = random_matrix<Plain<T>>(a.rows(), bounds::probes, arena);
   const double estimate = power_method(a, starts, bounds::power_steps(a.rows()), arena);
   norm.lower = std::max(norm.lower, estimate);
   norm.upper = std::min(norm.upper, bounds::power_margin * norm.lower);
   return norm;
+}
+
+// A bracket that is sharpened only if it holds `limit`.
+template <class T>
+Norm estimate_norm(Matrix<T> a, double limit, Arena& arena) {
+  const Norm norm = bracket_norm(a, arena);
+  return norm.lower <= limit && limit < norm.upper ? sharpen(norm, a, arena) : norm;
 }
 
 // The extreme singular values of a matrix, as the norms of it and of its pseudoinverse.

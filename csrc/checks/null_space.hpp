@@ -21,7 +21,7 @@ void weigh_null_probes(Matrix<T> z, Span<const double> d, const Cutoff& cutoff, 
 
 // A lower bound on |g|, from a few steps of the power method.
 template <class T>
-double estimate_norm(const Panels<T>& g, Arena& arena) {
+double norm_from_below(const Panels<T>& g, Arena& arena) {
   const Arena::Frame frame(arena);
   auto v = random_matrix<T>(g.cols(), 1, arena);
   auto image = arena.matrix<T>(g.cols(), 1);
@@ -64,7 +64,7 @@ bool is_negligible(const Panels<T>& g, const Panels<T>& q, In<T> z, double norm,
   // Rows of norm 1 give a matrix of this rank a norm of at least sqrt(rows / rank).
   const double least_norm = std::sqrt(largest(scaled)) / bounds::residual_noise;
   return square(least_norm) * static_cast<double>(rank) <= static_cast<double>(rows_that_count) ||
-         least_norm <= estimate_norm(equilibrated(g, {}, true, level, arena), arena);
+         least_norm <= norm_from_below(equilibrated(g, {}, true, level, arena), arena);
 }
 
 }  // namespace geninv::detail

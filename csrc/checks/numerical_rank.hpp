@@ -28,6 +28,15 @@ inline bool svd_may_keep_noise(const Cutoff& cutoff, double gain) {
          gain * bounds::default_cutoff > bounds::droppable;
 }
 
+// Whether the values, which fall, come down to their last without a gap. If so, what is kept reaches
+// down to the noise in any case, and more of it changes nothing.
+inline bool is_gapless(Span<const double> values, double noise) {
+  for (Index j = values.size() - 1; j > 0 && values[j] <= square(bounds::gap) * noise; --j) {
+    if (values[j - 1] > bounds::gap * values[j]) return false;
+  }
+  return values[values.size() - 1] <= bounds::gap * noise;
+}
+
 // The number of singular values to keep is at least `least` and at most `most`.
 struct RankRange {
   Index least = 0;
@@ -47,14 +56,7 @@ RankRange rank_range(Span<const double> s, const Panels<T>& g, const Cutoff& cut
   const double gain = equilibration_gain(g, cutoff, arena);
   const Index most = above(bounds::droppable / gain);
   if (most <= above(noise)) return {most, most, gain};
-
-  // Without a gap, what is kept already reaches down to the noise, and more of it changes nothing.
-  const Index start = above(square(bounds::gap) * noise);
-  const Span<const double> tail = s.first(most).from(start);
-  const auto is_gap = [](double a, double b) { return a > bounds::gap * b; };
-  const bool gapless = above(noise) - start >= bounds::gapless_count &&
-                       std::adjacent_find(tail.begin(), tail.end(), is_gap) == tail.end();
-  return {gapless ? most : certain, most, gain};
+  return {is_gapless(s.first(most), noise * s[0]) ? most : certain, most, gain};
 }
 
 // How many to keep. Where the range leaves that open, the equilibrated matrix decides.

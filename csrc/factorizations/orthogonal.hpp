@@ -34,7 +34,7 @@ class Orthogonal final : public Factorization<T> {
     const bool without_q =
         !q_.is_stored() && equations_.converges() && tuning::are_few(b.cols(), x.rows());
     without_q ? equations_.solve(x, b, arena) : l_.solve_adjoint(x, q_.project(b, arena), arena);
-    if (without_q || (equations_.converges() && equations_.affords_extended_precision(b))) {
+    if (without_q || (equations_.converges() && equations_.affords_extended_precision(b) && this->outcome.rank == x.rows())) {
       equations_.refine(x, b, arena);
     }
   }

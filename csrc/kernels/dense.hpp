@@ -17,9 +17,9 @@ class DenseProduct {
 
   void run() {
     // A long `a` that is used only once comes from memory, and is best read a few columns at a time.
-    const bool streams = p_.cols <= 2 * max_breadth && p_.a.row_stride == 1 &&
-                         p_.rows >= tuning::page_entries;
-    const Index depth = even_share(p_.depth, streams ? tuning::prefetched_cols : max_depth);
+    streams_ = p_.cols <= 2 * max_breadth && p_.a.row_stride == 1 &&
+                         p_.rows > tuning::page_entries && p_.a.col_stride >= p_.rows;
+    const Index depth = even_share(p_.depth, streams_ ? tuning::prefetched_cols : max_depth);
     for (first_col_ = 0; first_col_ < p_.cols; first_col_ += tuning::product_cols) {
       for (Index k = 0; k < p_.depth; k += depth) {
         beta_ = k == 0 ? p_.beta : 1;
@@ -115,6 +115,13 @@ class DenseProduct {
         }
       }
     }
+    if (streams_) {
+      for (Index k = first; k < last; ++k) {
+        for (Index i = 0; i < vectors * w; i += 8) {
+          __builtin_prefetch(a_ + (k - first_) * step_ + min(i + 4 * vectors * w, p_.rows - row_ - 1));
+        }
+      }
+    }
     Vector sums[breadth][vectors] = {};
     for (Index k = first; k < last; ++k) {
       Vector column[vectors];
@@ -152,6 +159,7 @@ class DenseProduct {
   }
 
   const Product& p_;
+  bool streams_ = false;
   double beta_ = 0;
   Index first_col_ = 0;
   Index row_ = 0;  // the band is a[row_ : row_ + height_, first_ : last_]
@@ -164,7 +172,25 @@ class DenseProduct {
   Vector packed_[max_vectors * max_depth];
 };
 
-inline void dense_product(const Product& product) { DenseProduct(product).run(); }
+// For a single column of b, and rows of a that lie along it: one inner product after another.
+inline void inner_products(const Product& p) {
+  constexpr Index w = width<Vector>;
+  const Index last = p.depth - w;  // the last vector overlaps the one before rather than the edge
+  const Index whole = (p.depth - 1) / w * w;
+  const Vector tail =
+      select(positions() >= static_cast<double>(whole - last), load(p.b.data + last), Vector{});
+  for (Index i = 0; i < p.rows; ++i) {
+    const double* const row = p.a.data + i * p.a.row_stride;
+    Vector sums = load(row + last) * tail;
+    for (Index k = 0; k < whole; k += w) sums += load(row + k) * load(p.b.data + k);
+    p.c[i] = p.beta == 0 ? p.alpha * total(sums) : p.alpha * total(sums) + p.beta * p.c[i];
+  }
+}
+
+inline void dense_product(const Product& p) {
+  const bool along_rows = p.cols == 1 && p.a.col_stride == 1 && p.b.row_stride == 1 && p.depth >= width<Vector>;
+  along_rows ? inner_products(p) : DenseProduct(p).run();
+}
 
 // The squared norms of the columns of a row- or column-major matrix. It has a vector's width or
 // more of rows and of columns.

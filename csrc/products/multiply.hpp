@@ -25,8 +25,8 @@ template <class T>
 bool multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, double alpha,
                         double beta, bool lower_only) {
   if constexpr (std::is_same_v<T, double>) {
-    const bool streams =
-        c.cols() == 1 && (a.view.row_stride() != 1 || a.cols() > tuning::gemm_order);
+    const bool streams = c.cols() == 1 && a.rows() * a.cols() > tuning::cached_entries &&
+                         (a.view.row_stride() != 1 || a.cols() > tuning::gemm_order);
     if (streams || !suits_kernel<T>(c.rows(), c.cols(), a.cols())) return false;
     kernels::active().product({c.data(), c.col_stride(), dense(a), dense(b), c.rows(), c.cols(),
                                a.cols(), alpha, beta, lower_only});
@@ -56,6 +56,20 @@ template <class T>
   if (!done) lapack::any_gemm(c, a, b, alpha, beta);
 }
 
+// The definition, for products so small that nothing else pays.
+template <class T>
+void multiply_by_loops(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, double alpha,
+                       double beta) {
+  for (Index j = 0; j < c.cols(); ++j) {
+    for (Index i = 0; i < c.rows(); ++i) {
+      T total = 0;
+      for (Index k = 0; k < a.cols(); ++k) total += a(i, k) * b(k, j);
+      total *= static_cast<Real<T>>(alpha);
+      c(i, j) = beta == 0 ? total : total + static_cast<Real<T>>(beta) * c(i, j);
+    }
+  }
+}
+
 // c = alpha a b + beta c. The views go by reference: copying them shows in a small product's time.
 template <class T>
 void multiply(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, double alpha = 1,
@@ -63,6 +77,9 @@ void multiply(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, double
   assert(c.rows() == a.rows() && a.cols() == b.rows() && b.cols() == c.cols());
   if (c.empty()) return;
   if (a.cols() == 0) return beta == 0 ? fill(c, 0) : scale(c, beta);
+  if (c.rows() * c.cols() <= tuning::loop_work && c.rows() * c.cols() * a.cols() <= tuning::loop_work) {
+    return multiply_by_loops(c, a, b, alpha, beta);
+  }
   if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), alpha, beta);
   if (!multiply_by_kernel(c, a, b, alpha, beta, false)) multiply_by_blas(c, a, b, alpha, beta);
 }

@@ -16,9 +16,10 @@ Span<double> residual_squares(const Panels<T>& g, In<T> x, In<T> b, Arena& arena
         .write(arena.matrix<Double<T>>(x.rows(), x.cols()), converted<Double<T>>(x, arena), b, arena);
   }
   const auto squares = arena.vector<double>(b.cols(), 0);
+  // Blocks are long in the direction in which b lies in memory, unless G is much larger than b.
+  const bool along_rows = !b.is_col_major() && g.cols() <= tuning::thin_product;
+  if (along_rows) x = clone(x.t(), arena).t();
   g.for_each(arena, [&](In<T> panel, Index first) {
-    // Blocks are long in the direction in which b lies in memory, unless G is much larger than b.
-    const bool along_rows = !b.is_col_major() && panel.cols() <= tuning::thin_product;
     const Index most_cols = along_rows ? tuning::page_entries : tuning::gemm_order;
     const Index most_rows = along_rows && b.cols() >= most_cols ? tuning::prefetched_cols / 2 : cached_rows(panel);
     for_each_panel(panel.rows(), most_rows, [&](Index start, Index height) {

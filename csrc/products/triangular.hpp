@@ -22,6 +22,7 @@ enum class Diagonal : bool { stored, unit };
 template <class T>
 void solve_triangular(Matrix<T> b, const Factor<T>& t, Diagonal diagonal = Diagonal::stored) {
   const Index n = t.rows();
+  if (b.empty()) return;
   const bool forward = t.zeros == Zeros::above;
   if (n > smallest_triangle) {
     const Index h = first_half(n);
@@ -34,16 +35,23 @@ void solve_triangular(Matrix<T> b, const Factor<T>& t, Diagonal diagonal = Diago
     solve_triangular(b.row_range(second, n - size), t.diagonal_block(second, n - size), diagonal);
     return;
   }
-  for (Index step = 0; step < n; ++step) {
-    const Index i = forward ? step : n - 1 - step;
-    const Index start = forward ? 0 : i + 1;
-    const T inverse = diagonal == Diagonal::unit ? T(1) : T(1) / t(i, i);
-    std::array<T, smallest_triangle> row;
-    for (Index k = 0; k < step; ++k) row[k] = t(i, start + k);
-    for (Index j = 0; j < b.cols(); ++j) {
-      T total = b(i, j);
-      for (Index k = 0; k < step; ++k) total -= row[k] * b(start + k, j);
-      b(i, j) = total * inverse;
+  // Back substitution is forward substitution with the rows and columns in reverse.
+  const auto place = [=](Index step) { return forward ? step : n - 1 - step; };
+  std::array<std::array<T, smallest_triangle>, smallest_triangle> l;  // with reciprocal diagonal
+  for (Index i = 0; i < n; ++i) {
+    for (Index k = 0; k < i; ++k) l[i][k] = t(place(i), place(k));
+    l[i][i] = diagonal == Diagonal::unit ? T(1) : T(1) / t(place(i), place(i));
+  }
+  const Index step = forward ? b.row_stride() : -b.row_stride();
+  for (Index j = 0; j < b.cols(); ++j) {
+    T* const column = &b(place(0), j);
+    std::array<T, smallest_triangle> x;  // the constant bound lets these stay in registers
+#pragma GCC unroll 8
+    for (Index i = 0; i < smallest_triangle; ++i) {
+      if (i == n) break;
+      T total = column[i * step];
+      for (Index k = 0; k < i; ++k) total -= l[i][k] * x[k];
+      column[i * step] = x[i] = total * l[i][i];
     }
   }
 }

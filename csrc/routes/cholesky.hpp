@@ -36,30 +36,31 @@ class CholeskyRoute {
     }
 
     // Refinement mends W's errors within its range, but neither the range nor the singular values.
-    // Those can come from G itself instead, if it is hardly larger than L.
-    const bool values_from_g = is_full_rank() && suits_direct_svd(p_.g);
+    // Those can come from G instead, at a price that is small only if G is hardly larger than L.
+    const bool wants_values = p_.accuracy == Accuracy::spectrum;
     const bool needs_accurate_w = p_.accuracy == Accuracy::inverse || !is_full_rank() ||
-                                  (p_.accuracy == Accuracy::spectrum && !values_from_g);
-    const double scale = error_scale(needs_accurate_w);
-    if (needs_accurate_w && !is_accurate(scale)) return nullptr;
+                                  (wants_values && !suits_direct_svd(p_.g));
+    const bool measures = needs_accurate_w || (wants_values && !is_about_as_small_as_l());
+    const double scale = error_scale(measures);
+    const bool accurate = measures ? is_accurate(scale) : scale * c_eps() <= tolerance();
+    if (needs_accurate_w && !accurate) return nullptr;
 
     // The bound on the fit has no term in the condition number, and the allowance for a large
     // residual is in double precision's eps.
     const bool refines = is_single<T> || !is_full_rank() || scale * c_eps() > p_.floor;
     l_.outcome = {l_.rank(), extremes_.cond(), Route::cholesky};
-    const bool has_rough_values = !needs_accurate_w && scale * c_eps() > tolerance();
-    return accept<T>(arena_.make<NormalEquations<T>>(equations, y_, w_, In<T>(), refines, has_rough_values),
+    return accept<T>(arena_.make<NormalEquations<T>>(equations, y_, w_, In<T>(), refines, !accurate),
                      l_.outcome);
   }
 
  private:
   // |W D| max(d), or a bound on it from y alone that overshoots by sqrt(rank) at most. W is formed
   // only where it is the cheaper way to multiply, or may save more than it costs.
-  double error_scale(bool needs_accurate_w) {
+  double error_scale(bool measures) {
     const double top = largest(pass_.d);
     const double bound = top * extremes_.inverse.upper * scaled_inverse_;
     const bool may_pass = bound / static_cast<double>(l_.rank()) * epsilon<T> <= tolerance();
-    const bool pays = needs_accurate_w || !tuning::are_few(p_.vectors, l_.rows());
+    const bool pays = measures || !tuning::are_few(p_.vectors, l_.rows());
     const bool useful = p_.accuracy == Accuracy::inverse || (pays && bound * c_eps() > p_.floor);
     if (!useful || !may_pass || 2 * l_.rank() <= l_.rows()) return bound;
     w_ = l_.inverse_gram(arena_);
@@ -90,6 +91,10 @@ class CholeskyRoute {
                                  cutoff, arena_);
   }
 
+  bool is_about_as_small_as_l() const {
+    return tuning::is_nearly_square(p_.g.rows(), p_.g.cols()) ||
+           p_.g.rows() * p_.g.cols() <= tuning::cached_entries;
+  }
   bool is_full_rank() const { return l_.rank() == l_.rows(); }
   double tolerance() const { return p_.tolerance(extremes_.cond()); }
   double c_eps() const { return bounds::sum_error(p_.g.rows()) * epsilon<T>; }

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "factorizations/pivoted_qr.hpp"
-#include "routes/rank_revealing.hpp"
+#include "routes/small_factor.hpp"
 
 namespace geninv::detail {
 
@@ -26,16 +26,16 @@ Attempt<T> pivoted_qr_route(const Problem<T>& p, Arena& arena) {
   }
   auto* const qr = arena.make<PivotedQr<T>>(a, squares, floors, arena);
 
-  const RevealedRank<T> revealed(p, qr->factor(), d, noise, Route::qr, arena);
-  if (const auto cut = revealed.cut_at_noise()) {
+  SmallFactor<T> l(p, qr->factor(), noise, Route::qr, arena);
+  if (const auto cut = l.cut_at_noise()) {
     qr->truncate(cut->width);
     return arena.make<Orthogonal<T>>(*qr, *cut);
   }
-  if (!revealed.has_negligible_remainder() ||
-      revealed.remainder() > bounds::dropped_noise * revealed.norm()) {
+  if (!l.has_negligible_remainder() ||
+      l.remainder() > bounds::dropped_noise * l.norm()) {
     return nullptr;
   }
-  return arena.make<Orthogonal<T>>(*qr, revealed.whole());
+  return arena.make<Orthogonal<T>>(*qr, l.whole());
 }
 
 }  // namespace geninv::detail

@@ -10,11 +10,7 @@ template <class T>
 Attempt<T> qr_route(const Problem<T>& p, Route route, Arena& arena) {
   const auto* const qr = arena.make<HouseholderQr<T>>(p.g, p.stores_q, arena);
   const Cholesky<T> c{clone_adjoint(qr->r(), arena), identity_order(p.g.cols(), arena), {}, {}};
-  const SmallFactor<T> l(p, c, bounds::reflector_noise, arena);
-  const auto direct = route == Route::qr ? l.as_trapezoid(leading_inverse(c.l, arena),
-                                                          bracket_norm(c.l, arena), route)
-                                         : std::nullopt;
-  return arena.make<Orthogonal<T>>(*qr, direct ? *direct : l.by_svd());
+  return arena.make<Orthogonal<T>>(*qr, SmallFactor<T>(p, c, bounds::reflector_noise, route, arena).whole());
 }
 
 template <class T>

@@ -4,7 +4,7 @@
 
 #include "checks/null_space.hpp"
 #include "routes/first_pass.hpp"
-#include "routes/rank_revealing.hpp"
+#include "routes/small_factor.hpp"
 
 namespace geninv::detail {
 
@@ -65,18 +65,18 @@ class SecondPassRoute {
     Cholesky<T> c = qr_.factor();
     c.remainder = last.factor.remainder;
     for (double& squares : c.remainder) squares = std::abs(squares);
-    const RevealedRank<T> revealed(p_, c, d_, bounds::pass_noise, Route::second_pass, arena_);
-    if (const auto cut = revealed.cut_at_noise()) {
+    SmallFactor<T> l(p_, c, bounds::pass_noise, Route::second_pass, arena_);
+    if (const auto cut = l.cut_at_noise()) {
       qr_.truncate(cut->width);
       return arena_.make<Orthogonal<T>>(qr_, *cut);
     }
-    if (!revealed.has_negligible_remainder() && !probes_find_noise(revealed.norm())) return nullptr;
+    if (!l.has_negligible_remainder() && !probes_find_noise(l.norm())) return nullptr;
 
     // The SVD is stable for any L, but Q L' is close to G only if the passes had small growth.
-    const SeminormalEquations<T> equations = revealed.whole();
-    if (equations.l->outcome.route == Route::svd && !revealed.has_small_growth()) return nullptr;
-    const double remainder = revealed.remainder();
-    if (remainder > bounds::pass_noise * revealed.norm() && remainder * equations.inverse_norm < 1) {
+    const SeminormalEquations<T> equations = l.whole();
+    if (equations.l->outcome.route == Route::svd && !l.has_small_growth()) return nullptr;
+    const double remainder = l.remainder();
+    if (remainder > bounds::pass_noise * l.norm() && remainder * equations.inverse_norm < 1) {
       const auto y = arena_.matrix<T>(c.rank(), c.size());
       equations.l->pseudoinverse(y, arena_);
       qr_.correct(y, arena_);

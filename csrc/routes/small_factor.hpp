@@ -19,60 +19,155 @@ Factorization<T>* truncated_svd(const Problem<T>& p, Matrix<T> a, double noise, 
   return svd;
 }
 
-// Each of the two ways ends in the seminormal equations of G and L. `noise` is that of G = Q L'.
+// Each way to factor L gives the seminormal equations of G and L, which hold that factorization.
 template <class T>
 class SmallFactor {
  public:
-  SmallFactor(const Problem<T>& p, const Cholesky<T>& c, double noise, Arena& arena)
+  // G[:, order] = Q L' + [0 E]. c holds L, which is not empty, and the squared norms of E's columns.
+  // `noise` is that of this factorization, and `route` its name.
+  SmallFactor(const Problem<T>& p, const Cholesky<T>& c, double noise, Route route, Arena& arena)
       : p_(p),
         c_(c),
-        noise_(noise),
+        noise_(p.cutoff.noise(noise)),
+        route_(route),
         arena_(arena),
         l_(unpermuted_factor(c, arena)),
-        d_(col_norms(l_.t(), arena)) {}
+        d_(col_norms(l_.t(), arena)),
+        norm_(bracket_norm(c.l, arena)) {}
 
-  // Nothing unless the norm of L+ shows every singular value above the cutoff and the noise. `y1` is
-  // the inverse of L's leading triangle, and `norm` brackets |L|.
-  std::optional<SeminormalEquations<T>> as_trapezoid(In<T> y1, Norm norm, Route route) const {
-    if (!may_clear_cutoff(c_.l, norm, p_.cutoff)) return std::nullopt;
-    Arena::Frame frame(arena_);
-    Trapezoid<T>* const l = Trapezoid<T>::make(c_, y1, 2, arena_);
-    if (l == nullptr) return std::nullopt;
-    const Matrix<T> y = l->invert(arena_);
-    if (!has_small_growth(l_, y, arena_)) return std::nullopt;
-    const Span<double> squares = col_squares(y, arena_);
-    const double scaled_cond = std::sqrt(d_.size()) * scaled_frobenius(squares, d_);
-    Extremes e{norm, bracket_norm(y, squares, arena_)};
-    if (!clears_cutoff(e, l_, y, p_.cutoff, arena_) ||
-        (p_.cutoff.drops_noise(norm.lower) && !clears_noise(e, l_, y, scaled_cond, noise_, arena_))) {
-      return std::nullopt;
+  double norm() const { return norm_.lower; }
+  double remainder() const { return std::sqrt(sum(c_.remainder)); }  // |E|, in the Frobenius norm
+  bool has_small_growth() { return detail::has_small_growth(c_.l, y1(), arena_); }
+
+  // L itself if its rank is clear, or else its SVD. This comes last, for the SVD works in place.
+  SeminormalEquations<T> whole() {
+    if (route_ != Route::svd && may_clear_cutoff(c_.l, norm_, p_.cutoff)) {
+      const Matrix<T> inverse = y1();
+      Arena::Frame frame(arena_);
+      if (const auto equations = checked(Trapezoid<T>::make(c_, inverse, 2, arena_), false)) {
+        frame.keep();
+        return *equations;
+      }
     }
-    frame.keep();
-    l->outcome = {c_.rank(), e.cond(), route};
-    return equations(l, e.inverse.upper, scaled_cond);
-  }
-
-  // Always succeeds, and destroys this object's copy of L.
-  SeminormalEquations<T> by_svd() const {
     const Factorization<T>* const svd = truncated_svd(p_, l_, noise_, arena_);
     const double cond = svd->outcome.cond;
-    return equations(svd, cond / svd->singular_values(arena_)[0], cond);
+    return equations(svd, c_.rank(), cond / svd->singular_values(arena_)[0], cond);
+  }
+
+  // The rest is for a rank-revealing factorization, whose columns shrink as the singular values do.
+
+  // Where the spectrum falls to the noise, the contract lets the rank be any that keeps no noise and
+  // drops nothing else. So this drops L's last columns, and needs no SVD. The result's width says
+  // how many columns of Q to keep.
+  std::optional<SeminormalEquations<T>> cut_at_noise() {
+    if (p_.accuracy == Accuracy::spectrum || !p_.cutoff.drops_noise(norm()) ||
+        p_.cutoff.at(norm()) > bounds::cut_levels[0] * norm()) {
+      return std::nullopt;
+    }
+    const Span<const double> norms = col_norms(c_.l, arena_);
+    Index tried = 0;
+    for (const double level : bounds::cut_levels) {
+      Index rank = c_.rank();
+      while (rank > 0 && norms[rank - 1] <= level * norm()) --rank;
+      if (rank == c_.rank() || rank == std::exchange(tried, rank) || !is_small_from(rank)) continue;
+      const Matrix<T> inverse = y1().block(0, 0, rank, rank);
+      Arena::Frame frame(arena_);
+      Trapezoid<T>* const l =
+          Trapezoid<T>::make({c_.l.left(rank), c_.order, {}, {}}, inverse, 2, arena_);
+      if (l == nullptr) break;
+      // No singular value that is dropped exceeds what G does outside the range that is kept.
+      const auto outside = clone(l_.cols_from(rank), arena_);
+      l->range().apply_complement(outside, arena_);
+      if (!is_equilibrated_noise(outside)) continue;
+      const auto equations = checked(l, is_gapless(norms.first(rank), level * norm()));
+      if (equations) frame.keep();
+      return equations;
+    }
+    return std::nullopt;
+  }
+
+  // Whether E may be dropped, as far as its norms tell. Where all singular values are to be
+  // reported, those under the cutoff may be given as zero only if they are as small as noise.
+  bool has_negligible_remainder() const {
+    const bool is_reported =
+        p_.accuracy == Accuracy::spectrum && remainder() > bounds::residual_noise * norm();
+    return c_.rank() == c_.size() || (p_.cutoff.covers(remainder(), norm()) && !is_reported) ||
+           (p_.cutoff.drops_noise(norm()) && is_small_from(c_.rank()) &&
+            is_equilibrated_noise(l_.cols_from(c_.rank())));
   }
 
  private:
-  // L is the exact factor of a matrix within the noise of G. So refinement contracts by that noise
-  // times the condition number, and not its square.
-  SeminormalEquations<T> equations(const Factorization<T>* l, double inverse_norm,
+  // The inverse of L's leading triangle.
+  Matrix<T> y1() {
+    if (y1_.empty()) y1_ = leading_inverse(c_.l, arena_);
+    return y1_;
+  }
+
+  // Nothing unless the norm of l's pseudoinverse shows every singular value above the cutoff and the
+  // noise. Without a gap, only the cutoff matters.
+  std::optional<SeminormalEquations<T>> checked(Trapezoid<T>* l, bool gapless) const {
+    if (l == nullptr) return std::nullopt;
+    const Matrix<T> kept = l_.left(l->rank());
+    const Matrix<T> y = l->invert(arena_);
+    if (!detail::has_small_growth(kept, y, arena_)) return std::nullopt;
+    const Span<double> squares = col_squares(y, arena_);
+    const double scaled_cond = std::sqrt(d_.size()) * scaled_frobenius(squares, d_);
+    Extremes e{norm_, bracket_norm(y, squares, arena_)};
+    const double least = bounds::power_margin * p_.cutoff.at(norm()) / norm();
+    const bool is_clear =
+        gapless ? clears_noise(e, kept, y, HUGE_VAL, least, arena_)
+                : clears_cutoff(e, kept, y, p_.cutoff, arena_) &&
+                      (!p_.cutoff.drops_noise(norm()) ||
+                       clears_noise(e, kept, y, scaled_cond, noise_, arena_));
+    if (!is_clear) return std::nullopt;
+    l->outcome = {l->rank(), e.cond(), route_};
+    return equations(l, l->rank(), e.inverse.upper, scaled_cond);
+  }
+
+  // L is the exact factor of a matrix within the noise of G - E. So refinement contracts by that
+  // noise times the condition number, and not its square.
+  SeminormalEquations<T> equations(const Factorization<T>* l, Index width, double inverse_norm,
                                    double cond) const {
-    return {p_.g, l, c_.rank(), d_, inverse_norm, bounds::reflector_noise * cond};
+    const double dropped = width < c_.rank() ? bounds::dropped_noise * norm() : remainder();
+    return {p_.g, l, width, d_, inverse_norm,
+            bounds::reflector_noise * cond + square(dropped * inverse_norm)};
+  }
+
+  // Whether E and the columns of L from `first` on do no more harm than noise if they are dropped.
+  bool is_small_from(Index first) const {
+    const auto dropped = c_.l.cols_from(first).rows_from(first);
+    const double room = square(bounds::dropped_noise * norm()) - sum(c_.remainder);
+    return room >= 0 && estimate_norm(dropped, std::sqrt(room), arena_).lower <= std::sqrt(room);
+  }
+
+  // Whether E and `dropped`, which has L's rows, are noise once G is equilibrated. This takes small
+  // matrices only, so it allows for the most that scaling G's rows can do.
+  bool is_equilibrated_noise(In<T> dropped) const {
+    const Arena::Frame frame(arena_);
+    const double level = p_.remainder_cutoff(norm()).at(norm());
+    const Span<double> weights = unit_weights(clone(Matrix<double>(d_), arena_).entries(0), level);
+    const auto scaled = [&](In<T> a) {
+      const auto result = clone(a, arena_);
+      scale_rows(result, weights);
+      return result;
+    };
+    double room = square(bounds::droppable * bracket_norm(scaled(l_), arena_).lower /
+                         row_gain(p_.g, p_.cutoff, level, arena_));
+    for (Index j = 0; j < c_.remainder.size(); ++j) {
+      room -= c_.remainder[j] * square(weights[c_.order[c_.rank() + j]]);
+    }
+    return room >= 0 && estimate_norm(scaled(dropped), std::sqrt(room), arena_).upper <= std::sqrt(room);
   }
 
   const Problem<T>& p_;
   Cholesky<T> c_;
   double noise_;
+  Route route_;
   Arena& arena_;
   Matrix<T> l_;     // with its rows in the order of G's columns
   Span<double> d_;  // the norms of those rows, and so of G's columns
+  Norm norm_;
+  Matrix<T> y1_;
 };
 
 }  // namespace geninv::detail

@@ -25,7 +25,7 @@ from numpy.linalg import LinAlgError
 
 import geninv
 from geninv import _inputs, _summary
-from geninv._inputs import Array, DType
+from geninv._inputs import Array, Cutoff, DType
 
 # The least singular value allowed in Q, with columns of norm 1. Rounding errors in x = Q y grow
 # by its inverse, and the contract leaves room for a factor of 100.
@@ -75,11 +75,11 @@ def merge_summaries(*summaries: Array) -> Array:
     return _summary.of_rows(*np.hsplit(np.vstack(summaries), [len(summaries[0])]))
 
 
-def solve_summary(summary: Array, *, cutoff: Array, dtype: DType) -> Array:
+def solve_summary(summary: Array, *, cutoff: Cutoff, dtype: DType) -> Array:
     return _summary.solve(summary, cutoff, dtype)[0]
 
 
-def choose_basis(r: Array, *, cutoff: Array) -> Basis:
+def choose_basis(r: Array, *, cutoff: Cutoff) -> Basis:
     """The basis for the G whose triangular factor is r."""
     rank = int(_summary.solve(r, cutoff, r.dtype)[1].rank)
     exponent = math.frexp(abs(r).max())[1]

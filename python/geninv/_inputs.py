@@ -30,7 +30,7 @@ Rtol: TypeAlias = ArrayLike | Unset | None
 
 UNSET = Unset.UNSET
 DEFAULT_CUTOFF = 1e-15
-_REAL_SCALARS = (float, int, np.floating, np.integer)
+REAL_SCALARS = (float, int, np.floating, np.integer)
 _PLAIN_TYPES = frozenset({bool, int, float, complex, np.float32, np.float64, np.ndarray})
 
 
@@ -187,7 +187,7 @@ def cutoff_of(rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype
         return max(shape[-2:]) * _eps(dtype)
     if chosen is UNSET:
         return DEFAULT_CUTOFF
-    if isinstance(chosen, _REAL_SCALARS) and chosen >= 0:
+    if isinstance(chosen, REAL_SCALARS) and chosen >= 0:
         return float(chosen)
     given = np.asarray(chosen)
     if given.dtype.kind not in "biufO":
@@ -237,7 +237,10 @@ def non_finite_error(index: tuple[int, ...], name: str = "the matrix") -> LinAlg
 
 
 def first_non_finite(array: Array, *, lower_only: bool = False) -> tuple[int, ...] | None:
-    bad = np.tril(~np.isfinite(array)) if lower_only else ~np.isfinite(array)
+    finite = np.isfinite(array)
+    if np.count_nonzero(finite) == array.size:
+        return None
+    bad = np.tril(~finite) if lower_only else ~finite
     if not np.count_nonzero(bad):
         return None
     return tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))

@@ -53,8 +53,8 @@ def lstsq(
     numpy.linalg.LinAlgError
         If `a` holds NaN or infinity, or the shapes do not fit together.
     """
-    if b is not None and (rcond is None or (isinstance(rcond, float) and 0 < rcond < 1)):
-        found = _core.run(a, b, rcond, _SETTINGS, None)
+    if b is not None and (rcond is None or isinstance(rcond, _inputs.REAL_SCALARS)):
+        found = _core.run(a, b, None if rcond is None else _as_in_lapack(rcond), _SETTINGS, None)
         if found is not None:
             x, residuals, rank, s = found
             return x, residuals, _int32(rank), s
@@ -71,8 +71,7 @@ def lstsq(
     if rcond is None:
         cutoff = _EPS * max(matrix.shape)
     else:
-        cutoff = float(_inputs.cutoff_of(rcond, UNSET, matrix.shape, dtype))
-        cutoff = cutoff if 0 < cutoff < 1 else _EPS / 2
+        cutoff = _as_in_lapack(float(_inputs.cutoff_of(rcond, UNSET, matrix.shape, dtype)))
 
     double = _inputs.in_double(dtype)
     x, residuals, rank, s = _calls.run(matrix, right, (), double, cutoff, _SETTINGS)
@@ -80,6 +79,11 @@ def lstsq(
         with np.errstate(all="ignore"):
             x, residuals, s = x.astype(dtype), residuals.astype(np.float32), s.astype(np.float32)
     return _inputs.wrap_like(b, x, "b"), _inputs.wrap_like(b, residuals, "b"), _int32(rank), s
+
+
+def _as_in_lapack(rcond: Any) -> Any:
+    """A number that is not strictly between 0 and 1 stands for the machine's precision."""
+    return _EPS / 2 if rcond <= 0 or rcond >= 1 else rcond
 
 
 def _lstsq_of_their_type(a: object, b: object, rcond: float | None) -> Any:

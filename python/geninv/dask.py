@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 import geninv
 from geninv import _dask_tasks, _inputs
-from geninv._inputs import UNSET, Array, DType, Rtol
+from geninv._inputs import UNSET, Cutoff, DType, Rtol
 
 try:
     import dask.array as da
@@ -35,6 +35,7 @@ _LARGEST_SHORT_SIDE = 16384  # a summary then takes 2 GiB, and a task holds abou
 
 
 def _as_dask(value: Any, name: str) -> da.Array:
+    _inputs.require_plain(value, name)
     array: da.Array = (
         value if isinstance(value, da.Array) else da.asarray(_inputs.as_array(value, name))
     )
@@ -88,7 +89,7 @@ def _summarize(graph: Graph, g: da.Array, b: da.Array | None, transposed: bool) 
     return graph.reduce("merge", _dask_tasks.merge_summaries, graph.share(summaries))
 
 
-def _in_one_pass(a: da.Array, b: da.Array, cutoff: Array, dtype: DType) -> da.Array:
+def _in_one_pass(a: da.Array, b: da.Array, cutoff: Cutoff, dtype: DType) -> da.Array:
     """pinv(a) @ b for a tall or square a."""
     graph = Graph(a.name, b.name, cutoff)
     summary = _summarize(graph, _in_row_blocks(a), b, transposed=False)
@@ -96,7 +97,7 @@ def _in_one_pass(a: da.Array, b: da.Array, cutoff: Array, dtype: DType) -> da.Ar
     return graph.array([x], ((a.shape[1],), (b.shape[1],)), dtype)
 
 
-def _in_three_passes(a: da.Array, b: da.Array | None, cutoff: Array, dtype: DType) -> da.Array:
+def _in_three_passes(a: da.Array, b: da.Array | None, cutoff: Cutoff, dtype: DType) -> da.Array:
     """pinv(a) @ b for a wide a; or without b, pinv(a) for any."""
     wide = a.shape[0] < a.shape[1]
     g = _in_row_blocks(a.T if wide else a)
@@ -142,7 +143,7 @@ def pinv(a: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET) -> 
     if a.size == 0:
         return _zeros((*a.shape[:-2], a.shape[-1], a.shape[-2]), dtype)
     if a.ndim > 2:
-        return _map_stack(geninv.pinv, "(m,n),()->(n,m)", dtype, a, cutoff)
+        return _map_stack(geninv.pinv, "(m,n),()->(n,m)", dtype, a, np.asarray(cutoff))
     return _in_three_passes(a, None, cutoff, dtype)
 
 
@@ -177,7 +178,7 @@ def solve(
     if a.size == 0 or b.size == 0:
         return _zeros(shape, dtype)
     if len(shape) > 2:
-        return _map_stack(geninv.solve, "(m,n),(m,k),()->(n,k)", dtype, a, b, cutoff)
+        return _map_stack(geninv.solve, "(m,n),(m,k),()->(n,k)", dtype, a, b, np.asarray(cutoff))
     if a.shape[0] < a.shape[1]:
         return _in_three_passes(a, b, cutoff, dtype)
     return _in_one_pass(a, b, cutoff, dtype)

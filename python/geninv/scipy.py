@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _inputs, _settings
+from geninv import _calls, _core, _inputs, _settings
 from geninv._inputs import Array
 from geninv._stand_in import stands_in_for as _stands_in_for
 
@@ -30,9 +30,19 @@ def _lapack_dtype(dtype: _inputs.DType) -> _inputs.DType:
     return np.dtype(np.float32 if single else np.float64)
 
 
+def _has_numpys_dtype(a: object) -> bool:
+    """Whether the result's dtype is the same as in NumPy. For short integers it is not."""
+    return type(a) is list or (type(a) is np.ndarray and a.itemsize >= 4)
+
+
 def _invert(
-    a: Array, atol: float | None, rtol: float | None, hermitian: bool, return_rank: bool
+    given: ArrayLike, atol: float | None, rtol: float | None, hermitian: bool, return_rank: bool
 ) -> Any:
+    if atol is None and not return_rank and _has_numpys_dtype(given):
+        x = _core.run(given, None, rtol, _settings.HERMITIAN if hermitian else _settings.GENERAL, None)
+        if x is not None:
+            return x
+    a = _as_matrices(given)
     if not ((atol is None or atol >= 0) and (rtol is None or rtol >= 0)):
         raise ValueError(f"atol and rtol values must be positive, but are {atol} and {rtol}")
     dtype = _lapack_dtype(a.dtype)
@@ -77,7 +87,7 @@ def pinv(
     rank : int or ndarray
         The number of singular values kept, if `return_rank` is true.
     """
-    return _invert(_as_matrices(a), atol, rtol, False, return_rank)
+    return _invert(a, atol, rtol, False, return_rank)
 
 
 @_stands_in_for("scipy.linalg")
