@@ -28,7 +28,9 @@ def _fourier(rng: np.random.Generator, m: int, n: int) -> Array:
 
 def _steering(rng: np.random.Generator, m: int, n: int) -> Array:
     """A linear array's complex responses to sources at random angles."""
-    return np.asarray(np.exp(1j * np.pi * np.arange(m)[:, None] * np.sin(rng.uniform(-1.5, 1.5, n))))
+    return np.asarray(
+        np.exp(1j * np.pi * np.arange(m)[:, None] * np.sin(rng.uniform(-1.5, 1.5, n)))
+    )
 
 
 def _toeplitz(rng: np.random.Generator, m: int, n: int) -> Array:

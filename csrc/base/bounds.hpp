@@ -36,21 +36,24 @@ constexpr double residual_noise = 3e-14;
 constexpr double reflector_noise = 180 * eps;
 constexpr double pass_noise = 16 * eps;
 
-// The same for Gram-Schmidt on n columns, relative to the Frobenius norm. Each entry is rounded once
-// for each column, and the 4 is for the data's own rounding.
+// The same for Gram-Schmidt on n columns, relative to the Frobenius norm. Each entry is rounded
+// once for each column, and the 4 is for the data's own rounding.
 [[maybe_unused]] static constexpr double elimination_noise(std::ptrdiff_t n) {
   return (4 + static_cast<double>(n) / 2) * eps;
 }
 
-// The columns that a rank-revealing factorization drops as noise may have this norm together. Nothing corrects for them, and the
-// contract allows no more for the error that they cause, in G+ and in the fit.
+// The columns that a rank-revealing factorization drops as noise may have this norm together.
+// Nothing corrects for them, and the contract allows no more for the error that they cause, in G+
+// and in the fit.
 constexpr double dropped_noise = growth_with_cond * eps;
 
-// A column's sum of squares is updated by subtraction until this share of it is left, and ten digits.
+// A column's sum of squares is updated by subtraction until this share of it is left, and ten
+// digits.
 constexpr double downdate_share = 1e-6;
 
-// It is cut where its columns fall under the first of these levels that drops no more than that. Its
-// smallest singular value is up to eight times under its last column, and has to clear the cutoff.
+// It is cut where its columns fall under the first of these levels that drops no more than that.
+// Its smallest singular value is up to eight times under its last column, and has to clear the
+// cutoff.
 constexpr double cut_levels[] = {64 * eps, 32 * eps};
 
 // A spectrum has no gap above the noise if no value is `gap` times the next, from gap^2 times the
@@ -144,8 +147,8 @@ constexpr int summary_exponent_range = 400;
 // is in range, and a product of four larger ones is not subnormal.
 constexpr double smallest_entry = 0x1p-250;
 
-// A sum of squares under this may have lost digits to underflow. Its root is far under eps times any
-// matrix that is in range.
+// A sum of squares under this may have lost digits to underflow. Its root is far under eps times
+// any matrix that is in range.
 constexpr double smallest_square = 0x1p-900;
 
 // What is this far below the largest entry may have underflowed when it was squared.

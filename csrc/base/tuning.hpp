@@ -76,8 +76,9 @@ constexpr double direct_svd_bytes = 768 << 10;
   return rows <= 3 * cols || (rows <= 1024 && (complex || rows * cols <= 32768));
 }
 
-// The QR iteration's rotations beat divide and conquer if they are applied to no more than this many
-// real vectors. It gives up after this many sweeps for each singular value; it needs about two.
+// The QR iteration's rotations beat divide and conquer if they are applied to no more than this
+// many real vectors. It gives up after this many sweeps for each singular value; it needs about
+// two.
 constexpr std::ptrdiff_t rotated_cols = 320;
 constexpr std::ptrdiff_t qr_sweeps = 8;
 
@@ -107,8 +108,8 @@ constexpr std::ptrdiff_t small_nullity = 16;
 // the columns, further passes leave a much smaller matrix for an SVD or for eigenvectors.
 constexpr std::ptrdiff_t low_rank = 4;
 
-// The first pass has run out of digits, rather than of rank, if its rounding errors are this part of
-// its last pivot.
+// The first pass has run out of digits, rather than of rank, if its rounding errors are this part
+// of its last pivot.
 constexpr double noisy_pivot = 1e-2;
 
 // A block of this many bytes stays in the L2 cache between two products.
@@ -120,8 +121,9 @@ constexpr std::ptrdiff_t cached_bytes = 256 << 10;
   return cols < 64 ? 32768 / cols : 8 * cols;
 }
 
-// A matrix is copied, or given a factor of its own size, if that takes no more than this many bytes,
-// or it makes fewer than this many panels. Otherwise it is worked on by panels, where possible.
+// A matrix is copied, or given a factor of its own size, if that takes no more than this many
+// bytes, or it makes fewer than this many panels. Otherwise it is worked on by panels, where
+// possible.
 constexpr double copied_bytes = 16 << 20;
 constexpr std::ptrdiff_t least_panels = 4;
 

@@ -97,7 +97,8 @@ PYBIND11_MODULE(_core, module) {
   using namespace geninv::bindings;
   using detail::Outcome;
   PYBIND11_NUMPY_DTYPE(Outcome, rank, cond, route);
-  linalg_error = py::object(py::module_::import("numpy.linalg").attr("LinAlgError")).release().ptr();
+  linalg_error =
+      py::object(py::module_::import("numpy.linalg").attr("LinAlgError")).release().ptr();
   py::register_local_exception_translator(translate);
 
   module.attr("version") = GENINV_VERSION;

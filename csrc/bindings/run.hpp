@@ -121,13 +121,13 @@ py::object answer(Request<T>& request, const py::array& x, bool is_stack, Report
                         outcome.rank, s);
 }
 
-// pinv(a) if b is None, and otherwise solve(a, b), for a matrix or a stack with one axis. The result
-// is written to `out`, or to a new array if that is None.
+// pinv(a) if b is None, and otherwise solve(a, b), for a matrix or a stack with one axis. The
+// result is written to `out`, or to a new array if that is None.
 //
 // Returns None if an argument must first be converted, refused, or cut into pieces. All that is the
 // Python package's work, as is naming the entry of a stack that is not finite.
-inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff, const py::tuple& fields,
-                      py::handle out) {
+inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
+                      const py::tuple& fields, py::handle out) {
   py::object result = py::none();
   const py::object a_object = as_array(given_a);
   const py::object b = given_b.is_none() ? py::none() : as_array(given_b);

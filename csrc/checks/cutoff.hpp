@@ -16,7 +16,9 @@ struct Cutoff {
   bool equilibrates_rows() const { return !is_factor; }
 
   // The noise in a factorization of the matrix that adds `own` noise of its own.
-  double noise(double own) const { return is_factor ? std::max(own, bounds::reflector_noise) : own; }
+  double noise(double own) const {
+    return is_factor ? std::max(own, bounds::reflector_noise) : own;
+  }
 
   // Each of these takes the largest singular value.
 

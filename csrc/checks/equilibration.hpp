@@ -20,11 +20,12 @@ inline Span<double> unit_weights(Span<double> norms, double least) {
 // The weights that equilibrate a panel of g's rows.
 template <class T>
 Span<double> row_weights(In<T> panel, const Panels<T>& g, double level, Arena& arena) {
-  return unit_weights(col_norms(panel.t(), arena), level / std::sqrt(static_cast<double>(g.rows())));
+  return unit_weights(col_norms(panel.t(), arena),
+                      level / std::sqrt(static_cast<double>(g.rows())));
 }
 
-// g with its columns multiplied by `col_weights`, unless that is empty, and then with rows of norm 1
-// if `scales_rows`.
+// g with its columns multiplied by `col_weights`, unless that is empty, and then with rows of norm
+// 1 if `scales_rows`.
 template <class T>
 Panels<T> equilibrated(const Panels<T>& g, Span<const double> col_weights, bool scales_rows,
                        double level, Arena& arena) {

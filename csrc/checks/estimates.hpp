@@ -39,7 +39,8 @@ struct Norm {
   bool is_sharp() const { return upper <= bounds::power_margin * lower; }
 };
 
-// From the norms of a's columns: the largest, improved by a power step if need be, and the Frobenius norm.
+// From the norms of a's columns: the largest, improved by a power step if need be, and the
+// Frobenius norm.
 template <class T>
 Norm bracket_norm(Matrix<T> a, Span<const double> squares, Arena& arena) {
   if (a.empty()) return {};

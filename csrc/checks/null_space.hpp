@@ -50,7 +50,8 @@ bool is_negligible(const Panels<T>& g, const Panels<T>& q, In<T> z, double norm,
       const auto residual = product<T>(panel.row_range(start, count), z, arena);
       add_col_squares(plain, residual, arena);
       if (!cutoff.equilibrates_rows()) return;
-      const Span<double> weights = row_weights(g.read(first + start, count, arena), g, level, arena);
+      const Span<double> weights =
+          row_weights(g.read(first + start, count, arena), g, level, arena);
       rows_that_count += count_above(weights, 0);
       scale_rows(residual, weights);
       add_col_squares(scaled, residual, arena);

@@ -1,7 +1,7 @@
 // Tells a small singular value from what rounding makes of an exact dependence.
 //
-// `noise` is the largest singular value, relative to the largest of all, that the rounding errors of
-// the factorization at hand can make.
+// `noise` is the largest singular value, relative to the largest of all, that the rounding errors
+// of the factorization at hand can make.
 #pragma once
 
 #include "checks/equilibration.hpp"
@@ -28,8 +28,8 @@ inline bool svd_may_keep_noise(const Cutoff& cutoff, double gain) {
          gain * bounds::default_cutoff > bounds::droppable;
 }
 
-// Whether the values, which fall, come down to their last without a gap. If so, what is kept reaches
-// down to the noise in any case, and more of it changes nothing.
+// Whether the values, which fall, come down to their last without a gap. If so, what is kept
+// reaches down to the noise in any case, and more of it changes nothing.
 inline bool is_gapless(Span<const double> values, double noise) {
   for (Index j = values.size() - 1; j > 0 && values[j] <= square(bounds::gap) * noise; --j) {
     if (values[j - 1] > bounds::gap * values[j]) return false;

@@ -27,7 +27,8 @@ class Answer {
     if (a_.empty()) return write_zero();
     require_room();
 
-    // The BLAS's own threads do not flush subnormal numbers, so a copy is made without their sources.
+    // The BLAS's own threads do not flush subnormal numbers, so a copy is made without their
+    // sources.
     const bool flushes = lapack::may_use_threads() && seems_to_underflow(g_);
     if (!flushes && g_.is_dense()) {
       if (const auto outcome = write_without_scan()) return *outcome;
@@ -67,8 +68,7 @@ class Answer {
     Problem<W> p;
     p.g = g;
     p.hermitian = request_.hermitian;
-    p.cutoff = {rtol(), std::ldexp(request_.atol, -exponent),
-                request_.is_factor};
+    p.cutoff = {rtol(), std::ldexp(request_.atol, -exponent), request_.is_factor};
     p.accuracy = accuracy_of(request_);
     p.floor = floor_for<T>;
     p.vectors = request_.solving ? x_.cols() : g.rows();

@@ -50,7 +50,8 @@ void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, A
   const KernelPlan plan = plan_kernels(request);
   if (plan.kernel != nullptr) run_kernel(plan, request, start, outcomes, arena);
   for (Index i = 0; i < outcomes.size(); ++i) {
-    if (outcomes[i].route == Route::none) outcomes[i] = Answer<T>(request, start + i, request.routes & plan.then, arena).write();
+    if (outcomes[i].route == Route::none)
+      outcomes[i] = Answer<T>(request, start + i, request.routes & plan.then, arena).write();
   }
 }
 

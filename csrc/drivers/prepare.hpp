@@ -73,7 +73,8 @@ Matrix<const Double<T>> prepared(Matrix<const T> a, const Preparation& how, Aren
 template <class T>
 bool seems_to_underflow(Matrix<const T> a) {
   const double least = std::cbrt(std::numeric_limits<Real<T>>::min());
-  const Index count = std::min(tuning::sampled_entries, a.rows() * a.cols() / tuning::sampled_entries);
+  const Index count =
+      std::min(tuning::sampled_entries, a.rows() * a.cols() / tuning::sampled_entries);
   for (Index k = 0; k < count; ++k) {
     // Steps of two large primes do not fall in with a band or a grid.
     const double size = magnitude(a(k * 1000003 % a.rows(), k * 7919 % a.cols()));

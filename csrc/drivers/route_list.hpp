@@ -90,8 +90,8 @@ bool starts_with_gram(const Problem<T>& p, RouteSet routes) {
 // The next two forecasts decide only what is tried. A wrong one costs time, and never accuracy.
 
 // Whether the cutoff lies among the singular values, with too many of them above it for further
-// passes to cut the matrix down. Where the first pass has run out of digits rather than of rank, the
-// spectrum is taken to go on falling at the same rate.
+// passes to cut the matrix down. Where the first pass has run out of digits rather than of rank,
+// the spectrum is taken to go on falling at the same rate.
 template <class T>
 bool seems_cut_by_cutoff(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
   const Cholesky<T>& c = pass.factor;

@@ -37,7 +37,8 @@ class Bidiagonal {
   void reflect(Matrix<T> c, Side side, bool adjoint, Arena& arena) const {
     if (side == Side::left) return Reflectors<T>{a_, q_scalars_}.apply(c, adjoint, arena);
     const Index rest = a_.cols() - 1;
-    Reflectors<T>{adj(a_.block(0, 1, rest, rest)), p_scalars_}.apply(c.rows_from(1), adjoint, arena);
+    Reflectors<T>{adj(a_.block(0, 1, rest, rest)), p_scalars_}.apply(c.rows_from(1), adjoint,
+                                                                     arena);
   }
 
   Index length(Side side) const { return side == Side::left ? a_.rows() : a_.cols(); }

@@ -7,8 +7,9 @@
 
 namespace geninv::detail {
 
-// U and V are kept as the QR iteration's rotations. Where they will be applied to many long vectors,
-// or that iteration is slow to converge, they come as matrices from LAPACK's divide and conquer.
+// U and V are kept as the QR iteration's rotations. Where they will be applied to many long
+// vectors, or that iteration is slow to converge, they come as matrices from LAPACK's divide and
+// conquer.
 template <class T>
 class BidiagonalSvd {
  public:

@@ -184,7 +184,8 @@ Matrix<T> unpermuted_factor(const Cholesky<T>& c, Arena& arena) {
   return l;
 }
 
-// y = l^-1 for a = l l', so that a^-1 = y' y. Nothing unless a is positive definite. a is destroyed.
+// y = l^-1 for a = l l', so that a^-1 = y' y. Nothing unless a is positive definite. a is
+// destroyed.
 template <class T>
 std::optional<Matrix<T>> inverse_root(Matrix<T> a, Arena& arena) {
   const Cholesky<T> c = natural_cholesky(a, 0, arena);

@@ -1,11 +1,11 @@
 // A QR factorization by repeated Cholesky passes, as in CholeskyQR2 (T. Fukaya and others, 2014),
 // with pivoting so that it reveals the rank.
 //
-// Throughout, G[:, order] = Q L' to rounding, where L is square and lower triangular. A pass factors
-// Q'Q. It makes the columns that this factorization accepts nearly orthonormal, and replaces the
-// others by their distance from those. The next Gram matrix then sees what the last was blind to.
-// So each pass resolves some six digits of the spectrum, a matrix of low numerical rank stops
-// early, and all the work is matrix products.
+// Throughout, G[:, order] = Q L' to rounding, where L is square and lower triangular. A pass
+// factors Q'Q. It makes the columns that this factorization accepts nearly orthonormal, and
+// replaces the others by their distance from those. The next Gram matrix then sees what the last
+// was blind to. So each pass resolves some six digits of the spectrum, a matrix of low numerical
+// rank stops early, and all the work is matrix products.
 #pragma once
 
 #include <array>
@@ -62,9 +62,9 @@ class CholeskyQr final : public Basis<T> {
     if (is_stored()) apply(count_ - 1, stored_, arena);
   }
 
-  // Takes a last pass, which accepts no new column. It is so near the identity that it is left to be
-  // applied to small matrices rather than to Q. With Q = [Q1 Q2], the orthonormal basis is Q1 y1',
-  // and G[:, order] = (Q1 y1') L' + [0 E], where E = Q2 - Q1 k'.
+  // Takes a last pass, which accepts no new column. It is so near the identity that it is left to
+  // be applied to small matrices rather than to Q. With Q = [Q1 Q2], the orthonormal basis is Q1
+  // y1', and G[:, order] = (Q1 y1') L' + [0 E], where E = Q2 - Q1 k'.
   void finish(const Pass<T>& last, Arena& arena) {
     update_factor(last.factor, arena);
     last_y1_ = last.y1;

@@ -69,7 +69,10 @@ class HouseholderQr final : public Basis<T> {
     const Index n = g.cols();
     const Index parts = std::min(rows.count / std::max(bounds::reflector_rows, 4 * n), fan_in);
     const auto work = arena.matrix<T>(parts > 1 ? parts * n : rows.count, out.cols());
-    Node node{rows, parts > 1 ? parts : 0, {}, work.left(n),
+    Node node{rows,
+              parts > 1 ? parts : 0,
+              {},
+              work.left(n),
               arena.matrix<T>(std::min(n, tuning::reflector_block(n)), n)};
     for (Index i = 0; i < node.children; ++i) {
       node.child[i] = factor(work.row_range(i * n, n), g, b, rows.part(i, parts), stored, arena);

@@ -9,11 +9,17 @@ namespace geninv::detail {
 template <class T>
 class NormalEquations final : public Factorization<T> {
  public:
-  // `y` is L+. `w` is W and `q` is G y', or either is empty. `refines` says whether solutions need refinement to meet the
-  // contract, and `has_rough_values` whether L's singular values fall short of it.
+  // `y` is L+. `w` is W and `q` is G y', or either is empty. `refines` says whether solutions need
+  // refinement to meet the contract, and `has_rough_values` whether L's singular values fall short
+  // of it.
   NormalEquations(const SeminormalEquations<T>& equations, In<T> y, In<T> w, In<T> q, bool refines,
                   bool has_rough_values)
-      : equations_(equations), y_(y), w_(w), q_(q), refines_(refines), has_rough_values_(has_rough_values) {}
+      : equations_(equations),
+        y_(y),
+        w_(w),
+        q_(q),
+        refines_(refines),
+        has_rough_values_(has_rough_values) {}
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
     equations_.solve(x, b, arena);

@@ -59,7 +59,8 @@ struct SeminormalEquations {
       }
       const auto half = solve_gram(error, converted<T>(gradient, arena), arena);
       subtract(precise, converted<D>(error, arena));
-      for (Index k = 0; k < x.cols(); ++k) goals[k] = goal(precise.entries(k), extended.has_value());
+      for (Index k = 0; k < x.cols(); ++k)
+        goals[k] = goal(precise.entries(k), extended.has_value());
       return col_norms(half, arena);
     });
     copy(x, precise);

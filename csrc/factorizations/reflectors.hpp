@@ -12,8 +12,8 @@ struct Reflectors {
   Operand<T> below;  // the other entries, under its diagonal
   Span<const T> scalars;
 
-  // c = Q c or Q' c. A block of reflectors is I - V T V', and T^-1 is the upper triangle of V'V with
-  // the scalars' reciprocals on its diagonal (C. Puglisi, 1992).
+  // c = Q c or Q' c. A block of reflectors is I - V T V', and T^-1 is the upper triangle of V'V
+  // with the scalars' reciprocals on its diagonal (C. Puglisi, 1992).
   void apply(Matrix<T> c, bool adjoint, Arena& arena) const {
     const Index count = below.cols();
     const Index block = tuning::reflector_block(std::min(count, c.cols()));
@@ -67,7 +67,8 @@ double reflector_noise(Index rows, Index cols) {
 template <class T>
 kernels::Reduction reduction_of(Matrix<T> a, Span<T> scalars, Arena& arena) {
   const auto scratch = arena.vector<T>(kernels::reduction_scratch(a.rows(), a.cols()));
-  return {a.data(), a.rows(), a.cols(), a.col_stride(), is_complex<T>, scalars.begin(), scratch.begin()};
+  return {a.data(),      a.rows(),        a.cols(),       a.col_stride(),
+          is_complex<T>, scalars.begin(), scratch.begin()};
 }
 
 }  // namespace geninv::detail

@@ -54,11 +54,13 @@ inline std::int64_t exponent_of(double size, std::int64_t exponent) {
 // Multiplies by 2^exponent, which may be far beyond the range of a double.
 template <class T>
 void shift_in_place(Matrix<T> a, std::int64_t exponent) {
-  if (exponent != 0) copy_shifted(a, a, static_cast<int>(std::clamp<std::int64_t>(exponent, -4096, 4096)));
+  if (exponent != 0)
+    copy_shifted(a, a, static_cast<int>(std::clamp<std::int64_t>(exponent, -4096, 4096)));
 }
 
-// Chooses each column's exponent for an update that discounts by `factor` and adds `rows`, and gives
-// it to both. Column j of the rows is stored divided by 2^row_exponents[j], unless that is empty.
+// Chooses each column's exponent for an update that discounts by `factor` and adds `rows`, and
+// gives it to both. Column j of the rows is stored divided by 2^row_exponents[j], unless that is
+// empty.
 template <class T>
 void align_exponents(const Summary<T>& summary, double factor, Matrix<T> rows,
                      Span<const std::int64_t> row_exponents) {
@@ -78,9 +80,11 @@ void align_exponents(const Summary<T>& summary, double factor, Matrix<T> rows,
       if (magnitude(entry) < least) entry = error = 0;
     });
 
-    const std::int64_t size =
-        std::max(exponent_of(kept, exponent + std::ilogb(factor) / 2), exponent_of(added, incoming));
-    const std::int64_t chosen = size >= -range ? 0 : std::abs(size - exponent) <= range ? exponent : size;
+    const std::int64_t size = std::max(exponent_of(kept, exponent + std::ilogb(factor) / 2),
+                                       exponent_of(added, incoming));
+    const std::int64_t chosen = size >= -range                       ? 0
+                                : std::abs(size - exponent) <= range ? exponent
+                                                                     : size;
     shift_in_place(high, exponent - chosen);
     shift_in_place(low, exponent - chosen);
     shift_in_place(rows.col(j), incoming - chosen);

@@ -1,5 +1,5 @@
-// The one place that answers in the lanes. As in the other routes, a kernel finds a factorization of
-// G and checks it. The factorization offers, for column vectors x and b:
+// The one place that answers in the lanes. As in the other routes, a kernel finds a factorization
+// of G and checks it. The factorization offers, for column vectors x and b:
 //
 //   pseudoinverse(x)              x = G+, the only matrix x here
 //   solve(x, b, scratch)          x = G+ b

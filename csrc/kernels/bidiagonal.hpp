@@ -1,9 +1,9 @@
 // Householder bidiagonalization of one matrix.
 //
-// LAPACK passes over the trailing matrix at least twice for each pair of reflectors. Here it is once
-// (G. Howell and others, 2008): a column takes the update that the last step owes it, gives its inner
-// product with the new left reflector, and adds its share to the product with the right reflector,
-// whose entries are known up to a common factor.
+// LAPACK passes over the trailing matrix at least twice for each pair of reflectors. Here it is
+// once (G. Howell and others, 2008): a column takes the update that the last step owes it, gives
+// its inner product with the new left reflector, and adds its share to the product with the right
+// reflector, whose entries are known up to a common factor.
 #pragma once
 
 #include "kernels/reflect.hpp"

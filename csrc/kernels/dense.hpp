@@ -16,9 +16,10 @@ class DenseProduct {
   explicit DenseProduct(const Product& p) : p_(p) {}
 
   void run() {
-    // A long `a` that is used only once comes from memory, and is best read a few columns at a time.
+    // A long `a` that is used only once comes from memory, and is best read a few columns at a
+    // time.
     streams_ = p_.cols <= 2 * max_breadth && p_.a.row_stride == 1 &&
-                         p_.rows > tuning::page_entries && p_.a.col_stride >= p_.rows;
+               p_.rows > tuning::page_entries && p_.a.col_stride >= p_.rows;
     const Index depth = even_share(p_.depth, streams_ ? tuning::prefetched_cols : max_depth);
     for (first_col_ = 0; first_col_ < p_.cols; first_col_ += tuning::product_cols) {
       for (Index k = 0; k < p_.depth; k += depth) {
@@ -118,7 +119,8 @@ class DenseProduct {
     if (streams_) {
       for (Index k = first; k < last; ++k) {
         for (Index i = 0; i < vectors * w; i += 8) {
-          __builtin_prefetch(a_ + (k - first_) * step_ + min(i + 4 * vectors * w, p_.rows - row_ - 1));
+          __builtin_prefetch(a_ + (k - first_) * step_ +
+                             min(i + 4 * vectors * w, p_.rows - row_ - 1));
         }
       }
     }
@@ -188,7 +190,8 @@ inline void inner_products(const Product& p) {
 }
 
 inline void dense_product(const Product& p) {
-  const bool along_rows = p.cols == 1 && p.a.col_stride == 1 && p.b.row_stride == 1 && p.depth >= width<Vector>;
+  const bool along_rows =
+      p.cols == 1 && p.a.col_stride == 1 && p.b.row_stride == 1 && p.depth >= width<Vector>;
   along_rows ? inner_products(p) : DenseProduct(p).run();
 }
 

@@ -49,7 +49,8 @@ void run(const Batch& batch) {
 
 constexpr Kernels table() noexcept {
   Kernels kernels{
-      GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, extended_gradient, bidiagonalize, pivoted_qr, rotate_rows, nullptr, nullptr};
+      GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, extended_gradient,
+      bidiagonalize,           pivoted_qr,    rotate_rows, nullptr,     nullptr};
 #if GENINV_WIDTH > 2
   kernels.product = dense_product;
   kernels.col_squares = dense_col_squares;

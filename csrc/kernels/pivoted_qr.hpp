@@ -1,6 +1,6 @@
 // Householder QR with column pivoting (Golub and Van Loan, section 5.4.2), in one pass over the
-// trailing matrix for each reflector: a column takes the update that the last step owes it, and gives
-// its inner product with the new reflector.
+// trailing matrix for each reflector: a column takes the update that the last step owes it, and
+// gives its inner product with the new reflector.
 #pragma once
 
 #include "kernels/reflect.hpp"

@@ -39,7 +39,8 @@ class PackedMatrix {
   static constexpr Index w = width<Vector>;
   static constexpr Index group = is_real<E> ? column_group : column_group / 2;
 
-  explicit PackedMatrix(const Reduction& p) : p_(p), packs_((p.rows + w - 1) / w), scratch_(p.scratch) {
+  explicit PackedMatrix(const Reduction& p)
+      : p_(p), packs_((p.rows + w - 1) / w), scratch_(p.scratch) {
     a_ = zeros<E>(packs_ * (p.cols + group));
     for (Index j = 0; j < p.cols; ++j) {
       for (Index i = 0; i < p.rows; ++i) {

@@ -37,7 +37,8 @@ class SmallQr {
     const V cond = norm_ * sqrt(inverse_lower);
     const Mask<V> full = rank_ == static_cast<double>(batch_.n);
     Mask<V> accepted = growth <= rank_ * (bounds::max_growth * bounds::max_growth) &&
-                       clears_cutoff(rtol_, atol_, sqrt(squares_), sqrt(inverse_squares), bounds::elimination_noise(batch_.n));
+                       clears_cutoff(rtol_, atol_, sqrt(squares_), sqrt(inverse_squares),
+                                     bounds::elimination_noise(batch_.n));
     if (any(accepted && !full)) {
       // After the correction, the error of leaving E out is the square of |E| |F|.
       const Mask<V> harmless =

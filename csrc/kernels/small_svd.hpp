@@ -55,8 +55,8 @@ Pack<E> norm_ratio(Lanes<E> a) {
   return sqrt(largest / smallest);
 }
 
-// G+ = F U', where F = V diag(1 / s^2). The columns of each are orthogonal, so applying one after the
-// other is backward stable.
+// G+ = F U', where F = V diag(1 / s^2). The columns of each are orthogonal, so applying one after
+// the other is backward stable.
 template <class E>
 struct SmallSvd {
   Lanes<E> u;
@@ -106,8 +106,8 @@ void small_svd(const Group<E>& group, Scratch scratch) {
   const V cutoff = group.rtol() * top + batch.atol;
   Mask<V> accepted = is_in_range(sqrt(squares)) && !moving && cutoff >= top * bounds::invisible;
 
-  // The rule of checks/numerical_rank.hpp: drop what equilibration could not raise, and keep nothing that may be
-  // noise.
+  // The rule of checks/numerical_rank.hpp: drop what equilibration could not raise, and keep
+  // nothing that may be noise.
   const Mask<V> drops_noise = cutoff >= top * bounds::default_cutoff;
   const V level = select(drops_noise, max(cutoff, top * bounds::droppable / gain), cutoff);
   const V noise = min(sqrt(squares) * bounds::pass_noise, top * bounds::droppable);

@@ -78,8 +78,8 @@ constexpr std::ptrdiff_t widest = 8;
   return (size + widest - 1) / widest * widest;
 }
 
-// Replaces x by g' (g x - b), and returns |g x - b|^2. g is column-major, its rows are a multiple of `widest`, and b and
-// `work` have as many. b is destroyed.
+// Replaces x by g' (g x - b), and returns |g x - b|^2. g is column-major, its rows are a multiple
+// of `widest`, and b and `work` have as many. b is destroyed.
 struct Gradient {
   const double* g;
   std::ptrdiff_t rows;
@@ -90,8 +90,8 @@ struct Gradient {
   double* work;
 };
 
-// A column-major matrix in double precision, with rows >= cols, for Householder reflectors to reduce.
-// As in LAPACK, their vectors replace the entries that they clear.
+// A column-major matrix in double precision, with rows >= cols, for Householder reflectors to
+// reduce. As in LAPACK, their vectors replace the entries that they clear.
 struct Reduction {
   void* a;
   std::ptrdiff_t rows;

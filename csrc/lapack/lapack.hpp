@@ -65,8 +65,8 @@ void gebrd(Matrix<T> a, Span<double> diagonal, Span<double> superdiagonal, Span<
                   work.size());
 }
 
-// The SVD u diag(s) vt of the upper bidiagonal matrix with diagonal s and superdiagonal e, by divide
-// and conquer. e is destroyed. False if it does not converge.
+// The SVD u diag(s) vt of the upper bidiagonal matrix with diagonal s and superdiagonal e, by
+// divide and conquer. e is destroyed. False if it does not converge.
 [[nodiscard]] inline bool bdsdc(Span<double> s, Span<double> e, Matrix<double> u, Matrix<double> vt,
                                 Arena& arena) {
   const Arena::Frame frame(arena);
@@ -89,7 +89,8 @@ inline void bdsqr(Span<double> s, Span<double> e, Matrix<double> u, Matrix<doubl
                        Index{1}, work.begin());
 }
 
-// Replaces the lower triangle of the Hermitian a by the reflectors that take it to tridiagonal form.
+// Replaces the lower triangle of the Hermitian a by the reflectors that take it to tridiagonal
+// form.
 template <class T>
 void hetrd(Matrix<T> a, Span<double> diagonal, Span<double> subdiagonal, Span<T> scalars,
            Arena& arena) {

@@ -57,7 +57,9 @@ auto thread_counter() -> int (*)() {
 }  // namespace
 
 const Table& table() {
-  static const Table linked{{GENINV_ROUTINES(GENINV_ADDRESSES, GENINV_REAL_ADDRESSES)}, has_64_bit_integers(), thread_counter()};
+  static const Table linked{{GENINV_ROUTINES(GENINV_ADDRESSES, GENINV_REAL_ADDRESSES)},
+                            has_64_bit_integers(),
+                            thread_counter()};
   return linked;
 }
 

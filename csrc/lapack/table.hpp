@@ -6,16 +6,18 @@
 #include <cstdint>
 
 // Each routine's name without the type letter, for real and for complex entries, or for real alone.
-#define GENINV_ROUTINES(both, real_only)                                                  \
-  both(gemm, gemm) both(gemv, gemv) both(syrk, herk) both(trmm, trmm) both(lauum, lauum)  \
-      both(getrf, getrf) both(geqrt, geqrt) both(gemqrt, gemqrt) both(gebrd, gebrd)       \
+#define GENINV_ROUTINES(both, real_only)                                                 \
+  both(gemm, gemm) both(gemv, gemv) both(syrk, herk) both(trmm, trmm) both(lauum, lauum) \
+      both(getrf, getrf) both(geqrt, geqrt) both(gemqrt, gemqrt) both(gebrd, gebrd)      \
           both(sytrd, hetrd) real_only(stedc) real_only(bdsdc) real_only(bdsqr)
 
 namespace geninv::detail::lapack {
 
 #define GENINV_ENUMERATOR(real, complex) real,
 #define GENINV_REAL_ENUMERATOR(real) real,
-enum class Routine : std::uint8_t { GENINV_ROUTINES(GENINV_ENUMERATOR, GENINV_REAL_ENUMERATOR) count };
+enum class Routine : std::uint8_t {
+  GENINV_ROUTINES(GENINV_ENUMERATOR, GENINV_REAL_ENUMERATOR) count
+};
 #undef GENINV_ENUMERATOR
 #undef GENINV_REAL_ENUMERATOR
 
@@ -24,7 +26,7 @@ using Function = void (*)();
 struct Table {
   // For each routine in turn, its s, d, c and z versions. Null where there is none.
   std::array<Function, 4 * static_cast<std::size_t>(Routine::count)> functions{};
-  bool ilp64 = false;  // whether integers have 64 bits
+  bool ilp64 = false;          // whether integers have 64 bits
   int (*threads)() = nullptr;  // how many a call may use now; null if the library does not tell
 };
 

@@ -1,5 +1,6 @@
 // The residual G x - b and the gradient G'(G x - b) of a small least-squares problem, to some 23
-// digits. With the gradient, refinement goes on to digits of x that no backward-stable solver is sure of.
+// digits. With the gradient, refinement goes on to digits of x that no backward-stable solver is
+// sure of.
 #pragma once
 
 #include "base/entrywise.hpp"
@@ -18,7 +19,8 @@ template <class T>
 class ExtendedGradient {
  public:
   ExtendedGradient(In<T> g, Arena& arena)
-      : rows_(g.rows()), g_(arena.matrix<double>(kernels::padded(parts * rows_), parts * g.cols())) {
+      : rows_(g.rows()),
+        g_(arena.matrix<double>(kernels::padded(parts * rows_), parts * g.cols())) {
     fill(g_.rows_from(parts * rows_), 0);
     to_real(g_.left(g.cols()), g);
     if constexpr (is_complex<T>) {
@@ -38,8 +40,8 @@ class ExtendedGradient {
     for (Index k = 0; k < b.cols(); ++k) {
       to_real(Matrix<double>(v), x.col(k));
       to_real(Matrix<double>(residual), b.col(k));
-      squares[k] = kernels::active().gradient({g_.data(), g_.rows(), g_.cols(), g_.col_stride(), v.begin(),
-                                  residual.begin(), work.begin()});
+      squares[k] = kernels::active().gradient({g_.data(), g_.rows(), g_.cols(), g_.col_stride(),
+                                               v.begin(), residual.begin(), work.begin()});
       for (Index j = 0; j < x.rows(); ++j) {
         out(j, k) = v[j];
         if constexpr (is_complex<T>) out(j, k).imag(v[x.rows() + j]);

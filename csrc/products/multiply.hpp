@@ -77,7 +77,8 @@ void multiply(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, double
   assert(c.rows() == a.rows() && a.cols() == b.rows() && b.cols() == c.cols());
   if (c.empty()) return;
   if (a.cols() == 0) return beta == 0 ? fill(c, 0) : scale(c, beta);
-  if (c.rows() * c.cols() <= tuning::loop_work && c.rows() * c.cols() * a.cols() <= tuning::loop_work) {
+  if (c.rows() * c.cols() <= tuning::loop_work &&
+      c.rows() * c.cols() * a.cols() <= tuning::loop_work) {
     return multiply_by_loops(c, a, b, alpha, beta);
   }
   if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), alpha, beta);

@@ -13,7 +13,8 @@ template <class T>
 Span<double> residual_squares(const Panels<T>& g, In<T> x, In<T> b, Arena& arena) {
   if (affords_extended_precision(g.rows(), g.cols(), b.cols())) {
     return ExtendedGradient<T>(g.whole(arena), arena)
-        .write(arena.matrix<Double<T>>(x.rows(), x.cols()), converted<Double<T>>(x, arena), b, arena);
+        .write(arena.matrix<Double<T>>(x.rows(), x.cols()), converted<Double<T>>(x, arena), b,
+               arena);
   }
   const auto squares = arena.vector<double>(b.cols(), 0);
   // Blocks are long in the direction in which b lies in memory, unless G is much larger than b.
@@ -21,7 +22,8 @@ Span<double> residual_squares(const Panels<T>& g, In<T> x, In<T> b, Arena& arena
   if (along_rows) x = clone(x.t(), arena).t();
   g.for_each(arena, [&](In<T> panel, Index first) {
     const Index most_cols = along_rows ? tuning::page_entries : tuning::gemm_order;
-    const Index most_rows = along_rows && b.cols() >= most_cols ? tuning::prefetched_cols / 2 : cached_rows(panel);
+    const Index most_rows =
+        along_rows && b.cols() >= most_cols ? tuning::prefetched_cols / 2 : cached_rows(panel);
     for_each_panel(panel.rows(), most_rows, [&](Index start, Index height) {
       for_each_panel(b.cols(), most_cols, [&](Index j, Index width) {
         const Arena::Frame frame(arena);

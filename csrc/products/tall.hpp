@@ -29,8 +29,8 @@ void sum_pairwise(Matrix<T> out, Index start, Index count, Index longest, Arena&
   add(out, rest);
 }
 
-// A sum over the rows of g, in blocks of at most longest(panel) rows. term(out, block, start) writes
-// the sum of the block that begins at row `start`.
+// A sum over the rows of g, in blocks of at most longest(panel) rows. term(out, block, start)
+// writes the sum of the block that begins at row `start`.
 template <class W, class T, class Longest, class Term>
 void sum_over_rows(Matrix<W> out, const Panels<T>& g, const Longest& longest, Arena& arena,
                    const Term& term) {
@@ -95,8 +95,8 @@ template <class T>
 Matrix<T> adjoint_product(const Panels<T>& g, In<T> b, Arena& arena) {
   // A product runs fastest along the long rows of a row-major b.
   const bool along_rows = !b.is_col_major() && b.cols() >= tuning::page_entries;
-  const auto result = along_rows ? arena.matrix<T>(b.cols(), g.cols()).t()
-                                 : arena.matrix<T>(g.cols(), b.cols());
+  const auto result =
+      along_rows ? arena.matrix<T>(b.cols(), g.cols()).t() : arena.matrix<T>(g.cols(), b.cols());
   const auto longest = [](In<T> /*panel*/) { return bounds::short_sum; };
   sum_over_rows(result, g, longest, arena, [&](Matrix<T> out, In<T> block, Index start) {
     multiply(out, adj(block), b.row_range(start, block.rows()));

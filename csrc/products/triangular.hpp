@@ -108,8 +108,8 @@ Matrix<Plain<T>> leading_inverse(Matrix<T> l, Arena& arena) {
   return y;
 }
 
-// The lower triangle of the column-major w = y' y for a lower triangular y, which takes a third of a
-// full product's work.
+// The lower triangle of the column-major w = y' y for a lower triangular y, which takes a third of
+// a full product's work.
 template <class T>
 void triangular_gram(Matrix<T> w, In<T> y) {
   if (w.rows() <= 2 * tuning::gemm_order || suits_kernel<T>(w.rows(), w.rows(), w.rows())) {

@@ -29,7 +29,8 @@ class CholeskyRoute {
   Attempt<T> run() {
     // This bounds the relative errors of L's singular values too.
     const double contraction = c_eps() * square(scaled_inverse_);
-    const SeminormalEquations<T> equations{p_.g, &l_, l_.rank(), pass_.d, extremes_.inverse.upper, contraction};
+    const SeminormalEquations<T> equations{
+        p_.g, &l_, l_.rank(), pass_.d, extremes_.inverse.upper, contraction};
     if (p_.accuracy != Accuracy::inverse && !equations.converges()) return nullptr;
     if (!clears_cutoff(extremes_, pass_.factor.l, y_, p_.cutoff.raised(1 + contraction), arena_)) {
       return nullptr;
@@ -49,8 +50,9 @@ class CholeskyRoute {
     // residual is in double precision's eps.
     const bool refines = is_single<T> || !is_full_rank() || scale * c_eps() > p_.floor;
     l_.outcome = {l_.rank(), extremes_.cond(), Route::cholesky};
-    return accept<T>(arena_.make<NormalEquations<T>>(equations, y_, w_, In<T>(), refines, !accurate),
-                     l_.outcome);
+    return accept<T>(
+        arena_.make<NormalEquations<T>>(equations, y_, w_, In<T>(), refines, !accurate),
+        l_.outcome);
   }
 
  private:

@@ -2,10 +2,10 @@
 // eigenvectors of G'G, which cost half as much as an SVD.
 //
 // If the columns of K span the right singular vectors that are kept, then G+ = K (G K)+ = y' y G'.
-// The computed eigenvectors V leave (G V)'(G V) = diag(lambda) + F. Entry (i, j) of F turns vectors i
-// and j by F[i, j] / (lambda[i] - lambda[j]), which matters only if the cutoff t lies between them.
-// With the weights w = |lambda - t^2|^(-1/2), that angle is at most w[i] |F[i, j]| w[j] / 2, and the
-// rank is certain if those products together have a norm under 1.
+// The computed eigenvectors V leave (G V)'(G V) = diag(lambda) + F. Entry (i, j) of F turns vectors
+// i and j by F[i, j] / (lambda[i] - lambda[j]), which matters only if the cutoff t lies between
+// them. With the weights w = |lambda - t^2|^(-1/2), that angle is at most w[i] |F[i, j]| w[j] / 2,
+// and the rank is certain if those products together have a norm under 1.
 #pragma once
 
 #include "checks/random.hpp"
@@ -86,8 +86,9 @@ class EigenvectorRoute {
     return scaled_frobenius(col_squares(errors.t(), arena_), shares_);
   }
 
-  // Whether F is small enough to be ignored. Weighted probes measure the rank and the forward error,
-  // and plain ones the residual G+ G - K K+, which is F with its kept rows divided by lambda.
+  // Whether F is small enough to be ignored. Weighted probes measure the rank and the forward
+  // error, and plain ones the residual G+ G - K K+, which is F with its kept rows divided by
+  // lambda.
   bool passes_probes() const {
     constexpr Index count = bounds::probes;
     const Arena::Frame frame(arena_);
@@ -103,7 +104,8 @@ class EigenvectorRoute {
     const auto plain = fz.cols_from(count).top(r_);
     scale_rows(weighted, weights_);
     for (Index i = 0; i < r_; ++i) scale(plain.row(i), 1 / lambda_[i]);
-    return frobenius(weighted) <= bounds::probe_margin && forward_error(weighted.top(r_)) <= limit() &&
+    return frobenius(weighted) <= bounds::probe_margin &&
+           forward_error(weighted.top(r_)) <= limit() &&
            frobenius(plain) <= limit() * std::sqrt(r_);
   }
 
@@ -123,8 +125,8 @@ class EigenvectorRoute {
     };
     const Matrix<T> rotated = p_.stores_q ? rotate(0, p_.g.rows(), arena_) : Matrix<T>();
     const Arena::Frame frame(arena_);
-    const auto f = gram(
-        p_.stores_q ? Panels<T>(rotated) : Panels<T>(p_.g.rows(), n_, arena_, rotate), arena_);
+    const auto f =
+        gram(p_.stores_q ? Panels<T>(rotated) : Panels<T>(p_.g.rows(), n_, arena_, rotate), arena_);
     mirror_lower(f);
     for (Index j = 0; j < n_; ++j) f(j, j) -= lambda_[j];
     const auto x = arena_.matrix<T>(n_ - r_, r_);
@@ -158,8 +160,8 @@ class EigenvectorRoute {
 
   // [I; X] spans an invariant subspace if X[j, i] (lambda[i] - lambda[j]) is entry (j, i) of
   // F21 + F22 X - X kept, where kept = F11 + F12 X (G. W. Stewart, 1973). Iterates on that from
-  // X = 0. If F has the weighted norm eta, a step shrinks the next change of that right-hand side by
-  // about 2 eta, and X errs by half of that change. As a rule, one step is enough.
+  // X = 0. If F has the weighted norm eta, a step shrinks the next change of that right-hand side
+  // by about 2 eta, and X errs by half of that change. As a rule, one step is enough.
   bool find_turn(Matrix<T> x, Matrix<T> kept, In<T> f) const {
     const double eta = weighted_norm(f, 0);
     if (!(eta <= bounds::max_contraction)) return false;

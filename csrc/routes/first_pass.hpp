@@ -14,7 +14,8 @@ struct FirstPass : Pass<T> {
 };
 
 // The squared distance from the other columns' span under which any column is left out. A remainder
-// E raises a singular value s by E^2 / (2 s), which at the cutoff is to be a few eps of the largest.
+// E raises a singular value s by E^2 / (2 s), which at the cutoff is to be a few eps of the
+// largest.
 template <class T>
 double negligible_remainder(const Problem<T>& p, double norm) {
   const double cutoff = p.remainder_cutoff(norm).at(norm);
@@ -28,7 +29,8 @@ double pivot_noise(const Panels<T>& g) {
   return bounds::pivot_error(g.rows(), g.cols()) * epsilon<T>;
 }
 
-// Factors the Gram matrix a in place. Nothing if G is zero, not finite, or in need of scaling. All three show on a's diagonal, so ordinary input is never scanned for them.
+// Factors the Gram matrix a in place. Nothing if G is zero, not finite, or in need of scaling. All
+// three show on a's diagonal, so ordinary input is never scanned for them.
 template <class T>
 std::optional<FirstPass<T>> first_pass(const Problem<T>& p, Matrix<T> a, Arena& arena) {
   const Span<double> d = roots(diagonal(a, arena));

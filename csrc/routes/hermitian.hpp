@@ -64,7 +64,8 @@ Attempt<T> eigh_route(const Problem<T>& p, Arena& arena) {
   const RankRange range = rank_range(s, p.g, p.cutoff, bounds::reflector_noise, arena);
   if (range.least < range.most && svd_may_keep_noise(p.cutoff, range.gain)) return nullptr;
   const Index rank = numerical_rank(range, s[0], p.g, p.cutoff, arena);
-  return accept<T>(arena.make<Eigendecomposition<T>>(system, s, rank, arena), outcome_of(s, rank, Route::eigh));
+  return accept<T>(arena.make<Eigendecomposition<T>>(system, s, rank, arena),
+                   outcome_of(s, rank, Route::eigh));
 }
 
 }  // namespace geninv::detail

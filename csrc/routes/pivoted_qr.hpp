@@ -1,5 +1,5 @@
-// Householder QR with column pivoting. While G stays in the cache, it takes one pass at any condition
-// number, where the Cholesky passes may need five.
+// Householder QR with column pivoting. While G stays in the cache, it takes one pass at any
+// condition number, where the Cholesky passes may need five.
 #pragma once
 
 #include "factorizations/pivoted_qr.hpp"
@@ -31,8 +31,7 @@ Attempt<T> pivoted_qr_route(const Problem<T>& p, Arena& arena) {
     qr->truncate(cut->width);
     return arena.make<Orthogonal<T>>(*qr, *cut);
   }
-  if (!l.has_negligible_remainder() ||
-      l.remainder() > bounds::dropped_noise * l.norm()) {
+  if (!l.has_negligible_remainder() || l.remainder() > bounds::dropped_noise * l.norm()) {
     return nullptr;
   }
   return arena.make<Orthogonal<T>>(*qr, l.whole());

@@ -1,5 +1,5 @@
-// What every route is given, and what it returns. A route factors the matrix and checks the factors.
-// It is told how accurate they must be, but not what they are for.
+// What every route is given, and what it returns. A route factors the matrix and checks the
+// factors. It is told how accurate they must be, but not what they are for.
 #pragma once
 
 #include "checks/cutoff.hpp"

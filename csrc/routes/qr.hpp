@@ -10,7 +10,8 @@ template <class T>
 Attempt<T> qr_route(const Problem<T>& p, Route route, Arena& arena) {
   const auto* const qr = arena.make<HouseholderQr<T>>(p.g, p.stores_q, arena);
   const Cholesky<T> c{clone_adjoint(qr->r(), arena), identity_order(p.g.cols(), arena), {}, {}};
-  return arena.make<Orthogonal<T>>(*qr, SmallFactor<T>(p, c, bounds::reflector_noise, route, arena).whole());
+  return arena.make<Orthogonal<T>>(
+      *qr, SmallFactor<T>(p, c, bounds::reflector_noise, route, arena).whole());
 }
 
 template <class T>

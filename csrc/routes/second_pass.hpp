@@ -40,7 +40,8 @@ class SecondPassRoute {
   double distance_from_identity(Matrix<T> a) const {
     double total = 0;
     for (Index j = 0; j < qr_.rank(); ++j) {
-      total += abs2(a(j, j) - T(1)) + 2 * sum_of_squares(a.entries(j).first(qr_.rank()).from(j + 1));
+      total +=
+          abs2(a(j, j) - T(1)) + 2 * sum_of_squares(a.entries(j).first(qr_.rank()).from(j + 1));
     }
     return std::sqrt(total);
   }
@@ -106,7 +107,8 @@ class SecondPassRoute {
 template <class T>
 Attempt<T> second_pass_route(const Problem<T>& p, FirstPass<T> first, Arena& arena) {
   if (first.y1.empty()) first.y1 = leading_inverse(first.factor.l, arena);
-  if (first.factor.rank() == 0 || !has_small_growth(first.factor.l, first.y1, arena)) return nullptr;
+  if (first.factor.rank() == 0 || !has_small_growth(first.factor.l, first.y1, arena))
+    return nullptr;
   return SecondPassRoute<T>(p, first, arena).run();
 }
 

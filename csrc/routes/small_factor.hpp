@@ -23,8 +23,8 @@ Factorization<T>* truncated_svd(const Problem<T>& p, Matrix<T> a, double noise, 
 template <class T>
 class SmallFactor {
  public:
-  // G[:, order] = Q L' + [0 E]. c holds L, which is not empty, and the squared norms of E's columns.
-  // `noise` is that of this factorization, and `route` its name.
+  // G[:, order] = Q L' + [0 E]. c holds L, which is not empty, and the squared norms of E's
+  // columns. `noise` is that of this factorization, and `route` its name.
   SmallFactor(const Problem<T>& p, const Cholesky<T>& c, double noise, Route route, Arena& arena)
       : p_(p),
         c_(c),
@@ -56,9 +56,9 @@ class SmallFactor {
 
   // The rest is for a rank-revealing factorization, whose columns shrink as the singular values do.
 
-  // Where the spectrum falls to the noise, the contract lets the rank be any that keeps no noise and
-  // drops nothing else. So this drops L's last columns, and needs no SVD. The result's width says
-  // how many columns of Q to keep.
+  // Where the spectrum falls to the noise, the contract lets the rank be any that keeps no noise
+  // and drops nothing else. So this drops L's last columns, and needs no SVD. The result's width
+  // says how many columns of Q to keep.
   std::optional<SeminormalEquations<T>> cut_at_noise() {
     if (p_.accuracy == Accuracy::spectrum || !p_.cutoff.drops_noise(norm()) ||
         p_.cutoff.at(norm()) > bounds::cut_levels[0] * norm()) {
@@ -103,8 +103,8 @@ class SmallFactor {
     return y1_;
   }
 
-  // Nothing unless the norm of l's pseudoinverse shows every singular value above the cutoff and the
-  // noise. Without a gap, only the cutoff matters.
+  // Nothing unless the norm of l's pseudoinverse shows every singular value above the cutoff and
+  // the noise. Without a gap, only the cutoff matters.
   std::optional<SeminormalEquations<T>> checked(Trapezoid<T>* l, bool gapless) const {
     if (l == nullptr) return std::nullopt;
     const Matrix<T> kept = l_.left(l->rank());
@@ -114,11 +114,10 @@ class SmallFactor {
     const double scaled_cond = std::sqrt(d_.size()) * scaled_frobenius(squares, d_);
     Extremes e{norm_, bracket_norm(y, squares, arena_)};
     const double least = bounds::power_margin * p_.cutoff.at(norm()) / norm();
-    const bool is_clear =
-        gapless ? clears_noise(e, kept, y, HUGE_VAL, least, arena_)
-                : clears_cutoff(e, kept, y, p_.cutoff, arena_) &&
-                      (!p_.cutoff.drops_noise(norm()) ||
-                       clears_noise(e, kept, y, scaled_cond, noise_, arena_));
+    const bool is_clear = gapless ? clears_noise(e, kept, y, HUGE_VAL, least, arena_)
+                                  : clears_cutoff(e, kept, y, p_.cutoff, arena_) &&
+                                        (!p_.cutoff.drops_noise(norm()) ||
+                                         clears_noise(e, kept, y, scaled_cond, noise_, arena_));
     if (!is_clear) return std::nullopt;
     l->outcome = {l->rank(), e.cond(), route_};
     return equations(l, l->rank(), e.inverse.upper, scaled_cond);
@@ -129,8 +128,9 @@ class SmallFactor {
   SeminormalEquations<T> equations(const Factorization<T>* l, Index width, double inverse_norm,
                                    double cond) const {
     const double dropped = width < c_.rank() ? bounds::dropped_noise * norm() : remainder();
-    return {p_.g, l, width, d_, inverse_norm,
-            bounds::reflector_noise * cond + square(dropped * inverse_norm)};
+    return {p_.g,         l,
+            width,        d_,
+            inverse_norm, bounds::reflector_noise * cond + square(dropped * inverse_norm)};
   }
 
   // Whether E and the columns of L from `first` on do no more harm than noise if they are dropped.
@@ -156,7 +156,8 @@ class SmallFactor {
     for (Index j = 0; j < c_.remainder.size(); ++j) {
       room -= c_.remainder[j] * square(weights[c_.order[c_.rank() + j]]);
     }
-    return room >= 0 && estimate_norm(scaled(dropped), std::sqrt(room), arena_).upper <= std::sqrt(room);
+    return room >= 0 &&
+           estimate_norm(scaled(dropped), std::sqrt(room), arena_).upper <= std::sqrt(room);
   }
 
   const Problem<T>& p_;

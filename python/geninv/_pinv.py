@@ -125,4 +125,6 @@ def pinv(
         settings_of(method, hermitian and matrices.shape[-2] == matrices.shape[-1], return_info),
         _stacks.count_workers(workers),
     )
-    return (_inputs.wrap_like(a, found[0]), found[1]) if return_info else _inputs.wrap_like(a, found)
+    return (
+        (_inputs.wrap_like(a, found[0]), found[1]) if return_info else _inputs.wrap_like(a, found)
+    )

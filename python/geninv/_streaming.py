@@ -109,7 +109,10 @@ class StreamingLstsq:
 
         columns = right[:, None] if right.ndim == 1 else right
         rows = self._rows or _Rows(
-            _summary.State.empty(block.shape[1], columns.shape[1], dtypes[0]), 0.0, *dtypes, right.ndim == 1
+            _summary.State.empty(block.shape[1], columns.shape[1], dtypes[0]),
+            0.0,
+            *dtypes,
+            right.ndim == 1,
         )
         self._rows = rows.extended(block, columns, float(forget), len(block), *dtypes)
         return self
@@ -197,6 +200,8 @@ def _loaded(saved: dict[str, Any]) -> _Rows:
     cols, outputs = saved["widths"]
     halves = np.frombuffer(saved["state"], saved["state_dtype"]).reshape(2, cols, cols + outputs)
     exponents = np.frombuffer(saved["exponents"], "<i8").reshape(cols + outputs)
-    state = _summary.State(halves.astype(halves.dtype.newbyteorder("=")), exponents.astype(np.int64))
+    state = _summary.State(
+        halves.astype(halves.dtype.newbyteorder("=")), exponents.astype(np.int64)
+    )
     dtypes = np.dtype(saved["a_dtype"]), np.dtype(saved["b_dtype"])
     return _Rows(state, float(saved["weight"]), *dtypes, saved["is_vector"])

@@ -39,7 +39,9 @@ def _invert(
     given: ArrayLike, atol: float | None, rtol: float | None, hermitian: bool, return_rank: bool
 ) -> Any:
     if atol is None and not return_rank and _has_numpys_dtype(given):
-        x = _core.run(given, None, rtol, _settings.HERMITIAN if hermitian else _settings.GENERAL, None)
+        x = _core.run(
+            given, None, rtol, _settings.HERMITIAN if hermitian else _settings.GENERAL, None
+        )
         if x is not None:
             return x
     a = _as_matrices(given)
