@@ -17,7 +17,6 @@ y = truth + 0.15 * rng.standard_normal(len(x))
 distinct = np.linspace(-1, 1, 150)
 centres = np.concatenate([distinct, rng.choice(distinct, 50)])
 design = np.exp(-(((x[:, None] - centres) / 0.016) ** 2))
-design[design < 1e-30] = 0  # subnormal numbers would slow both solvers
 
 weights, info = geninv.solve(design, y, return_info=True)
 expected = np.linalg.lstsq(design, y, rcond=None)[0]

@@ -1,8 +1,10 @@
 """Where the BLAS comes from."""
 
+import platform
 from pathlib import Path
 
 import pytest
+from geninv import _core
 
 TESTS = Path(__file__).parent
 SHOW = "import geninv; geninv.show_config()"
@@ -20,6 +22,26 @@ def test_scipys_can_be_forced_and_meets_the_contract(python):
     assert "BLAS: scipy" in python("-c", SHOW, GENINV_BLAS="scipy")
     tests = TESTS / "test_routes.py", f"{TESTS / 'test_contract.py'}::test_default"
     assert " passed" in python("-m", "pytest", "-q", *tests, GENINV_BLAS="scipy")
+
+
+def has_avx2():
+    return _core.isa != "baseline" and platform.machine() in ("x86_64", "AMD64")
+
+
+@pytest.mark.skipif(not has_avx2(), reason="needs a CPU that runs OpenBLAS's Haswell kernels")
+@pytest.mark.parametrize(
+    "tests",
+    [
+        "test_contract.py::test_default test_rank.py test_routes.py",
+        "test_fit.py::test_every_entry test_spectra.py",
+        "test_streaming.py test_dask_fit.py",
+    ],
+)
+def test_accuracy_with_the_kernels_of_other_cpus(tests, python):
+    """Their sums round differently, and so make other noise. Most laptops run these."""
+    paths = [TESTS / name for name in tests.split()]
+    variables = {"OPENBLAS_CORETYPE": "Haswell", "GENINV_MAX_ISA": "avx2"}
+    assert " passed" in python("-m", "pytest", "-q", "-k", "not 100_000", *paths, **variables)
 
 
 def test_scipys_is_the_fallback(python):

@@ -4,6 +4,7 @@ import geninv
 import numpy as np
 import pandas as pd
 import pytest
+from contract import assert_pinv
 from matrices import gaussian
 
 DTYPES = [np.float32, np.float64, np.complex64, np.complex128]
@@ -122,3 +123,32 @@ def test_a_type_with_its_own_pinv_keeps_it():
 
     assert geninv.pinv(Quantity()) == "pinv"
     assert geninv.lstsq(Quantity(), Quantity()) == "lstsq"
+
+
+SPELLINGS = {
+    "rtol=None": lambda a: geninv.pinv(a, rtol=None),
+    "rtol": lambda a: geninv.pinv(a, rtol=1e-6),
+    "NumPy scalar": lambda a: geninv.pinv(a, np.float32(1e-6)),
+    "integer cutoff": lambda a: geninv.pinv(a, 0),
+    "integers": lambda a: geninv.pinv(a.astype(np.int16)),
+    "lists": lambda a: geninv.pinv(a.astype(int).tolist()),
+    "scipy": lambda a: geninv.scipy.pinv(a),
+    "solve": lambda a: geninv.solve(a.tolist(), np.eye(len(a), dtype=int), rtol=None),
+    "lstsq": lambda a: geninv.lstsq(a, np.eye(len(a)).tolist(), np.float64(1e-9))[0],
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_an_ordinary_small_call_goes_straight_to_the_core(spelling, monkeypatch, rng):
+    a = np.round(9 * gaussian(rng, 6, 7))
+    monkeypatch.delattr(geninv._inputs, "as_matrices")
+    assert_pinv(a, SPELLINGS[spelling](a), 6)
+
+
+@pytest.mark.parametrize(
+    "rows", [[[1, 2.5], [True, 4]], [[2**62, 0], [0, 2**62]], [[1j, 2], [3, 4]], [[np.float32(1)]]]
+)
+def test_lists_are_read_as_numpy_reads_them(rows):
+    x, expected = geninv.pinv(rows), np.linalg.pinv(rows)
+    assert x.dtype == expected.dtype
+    np.testing.assert_allclose(x, expected, rtol=1e-12)

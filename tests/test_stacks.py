@@ -44,6 +44,44 @@ def test_workers_leave_the_cores_to_a_threaded_blas(pieces, monkeypatch, rng):
     assert len(set(pieces)) > 1
 
 
+def test_workers_are_honoured_if_the_blas_does_not_tell_its_threads(pieces, monkeypatch, rng):
+    monkeypatch.setattr(_blas.Library, "threads", lambda _: None)
+    geninv.pinv(gaussian(rng, 200, 100, 90), workers=2)
+    assert len(set(pieces) - {threading.get_ident()}) == 2
+
+
+@pytest.mark.parametrize("shape", [(10**12, 0, 3), (10**6, 10**6, 3, 0), (10**12, 0, 0)])
+def test_any_number_of_empty_matrices_takes_no_time(shape):
+    a = np.empty(shape)
+    assert geninv.pinv(a).shape == geninv.scipy.pinv(a).shape == a.swapaxes(-1, -2).shape
+    assert geninv.solve(a, np.empty((shape[-2], 0))).shape == (*shape[:-2], shape[-1], 0)
+
+
+DAEMON = """
+import threading, time, numpy as np, geninv
+a = np.random.default_rng(0).random((60, 40))
+def spin():
+    while True:
+        {call}
+threading.Thread(target=spin, daemon=True).start()
+time.sleep(0.1)
+"""
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "geninv.pinv(a)",
+        "geninv.lstsq(a, a)",
+        "geninv.pinv([a] * 300, workers=2)",
+        "geninv.full_rank_cholesky(a.T @ a)",
+        "geninv.StreamingLstsq().update(a, a)",
+    ],
+)
+def test_python_exits_cleanly_while_a_daemon_thread_computes(call, python):
+    assert python("-c", DAEMON.format(call=call)) == ""
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_a_stack_within_a_few_pieces(workers, pieces, monkeypatch, request, rng):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it

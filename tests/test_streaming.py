@@ -9,6 +9,8 @@ from geninv import StreamingLstsq
 from matrices import FAMILIES, draw, from_spectrum, gaussian
 from numpy.linalg import LinAlgError
 
+SAMPLES = Path(__file__).parent / "data"
+
 
 def streamed(a, b, height):
     fit = StreamingLstsq()
@@ -36,6 +38,14 @@ def test_contract_across_condition_numbers(cond, rng):
     a = from_spectrum(rng, 3000, 20, np.geomspace(1, 1 / cond, 20))
     b = Reference(a, 20).right_hand_sides(rng)
     assert_solution(a, b, streamed(a, b, 500).solve(), 20)
+
+
+@pytest.mark.parametrize("shape", [(100, 5), (1000, 20), (5000, 40), (3000, 150)])
+def test_the_noise_of_repeated_rows_is_not_rank(shape, rng):
+    for rank in [1, 2, 4] * 5:
+        a = gaussian(rng, rank, shape[1])[np.sort(np.arange(shape[0]) % rank)]
+        for height in (len(a), len(a) // 3):
+            assert streamed(a, a[:, 0], height).solve(return_info=True)[1].rank == rank
 
 
 def test_the_rank_may_change_at_any_row(rng):
@@ -120,13 +130,26 @@ def test_a_pickle_goes_on_as_the_original_does(rng):
 
 def test_format_version_1_loads():
     """The sample holds the rows [1 1 0 | 2] and [2 2 0 | 4]. Never regenerate it."""
-    fit = pickle.loads((Path(__file__).parent / "data" / "streaming_v1.pickle").read_bytes())
+    fit = pickle.loads((SAMPLES / "streaming_v1.pickle").read_bytes())
     np.testing.assert_allclose(fit.solve(), [1, 1, 0], atol=1e-15)
     np.testing.assert_allclose(fit.update([[1, 1, 0], [0, 0, 2]], [8, 6]).solve(), [1.5, 1.5, 3])
 
 
+def test_format_version_1_keeps_its_count_of_rows():
+    fit = pickle.loads((SAMPLES / "streaming_v1.pickle").read_bytes())
+    assert pickle.loads(pickle.dumps(fit)).__getstate__()["weight"] == 2
+
+
+def test_format_version_2_loads():
+    """The sample holds the rows of version 1's, times 2^-1500. Never regenerate it."""
+    fit = pickle.loads((SAMPLES / "streaming_v2.pickle").read_bytes())
+    np.testing.assert_allclose(fit.solve(), [1, 1, 0], atol=1e-15)
+    np.testing.assert_allclose(fit.update([0, 0, 2], 6).solve(), [0, 0, 3], atol=1e-15)
+
+
 @pytest.mark.parametrize(
-    ("change", "message"), [({"version": 2}, "upgrade"), ({"state": b""}, "damaged")]
+    ("change", "message"),
+    [({"version": 3}, "upgrade"), ({"state": b""}, "damaged"), ({"exponents": b""}, "damaged")],
 )
 def test_a_state_that_cannot_be_read_is_refused(change, message):
     state = StreamingLstsq().update([1, 2], 3).__getstate__()

@@ -57,6 +57,26 @@ TEST_CASE_TEMPLATE("Hermitian matrices, definite or not", T, SCALARS) {
   }
 }
 
+TEST_CASE("a solution fits though the spectrum has no gap") {
+  for (const auto& [m, n] : {std::pair<Index, Index>{12, 12}, {30, 16}, {20, 45}, {90, 90}}) {
+    const Matrix<double> a(m, n);
+    const Matrix<double> b(m, 1);
+    const Matrix<double> x(n, 1);
+    for (Index i = 0; i < m; ++i) {
+      b(i, 0) = 0;
+      for (Index j = 0; j < n; ++j) b(i, 0) += a(i, j) = 1 / static_cast<double>(i + j + 1);
+    }
+    for (const Method method : {Method::automatic, Method::qr, Method::svd}) {
+      geninv::solve(a.view, b.view, x.view, {{}, method});
+      for (Index i = 0; i < m; ++i) {
+        double fit = 0;
+        for (Index j = 0; j < n; ++j) fit += a(i, j) * x(j, 0);
+        CHECK(std::abs(fit - b(i, 0)) <= 1e-11 * b(0, 0));
+      }
+    }
+  }
+}
+
 TEST_CASE_TEMPLATE("the paper's method", T, SCALARS) {
   check(Case<T>(40, 20, 20, 3), 20, 3, {{}, Method::courrieu}, true);
 }

@@ -1,0 +1,93 @@
+"""Spectra without a gap, cutoffs among the singular values, and the values that lstsq reports."""
+
+import geninv
+import mpmath
+import numpy as np
+import pytest
+from contract import EPS, Reference, assert_contract
+from matrices import GAPLESS, Case, from_spectrum, gaussian, vandermonde
+
+
+def graded(rng, shape, cond, is_complex=False):
+    return from_spectrum(rng, *shape, np.geomspace(1, 1 / cond, min(shape)), is_complex)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("shape", [(300, 300), (250, 350), (1800, 300)])
+def test_a_gapless_spectrum_takes_no_svd(shape, is_complex, rng):
+    a = graded(rng, shape, 1e18, is_complex)
+    s = np.geomspace(1, 1e-18, min(shape))
+    b = a.sum(1)
+    (x, info), (_, inverse_info) = (
+        geninv.solve(a, b, return_info=True),
+        geninv.pinv(a, return_info=True),
+    )
+    for each in (info, inverse_info):
+        assert each.route in ("qr", "second_pass")
+        assert (s > 1e-13).sum() <= each.rank <= (s > 1e-15).sum()
+    assert Reference(a, 0).fit_excess(b, x) <= 1
+
+
+@pytest.mark.parametrize("family", GAPLESS)
+def test_a_cut_in_the_noise_keeps_every_value_that_counts(family, rng):
+    for shape in [(40, 40), (120, 90), (2000, 60)]:
+        a = family(rng, *shape)
+        s = np.linalg.svd(a, compute_uv=False)
+        rank = geninv.pinv(a, return_info=True)[1].rank
+        assert (s > 1.05e-13 * s[0]).sum() <= rank <= (s > 0.5e-15 * s[0]).sum()
+
+
+@pytest.mark.parametrize(
+    ("shape", "is_complex"), [((210, 210), False), ((205, 330), True), ((5000, 40), False)]
+)
+@pytest.mark.parametrize("rcond", [1e-1, 1e-3, 1e-4, 1e-5, 2e-6, 1e-9])
+def test_a_cutoff_among_the_values_of_a_large_matrix(shape, is_complex, rcond, rng):
+    """These take the Gram matrix's eigenvectors: as they are, corrected, and at 1e-9 not at all."""
+    s = np.geomspace(1, rcond * 10 ** -rng.uniform(0.5, 2), min(shape))
+    case = Case(from_spectrum(rng, *shape, s, is_complex), (s > rcond).sum(), {"rcond": rcond})
+    assert assert_contract(case, rng) == "svd"
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-5, 1e-8])
+@pytest.mark.parametrize("rcond", [1e-3, 1e-5])
+def test_a_cutoff_inside_a_cluster(rcond, gap, rng):
+    cluster = rcond * (1 + gap * np.arange(19.5, -20, -1))
+    s = np.concatenate([np.geomspace(1, 2 * rcond, 170), cluster])
+    assert_contract(Case(from_spectrum(rng, 260, 210, s), 190, {"rcond": rcond}), rng)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("shape", [(2, 2), (17, 9), (70, 70), (340, 330), (9000, 50), (700, 650)])
+def test_the_svd_at_every_size_of_its_parts(shape, is_complex, rng):
+    rank = max(1, min(shape) - 2)
+    a = from_spectrum(rng, *shape, np.geomspace(1, 1e-9, rank), is_complex)
+    assert assert_contract(Case(a, rank), rng, "svd") == "svd"
+
+
+@pytest.mark.parametrize("shape", [(9, 3), (30, 15), (60, 17), (100, 100), (5000, 30), (400, 310)])
+@pytest.mark.parametrize("cond", [1, 50, 1e3, 1e6, 1e12, 1e20])
+def test_the_singular_values_of_lstsq(shape, cond, rng):
+    for a in (graded(rng, shape, cond), graded(rng, shape[::-1], cond, True)):
+        s, expected = geninv.lstsq(a, a[:, 0])[3], np.linalg.svd(a, compute_uv=False)
+        is_noise = (s == 0) & (expected < 1e-13)
+        assert np.all(np.diff(s) <= 0)
+        assert np.all(is_noise | (abs(s - expected) <= 1e-11 * expected + 100 * EPS))
+
+
+@pytest.mark.parametrize("noise", [1e-3, 1e-9])
+@pytest.mark.parametrize("shape", [(20, 3), (60, 9)])
+def test_the_residuals_of_a_small_fit_keep_their_digits(shape, noise, rng):
+    a = vandermonde(rng, *shape)
+    b = a.sum(1) + noise * gaussian(rng, len(a))
+    with mpmath.workdps(60):
+        g, y = mpmath.matrix(a.tolist()), mpmath.matrix(b.tolist())
+        exact = mpmath.norm(g * ((g.T * g) ** -1 * (g.T * y)) - y) ** 2
+    assert geninv.lstsq(a, b)[1][0] == pytest.approx(float(exact), rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("shape", [(200, 10), (90, 40)])
+def test_thousands_of_right_hand_sides(shape, order, rng):
+    a, b = gaussian(rng, *shape), np.asarray(gaussian(rng, shape[0], 2100), order=order)
+    for ours, numpys in zip(geninv.lstsq(a, b), np.linalg.lstsq(a, b, rcond=None), strict=True):
+        np.testing.assert_allclose(ours, numpys, rtol=1e-11, atol=1e-13)
