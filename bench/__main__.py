@@ -5,11 +5,12 @@ import json
 
 from tqdm import tqdm
 
-from bench import cases, cpp, large, libraries, peers, plots, report, small, table1
+from bench import cases, cpp, large, libraries, peers, plots, report, small, survey, table1
 from bench.timing import Suite
 
 SUITES: dict[str, Suite] = {
     "cases": cases.typical,
+    "survey": survey.survey,
     "worst": cases.worst,
     "solve": cases.solve,
     "limit": cases.limit,
@@ -42,11 +43,13 @@ def main() -> None:
         except (ModuleNotFoundError, cpp.MissingTools) as missing:
             tqdm.write(f"\n{name}: skipped: {missing}")
             continue
-        tqdm.write(f"\n{name}\n{report.table(rows)}")
+        tables = survey.tables(rows) if name == "survey" else {name: rows}
+        for title, table in tables.items():
+            tqdm.write(f"\n{title}\n{report.table(table)}")
+            if arguments.publish:
+                report.publish(title, table)
         (report.OUTPUT / f"{name}.json").write_text(json.dumps(rows, indent=1))
         plots.draw(name, rows, report.DOCS if arguments.publish else report.OUTPUT)
-        if arguments.publish:
-            report.publish(name, rows)
 
 
 if __name__ == "__main__":

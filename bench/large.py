@@ -8,7 +8,7 @@ from typing import Any
 import geninv
 import numpy as np
 
-from bench.inputs import difference, normal
+from bench.inputs import difference, graded, normal
 from bench.timing import Row, in_new_process, seconds
 
 
@@ -16,8 +16,10 @@ def _peak_bytes() -> int:
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def _extra_memory(function: Any, order: str, solving: bool) -> float:
-    a = normal(200_000, 200) if order == "C" else normal(200, 200_000).T
+def _extra_memory(function: Any, order: Any, cond: float, solving: bool) -> float:
+    a, mixer = np.empty((400_000, 200), order=order), graded(200, 200, cond)
+    for start in range(0, len(a), 1000):  # in pieces, so that making it sets no peak
+        a[start : start + 1000] = normal(1000, 200) @ mixer
     operands = (a, normal(len(a))) if solving else (a,)
     before = _peak_bytes()
     function(*operands)
@@ -25,13 +27,14 @@ def _extra_memory(function: Any, order: str, solving: bool) -> float:
 
 
 def memory() -> Iterator[Row]:
-    """The peak beyond the input, in units of the 200,000 x 200 matrix, and so of its inverse."""
-    for order in "CF":
+    """The peak beyond the input, in units of the matrix, and so of its inverse."""
+    for order, cond in (("C", 2.0), ("F", 2.0), ("C", 1e7), ("C", 1e12)):
         yield {
             "order": order,
-            "NumPy pinv": in_new_process(_extra_memory, np.linalg.pinv, order, False),
-            "geninv.pinv": in_new_process(_extra_memory, geninv.pinv, order, False),
-            "geninv.solve": in_new_process(_extra_memory, geninv.solve, order, True),
+            "cond": cond,
+            "NumPy pinv": in_new_process(_extra_memory, np.linalg.pinv, order, cond, False),
+            "geninv.pinv": in_new_process(_extra_memory, geninv.pinv, order, cond, False),
+            "geninv.solve": in_new_process(_extra_memory, geninv.solve, order, cond, True),
         }
 
 

@@ -14,11 +14,10 @@ def _lines(axes: Axes, rows: list[Row], x: str, suffix: str) -> None:
         if column.endswith(suffix):
             label = column.removesuffix(suffix)
             axes.loglog([row[x] for row in rows], [row[column] for row in rows], ".-", label=label)
+
+
+def _ratio_axis(axes: Axes, ticks: list[int]) -> None:
     axes.grid(alpha=0.3)
-
-
-def _speed_ups(axes: Axes, rows: list[Row], x: str, ticks: list[int]) -> None:
-    _lines(axes, rows, x, " speed-up")
     axes.set_yticks(ticks, [f"{tick}x" for tick in ticks])
     axes.set_ylabel("speed-up")
     axes.minorticks_off()
@@ -31,22 +30,38 @@ def _accuracy(figure: Figure, rows: list[Row]) -> None:
     errors.plot(conds, [max(1e-11, 100 * 2.2e-16 * k) for k in conds], "k:", label="geninv's bound")
     errors.set(ylabel="relative error", ylim=(1e-16, 10), title="pinv of 600 x 200, one core")
     errors.tick_params(labelbottom=False)
+    errors.grid(alpha=0.3)
     errors.legend()
     speeds = figure.add_subplot(3, 1, 3, sharex=errors)
-    _speed_ups(speeds, rows, "cond", [1, 2, 5, 10])
+    _lines(speeds, rows, "cond", " speed-up")
+    _ratio_axis(speeds, [1, 2, 5, 10])
     speeds.set_xlabel("condition number")
 
 
 def _sweep(figure: Figure, rows: list[Row]) -> None:
     axes = figure.add_subplot()
-    _speed_ups(axes, rows, "n", [1, 2, 5, 10, 20, 50, 100])
+    _lines(axes, rows, "n", " speed-up")
+    _ratio_axis(axes, [1, 2, 5, 10, 20, 50, 100])
     axes.set(xlabel="n", xticks=[2, 4, 8, 16, 32, 64, 128], title="pinv beside NumPy's, one core")
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.legend()
 
 
+def _survey(figure: Figure, rows: list[Row]) -> None:
+    axes = figure.add_subplot()
+    for function in ("pinv", "lstsq"):
+        points = [(r["order"], r["speed-up"]) for r in rows if r["problem"].startswith(function)]
+        axes.loglog(*zip(*points, strict=True), ".", label=function)
+    axes.axhline(1, color="k", linestyle=":", label="NumPy")
+    _ratio_axis(axes, [1, 2, 5, 10, 20, 50])
+    axes.set(xlabel="min(m, n)", xticks=[2, 5, 10, 20, 50, 100, 360])
+    axes.set_title(f"{len(rows)} random structured problems, one core")
+    axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.legend()
+
+
 def draw(name: str, rows: list[Row], directory: Path) -> None:
-    if plot := {"accuracy": _accuracy, "sweep": _sweep}.get(name):
+    if plot := {"accuracy": _accuracy, "sweep": _sweep, "survey": _survey}.get(name):
         figure = Figure(figsize=(7, 5), layout="constrained")
         plot(figure, rows)
         figure.savefig(directory / f"{name}.png", dpi=100)

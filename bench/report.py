@@ -27,7 +27,7 @@ def _cell(column: str, value: object) -> str:
         return str(value)
     if column.endswith(("error", "difference", "cond")):
         return f"{value:.0e}"
-    if column.endswith(("speed-up", "gain")):
+    if column.endswith(("speed-up", "gain", "worst", "quartile", "median", "best")):
         return f"{value:.{0 if value >= 20 else 1 if value >= 2 else 2}f}x"
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
@@ -47,5 +47,5 @@ def _replace(page: Path, name: str, rows: list[Row]) -> None:
 
 def publish(name: str, rows: list[Row]) -> None:
     _replace(DOCS / "benchmarks.md", name, rows)
-    if name == "cases":
-        _replace(ROOT / "README.md", name, [row for row in rows if row["case"] in _HEADLINES])
+    headlines = [row for row in rows if name != "cases" or row["case"] in _HEADLINES]
+    _replace(ROOT / "README.md", name, headlines)

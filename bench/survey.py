@@ -131,9 +131,15 @@ def summary(rows: list[Row]) -> list[Row]:
         return {
             "function": name,
             "problems": len(chosen),
-            **{f"{k} speed-up": float(v) for k, v in zip(names, quartiles, strict=True)},
+            **{k: float(v) for k, v in zip(names, quartiles, strict=True)},
             "slower than NumPy": int((ratios < 1).sum()),
         }
 
     groups = {k: [row for row in rows if row["problem"].startswith(k)] for k in ("pinv", "lstsq")}
     return [distribution(name, chosen) for name, chosen in (groups | {"both": rows}).items()]
+
+
+def tables(rows: list[Row]) -> dict[str, list[Row]]:
+    slowest = sorted(rows, key=lambda row: row["speed-up"])[:8]
+    shown = [{k: v for k, v in row.items() if k not in ("seed", "order")} for row in slowest]
+    return {"survey": summary(rows), "survey's slowest": shown}

@@ -30,7 +30,9 @@ function(geninv_add_kernels target isa width)
   geninv_add_variant(${target} ${kernels} kernels/kernels)
   target_compile_definitions(${kernels} PRIVATE GENINV_ISA=${isa} GENINV_NAMESPACE=for_${isa}
                                                 GENINV_WIDTH=${width})
-  target_compile_options(${kernels} PRIVATE ${ARGN})
+  # The vectors are explicit. The compiler's own only add set-up to the short loops on scalars.
+  target_compile_options(${kernels} PRIVATE ${ARGN}
+                         $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-fno-tree-vectorize>)
   set_target_properties(${kernels} PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
 endfunction()
 

@@ -20,8 +20,9 @@ constexpr double default_cutoff = 1e-15;
 
 // Noise.
 
-// The contract lets a singular value under 1e-13 of the largest go, if scaling does not lift it.
-// A computed one counts as that small under `droppable`, which leaves room for `residual_noise`.
+// The contract lets a singular value under 1e-13 of the largest go, if it stays there when the
+// matrix is equilibrated. A computed one counts as that small under `droppable`, which leaves room
+// for `residual_noise`.
 constexpr double droppable = 7e-14;
 
 // A residual under this, relative to the matrix, is noise. It is measured as the largest of eight

@@ -82,9 +82,9 @@ constexpr double direct_svd_bytes = 768 << 10;
 constexpr std::ptrdiff_t rotated_cols = 320;
 constexpr std::ptrdiff_t qr_sweeps = 8;
 
-// For singular values alone: the orders from which LAPACK's dqds beats our QR iteration, and from
+// For singular values alone: the orders from which bisection beats the QR iteration, and from
 // which the Gram matrix's eigenvalues beat bidiagonalization.
-constexpr std::ptrdiff_t dqds_order = 16;
+constexpr std::ptrdiff_t bisection_order = 8;
 constexpr std::ptrdiff_t eigenvalue_order = 300;
 
 // From this order, the Gram matrix's eigenvectors beat the SVD.

@@ -18,7 +18,7 @@ enum class Report : std::uint8_t {
   lstsq,    // (x, residuals, rank, singular values), for one matrix in double precision
 };
 
-// The fields of geninv._calls.Settings, in their order.
+// The fields of geninv._settings.Settings, in their order.
 struct Settings {
   explicit Settings(const py::tuple& fields) {
     if (fields.size() != 5) throw py::type_error("geninv._core was given malformed settings");

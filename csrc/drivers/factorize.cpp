@@ -76,8 +76,9 @@ Info factorize(In<T> a, Matrix<T> l, std::optional<double> rtol, bool pivot, Are
   const double floor = std::max(rtol.value_or(noise) * top, 0.0);
 
   const Pivoting largest_first{0, 1};
-  const Cholesky<D> c =
-      cholesky(clone(whole, arena), arena.vector<double>(n, floor), largest_first, arena);
+  const Cholesky<D> c = without_subnormals([&] {
+    return cholesky(clone(whole, arena), arena.vector<double>(n, floor), largest_first, arena);
+  });
   // What is left of a semidefinite matrix is nowhere larger than on its diagonal. The square root
   // is generous to matrices that were rounded more than once.
   if (!(largest_remainder<D>(whole, c, arena) <= 2 * floor + std::sqrt(epsilon<T>) * top)) {

@@ -11,7 +11,7 @@ bool fits_lanes(Index rows, Index cols) {
 }
 
 // The deepest call is the QR route on a copy of the input, while it factors a second, scaled copy
-// to settle the rank. A test holds every route to this bound.
+// to decide the rank. A test holds every route to this bound.
 double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool complex) {
   constexpr double padding = 32;
   const double m = static_cast<double>(std::max(rows, cols)) + padding;

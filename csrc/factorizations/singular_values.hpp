@@ -7,17 +7,29 @@
 
 namespace geninv::detail {
 
+// Of a bidiagonal matrix, whose entries are destroyed. Invisibly small values are given as zero.
+inline Span<double> bisect(Span<double> diagonal, Span<double> superdiagonal, Arena& arena) {
+  const auto s = arena.vector<double>(diagonal.size(), 0);
+  const double top = std::max(largest_entry(Matrix<double>(diagonal)),
+                              largest_entry(Matrix<double>(superdiagonal)));
+  if (top == 0) return s;
+  const double unit = std::ldexp(2.0, std::ilogb(top));
+  for (const Span<double> entries : {diagonal, superdiagonal}) {
+    for (double& entry : entries) entry = square(std::max(std::abs(entry) / unit, 0x1p-127));
+  }
+  kernels::active().bisect({diagonal.begin(), superdiagonal.begin(), s.size(), s.begin()});
+  for (double& value : roots(s)) value = value > bounds::invisible ? value * unit : 0;
+  return s;
+}
+
 // Descending, and each within a few eps of the largest.
 template <class T>
 Span<const double> singular_values_of(In<T> a, Arena& arena) {
   const auto work = arena.matrix<Double<T>>(a.rows(), a.cols());
   copy(work, a);
   const Bidiagonal<Double<T>> b(work, arena);
-  if (a.cols() < tuning::dqds_order) {
-    return BidiagonalSvd<double>(b.diagonal, b.superdiagonal, 0, arena).s();
-  }
-  lapack::bdsqr(b.diagonal, b.superdiagonal, {}, {}, arena);
-  return b.diagonal;
+  if (a.cols() >= tuning::bisection_order) return bisect(b.diagonal, b.superdiagonal, arena);
+  return BidiagonalSvd<double>(b.diagonal, b.superdiagonal, 0, arena).s();
 }
 
 // At large orders the eigenvalues of a' a cost less. They err by eps cond^2 relative to each value,

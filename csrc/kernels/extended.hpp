@@ -1,8 +1,6 @@
 // The gradient of a least-squares problem, in double-double arithmetic.
 #pragma once
 
-#include <cstdint>
-
 #include "kernels/shuffle.hpp"
 #include "kernels/table.hpp"
 
@@ -31,11 +29,7 @@ struct Pair {
 
   // The leading 26 bits, and the rest.
   static Pair split(V value) {
-    std::conditional_t<width<V> == 1, std::int64_t, Mask<V>> bits;
-    std::memcpy(&bits, &value, sizeof(bits));
-    bits &= -(std::int64_t{1} << 27);
-    V high;
-    std::memcpy(&high, &bits, sizeof(high));
+    const V high = from_bits<V>(to_bits(value) & -(std::int64_t{1} << 27));
     return {high, value - high};
   }
 };

@@ -2,6 +2,7 @@
 // code in GENINV_NAMESPACE and the doubles to a vector in GENINV_WIDTH.
 #include "base/tuning.hpp"
 #include "kernels/bidiagonal.hpp"
+#include "kernels/bisection.hpp"
 #include "kernels/extended.hpp"
 #include "kernels/pivoted_qr.hpp"
 #include "kernels/rotations.hpp"
@@ -48,9 +49,16 @@ void run(const Batch& batch) {
 }
 
 constexpr Kernels table() noexcept {
-  Kernels kernels{
-      GENINV_NAME(GENINV_ISA), width<Vector>, run<Vector>, run<double>, extended_gradient,
-      bidiagonalize,           pivoted_qr,    rotate_rows, nullptr,     nullptr};
+  Kernels kernels{};
+  kernels.name = GENINV_NAME(GENINV_ISA);
+  kernels.width = width<Vector>;
+  kernels.stack = run<Vector>;
+  kernels.single = run<double>;
+  kernels.gradient = extended_gradient;
+  kernels.bidiagonalize = bidiagonalize;
+  kernels.pivoted_qr = pivoted_qr;
+  kernels.rotate = rotate_rows;
+  kernels.bisect = bisect;
 #if GENINV_WIDTH > 2
   kernels.product = dense_product;
   kernels.col_squares = dense_col_squares;

@@ -90,28 +90,53 @@ void copy(Lanes<E> to, Lanes<E> from) {
 
 // These take column vectors.
 
+// Calls visit(i) for each i under `count`. On scalars, setting up a vectorised loop would cost more
+// than a short column's arithmetic, so that is unrolled instead.
+constexpr Index short_column = 8;
+
+template <class E, class Visit>
+[[gnu::always_inline]] inline void for_each_index(Index count, const Visit& visit) {
+  if (sizeof(E) > sizeof(double) || count > short_column) {
+    for (Index i = 0; i < count; ++i) visit(i);
+    return;
+  }
+#pragma GCC unroll 8
+  for (Index i = 0; i < short_column; ++i) {
+    if (i == count) break;
+    visit(i);
+  }
+}
+
 // Sums by total = add(total, i). Four partial sums hide the latency, and cut the rounding error of
 // a long sum of like terms to a quarter.
 template <class S, class Add>
-S accumulate(Index count, const Add& add) {
+S accumulate_long(Index count, const Add& add) {
   S totals[4] = {};
   Index i = 0;
-  for (; count >= 8 && i + 4 <= count; i += 4) {
+  for (; i + 4 <= count; i += 4) {
     for (Index k = 0; k < 4; ++k) totals[k] = add(totals[k], i + k);
   }
-  S total = i == 0 ? S{} : (totals[0] + totals[1]) + (totals[2] + totals[3]);
+  S total = (totals[0] + totals[1]) + (totals[2] + totals[3]);
   for (; i < count; ++i) total = add(total, i);
   return total;
 }
 
+template <class S, class Add>
+[[gnu::always_inline]] inline S accumulate(Index count, const Add& add) {
+  if (count > short_column) return accumulate_long<S>(count, add);
+  S total{};
+  for_each_index<S>(count, [&](Index i) { total = add(total, i); });
+  return total;
+}
+
 template <class E>
-Pack<E> sum_of_squares(Lanes<E> v) {
+[[gnu::always_inline]] inline Pack<E> sum_of_squares(Lanes<E> v) {
   return accumulate<Pack<E>>(v.rows, [v](Pack<E> total, Index i) { return total + abs2(v[i]); });
 }
 
 // u' v.
 template <class E>
-E inner_product(Lanes<E> u, Lanes<E> v) {
+[[gnu::always_inline]] inline E inner_product(Lanes<E> u, Lanes<E> v) {
   return accumulate<E>(v.rows,
                        [u, v](E total, Index i) { return add_product(total, conj(u[i]), v[i]); });
 }
@@ -125,18 +150,18 @@ Pack<E> largest_entry(Lanes<E> v) {
 
 template <class E>
 void scale(Lanes<E> v, Pack<E> factor) {
-  for (Index i = 0; i < v.rows; ++i) v[i] = v[i] * factor;
+  for_each_index<E>(v.rows, [=](Index i) { v[i] = v[i] * factor; });
 }
 
 // v += u factor.
 template <class E>
-void add_multiple(Lanes<E> v, Lanes<E> u, E factor) {
-  for (Index i = 0; i < v.rows; ++i) v[i] = add_product(v[i], u[i], factor);
+[[gnu::always_inline]] inline void add_multiple(Lanes<E> v, Lanes<E> u, E factor) {
+  for_each_index<E>(v.rows, [=](Index i) { v[i] = add_product(v[i], u[i], factor); });
 }
 
 // Takes from v its component along the unit vector u, and returns that component, u' v.
 template <class E>
-E remove_component(Lanes<E> v, Lanes<E> u) {
+[[gnu::always_inline]] inline E remove_component(Lanes<E> v, Lanes<E> u) {
   const E component = inner_product(u, v);
   add_multiple(v, u, E{} - component);
   return component;

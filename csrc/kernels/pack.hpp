@@ -8,7 +8,9 @@
 
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <cstring>
+#include <type_traits>
 #include <utility>
 
 #ifdef __AVX2__
@@ -31,6 +33,24 @@ constexpr Index width = sizeof(V) / sizeof(double);
 
 template <class V>
 using Mask = decltype(V{} < V{});
+
+// The same bits as integers.
+template <class V>
+using Bits = std::conditional_t<width<V> == 1, std::int64_t, Mask<V>>;
+
+template <class V>
+Bits<V> to_bits(V v) {
+  Bits<V> bits;
+  std::memcpy(&bits, &v, sizeof(v));
+  return bits;
+}
+
+template <class V>
+V from_bits(Bits<V> bits) {
+  V v;
+  std::memcpy(&v, &bits, sizeof(v));
+  return v;
+}
 
 template <class V>
 V splat(double value) {
@@ -57,6 +77,11 @@ void set_lane(V& v, [[maybe_unused]] Index i, double value) {
 
 template <class M>
 bool any(M mask) {
+#if defined(__AVX2__) && GENINV_WIDTH == 8
+  if constexpr (width<M> == 8) return _mm512_test_epi64_mask(__m512i(mask), __m512i(mask)) != 0;
+#elif defined(__AVX2__) && GENINV_WIDTH == 4
+  if constexpr (width<M> == 4) return _mm256_testz_si256(__m256i(mask), __m256i(mask)) == 0;
+#endif
   bool result = lane(mask, 0) != 0;
   for (Index i = 1; i < width<M>; ++i) result |= lane(mask, i) != 0;
   return result;

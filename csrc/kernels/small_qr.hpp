@@ -110,7 +110,9 @@ class SmallQr {
       const Mask<V> better = squares > max(best, max(least, noise));
       remainder_ += squares;
       best = select(better, squares, best);
-      for (Index i = 0; i < q.rows; ++i) q[i] = select(better, e_(i, j), q[i]);
+      if (width<V> == 1 && !any(better)) continue;
+      const Lanes<E> column = e_.col(j);
+      for_each_index<E>(q.rows, [=](Index i) { q[i] = select(better, column[i], q[i]); });
     }
     return best;
   }

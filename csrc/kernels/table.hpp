@@ -150,6 +150,15 @@ struct Rotations {
   bool undo;
 };
 
+// The squares of a bidiagonal matrix's entries, each from 2^-254 to 1, and room for the squares of
+// its singular values, which come out descending. The superdiagonal has a spare last entry.
+struct Squares {
+  const double* diagonal;
+  const double* superdiagonal;
+  std::ptrdiff_t size;
+  double* values;
+};
+
 struct Kernels {
   const char* name;
   std::ptrdiff_t width;
@@ -159,6 +168,7 @@ struct Kernels {
   void (*bidiagonalize)(const Bidiagonalization&);
   std::ptrdiff_t (*pivoted_qr)(const Pivoting&);  // returns the rank
   void (*rotate)(const Rotations&);
+  void (*bisect)(const Squares&);
 
   // Null in the baseline, where the BLAS may have wider vectors than the compiler.
   void (*product)(const Product&);

@@ -78,13 +78,12 @@ void gebrd(Matrix<T> a, Span<double> diagonal, Span<double> superdiagonal, Span<
                           integers.begin());
 }
 
-// The same by QR iteration, which converges more often. u and vt start as the identity, or are
-// empty if only s is wanted.
+// The same by QR iteration, which converges more often. u and vt start as the identity.
 inline void bdsqr(Span<double> s, Span<double> e, Matrix<double> u, Matrix<double> vt,
                   Arena& arena) {
   const Arena::Frame frame(arena);
   const auto work = work_array<double>(4 * s.size() + 4, arena);
-  checked_call<double>(Routine::bdsqr, 'U', s.size(), vt.cols(), u.rows(), Index{0}, s.begin(),
+  checked_call<double>(Routine::bdsqr, 'U', s.size(), s.size(), s.size(), Index{0}, s.begin(),
                        e.begin(), vt.data(), leading(vt), u.data(), leading(u), work.begin(),
                        Index{1}, work.begin());
 }

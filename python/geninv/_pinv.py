@@ -75,7 +75,7 @@ def pinv(
         The same as `rcond`, but None means ``max(M, N)`` times the eps of the dtype.
     method : {"auto", "qr", "svd", "courrieu"}, optional
         "auto" takes the cheapest route that can show that it is accurate. "qr" and "svd" form no
-        Gram matrix. "courrieu" is the published algorithm: unchecked, and deaf to the cutoff.
+        Gram matrix. "courrieu" is the published algorithm: unchecked, and with no cutoff.
     return_info : bool, optional
         If true, return an `Info` as well.
     workers : int, optional
