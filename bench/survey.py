@@ -1,4 +1,4 @@
-"""geninv beside NumPy on random structured problems, which show the losses that chosen cases hide."""
+"""geninv beside NumPy on random structured problems, which show losses that chosen cases hide."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -88,7 +88,7 @@ class Problem(NamedTuple):
 
 
 def draw(seed: int) -> Problem:
-    """Orders are log-uniform from 2 to 360. A quarter of the problems have a cutoff of their own."""
+    """Orders are log-uniform from 2 to 360. A quarter of the problems have their own cutoff."""
     rng = np.random.default_rng(seed)
     family = FAMILIES[rng.integers(len(FAMILIES))]
     n = round(np.exp(rng.uniform(np.log(2), np.log(360))))

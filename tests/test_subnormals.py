@@ -1,4 +1,4 @@
-"""Subnormal numbers are flushed inside geninv, which neither the contract nor the caller can see."""
+"""geninv flushes subnormal numbers, which neither the contract nor the caller can see."""
 
 import geninv
 import numpy as np

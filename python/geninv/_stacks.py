@@ -42,7 +42,7 @@ def count_workers(workers: int | None) -> int:
 
 
 def _share_with_blas(workers: int, rows: int, cols: int) -> int:
-    """Each worker that calls the BLAS brings the BLAS's threads with it, if their number is known."""
+    """Each worker that calls the BLAS brings that library's threads, if their number is known."""
     if workers == 1 or _core.fits_lanes(rows, cols):
         return workers
     threads = _blas.library.threads()

@@ -41,7 +41,7 @@ class State(NamedTuple):
         summary, cols = self.halves[0], self.halves.shape[1]
         if not np.count_nonzero(self.exponents):
             return solve(summary, cutoff, dtype)
-        # The rank depends on the sizes of R's columns relative to each other, so they share a scale.
+        # The rank depends on the relative sizes of R's columns, so they get a common scale.
         in_use = self.exponents[:cols][summary[:, :cols].any(axis=0)]
         common = in_use.max() if len(in_use) else 0
         r = _shifted(summary[:, :cols], self.exponents[:cols] - common)
