@@ -16,7 +16,7 @@ constexpr std::ptrdiff_t stack_entries = 2048;
 
 // From this order, a single matrix that needs an SVD leaves the kernels: bidiagonalization beats
 // Jacobi rotations on scalars.
-constexpr std::ptrdiff_t single_svd_order = 5;
+constexpr std::ptrdiff_t single_svd_order = 8;
 
 // LU and its checks cost more than the Cholesky route, so a single square matrix gets the kernels'
 // first attempt up to this limit. `python -m bench sweep` shows the joins.
@@ -42,8 +42,8 @@ constexpr std::ptrdiff_t loop_work = 32;
 // BLAS's.
 constexpr std::ptrdiff_t cached_entries = 2048;
 
-// Our product kernel beats OpenBLAS up to this many multiplications, and beyond that if one of the
-// three sizes is this thin.
+// Our product kernel runs on one thread. It beats a threaded BLAS up to this many multiplications,
+// and beyond that if one of the three sizes is this thin.
 constexpr double product_work = 4e7;
 constexpr std::ptrdiff_t thin_product = 32;
 
@@ -51,9 +51,17 @@ constexpr std::ptrdiff_t thin_product = 32;
 constexpr std::ptrdiff_t prefetched_cols = 16;
 constexpr std::ptrdiff_t page_entries = 512;
 
-// Our product keeps a band of one factor in the L1 cache, and this many columns of the other in L2.
-constexpr std::ptrdiff_t product_band_bytes = 24 << 10;
-constexpr std::ptrdiff_t product_cols = 256;
+// Our product packs a block of this many bands and this many real columns, for the L2 cache. That
+// is smaller on processors with narrower vectors.
+constexpr std::ptrdiff_t product_bands = 8;
+[[maybe_unused]] static constexpr std::ptrdiff_t product_depth(std::ptrdiff_t width) {
+  return width == 8 ? 320 : 256;
+}
+
+// It takes this many columns of the other factor at a time, and packs them too if their rows are
+// this many numbers apart.
+constexpr std::ptrdiff_t product_cols = 1024;
+constexpr std::ptrdiff_t far_stride = 128;
 
 // The columns that a blocked factorization takes at a time.
 [[maybe_unused]] static constexpr std::ptrdiff_t cholesky_block(std::ptrdiff_t order) {

@@ -23,9 +23,9 @@ double power_method(In<T> a, Matrix<T> v, int steps, Arena& arena) {
   };
   double norm = normalize(v);
   for (int step = 0; step < steps; ++step) {
-    multiply(u, adj(a), v);
+    multiply(u, adj(a), v, arena);
     normalize(u);
-    multiply(v, a, u);
+    multiply(v, a, u, arena);
     norm = normalize(v);
   }
   return norm;

@@ -15,7 +15,7 @@ double largest_remainder(In<T> a, const Cholesky<T>& c, Arena& arena) {
   for (Index j = 0; j < skipped.size(); ++j) {
     gather_rows(remainder.col(j), a.col(skipped[j]), skipped);
   }
-  subtract_product(remainder, c.l.rows_from(c.rank()), adj(c.l.rows_from(c.rank())));
+  subtract_product(remainder, c.l.rows_from(c.rank()), adj(c.l.rows_from(c.rank())), arena);
   return largest_entry(remainder);
 }
 
@@ -33,8 +33,8 @@ void rotate_to_staircase(Matrix<T> l, double least, Arena& arena) {
     copy(v, row);
     fill(row, 0);
     for (int pass = 0; pass < 2; ++pass) {
-      multiply(coordinates.top(found), adj(basis.left(found)), v);
-      subtract_product(v, basis.left(found), coordinates.top(found));
+      multiply(coordinates.top(found), adj(basis.left(found)), v, arena);
+      subtract_product(v, basis.left(found), coordinates.top(found), arena);
       add(row.top(found), coordinates.top(found));
     }
     const double distance = frobenius(v);

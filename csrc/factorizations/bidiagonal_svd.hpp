@@ -44,7 +44,7 @@ class BidiagonalSvd {
 
   // coordinates = U' c.
   void analyze(Matrix<T> coordinates, Side side, In<T> c, Arena& arena) const {
-    if (!u_.empty()) return multiply(coordinates, adj(matrix(side, coordinates.rows())), c);
+    if (!u_.empty()) return multiply(coordinates, adj(matrix(side, coordinates.rows())), c, arena);
     const Arena::Frame frame(arena);
     const Matrix<T> rows = padded_rows(c.cols(), arena);
     copy(rows.left(c.cols()), c);
@@ -55,7 +55,7 @@ class BidiagonalSvd {
 
   // c = U coordinates, which are destroyed.
   void synthesize(Matrix<T> c, Side side, Matrix<T> coordinates, Arena& arena) const {
-    if (!u_.empty()) return multiply(c, matrix(side, coordinates.rows()), coordinates);
+    if (!u_.empty()) return multiply(c, matrix(side, coordinates.rows()), coordinates, arena);
     const Arena::Frame frame(arena);
     const Matrix<T> rows = padded_rows(c.cols(), arena);
     if (side == Side::right) scale_rows(coordinates, signs_);

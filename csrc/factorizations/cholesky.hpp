@@ -42,7 +42,8 @@ class CholeskyFactorizer {
         pivots_(arena.vector<double>(n_)),
         floors_(arena.vector<double>(n_)),
         swaps_(arena.vector<Index>(n_)),
-        row_(arena.vector<T>(block_)) {
+        row_(arena.vector<T>(block_)),
+        arena_(arena) {
     for (Index j = 0; j < n_; ++j) {
       pivots_[j] = std::real(a(j, j));
       floors_[j] = floors[j];
@@ -56,7 +57,7 @@ class CholeskyFactorizer {
       while (rank < end && bring_pivot(rank, start)) eliminate(rank++, start);
       if (rank == end && end < n_) {
         multiply_hermitian(a_.block(end, end, n_ - end, n_ - end),
-                           a_.block(end, start, n_ - end, end - start), -1, 1);
+                           a_.block(end, start, n_ - end, end - start), arena_, -1, 1);
       }
     }
     finish_swaps(rank);
@@ -120,7 +121,7 @@ class CholeskyFactorizer {
         row = conjugated;
       }
       subtract_product(a_.block(k + 1, k, n_ - k - 1, 1),
-                       a_.block(k + 1, start, n_ - k - 1, k - start), row);
+                       a_.block(k + 1, start, n_ - k - 1, k - start), row, arena_);
     }
     const Span<T> column = a_.entries(k);
     const Span<double> pivots = pivots_;
@@ -155,6 +156,7 @@ class CholeskyFactorizer {
   Span<double> floors_;
   Span<Index> swaps_;
   Span<T> row_;
+  Arena& arena_;
 };
 
 // Factors in place the column-major a, given by its lower triangle. Column j is skipped if its

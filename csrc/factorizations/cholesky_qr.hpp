@@ -75,8 +75,8 @@ class CholeskyQr final : public Basis<T> {
   void truncate(Index count) { last_y1_ = last_y1_.block(0, 0, count, count); }
 
   // Overwrites the leading rows of z so that Q z = E z2, where z2 is the rest of z.
-  void select_remainder(Matrix<T> z) const {
-    multiply(z.top(rank()), adj(k_), z.rows_from(rank()), -1);
+  void select_remainder(Matrix<T> z, Arena& arena) const {
+    multiply(z.top(rank()), adj(k_), z.rows_from(rank()), arena, -1);
   }
 
   // Leaving out E errs by |E| |G+|. Adding [0 E] y' to the basis, where y = L+ has G's own order of
@@ -92,9 +92,9 @@ class CholeskyQr final : public Basis<T> {
     const auto products = adjoint_product(q_, b, arena);
     const auto leading = products.top(last_y1_.rows());
     const auto trailing = products.rows_from(rank());
-    if (!correction_.empty()) subtract_product(trailing, k_, leading);
+    if (!correction_.empty()) subtract_product(trailing, k_, leading, arena);
     multiply_triangular(leading, Side::left, lower(last_y1_), arena);
-    if (!correction_.empty()) multiply(leading, correction_, trailing, 1, 1);
+    if (!correction_.empty()) multiply(leading, correction_, trailing, arena, 1, 1);
     return leading;
   }
 
@@ -103,13 +103,13 @@ class CholeskyQr final : public Basis<T> {
     Matrix<T> z = c;
     if (!correction_.empty()) {
       z = arena.matrix<T>(g_.cols(), c.cols());
-      multiply(z.rows_from(rank()), adj(correction_), c);
-      select_remainder(z);
+      multiply(z.rows_from(rank()), adj(correction_), c, arena);
+      select_remainder(z, arena);
     }
     multiply_triangular(c, Side::left, adj(lower(last_y1_)), arena);
     if (!correction_.empty()) add(z.top(rank()), c);
     q_.for_each(arena, [&](In<T> panel, Index start) {
-      multiply(x.row_range(start, panel.rows()), panel.left(z.rows()), z);
+      multiply(x.row_range(start, panel.rows()), panel.left(z.rows()), z, arena);
     });
   }
 
@@ -129,7 +129,7 @@ class CholeskyQr final : public Basis<T> {
       if (c.swaps[j] != j) swap_entries(q.col(j), q.col(c.swaps[j]));
     }
     multiply_triangular(q.left(c.rank()), Side::right, adj(lower(y1)), arena);
-    subtract_product(q.cols_from(c.rank()), q.left(c.rank()), adj(c.l.rows_from(c.rank())));
+    subtract_product(q.cols_from(c.rank()), q.left(c.rank()), adj(c.l.rows_from(c.rank())), arena);
   }
 
   // Takes on a pass's pivoting, and multiplies L by its factor.

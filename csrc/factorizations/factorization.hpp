@@ -38,7 +38,7 @@ void solve_and_refine(Matrix<T> x, const Factor<T>& a, In<T> b, Arena& arena, co
   solve(x, b);
   const auto residual = clone(b, arena);
   const auto correction = arena.matrix<T>(x.rows(), x.cols());
-  subtract_product(residual, a, x);
+  subtract_product(residual, a, x, arena);
   solve(correction, residual);
   add(x, correction);
 }

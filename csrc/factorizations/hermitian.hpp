@@ -52,7 +52,7 @@ class Eigendecomposition final : public Factorization<T> {
     const Arena::Frame frame(arena);
     const auto coordinates = product<T>(adj(v_), b, arena);
     scale_rows(coordinates, reciprocals_);
-    multiply(x, v_, coordinates);
+    multiply(x, v_, coordinates, arena);
   }
 
   void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override { solve(x, b, arena); }
@@ -61,7 +61,7 @@ class Eigendecomposition final : public Factorization<T> {
     const Arena::Frame frame(arena);
     const auto divided = clone(v_, arena);
     scale_cols(divided, reciprocals_);
-    multiply(x, divided, adj(v_));
+    multiply(x, divided, adj(v_), arena);
   }
 
   Span<const double> singular_values(Arena& /*arena*/) const override { return s_; }

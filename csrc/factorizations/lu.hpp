@@ -38,7 +38,7 @@ class Lu final : public Factorization<T> {
     invert_lower(work, factors_, arena, Diagonal::unit);
     for_each_panel(n, 4 * tuning::gemm_order, [&](Index j, Index count) {
       const auto nonzero = work.block(j, j, n - j, count);
-      multiply(work.block(0, j, j, count), u_inverse.block(0, j, j, n - j), nonzero);
+      multiply(work.block(0, j, j, count), u_inverse.block(0, j, j, n - j), nonzero, arena);
       multiply_triangular(nonzero, Side::left, upper(u_inverse.block(j, j, n - j, n - j)), arena);
     });
     gather_cols(u_inverse, work, inverse_order(order_, arena));
@@ -70,13 +70,13 @@ class Lu final : public Factorization<T> {
     const Operand<T> u(factors_, conjugated, Zeros::below);
     if (transpose) {
       const auto permuted = clone(b, arena);
-      solve_triangular(permuted, u.t());
-      solve_triangular(permuted, l.t(), Diagonal::unit);
+      solve_triangular(permuted, u.t(), arena);
+      solve_triangular(permuted, l.t(), arena, Diagonal::unit);
       scatter_rows(x, permuted, order_);
     } else {
       gather_rows(x, b, order_);
-      solve_triangular(x, l, Diagonal::unit);
-      solve_triangular(x, u);
+      solve_triangular(x, l, arena, Diagonal::unit);
+      solve_triangular(x, u, arena);
     }
   }
 

@@ -33,7 +33,7 @@ class NormalEquations final : public Factorization<T> {
 
   void pseudoinverse(Matrix<T> x, Arena& arena) const override {
     if (!w_.empty()) return multiply_by_adjoint(x, adj(w_), equations_.g, arena);
-    if (!q_.empty()) return multiply(x, adj(y_), adj(q_));
+    if (!q_.empty()) return multiply(x, adj(y_), adj(q_), arena);
     const Arena::Frame frame(arena);
     const auto q = arena.matrix<T>(x.cols(), y_.rows());
     multiply(q, equations_.g, adj(y_), arena);

@@ -39,7 +39,7 @@ struct Projector {
     if (basis.empty() && !along_basis) return;
     const Arena::Frame frame(arena);
     const auto coordinates = product<T>(adj(basis), v, arena);
-    multiply(v, basis, coordinates, along_basis ? 1 : -1, along_basis ? 0 : 1);
+    multiply(v, basis, coordinates, arena, along_basis ? 1 : -1, along_basis ? 0 : 1);
   }
 };
 
@@ -56,11 +56,11 @@ std::optional<Projector<T>> range_of(const Cholesky<T>& c, In<T> y1, int passes,
   const Arena::Frame frame(arena);
   const auto v = arena.matrix<T>(n, range.basis.cols());
   if (null_is_smaller) {
-    multiply(v.top(r), adj(lower(y1)), adj(c.l.rows_from(r)), -1);
+    multiply(v.top(r), adj(lower(y1)), adj(c.l.rows_from(r)), arena, -1);
     set_identity(v.rows_from(r));
   } else {
     set_identity(v.top(r));
-    multiply(v.rows_from(r), c.l.rows_from(r), lower(y1));
+    multiply(v.rows_from(r), c.l.rows_from(r), lower(y1), arena);
   }
   if (!orthonormalize(v, passes, arena)) return std::nullopt;
   scatter_rows(range.basis, v, c.order);

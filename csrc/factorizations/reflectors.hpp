@@ -29,7 +29,8 @@ struct Reflectors {
       const Operand<T> t_adjoint = lower(leading_inverse(inverse, arena));
       const auto part = c.rows_from(start);
       const auto along = adjoint_product(Panels<T>(v), part, arena);
-      subtract_product(part, v, product<T>(adjoint ? t_adjoint : adj(t_adjoint), along, arena));
+      subtract_product(part, v, product<T>(adjoint ? t_adjoint : adj(t_adjoint), along, arena),
+                       arena);
     }
   }
 

@@ -127,7 +127,7 @@ void absorb(const Summary<T>& summary, Matrix<T> rows, bool triangular, Arena& a
     const auto u = direction.top(count);
     const Span<T> sums = buffer.first(live.cols());
     zip(u, live.col(0), [=](T& out, T entry) { out = conjugate(entry) / beta; });
-    multiply(Matrix<T>(sums), live.t(), u);
+    multiply(Matrix<T>(sums), live.t(), u, arena);
     sums[0] = std::real(sums[0]);
     for (Index k = 0; k < sums.size(); ++k) {
       const T change = sums[k] - loss * high[k];
@@ -158,13 +158,13 @@ template <class T>
   const auto y = leading_inverse(c.l, arena);
   const auto w = arena.matrix<T>(n, n);
   scale_cols(y, d);
-  triangular_gram(w, y);
+  triangular_gram(w, y, arena);
   mirror_lower(w);
   if (!(frobenius(w) * bounds::sum_error(a.rows()) * bounds::eps <= bounds::double_floor)) {
     return false;
   }
   const auto z = adjoint_product(a, b, arena);
-  solve_triangular(z, lower(c.l));
+  solve_triangular(z, lower(c.l), arena);
   copy_adjoint(out.left(n), c.l);
   copy(out.cols_from(n), z);
   return true;

@@ -31,7 +31,7 @@ class Svd final : public Factorization<T> {
     const Arena::Frame frame(arena);
     const auto v = kept_vectors(Side::right, arena);
     divide_rows(v.t());
-    multiply(x, v, adj(kept_vectors(Side::left, arena)));
+    multiply(x, v, adj(kept_vectors(Side::left, arena)), arena);
   }
 
   Span<const double> singular_values(Arena& /*arena*/) const override { return svd_.s(); }

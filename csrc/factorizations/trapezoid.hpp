@@ -35,13 +35,13 @@ class Trapezoid final : public Factorization<T> {
       b = projected;
     }
     gather_rows(x, b, c_.order);
-    solve_triangular(x, triangle());
+    solve_triangular(x, triangle(), arena);
   }
 
   void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
     const Arena::Frame frame(arena);
     const auto basic = clone(b, arena);
-    solve_triangular(basic, adj(triangle()));
+    solve_triangular(basic, adj(triangle()), arena);
     if (rank() < rows()) fill(x, 0);
     scatter_rows(x, basic, c_.order);
     range_.apply(x, arena);
@@ -53,13 +53,13 @@ class Trapezoid final : public Factorization<T> {
     const auto top = arena.matrix<T>(rank(), range_.basis.cols());
     gather_rows(top, range_.basis, c_.order);
     const auto coordinates = product<T>(lower(y1_), top, arena);
-    if (!range_.spans_null_space) return multiply(y, coordinates, adj(range_.basis));
+    if (!range_.spans_null_space) return multiply(y, coordinates, adj(range_.basis), arena);
     for (Index j = 0; j < rows(); ++j) {
       const Span<T> column = y.entries(c_.order[j]);
       j < rank() ? std::copy_n(y1_.entries(j).begin(), rank(), column.begin())
                  : std::fill_n(column.begin(), rank(), T{});
     }
-    subtract_product(y, coordinates, adj(range_.basis));
+    subtract_product(y, coordinates, adj(range_.basis), arena);
   }
 
   Span<const double> singular_values(Arena& arena) const override {
@@ -85,7 +85,7 @@ class Trapezoid final : public Factorization<T> {
     }
     const bool in_order = std::is_sorted(c_.order.begin(), c_.order.end());
     const auto permuted = in_order ? w : arena.matrix<T>(n, n);
-    triangular_gram(permuted.block(0, 0, rank(), rank()), y1_);
+    triangular_gram(permuted.block(0, 0, rank(), rank()), y1_, arena);
     if (rank() < n) project_both_sides(permuted, arena);
     mirror_lower(permuted);
     if (in_order) return w;
@@ -109,12 +109,12 @@ class Trapezoid final : public Factorization<T> {
     copy(vuv.cols_from(2 * q), v);
     const auto half = product<T>(lower(y1_), v.top(rank()), arena);
     fill(u, 0);
-    multiply(u.top(rank()), adj(lower(y1_)), half);
-    multiply(u, v, product<T>(adj(half), half, arena), -0.5, 1);
+    multiply(u.top(rank()), adj(lower(y1_)), half, arena);
+    multiply(u, v, product<T>(adj(half), half, arena), arena, -0.5, 1);
     fill(w.rows_from(rank()), 0);
     for_each_panel(w.cols(), tuning::gemm_order, [&](Index j, Index count) {
       subtract_product(w.col_range(j, count).rows_from(j), vuv.left(2 * q).rows_from(j),
-                       adj(vuv.cols_from(q).row_range(j, count)));
+                       adj(vuv.cols_from(q).row_range(j, count)), arena);
     });
   }
 

@@ -11,7 +11,8 @@
 #include "kernels/small_svd.hpp"
 
 #if GENINV_WIDTH > 2
-#include "kernels/dense.hpp"
+#include "kernels/norms.hpp"
+#include "kernels/product.hpp"
 #endif
 
 #define GENINV_QUOTE(name) #name
@@ -60,8 +61,8 @@ constexpr Kernels table() noexcept {
   kernels.rotate = rotate_rows;
   kernels.bisect = bisect;
 #if GENINV_WIDTH > 2
-  kernels.product = dense_product;
-  kernels.col_squares = dense_col_squares;
+  kernels.product = product;
+  kernels.col_squares = col_squares;
 #endif
   return kernels;
 }

@@ -4,6 +4,7 @@
 #include <cstddef>
 
 #include "base/outcome.hpp"
+#include "base/tuning.hpp"
 #include "base/zeros.hpp"
 
 namespace geninv::detail::kernels {
@@ -49,17 +50,18 @@ constexpr std::ptrdiff_t rhs_group = 4;
   return widest_entry * (3 * m * n + 3 * n * n + (3 * rhs_group + 2) * (m + n));
 }
 
-// One row- or column-major matrix of doubles.
+// One row- or column-major matrix. Here too, strides count real numbers.
 struct Dense {
-  const double* data;
+  const void* data;
   std::ptrdiff_t row_stride;
   std::ptrdiff_t col_stride;
   Zeros zeros;
+  bool conjugated;
 };
 
 // The column-major c = alpha a b + beta c. Nothing is empty, and c is not read if beta is zero.
 struct Product {
-  double* c;
+  void* c;
   std::ptrdiff_t c_stride;
   Dense a;
   Dense b;
@@ -69,6 +71,9 @@ struct Product {
   double alpha;
   double beta;
   bool lower_only;  // if so, what is above c's diagonal ends up unspecified
+  bool single;
+  bool complex;
+  void* scratch;  // product_scratch() bytes, aligned to 64
 };
 
 // The most doubles that a vector holds, in any instruction set.
@@ -76,6 +81,17 @@ constexpr std::ptrdiff_t widest = 8;
 
 [[maybe_unused]] static constexpr std::ptrdiff_t padded(std::ptrdiff_t size) {
   return (size + widest - 1) / widest * widest;
+}
+
+// Room for a block of a and a slice of b.
+[[maybe_unused]] static constexpr std::ptrdiff_t product_scratch(const Product& p) {
+  const auto least = [](std::ptrdiff_t a, std::ptrdiff_t b) { return a < b ? a : b; };
+  constexpr std::ptrdiff_t vector = widest * sizeof(double);
+  const std::ptrdiff_t real = p.single ? sizeof(float) : sizeof(double);
+  const std::ptrdiff_t parts = p.complex ? 2 : 1;
+  const std::ptrdiff_t column = least(p.rows * parts * real, 3 * tuning::product_bands * vector);
+  const std::ptrdiff_t row = least(p.cols, tuning::product_cols) * real;
+  return (column + row + 2 * vector) * least(p.depth * parts, tuning::product_depth(widest));
 }
 
 // Replaces x by g' (g x - b), and returns |g x - b|^2. g is column-major, its rows are a multiple

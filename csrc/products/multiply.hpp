@@ -7,32 +7,41 @@
 
 namespace geninv::detail {
 
-inline kernels::Dense dense(const Operand<double>& a) {
-  const Matrix<const double>& v = a.view;
-  return {v.data(), v.rows() > 1 ? v.row_stride() : 1, v.col_stride(), a.zeros};
+template <class T>
+kernels::Dense dense(const Operand<T>& a) {
+  constexpr Index parts = is_complex<T> ? 2 : 1;
+  const Matrix<const T>& v = a.view;
+  return {v.data(), parts * (v.rows() > 1 ? v.row_stride() : 1), parts * v.col_stride(), a.zeros,
+          a.conjugated};
 }
 
 // Whether our kernel is the faster way to a product of these sizes.
-template <class T>
-bool suits_kernel(Index rows, Index cols, Index depth) {
-  if (!std::is_same_v<T, double> || kernels::active().product == nullptr) return false;
+inline bool suits_kernel(Index rows, Index cols, Index depth) {
+  if (kernels::active().product == nullptr) return false;
   return std::min({rows, cols, depth}) <= tuning::thin_product ||
-         static_cast<double>(rows * cols) * static_cast<double>(depth) <= tuning::product_work;
+         static_cast<double>(rows * cols) * static_cast<double>(depth) <= tuning::product_work ||
+         !lapack::may_use_threads();
 }
 
 // False if the product is left to the BLAS. Nothing is empty.
 template <class T>
-bool multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, double alpha,
-                        double beta, bool lower_only) {
-  if constexpr (std::is_same_v<T, double>) {
-    const bool streams = c.cols() == 1 && a.rows() * a.cols() > tuning::cached_entries &&
-                         (a.view.row_stride() != 1 || a.cols() > tuning::gemm_order);
-    if (streams || !suits_kernel<T>(c.rows(), c.cols(), a.cols())) return false;
-    kernels::active().product({c.data(), c.col_stride(), dense(a), dense(b), c.rows(), c.cols(),
-                               a.cols(), alpha, beta, lower_only});
-    return true;
-  }
-  return false;
+bool multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, Arena& arena,
+                        double alpha, double beta, bool lower_only) {
+  // A matrix times a vector is the BLAS's, unless it is small or needs no packing.
+  const bool streams = c.cols() == 1 && a.rows() * a.cols() > tuning::cached_entries &&
+                       (is_complex<T> || a.view.row_stride() != 1 || a.cols() > tuning::gemm_order);
+  if (streams || !suits_kernel(c.rows(), c.cols(), a.cols())) return false;
+  const Arena::Frame frame(arena);
+  kernels::Product p{c.data(),     (is_complex<T> ? 2 : 1) * c.col_stride(),
+                     dense(a),     dense(b),
+                     c.rows(),     c.cols(),
+                     a.cols(),     alpha,
+                     beta,         lower_only,
+                     is_single<T>, is_complex<T>,
+                     nullptr};
+  p.scratch = arena.vector<std::byte>(kernels::product_scratch(p)).begin();
+  kernels::active().product(p);
+  return true;
 }
 
 // c = alpha t other or alpha other t. False unless t is a triangle large enough for trmm.
@@ -72,8 +81,8 @@ void multiply_by_loops(const Matrix<T>& c, const Operand<T>& a, const Operand<T>
 
 // c = alpha a b + beta c. The views go by reference: copying them shows in a small product's time.
 template <class T>
-void multiply(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, double alpha = 1,
-              double beta = 0) {
+void multiply(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, Arena& arena,
+              double alpha = 1, double beta = 0) {
   assert(c.rows() == a.rows() && a.cols() == b.rows() && b.cols() == c.cols());
   if (c.empty()) return;
   if (a.cols() == 0) return beta == 0 ? fill(c, 0) : scale(c, beta);
@@ -81,29 +90,31 @@ void multiply(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, double
       c.rows() * c.cols() * a.cols() <= tuning::loop_work) {
     return multiply_by_loops(c, a, b, alpha, beta);
   }
-  if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), alpha, beta);
-  if (!multiply_by_kernel(c, a, b, alpha, beta, false)) multiply_by_blas(c, a, b, alpha, beta);
+  if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), arena, alpha, beta);
+  if (!multiply_by_kernel(c, a, b, arena, alpha, beta, false))
+    multiply_by_blas(c, a, b, alpha, beta);
 }
 
 // c -= a b.
 template <class T>
-void subtract_product(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b) {
-  multiply(c, a, b, -1, 1);
+void subtract_product(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, Arena& arena) {
+  multiply(c, a, b, arena, -1, 1);
 }
 
 // A new column-major matrix a b.
 template <class T>
 Matrix<T> product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
   const auto c = arena.matrix<T>(a.rows(), b.cols());
-  multiply(c, a, b);
+  multiply(c, a, b, arena);
   return c;
 }
 
 // The lower triangle of the column-major c = alpha a a' + beta c, for an a that is not empty. What
 // is above the diagonal ends up unspecified.
 template <class T>
-void multiply_hermitian(const Matrix<T>& c, const Factor<T>& a, double alpha = 1, double beta = 0) {
-  if (multiply_by_kernel(c, a, adj(a), alpha, beta, true)) return;
+void multiply_hermitian(const Matrix<T>& c, const Factor<T>& a, Arena& arena, double alpha = 1,
+                        double beta = 0) {
+  if (multiply_by_kernel(c, a, adj(a), arena, alpha, beta, true)) return;
   if (c.rows() <= tuning::gemm_order) {
     lapack::any_gemm(c, a, adj(a), alpha, beta);
   } else if (!is_complex<T> || (a.conjugated ? a.view.is_row_major() : a.view.is_col_major())) {

@@ -13,7 +13,7 @@ Span<double> col_squares(Matrix<T> a, Arena& arena) {
   if constexpr (std::is_same_v<Plain<T>, double>) {
     const kernels::Kernels& active = kernels::active();
     if (active.col_squares != nullptr && std::min(a.rows(), a.cols()) >= active.width) {
-      active.col_squares(dense(a), a.rows(), a.cols(), squares.begin());
+      active.col_squares(dense<double>(a), a.rows(), a.cols(), squares.begin());
       return squares;
     }
   }

@@ -30,7 +30,7 @@ Span<double> residual_squares(const Panels<T>& g, In<T> x, In<T> b, Arena& arena
         const In<T> given = b.block(first + start, j, height, width);
         const auto residual = width > 1 ? arena.matrix_like<T>(given) : arena.matrix<T>(height, 1);
         copy(residual, given);
-        subtract_product(residual, panel.row_range(start, height), x.col_range(j, width));
+        subtract_product(residual, panel.row_range(start, height), x.col_range(j, width), arena);
         add_col_squares(squares.from(j).first(width), residual, arena);
       });
     });

@@ -52,7 +52,7 @@ void gram(Matrix<T> a, const Panels<T>& g, Arena& arena) {
     return panel.cols() <= tuning::gemm_order ? cached_rows(panel) : bounds::longest_sum;
   };
   sum_over_rows(a, g, longest, arena, [&](Matrix<T> out, In<T> block, Index /*start*/) {
-    multiply_hermitian(out, adj(block));
+    multiply_hermitian(out, adj(block), arena);
     // The blocks' sums are added as whole matrices, which must hold no uninitialised entry.
     for (Index j = 1; j < out.cols() && block.rows() < g.rows(); ++j) fill(out.col(j).top(j), 0);
   });
@@ -74,7 +74,7 @@ Matrix<Plain<T>> gram(Matrix<T> g, Arena& arena) {
 template <class T>
 void multiply(Matrix<T> x, const Panels<T>& g, const Factor<T>& f, Arena& arena) {
   g.for_each(arena, [&](In<T> panel, Index start) {
-    multiply(x.row_range(start, panel.rows()), panel, f);
+    multiply(x.row_range(start, panel.rows()), panel, f, arena);
   });
 }
 
@@ -85,7 +85,7 @@ void multiply_by_adjoint(Matrix<T> x, const Factor<T>& f, const Panels<T>& g, Ar
   g.for_each(arena, [&](In<T> panel, Index first) {
     const Index height = is_tiny ? cached_rows(panel) : panel.rows();
     for_each_panel(panel.rows(), height, [&](Index start, Index count) {
-      multiply(x.col_range(first + start, count), f, adj(panel.row_range(start, count)));
+      multiply(x.col_range(first + start, count), f, adj(panel.row_range(start, count)), arena);
     });
   });
 }
@@ -99,7 +99,7 @@ Matrix<T> adjoint_product(const Panels<T>& g, In<T> b, Arena& arena) {
       along_rows ? arena.matrix<T>(b.cols(), g.cols()).t() : arena.matrix<T>(g.cols(), b.cols());
   const auto longest = [](In<T> /*panel*/) { return bounds::short_sum; };
   sum_over_rows(result, g, longest, arena, [&](Matrix<T> out, In<T> block, Index start) {
-    multiply(out, adj(block), b.row_range(start, block.rows()));
+    multiply(out, adj(block), b.row_range(start, block.rows()), arena);
   });
   return along_rows ? clone(result, arena) : result;
 }
@@ -113,7 +113,7 @@ void normal_product(Matrix<W> out, const Panels<T>& g, In<W> v, In<T> b, Arena& 
     const auto rows = converted<W>(block, arena);
     const auto image = product<W>(rows, v, arena);
     if (!b.empty()) subtract(image, converted<W>(b.row_range(start, rows.rows()), arena));
-    multiply(part, adj(rows), image);
+    multiply(part, adj(rows), image, arena);
   });
 }
 

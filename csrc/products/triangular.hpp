@@ -20,7 +20,8 @@ enum class Diagonal : bool { stored, unit };
 // b = t^-1 b by substitution, which is backward stable: a product with t^-1 is not. Only t's
 // triangle is read.
 template <class T>
-void solve_triangular(Matrix<T> b, const Factor<T>& t, Diagonal diagonal = Diagonal::stored) {
+void solve_triangular(Matrix<T> b, const Factor<T>& t, Arena& arena,
+                      Diagonal diagonal = Diagonal::stored) {
   const Index n = t.rows();
   if (b.empty()) return;
   const bool forward = t.zeros == Zeros::above;
@@ -29,10 +30,11 @@ void solve_triangular(Matrix<T> b, const Factor<T>& t, Diagonal diagonal = Diago
     const Index first = forward ? 0 : h;
     const Index second = forward ? h : 0;
     const Index size = forward ? h : n - h;
-    solve_triangular(b.row_range(first, size), t.diagonal_block(first, size), diagonal);
+    solve_triangular(b.row_range(first, size), t.diagonal_block(first, size), arena, diagonal);
     subtract_product(b.row_range(second, n - size), t.block(second, first, n - size, size),
-                     b.row_range(first, size));
-    solve_triangular(b.row_range(second, n - size), t.diagonal_block(second, n - size), diagonal);
+                     b.row_range(first, size), arena);
+    solve_triangular(b.row_range(second, n - size), t.diagonal_block(second, n - size), arena,
+                     diagonal);
     return;
   }
   // Back substitution is forward substitution with the rows and columns in reverse.
@@ -59,13 +61,15 @@ void solve_triangular(Matrix<T> b, const Factor<T>& t, Diagonal diagonal = Diago
 // b = t b or b t, for a column-major b and a square t whose zeros are stored.
 template <class T>
 void multiply_triangular(Matrix<T> b, Side side, const Factor<T>& t, Arena& arena) {
-  if (t.rows() > tuning::gemm_order) return lapack::trmm(b, side, t);
+  if (t.rows() > tuning::gemm_order && !suits_kernel(b.rows(), b.cols(), t.rows())) {
+    return lapack::trmm(b, side, t);
+  }
   const bool left = side == Side::left;
-  for_each_panel(left ? b.cols() : b.rows(), 4 * tuning::gemm_order, [&](Index start, Index count) {
+  for_each_panel(left ? b.cols() : b.rows(), 3 * tuning::gemm_order, [&](Index start, Index count) {
     const Arena::Frame frame(arena);
     const auto part = left ? b.col_range(start, count) : b.row_range(start, count);
     const Operand<T> before = clone(part, arena);
-    multiply(part, left ? t : before, left ? before : t);
+    multiply(part, left ? t : before, left ? before : t, arena);
   });
 }
 
@@ -95,8 +99,8 @@ void invert_lower(Matrix<T> y, In<T> l, Arena& arena, Diagonal diagonal = Diagon
   invert_lower(second, l.block(h, h, n - h, n - h), arena, diagonal);
   const Arena::Frame frame(arena);
   const auto half = arena.matrix_like<T>(below);
-  multiply(half, l.block(h, 0, n - h, h), lower(first));
-  multiply(below, lower(second), half, -1);
+  multiply(half, l.block(h, 0, n - h, h), lower(first), arena);
+  multiply(below, lower(second), half, arena, -1);
   fill(y.block(0, h, h, n - h), 0);
 }
 
@@ -111,9 +115,9 @@ Matrix<Plain<T>> leading_inverse(Matrix<T> l, Arena& arena) {
 // The lower triangle of the column-major w = y' y for a lower triangular y, which takes a third of
 // a full product's work.
 template <class T>
-void triangular_gram(Matrix<T> w, In<T> y) {
-  if (w.rows() <= 2 * tuning::gemm_order || suits_kernel<T>(w.rows(), w.rows(), w.rows())) {
-    multiply_hermitian(w, adj(lower(y)));
+void triangular_gram(Matrix<T> w, In<T> y, Arena& arena) {
+  if (w.rows() <= 2 * tuning::gemm_order || suits_kernel(w.rows(), w.rows(), w.rows())) {
+    multiply_hermitian(w, adj(lower(y)), arena);
   } else {
     copy(w, y);
     lapack::lauum(w);

@@ -15,7 +15,7 @@ class Courrieu final : public Factorization<T> {
   Courrieu(const Panels<T>& g, In<T> l, In<T> w) : g_(g), l_(l), w_(w) {}
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
-    multiply(x, w_, adjoint_product(g_, b, arena));
+    multiply(x, w_, adjoint_product(g_, b, arena), arena);
   }
   void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
     multiply(x, g_, product<T>(w_, b, arena), arena);

@@ -23,9 +23,9 @@ class InverseFactor final : public Factorization<T> {
  public:
   InverseFactor(In<T> y, Span<const double> s) : y_(y), s_(s) {}
 
-  void solve(Matrix<T> x, In<T> b, Arena& /*arena*/) const override { multiply(x, y_, b); }
-  void solve_adjoint(Matrix<T> x, In<T> b, Arena& /*arena*/) const override {
-    multiply(x, adj(y_), b);
+  void solve(Matrix<T> x, In<T> b, Arena& arena) const override { multiply(x, y_, b, arena); }
+  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
+    multiply(x, adj(y_), b, arena);
   }
   void pseudoinverse(Matrix<T> x, Arena& /*arena*/) const override { copy(x, y_); }
   Span<const double> singular_values(Arena& /*arena*/) const override { return s_; }
@@ -136,12 +136,12 @@ class EigenvectorRoute {
     // G K's Gram matrix is (I + X'X) (diag(lambda) + kept), by the equation that X solves.
     for (Index j = 0; j < r_; ++j) kept(j, j) += lambda_[j];
     if (square(frobenius(x)) > bounds::probe_margin * limit()) {
-      multiply(kept, adj(x), product<T>(x, kept, arena_), 1, 1);
+      multiply(kept, adj(x), product<T>(x, kept, arena_), arena_, 1, 1);
     }
     const auto root = inverse_root(kept, arena_);
     if (!root) return {};
     const auto finish = [&](Matrix<T> a) {  // its first columns become a [I; X] C'^-1
-      multiply(a.left(r_), a.cols_from(r_), x, 1, 1);
+      multiply(a.left(r_), a.cols_from(r_), x, arena_, 1, 1);
       multiply_triangular(a.left(r_), Side::right, adj(lower(*root)), arena_);
       return a.left(r_);
     };
@@ -173,14 +173,14 @@ class EigenvectorRoute {
         for (Index j = 0; j < x.rows(); ++j) x(j, i) /= lambda_[i] - lambda_[r_ + j];
       }
       copy(kept, f.block(0, 0, r_, r_));
-      multiply(kept, f.block(0, r_, r_, n_ - r_), x, 1, 1);
+      multiply(kept, f.block(0, r_, r_, n_ - r_), x, arena_, 1, 1);
       error *= 2 * eta;
       if (error <= limit()) return true;
       const Arena::Frame frame(arena_);
       const auto last = clone(x, arena_);
       copy(x, coupling);
-      multiply(x, f.block(r_, r_, n_ - r_, n_ - r_), last, 1, 1);
-      subtract_product(x, last, kept);
+      multiply(x, f.block(r_, r_, n_ - r_, n_ - r_), last, arena_, 1, 1);
+      subtract_product(x, last, kept, arena_);
     }
   }
 

@@ -93,7 +93,7 @@ class SecondPassRoute {
     const auto z = arena_.matrix<T>(d_.size(), bounds::probes);
     weigh_null_probes(probes, d_, cutoff, arena_);
     gather_rows(z, probes, qr_.order());
-    qr_.select_remainder(z);
+    qr_.select_remainder(z, arena_);
     return is_negligible(p_.g, qr_.q(), z, norm, qr_.rank(), cutoff, arena_);
   }
 

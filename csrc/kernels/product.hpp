@@ -1,0 +1,209 @@
+// The matrix product c = alpha a b + beta c, for the four scalar types and for general, triangular
+// and Hermitian shapes. Its loops are those of K. Goto and R. van de Geijn (2008): a block of a is
+// packed to stay in the L2 cache, a few columns of b meet each band of its rows in turn, and their
+// tile of c stays in registers.
+//
+// Tiles are real. A complex column counts as a real one of twice the height, and then
+// a b = a re(b) + (i a) im(b), so only the packing knows of complex numbers (F. Van Zee, 2020).
+#pragma once
+
+#include "kernels/packing.hpp"
+
+namespace geninv::detail::kernels::GENINV_NAMESPACE {
+
+template <class R>
+class BlockedProduct {
+ public:
+  explicit BlockedProduct(const Product& p)
+      : p_(p), parts_(p.complex ? 2 : 1), rows_(parts_ * p.rows), a_(p.a), b_(p.b) {}
+
+  void run() {
+    // With few columns in b, packing costs more than it saves. If a is long too, it comes from
+    // memory, and is best read a few columns at a time.
+    packs_ = p_.complex || a_.down != 1 || rows_ < w || p_.cols > 4 * max_breadth;
+    streams_ =
+        !packs_ && p_.cols <= 2 * max_breadth && rows_ > tuning::page_entries && a_.across >= rows_;
+    const Index depth =
+        even_share(p_.depth, streams_ ? tuning::prefetched_cols
+                                      : tuning::product_depth(GENINV_WIDTH) / parts_);
+    const Index breadth = even_share(p_.cols, tuning::product_cols, max_breadth);
+    for (left_ = 0; left_ < p_.cols; left_ += breadth) {
+      right_ = min(left_ + breadth, p_.cols);
+      for (first_ = 0; first_ < p_.depth; first_ += depth) {
+        last_ = min(first_ + depth, p_.depth);
+        multiply_slice();
+      }
+    }
+  }
+
+ private:
+  static constexpr Index w = reals<R>;
+  static constexpr Index max_bands = tuning::product_bands;
+
+  // The size of the fewest equal pieces of `total` that are at most `limit`, in whole units.
+  static Index even_share(Index total, Index limit, Index unit = 1) {
+    if (total <= limit) return total;
+    const Index pieces = (total + limit - 1) / limit;
+    return ((total - 1) / (pieces * unit) + 1) * unit;
+  }
+
+  void multiply_slice() {
+    // A column that meets only zeros still has to be scaled by beta, which comes first.
+    start_ = p_.b.zeros == Zeros::below ? max(left_, min(first_, right_)) : left_;
+    const Index end = p_.b.zeros == Zeros::above && first_ > 0 ? min(right_, last_) : right_;
+    if (start_ >= end) return;
+    packed_end_ = start_;
+    block_ = static_cast<R*>(p_.scratch);
+    if (b_.down >= tuning::far_stride && b_.across == parts_ && rows_ > 2 * max_vectors * w) {
+      // Rows that lie far apart would evict each other from the caches.
+      const Index cols = (end - start_) / max_breadth * max_breadth;
+      const auto pack = p_.complex ? pack_panels<2 * max_breadth, R> : pack_panels<max_breadth, R>;
+      pack(block_, b_.at(first_, start_), b_.down, last_ - first_, parts_ * cols);
+      packed_end_ += cols;
+      block_ += (parts_ * cols * (last_ - first_) + w - 1) / w * w;
+    }
+    for (Index row = p_.lower_only ? parts_ * start_ : 0; row < rows_;) {
+      row = take_block(row);
+      if (count_ > 0) panels<max_breadth>(start_, p_.lower_only ? min(row / parts_, end) : end);
+    }
+  }
+
+  // Cuts bands from this row on, and packs them. Returns the row after the last.
+  Index take_block(Index row) {
+    R* free = block_;
+    for (count_ = 0; count_ < (packs_ ? max_bands : 1) && row < rows_;) {
+      const Index left = (rows_ - row + w - 1) / w;
+      const Index vectors = left == max_vectors + 1 ? 2 : min(left, max_vectors);  // one is slow
+      const Index height = min(vectors * w, rows_ - row);
+      const Index top = row >> (parts_ - 1);
+      const Index end = top + (height >> (parts_ - 1));
+      const Index first = p_.a.zeros == Zeros::below ? min(max(first_, top), last_) : first_;
+      const Index last = p_.a.zeros == Zeros::above ? max(min(last_, end), first) : last_;
+      Band<R> band{a_.at(top, first < last ? first : 0),
+                   a_.across,
+                   max<Index>(height - w, 0),
+                   row,
+                   height,
+                   first,
+                   last};
+      if (packs_) free = pack(band, a_.down, p_, free);
+      if (first < last || first_ == 0) bands_[count_++] = band;
+      row += height;
+    }
+    return row;
+  }
+
+  template <Index breadth>
+  void panels(Index j, Index end) const {
+    for (; j + breadth <= end; j += breadth) tiles<breadth>(j);
+    if constexpr (breadth > 1) panels<breadth / 2>(j, end);
+  }
+
+  template <Index breadth>
+  void tiles(Index j) const {
+    const Index first = p_.b.zeros == Zeros::above ? min(max(first_, j), last_ - 1) : first_;
+    const Index last = p_.b.zeros == Zeros::below ? min(last_, j + breadth) : last_;
+    Panel<R> panel{b_.at(first, j),
+                   b_.down,
+                   b_.across,
+                   first,
+                   last,
+                   static_cast<R*>(p_.c) + j * p_.c_stride,
+                   p_.c_stride,
+                   parts_,
+                   static_cast<R>(p_.alpha),
+                   first_ == 0 ? static_cast<R>(p_.beta) : 1,
+                   0};
+    Index next = breadth * b_.across;  // where the next panel starts
+    Index share = b_.across;           // of it, for each tile to fetch
+    if (j < packed_end_) {
+      const Index depth = last_ - first_;
+      panel.down = parts_ * max_breadth;
+      panel.b = static_cast<R*>(p_.scratch) + (first - first_) * panel.down +
+                (j - start_) / max_breadth * depth * panel.down +
+                (j - start_) % max_breadth * parts_;
+      next = depth * panel.down;
+      share = parts_ * depth;
+    }
+    for (Index i = 0; i < count_; ++i) {
+      panel.ahead = reinterpret_cast<std::uintptr_t>(panel.b) + sizeof(R) * (next + i * share);
+      Band<R> band = bands_[i];
+      if (p_.lower_only) {
+        if (band.row + band.height <= parts_ * j) continue;
+        while (band.row + w <= parts_ * j && band.height >= 2 * w) band = band.rest();
+      }
+      if (streams_) prefetch_below(band);
+      const Index vectors = band.vectors();
+      if (breadth == max_breadth && vectors == max_vectors && packs_) {
+        tile<max_vectors, max_breadth, true>(band, panel);
+      } else if (vectors == 3) {
+        tile<3, breadth>(band, panel);
+      } else {
+        vectors == 2 ? tile<2, breadth>(band, panel) : tile<1, breadth>(band, panel);
+      }
+    }
+  }
+
+  void prefetch_below(const Band<R>& band) const {
+    for (Index k = 0; k < band.last - band.first; ++k) {
+      for (Index i = 0; i < max_vectors * w; i += 64 / sizeof(R)) {
+        __builtin_prefetch(band.data + k * band.step +
+                           min(i + 4 * max_vectors * w, rows_ - band.row - 1));
+      }
+    }
+  }
+
+  struct Entries {
+    explicit Entries(const Dense& a)
+        : data(static_cast<const R*>(a.data)), down(a.row_stride), across(a.col_stride) {}
+    const R* at(Index i, Index j) const { return data + i * down + j * across; }
+
+    const R* data;
+    Index down;
+    Index across;
+  };
+
+  const Product& p_;
+  Index parts_;
+  Index rows_;  // in real numbers
+  Entries a_;
+  Entries b_;
+  bool packs_ = false;
+  bool streams_ = false;
+  Index first_ = 0;  // the slice is b[first_ : last_, left_ : right_]
+  Index last_ = 0;
+  Index left_ = 0;
+  Index right_ = 0;
+  Index start_ = 0;  // its columns from here up to packed_end_ are packed
+  Index packed_end_ = 0;
+  Band<R> bands_[max_bands];
+  Index count_ = 0;
+  R* block_ = nullptr;  // the scratch memory after the packed panels
+};
+
+// For a single column of doubles, and rows of a that lie along it: one inner product after another.
+inline void inner_products(const Product& p) {
+  constexpr Index w = width<Vector>;
+  const auto* const a = static_cast<const double*>(p.a.data);
+  const auto* const b = static_cast<const double*>(p.b.data);
+  auto* const c = static_cast<double*>(p.c);
+  const Index last = p.depth - w;  // the last vector overlaps the one before rather than the edge
+  const Index whole = (p.depth - 1) / w * w;
+  const Vector tail =
+      select(positions() >= static_cast<double>(whole - last), load(b + last), Vector{});
+  for (Index i = 0; i < p.rows; ++i) {
+    const double* const row = a + i * p.a.row_stride;
+    Vector sums = load(row + last) * tail;
+    for (Index k = 0; k < whole; k += w) sums += load(row + k) * load(b + k);
+    c[i] = p.beta == 0 ? p.alpha * total(sums) : p.alpha * total(sums) + p.beta * c[i];
+  }
+}
+
+inline void product(const Product& p) {
+  if (p.single) return BlockedProduct<float>(p).run();
+  const bool along_rows = !p.complex && p.cols == 1 && p.a.col_stride == 1 && p.b.row_stride == 1 &&
+                          p.depth >= width<Vector>;
+  along_rows ? inner_products(p) : BlockedProduct<double>(p).run();
+}
+
+}  // namespace geninv::detail::kernels::GENINV_NAMESPACE
