@@ -72,6 +72,12 @@ constexpr std::ptrdiff_t longest_sum = 4096;
 constexpr std::ptrdiff_t short_sum = 256;       // for G'b, whose error no check sees: under 50 eps
 constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as many
 
+constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split their sums only in four
+
+// Our product adds up its sums in pieces of 320 terms or fewer. From this many terms on, its error
+// is under a third of the bound below, which leaves room for three real products in a complex one.
+constexpr std::ptrdiff_t three_products_sum = 1000;
+
 // The relative error of a sum, in units of eps. Random terms give about 1. Equal terms are the bad
 // case: between two powers of two each addition rounds the same way, which adds up to terms / 6.
 // The 4 stands for the factorization and the products that follow.

@@ -176,6 +176,14 @@ void mirror_lower(Matrix<T> a) {
   });
 }
 
+// Row i of `to` is row order[i] of `from`.
+template <class T>
+void gather_rows(Matrix<T> to, In<T> from, Span<const Index> order) {
+  for (Index j = 0; j < to.cols(); ++j) {
+    for (Index i = 0; i < to.rows(); ++i) to(i, j) = from(order[i], j);
+  }
+}
+
 // Column j of `to` is column order[j] of `from`.
 template <class T>
 void gather_cols(Matrix<T> to, In<T> from, Span<const Index> order) {
@@ -185,19 +193,12 @@ void gather_cols(Matrix<T> to, In<T> from, Span<const Index> order) {
     }
     return;
   }
+  if (to.col_stride() == 1 && from.col_stride() == 1) return gather_rows(to.t(), from.t(), order);
   for_each_panel(to.rows(), 16, [&](Index start, Index count) {
     for (Index j = 0; j < to.cols(); ++j) {
       for (Index i = start; i < start + count; ++i) to(i, j) = from(i, order[j]);
     }
   });
-}
-
-// Row i of `to` is row order[i] of `from`.
-template <class T>
-void gather_rows(Matrix<T> to, In<T> from, Span<const Index> order) {
-  for (Index j = 0; j < to.cols(); ++j) {
-    for (Index i = 0; i < to.rows(); ++i) to(i, j) = from(order[i], j);
-  }
 }
 
 // Row order[i] of `to` is row i of `from`. The other rows of `to` are left alone.
@@ -266,16 +267,29 @@ double frobenius(Matrix<T> a) {
   return std::sqrt(total);
 }
 
-// The largest magnitude of an entry; infinite if an entry is not finite.
+// The largest magnitude of an entry; infinite if an entry is not finite. As in sum_of_squares(),
+// the partial results are independent.
 template <class T>
 double largest_entry(Matrix<T> a) {
-  double result = 0;
-  for_each_entry(a, [&](Plain<T> entry) {
-    const bool smaller =
-        std::abs(std::real(entry)) <= result && std::abs(std::imag(entry)) <= result;
-    if (!smaller) result = is_finite(entry) ? magnitude(entry) : HUGE_VAL;
-  });
-  return result;
+  using R = Real<T>;
+  constexpr Index width = 4;
+  std::array<R, width> tops{};
+  std::array<R, width> zeros{};  // NaN once an entry is not finite
+  const auto include = [&](Index k, Plain<T> entry) {
+    const R size = std::max(std::abs(std::real(entry)), std::abs(std::imag(entry)));
+    tops[k] = tops[k] > size ? tops[k] : size;
+    zeros[k] += std::real(entry) * 0 + std::imag(entry) * 0;
+  };
+  if (!runs_down(a)) a = a.t();
+  for (Index j = 0; j < a.cols() && !a.empty(); ++j) {
+    Index i = 0;
+    for (; i + width <= a.rows(); i += width) {
+      for (Index k = 0; k < width; ++k) include(k, a(i + k, j));
+    }
+    for (; i < a.rows(); ++i) include(0, a(i, j));
+  }
+  const bool all_finite = (zeros[0] + zeros[1]) + (zeros[2] + zeros[3]) == 0;
+  return all_finite ? std::max({tops[0], tops[1], tops[2], tops[3]}) : HUGE_VAL;
 }
 
 }  // namespace geninv::detail

@@ -12,7 +12,7 @@ namespace geninv::detail::tuning {
 // the L2 cache.
 constexpr std::ptrdiff_t single_work = 2000;
 constexpr std::ptrdiff_t stack_work = 30000;
-constexpr std::ptrdiff_t stack_entries = 2048;
+constexpr std::ptrdiff_t stack_entries = 4096;
 
 // From this order, a single matrix that needs an SVD leaves the kernels: bidiagonalization beats
 // Jacobi rotations on scalars.
@@ -111,6 +111,14 @@ constexpr std::ptrdiff_t eigenvector_order = 200;
 // With a null space of up to 1 / small_nullity of the order, projecting the inverse of the leading
 // triangle is cheaper than squaring the factor's pseudoinverse.
 constexpr std::ptrdiff_t small_nullity = 16;
+
+// An LU pivot under this part of the matrix's norm may stand for a null vector. Deflating those
+// pays if they are at most 1 / deflated_nullity of all.
+constexpr double null_pivot = 1e-9;
+constexpr std::ptrdiff_t deflated_nullity = 5;
+
+// From this order, three real products beat a complex one.
+constexpr std::ptrdiff_t three_products_order = 160;
 
 // The first pass sees a third of the digits of a spectrum. If that has taken under 1 / low_rank of
 // the columns, further passes leave a much smaller matrix for an SVD or for eigenvectors.

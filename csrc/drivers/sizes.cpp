@@ -6,7 +6,7 @@ namespace geninv::detail {
 
 bool fits_lanes(Index rows, Index cols) {
   const Index n = std::min(rows, cols);
-  return n > 0 && std::max(rows, cols) <= tuning::stack_entries / n &&
+  return n > 0 && std::max(rows, cols) <= std::min(bounds::lane_rows, tuning::stack_entries / n) &&
          rows * cols * n <= tuning::stack_work;
 }
 

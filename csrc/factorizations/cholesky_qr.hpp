@@ -33,19 +33,16 @@ class CholeskyQr final : public Basis<T> {
     std::copy_n(first.factor.order.begin(), g.cols(), order_.begin());
     set_identity(l_);
     copy(l_.left(rank()), first.factor.l);
-    if (stored) {
-      stored_ = arena.matrix<T>(g.rows(), g.cols());
-      compute(stored_, 0, arena);
-      q_ = Panels<T>(stored_);
-    } else {
-      q_ = Panels<T>(g.rows(), g.cols(), arena, [this](Index start, Index count, Arena& scratch) {
-        const auto panel = scratch.matrix<T>(count, g_.cols());
-        compute(panel, start, scratch);
-        return panel;
-      });
-    }
+    if (stored) stored_ = arena.matrix<T>(g.rows(), g.cols());
+    q_ = stored ? Panels<T>(stored_) : computed(arena);
   }
 
+  // Q'Q. A stored Q catches up with the newest pass here, each panel just before it is used.
+  Matrix<T> next_gram(Arena& arena) const {
+    return gram(is_stored() ? computed(arena) : q_, arena);
+  }
+
+  // Only after next_gram().
   const Panels<T>& q() const { return q_; }
   Span<const Index> order() const { return order_; }
 
@@ -59,7 +56,6 @@ class CholeskyQr final : public Basis<T> {
   void add_pass(const Pass<T>& pass, Arena& arena) {
     update_factor(pass.factor, arena);
     passes_[count_++] = pass;
-    if (is_stored()) apply(count_ - 1, stored_, arena);
   }
 
   // Takes a last pass, which accepts no new column. It is so near the identity that it is left to
@@ -114,22 +110,31 @@ class CholeskyQr final : public Basis<T> {
   }
 
  private:
-  // Writes the rows of Q from `start` on.
-  void compute(Matrix<T> q, Index start, Arena& arena) const {
-    for_each_panel(q.rows(), tuning::panel_rows(q.cols()), [&](Index i, Index count) {
-      const Arena::Frame frame(arena);
-      gather_cols(q.row_range(i, count), g_.read(start + i, count, arena), passes_[0].factor.order);
+  Panels<T> computed(Arena& arena) const {
+    return Panels<T>(g_.rows(), g_.cols(), arena, [this](Index start, Index count, Arena& scratch) {
+      const auto q =
+          is_stored() ? stored_.row_range(start, count) : scratch.matrix<T>(count, g_.cols());
+      const Arena::Frame frame(scratch);
+      const In<T> g = is_stored() && count_ > 1 ? In<T>(q) : g_.read(start, count, scratch);
+      for_each_panel(count, 3 * tuning::gemm_order, [&](Index i, Index height) {
+        for (std::size_t pass = is_stored() ? count_ - 1 : 0; pass < count_; ++pass) {
+          const auto rows = q.row_range(i, height);
+          apply(passes_[pass], rows, pass == 0 ? g.row_range(i, height) : In<T>(rows), scratch);
+        }
+      });
+      return q;
     });
-    for (std::size_t pass = 0; pass < count_; ++pass) apply(pass, q, arena);
   }
 
-  void apply(std::size_t pass, Matrix<T> q, Arena& arena) const {
-    const auto& [c, y1] = passes_[pass];
-    for (Index j = 0; j < c.rank() && pass > 0; ++j) {
-      if (c.swaps[j] != j) swap_entries(q.col(j), q.col(c.swaps[j]));
-    }
-    multiply_triangular(q.left(c.rank()), Side::right, adj(lower(y1)), arena);
-    subtract_product(q.cols_from(c.rank()), q.left(c.rank()), adj(c.l.rows_from(c.rank())), arena);
+  // Takes some rows of Q through a pass. `before` may be the same memory as `after`.
+  static void apply(const Pass<T>& pass, Matrix<T> after, In<T> before, Arena& arena) {
+    const Arena::Frame frame(arena);
+    const Index r = pass.factor.rank();
+    const auto permuted = arena.matrix_like<T>(before);
+    gather_cols(permuted, before, pass.factor.order);
+    multiply(after.left(r), permuted.left(r), adj(lower(pass.y1)), arena);
+    copy(after.cols_from(r), permuted.cols_from(r));
+    subtract_product(after.cols_from(r), after.left(r), adj(pass.factor.l.rows_from(r)), arena);
   }
 
   // Takes on a pass's pivoting, and multiplies L by its factor.

@@ -7,7 +7,57 @@
 
 namespace geninv::detail {
 
-// P A = L U, where A is G if that is column-major, and otherwise its transpose.
+// Makes the swaps of rows k and swaps[k] in turn, in a column-major matrix.
+template <class T>
+void swap_rows(Matrix<T> a, Span<const Index> swaps) {
+  for (Index j = 0; j < a.cols(); ++j) {
+    const Span<T> column = a.entries(j);
+    for (Index k = 0; k < swaps.size(); ++k) std::swap(column[k], column[swaps[k]]);
+  }
+}
+
+// Replaces a few tall columns by their LU factors. Each is brought up to date only when its turn
+// comes. A column with no pivot is left as zeros.
+template <class T>
+void factor_lu_panel(Matrix<T> a, Span<Index> swaps, Arena& arena) {
+  for (Index k = 0; k < a.cols(); ++k) {
+    const Span<T> column = a.entries(k);
+    for (Index i = 1; i < k; ++i) {
+      T total = column[i];
+      for (Index j = 0; j < i; ++j) total -= a(i, j) * column[j];
+      column[i] = total;
+    }
+    if (k > 0)
+      subtract_product(a.col(k).rows_from(k), a.left(k).rows_from(k), a.col(k).top(k), arena);
+    const double top = largest_entry(a.col(k).rows_from(k));
+    Index pivot = k;
+    while (pivot + 1 < a.rows() && magnitude(column[pivot]) < top) ++pivot;
+    swaps[k] = pivot;
+    for (Index j = 0; j < a.cols(); ++j) std::swap(a(k, j), a(pivot, j));
+    const T inverse = top > bounds::smallest_square ? T(1) / column[k] : T{};
+    for (T& entry : column.from(k + 1)) entry *= inverse;
+  }
+}
+
+// The same for any number of columns, by halves, so that most of the work is in matrix products
+// (S. Toledo, 1997).
+template <class T>
+void factor_lu(Matrix<T> a, Span<Index> swaps, Arena& arena) {
+  if (a.cols() <= 2 * smallest_triangle) return factor_lu_panel(a, swaps, arena);
+  const Index h = first_half(a.cols());
+  const Matrix<T> left = a.left(h);
+  const Matrix<T> right = a.cols_from(h);
+  factor_lu(left, swaps.first(h), arena);
+  swap_rows(right, swaps.first(h));
+  solve_triangular(right.top(h), lower(left.top(h)), arena, Diagonal::unit);
+  subtract_product(right.rows_from(h), left.rows_from(h), right.top(h), arena);
+  factor_lu(right.rows_from(h), swaps.from(h), arena);
+  swap_rows(left.rows_from(h), swaps.from(h));
+  for (Index& swap : swaps.from(h)) swap += h;
+}
+
+// P A = L U, where A is G if that is column-major, and otherwise its transpose. Inverting and
+// solving need pivots that are not zero.
 template <class T>
 class Lu final : public Factorization<T> {
  public:
@@ -17,15 +67,35 @@ class Lu final : public Factorization<T> {
         factors_(clone(transposed_ ? g.t() : g, arena)),
         order_(identity_order(g.rows(), arena)) {
     const auto swaps = arena.vector<Index>(g.rows());
-    is_singular_ = !lapack::getrf(factors_, swaps, arena);
-    for (Index i = 0; i < g.rows() && !is_singular_; ++i) std::swap(order_[i], order_[swaps[i]]);
+    factor_lu(factors_, swaps, arena);
+    swap_rows(Matrix<Index>(order_), swaps);
   }
-
-  // Whether a pivot is exactly zero. If so, nothing else may be called.
-  bool is_singular() const { return is_singular_; }
 
   // U is its upper triangle.
   Matrix<const T> factors() const { return factors_; }
+
+  // The magnitudes of the pivots.
+  Span<double> pivots(Arena& arena) const {
+    const auto result = arena.vector<double>(g_.rows());
+    for (Index j = 0; j < result.size(); ++j) result[j] = magnitude(factors_(j, j));
+    return result;
+  }
+
+  // Replaces these pivots by `size`, which changes G by a matrix of that rank. Writes bases of what
+  // the changed G takes to the range of the change, from the right and from the left. If G's
+  // nullity is the number of pivots, these are its null spaces. Nothing else may be called after.
+  void find_null_spaces(Matrix<T> right, Matrix<T> left, Span<const Index> places, double size,
+                        Arena& arena) {
+    const Arena::Frame frame(arena);
+    if (transposed_) std::swap(right, left);
+    fill(right, 0);
+    for (Index k = 0; k < places.size(); ++k) {
+      factors_(places[k], places[k]) = size;
+      right(places[k], k) = size;
+    }
+    substitute(left, right, true, !transposed_, arena);
+    solve_triangular(right, Operand<T>(factors_, transposed_, Zeros::below), arena);
+  }
 
   // G^-1, which pseudoinverse() gives from here on. A^-1 = U^-1 L^-1 P.
   Matrix<T> invert(Arena& arena) {
@@ -33,28 +103,27 @@ class Lu final : public Factorization<T> {
     const auto u_inverse = arena.matrix<T>(n, n);
     inverse_ = transposed_ ? u_inverse.t() : u_inverse;  // it ends up in the same memory
     const Arena::Frame frame(arena);
-    const auto work = arena.matrix<T>(n, n);
+    const auto l_inverse = arena.matrix<T>(n, n);
     invert_lower(u_inverse.t(), factors_.t(), arena);
-    invert_lower(work, factors_, arena, Diagonal::unit);
-    for_each_panel(n, 4 * tuning::gemm_order, [&](Index j, Index count) {
-      const auto nonzero = work.block(j, j, n - j, count);
-      multiply(work.block(0, j, j, count), u_inverse.block(0, j, j, n - j), nonzero, arena);
-      multiply_triangular(nonzero, Side::left, upper(u_inverse.block(j, j, n - j, n - j)), arena);
-    });
-    gather_cols(u_inverse, work, inverse_order(order_, arena));
+    invert_lower(l_inverse, factors_, arena, Diagonal::unit);
+    gather_cols(u_inverse, product<T>(upper(u_inverse), lower(l_inverse), arena),
+                inverse_order(order_, arena));
     return inverse_;
   }
 
+  // x = G^-1 b or G'^-1 b, without refinement.
+  void substitute(Matrix<T> x, In<T> b, bool adjoint, Arena& arena) const {
+    substitute(x, b, transposed_ != adjoint, adjoint, arena);
+  }
+
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
-    solve_and_refine(x, g_, b, arena, [&](Matrix<T> out, In<T> in) {
-      substitute(out, in, transposed_, false, arena);
-    });
+    solve_and_refine(x, g_, b, arena,
+                     [&](Matrix<T> out, In<T> in) { substitute(out, in, false, arena); });
   }
 
   void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
-    solve_and_refine(x, adj(g_), b, arena, [&](Matrix<T> out, In<T> in) {
-      substitute(out, in, !transposed_, true, arena);
-    });
+    solve_and_refine(x, adj(g_), b, arena,
+                     [&](Matrix<T> out, In<T> in) { substitute(out, in, true, arena); });
   }
 
   void pseudoinverse(Matrix<T> x, Arena& /*arena*/) const override { copy(x, inverse_); }
@@ -66,6 +135,7 @@ class Lu final : public Factorization<T> {
  private:
   // Solves with A, transposed or conjugated as told.
   void substitute(Matrix<T> x, In<T> b, bool transpose, bool conjugated, Arena& arena) const {
+    const Arena::Frame frame(arena);
     const Operand<T> l(factors_, conjugated, Zeros::above);
     const Operand<T> u(factors_, conjugated, Zeros::below);
     if (transpose) {
@@ -84,7 +154,6 @@ class Lu final : public Factorization<T> {
   bool transposed_;
   Matrix<T> factors_;
   Span<Index> order_;  // row i of P A is row order_[i] of A
-  bool is_singular_ = false;
   Matrix<T> inverse_;
 };
 

@@ -47,10 +47,12 @@ enum class Shape : char {
 
 // c = a b, a tile at a time so that the sums stay in registers. A tile that hangs over an edge
 // repeats the last row or column.
-template <Conjugate conjugate, Shape shape = Shape::full, class E>
+template <Conjugate conjugate, Shape shape = Shape::full, Index breadth = 2, class E>
 void multiply(Lanes<E> c, Lanes<E> a, Lanes<E> b) {
   constexpr Index height = is_real<E> ? 4 : 2;
-  constexpr Index breadth = 2;
+  if constexpr (breadth == 2 && is_real<E> && width<E> == 8) {  // AVX-512 has twice the registers
+    if (c.cols > 10) return multiply<conjugate, shape, 4>(c, a, b);
+  }
   for (Index j = 0; j < c.cols; j += breadth) {
     for (Index i = shape == Shape::full ? 0 : j; i < c.rows; i += height) {
       E sums[height][breadth] = {};

@@ -199,11 +199,37 @@ inline void inner_products(const Product& p) {
   }
 }
 
+// For a single column of doubles, and a column-major a: the sum of its columns' multiples. The
+// factorizations call this for each column, and cannot afford to set up blocks.
+inline void column_sum(const Product& p) {
+  constexpr Index w = width<Vector>;
+  const auto* const b = static_cast<const double*>(p.b.data);
+  for (Index row = 0; row < p.rows;) {
+    const Index height = p.rows - row < 5 * w ? p.rows - row : 4 * w;
+    const auto* a = static_cast<const double*>(p.a.data) + row;
+    auto* const c = static_cast<double*>(p.c) + row;
+    Index offsets[5];  // vectors to spare repeat the last, which overlaps the one before
+    for (Index v = 0; v < 5; ++v) offsets[v] = min(v * w, height - w);
+    Vector sums[5] = {};
+    for (Index k = 0; k < p.depth; ++k, a += p.a.col_stride) {
+      for (Index v = 0; v < 5; ++v) sums[v] += load(a + offsets[v]) * b[k * p.b.row_stride];
+    }
+    for (Index v = 0; v < 5; ++v) {
+      sums[v] = p.beta == 0 ? sums[v] * p.alpha : sums[v] * p.alpha + load(c + offsets[v]) * p.beta;
+    }
+    for (Index v = 0; v < 5; ++v) store(c + offsets[v], sums[v]);
+    row += height;
+  }
+}
+
 inline void product(const Product& p) {
   if (p.single) return BlockedProduct<float>(p).run();
-  const bool along_rows = !p.complex && p.cols == 1 && p.a.col_stride == 1 && p.b.row_stride == 1 &&
-                          p.depth >= width<Vector>;
-  along_rows ? inner_products(p) : BlockedProduct<double>(p).run();
+  if (p.cols == 1 && !p.complex) {
+    constexpr Index w = width<Vector>;
+    if (p.a.col_stride == 1 && p.b.row_stride == 1 && p.depth >= w) return inner_products(p);
+    if (p.a.row_stride == 1 && p.rows >= w && p.rows <= tuning::page_entries) return column_sum(p);
+  }
+  BlockedProduct<double>(p).run();
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -39,6 +39,17 @@ struct SmallCholesky {
     mirror_lower(w);
   }
 
+  // n times the square of what bounds::max_growth limits.
+  Pack<E> growth_squares() const {
+    Pack<E> total{};
+    for (Index j = 0; j < y.cols; ++j) {
+      Pack<E> column{};
+      for (Index i = j; i < y.rows; ++i) column += abs2(l.below(i, j));
+      total += column * sum_of_squares(y.t().col(j));
+    }
+    return total;
+  }
+
   // v = A^-1 v.
   void solve_in_place(Lanes<E> v) const {
     l.solve(v);
@@ -97,6 +108,14 @@ struct SmallNormalEquations {
   }
 };
 
+// The lower triangle of g' g.
+template <class E>
+Lanes<E> gram(Lanes<E> g, Scratch& scratch) {
+  const Lanes<E> a = scratch.take<E>(g.cols, g.cols);
+  multiply<Conjugate::first, Shape::lower>(a, g.t(), g);
+  return a;
+}
+
 // The bounds on the error and on the contraction are those of routes/cholesky.hpp.
 template <class E>
 void small_cholesky(const Group<E>& group, Scratch scratch) {
@@ -104,20 +123,19 @@ void small_cholesky(const Group<E>& group, Scratch scratch) {
   const Batch& batch = group.batch();
   const Index n = batch.n;
   const Lanes<E> g = flush_tiny_entries(load_matrix(group, scratch));
-  const Lanes<E> a = scratch.take<E>(n, n);
+  const Lanes<E> a = gram(g, scratch);
   const Lanes<V> squares = scratch.take<V>(n);
-  multiply<Conjugate::first, Shape::lower>(a, g.t(), g);
   for (Index j = 0; j < n; ++j) squares[j] = real(a(j, j));
-  const SmallCholesky<E> gram(a, scratch);
+  const SmallCholesky<E> f(a, scratch);
 
   V top{}, trace{}, inverse_top{}, inverse_trace{}, scaled_squares{}, scaled_trace{};
   for (Index j = 0; j < n; ++j) {
-    const V inverse = real(gram.w(j, j));
+    const V inverse = real(f.w(j, j));
     top = max(squares[j], top);
     trace += squares[j];
     inverse_top = max(inverse, inverse_top);
     inverse_trace += inverse;
-    scaled_squares += sum_of_squares(gram.w.col(j)) * squares[j];
+    scaled_squares += sum_of_squares(f.w.col(j)) * squares[j];
     scaled_trace += inverse * squares[j];
   }
   const double c_eps = bounds::sum_error(batch.m) * bounds::eps;
@@ -127,13 +145,16 @@ void small_cholesky(const Group<E>& group, Scratch scratch) {
   const Mask<V> accurate = batch.accuracy == Accuracy::inverse
                                ? error <= tolerance(batch, least_cond)
                                : error * contraction <= bounds::probe_margin * bounds::double_floor;
-  const Mask<V> accepted = accurate && is_in_range(sqrt(top)) &&
-                           clears_cutoff(group.rtol(), splat<V>(batch.atol), sqrt(trace),
-                                         sqrt(inverse_trace * (1.0 + contraction)));
-  answer(group, SmallNormalEquations<E>{g, gram, accepted && error > batch.floor},
-         {accepted, splat<V>(static_cast<double>(n)),
-          sqrt(least_cond * sqrt(trace * inverse_trace)), Route::small_cholesky},
-         scratch);
+  const V inverse_norm = sqrt(inverse_trace * (1.0 + contraction));
+  const V norm = sqrt(trace);
+  const Mask<V> clear =
+      is_in_range(norm) && clears_cutoff(group.rtol(), splat<V>(batch.atol), norm, inverse_norm);
+  const V cond = sqrt(least_cond * norm * inverse_norm);
+  const V rank = splat<V>(static_cast<double>(n));
+  const Mask<V> resolved = clear && !accurate && contraction <= bounds::max_contraction;
+  if (any(resolved)) group.report(resolved, rank, cond, Route::none);  // for the second pass
+  answer(group, SmallNormalEquations<E>{g, f, clear && accurate && error > batch.floor},
+         {clear && accurate, rank, cond, Route::small_cholesky}, scratch);
 }
 
 // For a positive definite G. The errors of its inverse are eps cond times the factor's growth.
@@ -152,17 +173,12 @@ void small_hermitian_cholesky(const Group<E>& group, Scratch scratch) {
     lower = sqrt(lower);
     upper = sqrt(upper);
   };
-  V norm_lower{}, norm{}, inverse_lower{}, inverse_norm{}, growth{};
+  V norm_lower{}, norm{}, inverse_lower{}, inverse_norm{};
   norms(a, norm_lower, norm);
   const SmallCholesky<E> f(a, scratch);
   norms(f.w, inverse_lower, inverse_norm);
-  for (Index j = 0; j < n; ++j) {
-    V column{};
-    for (Index i = j; i < n; ++i) column += abs2(a(i, j));
-    growth += column * sum_of_squares(f.y.t().col(j));
-  }
   const V least_cond = norm_lower * inverse_lower;
-  const V error = sqrt(growth) * norm * inverse_norm *
+  const V error = sqrt(f.growth_squares()) * norm * inverse_norm *
                   (bounds::sum_error(n) * bounds::eps / static_cast<double>(n));
   const Mask<V> accepted = is_in_range(norm) && error <= tolerance(batch, least_cond) &&
                            clears_cutoff(group.rtol(), splat<V>(batch.atol), norm, inverse_norm);

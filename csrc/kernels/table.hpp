@@ -47,7 +47,7 @@ constexpr std::ptrdiff_t rhs_group = 4;
 
 [[maybe_unused]] static constexpr std::ptrdiff_t scratch_bytes(std::ptrdiff_t m, std::ptrdiff_t n) {
   constexpr std::ptrdiff_t widest_entry = 128;
-  return widest_entry * (3 * m * n + 3 * n * n + (3 * rhs_group + 2) * (m + n));
+  return widest_entry * (3 * m * n + 6 * n * n + (3 * rhs_group + 4) * (m + n));
 }
 
 // One row- or column-major matrix. Here too, strides count real numbers.

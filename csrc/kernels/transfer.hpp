@@ -52,6 +52,9 @@ class Group {
     for (Index i = 0; i < width<V>; ++i) members_[i] = members[min(i, count - 1)];
   }
 
+  // The same problems in a copy of their batch.
+  Group(const Batch& batch, const Group& other) : Group(batch, other.members_, width<V>) {}
+
   const Batch& batch() const { return batch_; }
 
   // Room for a matrix of `source`, in the same order of entries.
@@ -75,6 +78,13 @@ class Group {
     for (Index i = 0; i < width<V>; ++i) {
       set_lane(result, i, batch_.rtol[members_[i] * batch_.rtol_stride]);
     }
+    return result;
+  }
+
+  // As an earlier attempt has reported it.
+  V cond() const {
+    V result{};
+    for (Index i = 0; i < width<V>; ++i) set_lane(result, i, batch_.outcomes[members_[i]].cond);
     return result;
   }
 

@@ -23,18 +23,6 @@ void lauum(Matrix<T> l) {
   checked_call<T>(Routine::lauum, 'L', l.rows(), l.data(), leading(l));
 }
 
-// Replaces a by its LU factors; step i swaps the rows i and swaps[i]. False if a pivot is zero.
-template <class T>
-[[nodiscard]] bool getrf(Matrix<T> a, Span<Index> swaps, Arena& arena) {
-  const Arena::Frame frame(arena);
-  const auto pivots = arena.vector<std::int64_t>(a.rows());
-  if (!try_call<T>(Routine::getrf, a.rows(), a.cols(), a.data(), leading(a), pivots.begin())) {
-    return false;
-  }
-  for (Index i = 0; i < a.rows(); ++i) swaps[i] = read_integer(pivots.begin(), i) - 1;
-  return true;
-}
-
 // Replaces a by R and the reflectors of its QR factorization, in blocks of t.rows().
 template <class T>
 void geqrt(Matrix<T> a, Matrix<T> t, Arena& arena) {

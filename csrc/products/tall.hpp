@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/bounds.hpp"
-#include "products/multiply.hpp"
 #include "products/panels.hpp"
+#include "products/three_products.hpp"
 
 namespace geninv::detail {
 
@@ -48,11 +48,15 @@ void sum_over_rows(Matrix<W> out, const Panels<T>& g, const Longest& longest, Ar
 template <class T>
 void gram(Matrix<T> a, const Panels<T>& g, Arena& arena) {
   if (g.rows() == 0) return fill(a, 0);
-  const auto longest = [](In<T> panel) {
+  const bool by_three = g.rows() >= bounds::three_products_sum &&
+                        suits_three_products<T>(g.cols(), g.cols(), g.rows());
+  const auto longest = [=](In<T> panel) {
+    if (by_three) return bounds::three_products_sum;
     return panel.cols() <= tuning::gemm_order ? cached_rows(panel) : bounds::longest_sum;
   };
   sum_over_rows(a, g, longest, arena, [&](Matrix<T> out, In<T> block, Index /*start*/) {
-    multiply_hermitian(out, adj(block), arena);
+    by_three ? multiply_by_three(out, adj(block), block, true, arena)
+             : multiply_hermitian(out, adj(block), arena);
     // The blocks' sums are added as whole matrices, which must hold no uninitialised entry.
     for (Index j = 1; j < out.cols() && block.rows() < g.rows(); ++j) fill(out.col(j).top(j), 0);
   });
@@ -78,14 +82,22 @@ void multiply(Matrix<T> x, const Panels<T>& g, const Factor<T>& f, Arena& arena)
   });
 }
 
-// x = f g', for a small f.
+// x = f g', for a small f. This ends the Cholesky route, whose bound has the same room for three
+// real products here as in the Gram matrix.
 template <class T>
 void multiply_by_adjoint(Matrix<T> x, const Factor<T>& f, const Panels<T>& g, Arena& arena) {
   const bool is_tiny = f.rows() * f.cols() <= tuning::gemm_order * tuning::gemm_order;
+  const bool by_three = g.rows() >= bounds::three_products_sum &&
+                        suits_three_products<T>(f.rows(), g.rows(), f.cols());
   g.for_each(arena, [&](In<T> panel, Index first) {
-    const Index height = is_tiny ? cached_rows(panel) : panel.rows();
+    const Index height = by_three  ? bounds::three_products_sum
+                         : is_tiny ? cached_rows(panel)
+                                   : panel.rows();
     for_each_panel(panel.rows(), height, [&](Index start, Index count) {
-      multiply(x.col_range(first + start, count), f, adj(panel.row_range(start, count)), arena);
+      const Matrix<T> part = x.col_range(first + start, count);
+      const Operand<T> rows = adj(panel.row_range(start, count));
+      by_three&& count > 1 ? multiply_by_three(part, f, rows, false, arena)
+                           : multiply(part, f, rows, arena);
     });
   });
 }

@@ -44,7 +44,7 @@ Matrix<T> invert_gram(Matrix<T> l, Arena& arena) {
     return a;
   }
   Lu<T> lu(a, arena);
-  if (lu.is_singular()) {
+  if (count_above(lu.pivots(arena), 0) < a.rows()) {
     throw FactorizationError("the paper's method met a singular L'L; use the default method");
   }
   return lu.invert(arena);

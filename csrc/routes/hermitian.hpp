@@ -2,9 +2,8 @@
 #pragma once
 
 #include "checks/numerical_rank.hpp"
-#include "checks/probes.hpp"
 #include "factorizations/hermitian.hpp"
-#include "routes/problem.hpp"
+#include "routes/square.hpp"
 
 namespace geninv::detail {
 
@@ -38,20 +37,9 @@ Attempt<T> hermitian_cholesky_route(const Problem<T>& p, const Cholesky<T>& c, A
   const Trapezoid<T>* const l = Trapezoid<T>::make(c, leading_inverse(c.l, arena), 2, arena);
   if (l == nullptr) return nullptr;
   auto* const factorization = arena.make<HermitianCholesky<T>>(g, *l, arena);
-  const Matrix<T> w = factorization->inverse();
-
-  const Span<double> squares = col_squares(g, arena);
-  Extremes e{bracket_norm(g, squares, arena), bracket_norm(w, arena)};
-  if (!clears_cutoff(e, g, w, p.cutoff.above_noise(), arena)) return nullptr;
-  const Cutoff cutoff = p.remainder_cutoff(e.matrix.lower);
-  const Probes<T> probes(w, l->range(), c.rank(), roots(squares), cutoff, arena);
-  const auto images = product<T>(w, product<T>(g, probes.vectors(), arena), arena);
-  if (!probes.confirm(images, p.tolerance(e.cond()))) return nullptr;
-  if (c.rank() < c.size() && !is_negligible(p.g, p.g, probes.refined_null_vectors(images),
-                                            e.matrix.lower, c.rank(), cutoff, arena)) {
-    return nullptr;
-  }
-  return accept<T>(factorization, {c.rank(), e.cond(), Route::hermitian_cholesky});
+  InverseCheck<T> check(p, g, arena);
+  if (!check.from_left(factorization->inverse(), l->range(), c.rank())) return nullptr;
+  return accept<T>(factorization, {c.rank(), check.cond(), Route::hermitian_cholesky});
 }
 
 // Declines if it might keep noise as rank, which the Cholesky passes never do.

@@ -1,33 +1,11 @@
-// LU for a nonsingular square matrix, which squares nothing. Pivot growth can spoil it, and an
-// inverse that is good from the left need not be so from the right, so all three are measured.
+// LU for a square matrix, which squares nothing. Pivot growth can spoil it, and an inverse that is
+// good from the left need not be so from the right, so all three are measured.
 #pragma once
 
-#include "checks/probes.hpp"
-#include "factorizations/lu.hpp"
-#include "routes/problem.hpp"
+#include "factorizations/deflation.hpp"
+#include "routes/square.hpp"
 
 namespace geninv::detail {
-
-// Whether x g is the identity to within the tolerance.
-template <class T>
-bool is_left_inverse(Matrix<T> x, In<T> g, double tolerance, Arena& arena) {
-  const Arena::Frame frame(arena);
-  const Probes<T> probes(x, {}, x.rows(), {}, {}, arena);
-  return probes.confirm(product<T>(x, product<T>(g, probes.vectors(), arena), arena), tolerance);
-}
-
-// A tiny pivot is the early sign of a singular matrix, and saves two thirds of the work. A U much
-// larger than G is pivot growth, beyond what a step of refinement makes up for.
-template <class T>
-bool has_sound_pivots(In<T> factors, Norm norm, const Cutoff& cutoff) {
-  const double least = cutoff.above_noise().at(norm.lower);
-  double squares = 0;
-  for (Index j = 0; j < factors.cols(); ++j) {
-    if (!(magnitude(factors(j, j)) > least)) return false;
-    squares += sum_of_squares(factors.entries(j).first(j + 1));
-  }
-  return squares <= square(bounds::max_growth * norm.upper) * static_cast<double>(factors.cols());
-}
 
 // x = (x + x') / 2.
 template <class T>
@@ -41,22 +19,84 @@ void make_hermitian(Matrix<T> x) {
 }
 
 template <class T>
-Attempt<T> lu_route(const Problem<T>& p, Arena& arena) {
-  const Matrix<const T> g = p.g.whole(arena);
-  auto* const lu = arena.make<Lu<T>>(g, arena);
-  const Norm norm = bracket_norm(g, arena);
-  if (lu->is_singular() || !has_sound_pivots<T>(lu->factors(), norm, p.cutoff)) return nullptr;
+class LuRoute {
+ public:
+  LuRoute(const Problem<T>& p, Arena& arena)
+      : p_(p), arena_(arena), g_(p.g.whole(arena)), check_(p, g_, arena), norm_(check_.norm()) {}
 
-  const Matrix<T> x = lu->invert(arena);
-  if (p.hermitian) make_hermitian(x);
-  Extremes e{norm, bracket_norm(x, arena)};
-  if (!clears_cutoff(e, g, x, p.cutoff.above_noise(), arena)) return nullptr;
-  const double tolerance = p.tolerance(e.cond());
-  if (!is_left_inverse(x, g, tolerance, arena) ||
-      !(p.hermitian || is_left_inverse(x.t(), g.t(), tolerance, arena))) {
-    return nullptr;
+  Attempt<T> run() {
+    Lu<T>& lu = *arena_.make<Lu<T>>(g_, arena_);
+    if (!has_small_pivot_growth(lu)) return nullptr;
+    const Span<const double> pivots = lu.pivots(arena_);
+    if (is_singular(lu, pivots)) return deflate(lu, pivots);
+    return checked(&lu, lu.invert(arena_), {}, {});
   }
-  return accept<T>(lu, {g.cols(), e.cond(), Route::lu});
+
+ private:
+  // A U much larger than G is beyond what a step of refinement makes up for.
+  bool has_small_pivot_growth(const Lu<T>& lu) const {
+    double squares = 0;
+    for (Index j = 0; j < g_.cols(); ++j)
+      squares += sum_of_squares(lu.factors().entries(j).first(j + 1));
+    return squares <= square(bounds::max_growth * norm_.upper) * static_cast<double>(g_.cols());
+  }
+
+  // Finding that out before the inverse saves two thirds of the work. Small pivots are the sign,
+  // and one step of inverse iteration tells how small a singular value is behind them.
+  bool is_singular(const Lu<T>& lu, Span<const double> pivots) const {
+    const double least = p_.cutoff.above_noise().at(norm_.lower);
+    if (count_above(pivots, least) < pivots.size()) return true;
+    if (count_above(pivots, tuning::null_pivot * norm_.lower) == pivots.size()) return false;
+    const Arena::Frame frame(arena_);
+    const auto z = random_matrix<T>(g_.rows(), 1, arena_);
+    const auto image = arena_.matrix<T>(g_.rows(), 1);
+    lu.substitute(image, z, false, arena_);
+    lu.substitute(z, image, true, arena_);
+    return !(least * frobenius(z) < frobenius(image));
+  }
+
+  // Takes each small pivot for a null vector, if they are few and well apart from the others.
+  Attempt<T> deflate(Lu<T>& lu, Span<const double> pivots) {
+    const Index n = g_.rows();
+    const double level = tuning::null_pivot * norm_.lower;
+    const Index rank = count_above(pivots, level);
+    if (rank == n || tuning::deflated_nullity * (n - rank) > n ||
+        count_above(pivots, square(bounds::gap) * level) < rank) {
+      return nullptr;
+    }
+    const auto right = arena_.matrix<T>(n, n - rank);
+    const auto left = arena_.matrix<T>(n, n - rank);
+    lu.find_null_spaces(right, left, order_by_magnitude(pivots, arena_).from(rank), norm_.lower,
+                        arena_);
+    if (!orthonormalize(right, 1, arena_) || !orthonormalize(left, 1, arena_)) return nullptr;
+    const auto sample = product<T>(right, random_matrix<T>(n - rank, 1, arena_), arena_);
+    if (!(frobenius(product<T>(g_, sample, arena_)) <= level * frobenius(sample))) return nullptr;
+
+    Lu<T>& b = *Deflation<T>::factor_neighbour(g_, right, left, norm_.lower, arena_);
+    if (!has_small_pivot_growth(b) || is_singular(b, b.pivots(arena_))) return nullptr;
+    Deflation<T>* const f = Deflation<T>::make(g_, b, right, left, arena_);
+    return f == nullptr ? nullptr : checked(f, f->inverse(), f->row_space, f->range);
+  }
+
+  Attempt<T> checked(Factorization<T>* f, Matrix<T> x, const Projector<T>& row_space,
+                     const Projector<T>& range) {
+    if (p_.hermitian) make_hermitian(x);
+    const Index rank = g_.cols() - range.basis.cols();
+    const bool passes =
+        check_.from_left(x, row_space, rank) && (p_.hermitian || check_.from_right(x, range, rank));
+    return passes ? accept<T>(f, {rank, check_.cond(), Route::lu}) : nullptr;
+  }
+
+  const Problem<T>& p_;
+  Arena& arena_;
+  Matrix<const T> g_;
+  InverseCheck<T> check_;
+  Norm norm_;
+};
+
+template <class T>
+Attempt<T> lu_route(const Problem<T>& p, Arena& arena) {
+  return LuRoute<T>(p, arena).run();
 }
 
 }  // namespace geninv::detail

@@ -21,7 +21,7 @@ class SecondPassRoute {
   Attempt<T> run() {
     for (int count = 1; count < bounds::max_passes; ++count) {
       const Index rank = qr_.rank();
-      const auto a = gram(qr_.q(), arena_);
+      const auto a = qr_.next_gram(arena_);
       const bool is_orthonormal = distance_from_identity(a) <= bounds::near_orthonormal;
       const auto [floors, sees_all] = pivot_floors(a);
       const Cholesky<T> c = cholesky(a, floors, {rank}, arena_);
