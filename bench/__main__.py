@@ -5,7 +5,20 @@ import json
 
 from tqdm import tqdm
 
-from bench import cases, cpp, large, libraries, peers, plots, report, small, survey, table1
+from bench import (
+    cases,
+    cpp,
+    large,
+    libraries,
+    peak,
+    peers,
+    plots,
+    report,
+    small,
+    survey,
+    table1,
+    thresholds,
+)
 from bench.timing import Suite
 
 SUITES: dict[str, Suite] = {
@@ -13,18 +26,19 @@ SUITES: dict[str, Suite] = {
     "survey": survey.survey,
     "worst": cases.worst,
     "solve": cases.solve,
-    "limit": cases.limit,
+    "mkl": peak.against_mkl,
+    "peak": peak.peak,
     "accuracy": cases.accuracy,
     "memory": large.memory,
     "sweep": small.sweep,
     "stacks": small.stacks,
-    "crossovers": small.crossovers,
     "table1": table1.table,
     "peers": peers.peers,
     "cpp": cpp.peers,
     "singularity": cpp.singularity,
     "dask": large.dask,
     "patch": libraries.patched,
+    "thresholds": thresholds.thresholds,
 }
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import geninv
 import numpy as np
 
+from bench import mkl
 from bench.inputs import (
     Array,
     covariance,
@@ -25,42 +26,55 @@ from bench.timing import Row, race
 from tests import matrices
 
 
-def _pinv(name: str, a: Array, **options: Any) -> Row:
+def _pinv(name: str, a: Array, with_mkl: bool = False, **options: Any) -> Row:
     """The difference is from NumPy at the rank that geninv found, as NumPy may keep noise."""
     x, info = geninv.pinv(a, return_info=True, **options)
     s = np.linalg.svd(a, compute_uv=False)
     least = np.take_along_axis(s, np.asarray(info.rank - 1)[..., None], -1)[..., 0]
     expected = np.linalg.pinv(a, 0.999 * least / s[..., 0], "hermitian" in options)
-    ours, numpys = race(partial(geninv.pinv, a, **options), partial(np.linalg.pinv, a, **options))
+    calls = [partial(geninv.pinv, a, **options), partial(np.linalg.pinv, a, **options)]
+    is_general = a.ndim == 2 and a.dtype == np.float64 and "hermitian" not in options
+    if with_mkl and is_general and a.size > 1000 and mkl.is_installed():  # ctypes is slow to call
+        calls.append(partial(mkl.pinv, a, **options))
+    ours, numpys, *mkls = race(*calls)
     return {
         "case": name,
         "NumPy ms": numpys,
         "geninv ms": ours,
         "speed-up": numpys / ours,
+        **({"over MKL": mkls[0] / ours if mkls else ""} if with_mkl else {}),
         "difference": difference(x, expected),
         "route": str(collections.Counter(np.ravel(info.route)).most_common(1)[0][0]),
     }
 
 
 def typical() -> Iterator[Row]:
-    for n in (32, 256, 1024):
-        yield _pinv(f"paper's {2 * n} x {n}, rank {7 * n // 8}", paper(n))
+    row = partial(_pinv, with_mkl=True)
+    for n in (32, 256, 512, 1024):
+        yield row(f"paper's {2 * n} x {n}, rank {7 * n // 8}", paper(n))
     for m, n in ((20_000, 200), (200, 20_000), (100_000, 20), (1000, 1000)):
-        yield _pinv(f"{m:,} x {n:,}", normal(m, n))
-    yield _pinv("float32 2,000 x 500", normal(2000, 500).astype(np.float32))
-    yield _pinv("complex 1,000 x 300", normal(1000, 300) + 1j * normal(1000, 300))
-    yield _pinv("2,000 x 1,000, rank 50", normal(2000, 50) @ normal(50, 1000))
-    yield _pinv("covariance 1,000, hermitian", covariance(1000, 2000), hermitian=True)
-    yield _pinv("Laplacian 1,000, hermitian", laplacian(1000), hermitian=True)
-    yield _pinv("one 6 x 7", normal(6, 7))
-    for count, m, n in ((20_000, 3, 3), (20_000, 6, 7), (10_000, 65, 7)):
-        yield _pinv(f"{count:,} of {m} x {n}", normal(count, m, n))
-    yield _pinv("20,000 of 6 x 7, rank 5", normal(20_000, 6, 5) @ normal(20_000, 5, 7))
-    yield _pinv("10,000 covariances 15, hermitian", covariance(10_000, 15, 40), hermitian=True)
+        yield row(f"{m:,} x {n:,}", normal(m, n))
+    yield row("1,000 x 1,000, rank 900", normal(1000, 900) @ normal(900, 1000))
+    yield row("float32 2,000 x 500", normal(2000, 500).astype(np.float32))
+    yield row("complex 1,000 x 300", normal(1000, 300) + 1j * normal(1000, 300))
+    yield row("2,000 x 1,000, rank 50", normal(2000, 50) @ normal(50, 1000))
+    yield row("covariance 1,000, hermitian", covariance(1000, 2000), hermitian=True)
+    yield row("Laplacian 1,000, hermitian", laplacian(1000), hermitian=True)
+    yield row("one 6 x 7", normal(6, 7))
+    for count, m, n in (
+        (20_000, 3, 3),
+        (20_000, 6, 7),
+        (10_000, 65, 7),
+        (2000, 24, 24),
+        (2000, 300, 10),
+    ):
+        yield row(f"{count:,} of {m} x {n}", normal(count, m, n))
+    yield row("20,000 of 6 x 7, rank 5", normal(20_000, 6, 5) @ normal(20_000, 5, 7))
+    yield row("10,000 covariances 15, hermitian", covariance(10_000, 15, 40), hermitian=True)
     for digits in (6, 12):
-        yield _pinv(f"2,000 x 500, cond 1e{digits}", graded(2000, 500, 10.0**digits))
-    yield _pinv("RBF 2,000 x 500, rcond 1e-8", rbf(2000, 500, 0.2), rcond=1e-8)
-    yield _pinv("2,000 x 500, cut mid-spectrum", graded(2000, 500, 1e6), rcond=1e-5)
+        yield row(f"2,000 x 500, cond 1e{digits}", graded(2000, 500, 10.0**digits))
+    yield row("RBF 2,000 x 500, rcond 1e-8", rbf(2000, 500, 0.2), rcond=1e-8)
+    yield row("2,000 x 500, cut mid-spectrum", graded(2000, 500, 1e6), rcond=1e-5)
 
 
 def _lstsq(name: str, a: Array, rcond: float | None = None) -> Row:
@@ -139,25 +153,6 @@ def solve() -> Iterator[Row]:
     yield _solve("paper's 2048 x 1024, 10 outputs", paper(1024), 10)
     yield _solve("2,000 x 500, cond 1e5", graded(2000, 500, 1e5))
     yield _solve("20,000 of 6 x 7, the others in a loop", normal(20_000, 6, 7))
-
-
-def limit() -> Iterator[Row]:
-    """The time of G'G and W G' alone, in NumPy's BLAS and into arrays that exist."""
-    for n in (256, 512, 1024):
-        g, w, x = paper(n), np.empty((n, n)), np.empty((n, 2 * n))
-
-        def products(g: Array = g, w: Array = w, x: Array = x) -> None:
-            np.matmul(np.matmul(g.T, g, out=w), g.T, out=x)
-
-        numpys, least, ours = race(partial(np.linalg.pinv, g), products, partial(geninv.pinv, g))
-        yield {
-            "n": n,
-            "two products ms": least,
-            "geninv ms": ours,
-            "their speed-up": numpys / least,
-            "our speed-up": numpys / ours,
-            "share of the limit %": 100 * least / ours,
-        }
 
 
 def accuracy() -> Iterator[Row]:

@@ -27,7 +27,7 @@ def _cell(column: str, value: object) -> str:
         return str(value)
     if column.endswith(("error", "difference", "cond")):
         return f"{value:.0e}"
-    if column.endswith(("speed-up", "gain", "worst", "quartile", "median", "best")):
+    if column.endswith(("speed-up", "gain", "MKL", "worst", "quartile", "median", "best")):
         return f"{value:.{0 if value >= 20 else 1 if value >= 2 else 2}f}x"
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 

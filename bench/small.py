@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import geninv
 import numpy as np
@@ -48,28 +47,3 @@ def stacks() -> Iterator[Row]:
     for shape in ((3, 3), (6, 7), (16, 8)):
         for isa in sets[sets.index(_core.isa) :]:
             yield in_new_process(_stack, *shape, GENINV_MAX_ISA=isa)
-
-
-def crossovers() -> Iterator[Row]:
-    """The lane kernels against the general routes, each forced. See csrc/base/tuning.hpp."""
-    small = sum(1 << i for i, name in enumerate(_core.route_names) if name.startswith("small"))
-    _core.methods.update(kernels=small, general=_core.methods["auto"] & ~small)
-    methods: list[Any] = ["kernels", "general"]
-    for m, n in (
-        (8, 8),
-        (20, 10),
-        (65, 7),
-        (16, 16),
-        (32, 16),
-        (300, 8),
-        (32, 32),
-        (64, 32),
-        (40, 40),
-    ):
-        row: Row = {"shape": f"{m} x {n}", "m n^2": m * n * n}
-        for kind, a in (("single", normal(m, n)), ("stacked", normal(256, m, n))):
-            kernels, general = race(
-                *(partial(geninv.pinv, a, method=k) for k in methods), budget=0.5
-            )
-            row[f"{kind}: kernels' gain"] = general / kernels
-        yield row

@@ -44,6 +44,11 @@ def test_accuracy_with_the_kernels_of_other_cpus(tests, python):
     assert " passed" in python("-m", "pytest", "-q", "-k", "not 100_000", *paths, **variables)
 
 
+def test_large_products_on_a_threaded_blas(python):
+    tests = TESTS / "test_routes.py", TESTS / "test_subnormals.py"
+    assert " passed" in python("-m", "pytest", "-q", *tests, OPENBLAS_NUM_THREADS="2")
+
+
 def test_scipys_is_the_fallback(python):
     assert "BLAS: scipy" in python("-c", HIDE_NUMPYS + SHOW, GENINV_BLAS="")
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import geninv
 import numpy as np
 import pytest
-from contract import Reference, assert_pinv
+from contract import Reference, assert_contract, assert_pinv
 from geninv import _core
-from matrices import from_spectrum, gaussian
+from matrices import Case, from_spectrum, gaussian
 
 INSTRUCTION_SETS = ["baseline", "avx2", "avx512"]
 
@@ -32,6 +32,44 @@ def test_every_edge_of_the_product_kernels_tiles(order, rng, forced):
         )
         assert info.route == "cholesky"
         assert_pinv(a, x, rank)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64, np.complex128])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_the_product_kernel_in_the_other_types(order, dtype, rng, forced):
+    for n in [*range(1, 36), 47, 49, 130, 259]:
+        a = gaussian(rng, 3 * n + rng.integers(20), n, is_complex=dtype != np.float32)
+        a = np.asarray(a if n % 3 else a.T, dtype, order)
+        assert assert_contract(Case(a, n), rng, forced("cholesky")) == "cholesky"
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_complex_product_by_three_real_ones(order, dtype, rng):
+    """In mixed units, with an offset, and with imaginary parts far smaller than the real ones."""
+    a = (1 + gaussian(rng, 2001, 230) + 1e-9j * gaussian(rng, 2001, 230)) * 3 ** rng.random(230)
+    for phase in (1, np.exp(0.8j * np.arange(230))):
+        assert assert_contract(Case(np.asarray(a * phase, dtype, order), 230), rng) == "cholesky"
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_the_orders_that_have_code_of_their_own(order, rng):
+    spectra = [np.geomspace(1, 10 ** -rng.uniform(0, 5), order - i % 2) for i in range(100)]
+    a = np.stack([from_spectrum(rng, order, order, s) for s in spectra])
+    for stack in (a, a[::-3], a.swapaxes(1, 2)):
+        x, info = geninv.pinv(stack, return_info=True)
+        for matrix, inverse, rank in zip(stack, x, info.rank, strict=True):
+            assert rank == np.linalg.matrix_rank(matrix, 1e-10)
+            assert_pinv(matrix, inverse, rank)
+
+
+@pytest.mark.parametrize("shape", [(5, 5), (6, 7), (24, 24), (300, 10), (2000, 4)])
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_the_second_pass_in_the_lanes(shape, is_complex, rng):
+    for cond in np.geomspace(1e2, 1e8, 13):
+        a = from_spectrum(rng, *shape, np.geomspace(1, 1 / cond, min(shape)), is_complex)
+        for case in (Case(a, min(shape)), Case(a * 30 ** rng.random(shape[1]), min(shape))):
+            assert assert_contract(case, rng, copies=5).startswith("small")
 
 
 @pytest.mark.parametrize("is_complex", [False, True])

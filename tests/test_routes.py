@@ -3,13 +3,18 @@
 import geninv
 import numpy as np
 import pytest
-from contract import assert_contract
+from contract import assert_contract, assert_solution
 from matrices import Case, from_spectrum, gaussian, paper
 
 
 def covariance(rng, n, samples):
     z = gaussian(rng, n, samples)
     return z @ z.T
+
+
+def generator(rng, n):
+    rates = rng.random((n, n)) * (rng.random((n, n)) < 0.2)
+    return rates - np.diag(rates.sum(1))
 
 
 def graded(rng, cond):
@@ -25,6 +30,8 @@ EXPECTED = {
     "low rank": ("cholesky", lambda r: Case(gaussian(r, 500, 9) @ gaussian(r, 9, 200), 9)),
     "large": ("cholesky", lambda r: Case(gaussian(r, 1000, 420), 420)),
     "square": ("lu", lambda r: Case(gaussian(r, 200, 200), 200)),
+    "singular": ("lu", lambda r: Case(gaussian(r, 200, 180) @ gaussian(r, 180, 200), 180)),
+    "Markov generator": ("lu", lambda r: Case(generator(r, 150), 149)),
     "covariance": ("hermitian_cholesky", lambda r: Case(covariance(r, 150, 300), 150, HERMITIAN)),
     "few samples": ("hermitian_cholesky", lambda r: Case(covariance(r, 150, 40), 40, HERMITIAN)),
     "indefinite": ("lu", lambda r: Case(covariance(r, 90, 9) - np.eye(90), 90, HERMITIAN)),
@@ -38,6 +45,22 @@ EXPECTED = {
 def test_route(name, rng):
     route, make = EXPECTED[name]
     assert assert_contract(make(rng), rng) == route
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("kind", ["generic", "repeated columns", "repeated rows", "zero line"])
+def test_a_square_matrix_of_small_nullity(kind, is_complex, order, rng, forced):
+    routes = set()
+    for cond in np.geomspace(1, 1e10, 11):
+        a = from_spectrum(rng, 60, 60, np.geomspace(1, 1 / cond, 57), is_complex)
+        if kind != "generic":
+            a[:, [3, 20, 41]] = 0 if kind == "zero line" else a[:, [2, 7, 7]]
+        a = np.asarray(a.T if kind == "repeated rows" else a, order=order)
+        routes.add(str(assert_contract(Case(a, 57), rng)))
+        b = gaussian(rng, 60, 60)  # as many vectors as make the inverse pay
+        assert_solution(a, b, geninv.solve(a, b, method=forced("lu")), 57)
+    assert "lu" in routes or kind != "generic"
 
 
 @pytest.mark.parametrize("cond", [3, 1e2, 1e5, 1e10])

@@ -82,6 +82,8 @@ void Arena::release_if_over(std::size_t bytes) {
 
 ThreadArena::ThreadArena() : arena_(this_threads_arena()) {}
 
-ThreadArena::~ThreadArena() { arena_.release_if_over(tuning::retained_bytes); }
+ThreadArena::~ThreadArena() {
+  arena_.release_if_over(static_cast<std::size_t>(tuning::retained_bytes));
+}
 
 }  // namespace geninv::detail

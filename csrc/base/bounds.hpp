@@ -74,8 +74,9 @@ constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as ma
 
 constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split their sums only in four
 
-// Our product adds up its sums in pieces of 320 terms or fewer. From this many terms on, its error
-// is under a third of the bound below, which leaves room for three real products in a complex one.
+// Our product adds up its sums in pieces of tuning::product_depth terms. From this many terms on,
+// its error is under a third of the bound below, which leaves room for three real products in a
+// complex one.
 constexpr std::ptrdiff_t three_products_sum = 1000;
 
 // The relative error of a sum, in units of eps. Random terms give about 1. Equal terms are the bad
@@ -138,6 +139,9 @@ constexpr int max_refinements = 12;
   return static_cast<double>(16 + terms) * eps * eps;
 }
 constexpr int max_sweeps = 20;
+
+// The QR iteration needs about two sweeps for each singular value, and gives up after this many.
+constexpr std::ptrdiff_t qr_sweeps = 8;
 
 // Range.
 

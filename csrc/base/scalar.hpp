@@ -84,8 +84,16 @@ T shift(T x, int exponent) {
   }
 }
 
-}  // namespace geninv::detail
+// The build compiles the drivers once for real and once for complex entries, so that two cores can
+// share the work. These are the types of the half in hand.
+namespace half {
+#ifdef GENINV_COMPLEX
+using Single = std::complex<float>;
+using Double = std::complex<double>;
+#else
+using Single = float;
+using Double = double;
+#endif
+}  // namespace half
 
-// Applies a macro to each scalar type, for explicit instantiation.
-#define GENINV_FOR_EACH_SCALAR(apply) \
-  apply(float) apply(double) apply(std::complex<float>) apply(std::complex<double>)
+}  // namespace geninv::detail

@@ -154,7 +154,10 @@ Info full_rank_cholesky(Input<T> a, MatrixView<T> l, const Options& options, Wor
 #define GENINV_INSTANTIATE(T)                \
   GENINV_INSTANTIATE_WITH(T, const Options&) \
   GENINV_INSTANTIATE_WITH(T, const Options&, Workspace&)
-GENINV_FOR_EACH_SCALAR(GENINV_INSTANTIATE)
+GENINV_INSTANTIATE(float)
+GENINV_INSTANTIATE(double)
+GENINV_INSTANTIATE(std::complex<float>)
+GENINV_INSTANTIATE(std::complex<double>)
 #undef GENINV_INSTANTIATE
 
 }  // namespace geninv

@@ -1,5 +1,4 @@
-// Shares out a batch between the vector kernels and the other routes. The build compiles this once
-// for real and once for complex entries, as GENINV_COMPLEX says, so that two cores can share it.
+// Shares out a batch between the vector kernels and the other routes.
 #include "drivers/answer.hpp"
 
 namespace geninv::detail {
@@ -55,12 +54,7 @@ void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, A
   }
 }
 
-#if GENINV_COMPLEX
-template void run_batch(const Request<std::complex<float>>&, Index, Span<Outcome>, Arena&);
-template void run_batch(const Request<std::complex<double>>&, Index, Span<Outcome>, Arena&);
-#else
-template void run_batch(const Request<float>&, Index, Span<Outcome>, Arena&);
-template void run_batch(const Request<double>&, Index, Span<Outcome>, Arena&);
-#endif
+template void run_batch(const Request<half::Single>&, Index, Span<Outcome>, Arena&);
+template void run_batch(const Request<half::Double>&, Index, Span<Outcome>, Arena&);
 
 }  // namespace geninv::detail

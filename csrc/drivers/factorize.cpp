@@ -92,9 +92,9 @@ Info factorize(In<T> a, Matrix<T> l, std::optional<double> rtol, bool pivot, Are
   return {factor.cols(), cond, "cholesky"};
 }
 
-#define GENINV_INSTANTIATE(T) \
-  template Info factorize(In<T>, Matrix<T>, std::optional<double>, bool, Arena&);
-GENINV_FOR_EACH_SCALAR(GENINV_INSTANTIATE)
-#undef GENINV_INSTANTIATE
+template Info factorize(In<half::Single>, Matrix<half::Single>, std::optional<double>, bool,
+                        Arena&);
+template Info factorize(In<half::Double>, Matrix<half::Double>, std::optional<double>, bool,
+                        Arena&);
 
 }  // namespace geninv::detail

@@ -121,8 +121,12 @@ bool suits_svd_at_once(const Problem<T>& p) {
 
 template <class T>
 bool suits_pivoted_qr(const Problem<T>& p) {
-  return suits_reflector_kernels<T>(p.g.rows(), p.g.cols()) &&
-         tuning::suits_pivoted_qr(p.g.rows(), p.g.cols(), is_complex<T>);
+  const Index m = p.g.rows();
+  const Index n = p.g.cols();
+  // Its noise grows with the rows, and that of the passes does not.
+  return suits_reflector_kernels<T>(m, n) &&
+         (m <= tuning::pivoted_aspect * n ||
+          (m <= 2 * bounds::reflector_rows && m * n <= tuning::pivoted_entries));
 }
 
 // A checked factorization, by the first route that is allowed, suits G and accepts it. Null only if

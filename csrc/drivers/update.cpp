@@ -44,8 +44,6 @@ void update(const Summary<T>& summary, const Rows<T>& given, double forget, Aren
   absorb(summary, rows, tall || is_upper_triangular(a), arena);
 }
 
-using Complex = std::complex<double>;
-template void update(const Summary<double>&, const Rows<double>&, double, Arena&);
-template void update(const Summary<Complex>&, const Rows<Complex>&, double, Arena&);
+template void update(const Summary<half::Double>&, const Rows<half::Double>&, double, Arena&);
 
 }  // namespace geninv::detail

@@ -4,7 +4,6 @@
 #pragma once
 
 #include "base/entrywise.hpp"
-#include "base/tuning.hpp"
 #include "kernels/table.hpp"
 
 namespace geninv::detail {
@@ -22,7 +21,7 @@ class BidiagonalQr {
   BidiagonalQr(Span<double> d, Span<double> e, Arena& arena)
       : d_(d),
         e_(e),
-        log_{arena.vector<kernels::Sweep>(tuning::qr_sweeps * d.size()),
+        log_{arena.vector<kernels::Sweep>(bounds::qr_sweeps * d.size()),
              arena.vector<kernels::Rotation>(room(d.size())),
              arena.vector<kernels::Rotation>(room(d.size()))},
         negligible_(bounds::eps / 8 *
@@ -54,7 +53,7 @@ class BidiagonalQr {
   using Rotation = kernels::Rotation;
 
   // Two sweeps for each value take n^2 steps.
-  static Index room(Index n) { return n * (2 * n + tuning::qr_sweeps); }
+  static Index room(Index n) { return n * (2 * n + bounds::qr_sweeps); }
 
   bool splits_after(Index i) {
     const double size = std::abs(e_[i]);

@@ -35,7 +35,7 @@ class CholeskyFactorizer {
   CholeskyFactorizer(Matrix<T> a, Span<const double> floors, Pivoting pivoting, Arena& arena)
       : a_(a),
         n_(a.rows()),
-        block_(tuning::cholesky_block(n_)),
+        block_(tuning::block_size(n_, tuning::cholesky_scale)),
         in_order_(pivoting.in_order),
         share_(pivoting.share),
         order_(identity_order(n_, arena)),

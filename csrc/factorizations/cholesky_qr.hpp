@@ -116,7 +116,7 @@ class CholeskyQr final : public Basis<T> {
           is_stored() ? stored_.row_range(start, count) : scratch.matrix<T>(count, g_.cols());
       const Arena::Frame frame(scratch);
       const In<T> g = is_stored() && count_ > 1 ? In<T>(q) : g_.read(start, count, scratch);
-      for_each_panel(count, 3 * tuning::gemm_order, [&](Index i, Index height) {
+      for_each_panel(count, tuning::copied_lines, [&](Index i, Index height) {
         for (std::size_t pass = is_stored() ? count_ - 1 : 0; pass < count_; ++pass) {
           const auto rows = q.row_range(i, height);
           apply(passes_[pass], rows, pass == 0 ? g.row_range(i, height) : In<T>(rows), scratch);
@@ -145,7 +145,7 @@ class CholeskyQr final : public Basis<T> {
       std::swap(order_[j], order_[c.swaps[j]]);
     }
     const auto updated = clone(c.l, arena);
-    for_each_panel(c.rank(), 2 * tuning::gemm_order, [&](Index j, Index count) {
+    for_each_panel(c.rank(), tuning::copied_lines, [&](Index j, Index count) {
       const Index below = c.size() - j;
       multiply_triangular(updated.block(j, j, below, count), Side::left,
                           lower(l_.block(j, j, below, below)), arena);

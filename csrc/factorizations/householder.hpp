@@ -73,7 +73,7 @@ class HouseholderQr final : public Basis<T> {
               parts > 1 ? parts : 0,
               {},
               work.left(n),
-              arena.matrix<T>(std::min(n, tuning::reflector_block(n)), n)};
+              arena.matrix<T>(std::min(n, tuning::block_size(n, tuning::reflector_scale)), n)};
     for (Index i = 0; i < node.children; ++i) {
       node.child[i] = factor(work.row_range(i * n, n), g, b, rows.part(i, parts), stored, arena);
     }

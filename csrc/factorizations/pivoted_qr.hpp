@@ -39,7 +39,13 @@ class PivotedQr final : public Basis<T> {
     return reflected.top(count_);
   }
 
+  // Each block of reflectors adds noise to all of x, in proportion to c's largest entries. That
+  // shows in G G+ unless a cut has removed the smallest singular values. One product with Q adds it
+  // once.
   void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    if (count_ == a_.cols() && c.cols() >= count_)
+      return multiply(x, reflectors().multiplied_out(arena), c, arena);
     copy(x.top(count_), c);
     fill(x.rows_from(count_), 0);
     reflectors().apply(x, false, arena);

@@ -12,11 +12,23 @@ struct Reflectors {
   Operand<T> below;  // the other entries, under its diagonal
   Span<const T> scalars;
 
-  // c = Q c or Q' c. A block of reflectors is I - V T V', and T^-1 is the upper triangle of V'V
+  // c = Q c or Q' c.
+  void apply(Matrix<T> c, bool adjoint, Arena& arena) const { apply(c, adjoint, false, arena); }
+
+  // A new matrix with Q's leading columns, one for each reflector.
+  Matrix<T> multiplied_out(Arena& arena) const {
+    const auto q = arena.matrix<T>(below.rows(), below.cols());
+    set_identity(q);
+    apply(q, false, true, arena);
+    return q;
+  }
+
+ private:
+  // A block of reflectors is I - V T V', and T^-1 is the upper triangle of V'V
   // with the scalars' reciprocals on its diagonal (C. Puglisi, 1992).
-  void apply(Matrix<T> c, bool adjoint, Arena& arena) const {
+  void apply(Matrix<T> c, bool adjoint, bool is_triangular, Arena& arena) const {
     const Index count = below.cols();
-    const Index block = tuning::reflector_block(std::min(count, c.cols()));
+    const Index block = tuning::block_size(std::min(count, c.cols()), tuning::reflector_scale);
     const Index blocks = c.empty() ? 0 : (count + block - 1) / block;
     for (Index step = 0; step < blocks; ++step) {
       const Arena::Frame frame(arena);
@@ -27,14 +39,13 @@ struct Reflectors {
         inverse(j, j) = scalars[start + j] == T{} ? 1 : T(1) / conjugate(scalars[start + j]);
       }
       const Operand<T> t_adjoint = lower(leading_inverse(inverse, arena));
-      const auto part = c.rows_from(start);
+      const auto part = c.rows_from(start).cols_from(is_triangular ? start : 0);
       const auto along = adjoint_product(Panels<T>(v), part, arena);
       subtract_product(part, v, product<T>(adjoint ? t_adjoint : adj(t_adjoint), along, arena),
                        arena);
     }
   }
 
- private:
   // From row `start` down. A reflector that does nothing gets a vector of zeros.
   Matrix<T> vectors(Index start, Index count, Arena& arena) const {
     const auto v = clone(below.view.block(start, start, below.rows() - start, count), arena);

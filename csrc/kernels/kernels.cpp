@@ -16,6 +16,20 @@
 #define GENINV_NAME(name) GENINV_QUOTE(name)
 
 namespace geninv::detail::kernels {
+
+// Scalars gain nothing from AVX-512, so it shares the code for AVX2.
+#if GENINV_WIDTH == 8
+#define GENINV_SCALARS for_avx2
+namespace for_avx2 {
+void run_on_scalars(const Batch& batch);
+}
+#else
+#define GENINV_SCALARS GENINV_NAMESPACE
+namespace GENINV_NAMESPACE {
+void run_on_scalars(const Batch& batch) { run<double>(batch); }
+}  // namespace GENINV_NAMESPACE
+#endif
+
 namespace GENINV_NAMESPACE {
 namespace {
 
@@ -24,7 +38,7 @@ constexpr Kernels table() noexcept {
   kernels.name = GENINV_NAME(GENINV_ISA);
   kernels.width = width<Vector>;
   kernels.stack = run<Vector>;
-  kernels.single = run<double>;
+  kernels.single = GENINV_SCALARS::run_on_scalars;
   kernels.gradient = extended_gradient;
   kernels.bidiagonalize = bidiagonalize;
   kernels.pivoted_qr = pivoted_qr;

@@ -24,8 +24,7 @@ class BlockedProduct {
     streams_ =
         !packs_ && p_.cols <= 2 * max_breadth && rows_ > tuning::page_entries && a_.across >= rows_;
     const Index depth =
-        even_share(p_.depth, streams_ ? tuning::prefetched_cols
-                                      : tuning::product_depth(GENINV_WIDTH) / parts_);
+        even_share(p_.depth, streams_ ? tuning::prefetched_cols : tuning::product_depth / parts_);
     const Index breadth = even_share(p_.cols, tuning::product_cols, max_breadth);
     for (left_ = 0; left_ < p_.cols; left_ += breadth) {
       right_ = min(left_ + breadth, p_.cols);
@@ -38,7 +37,6 @@ class BlockedProduct {
 
  private:
   static constexpr Index w = reals<R>;
-  static constexpr Index max_bands = tuning::product_bands;
 
   // The size of the fewest equal pieces of `total` that are at most `limit`, in whole units.
   static Index even_share(Index total, Index limit, Index unit = 1) {
@@ -71,7 +69,7 @@ class BlockedProduct {
   // Cuts bands from this row on, and packs them. Returns the row after the last.
   Index take_block(Index row) {
     R* free = block_;
-    for (count_ = 0; count_ < (packs_ ? max_bands : 1) && row < rows_;) {
+    for (count_ = 0; count_ < (packs_ ? tuning::product_bands : 1) && row < rows_;) {
       const Index left = (rows_ - row + w - 1) / w;
       const Index vectors = left == max_vectors + 1 ? 2 : min(left, max_vectors);  // one is slow
       const Index height = min(vectors * w, rows_ - row);
@@ -176,7 +174,7 @@ class BlockedProduct {
   Index right_ = 0;
   Index start_ = 0;  // its columns from here up to packed_end_ are packed
   Index packed_end_ = 0;
-  Band<R> bands_[max_bands];
+  Band<R> bands_[tuning::product_bands];
   Index count_ = 0;
   R* block_ = nullptr;  // the scratch memory after the packed panels
 };

@@ -84,14 +84,14 @@ constexpr std::ptrdiff_t widest = 8;
 }
 
 // Room for a block of a and a slice of b.
-[[maybe_unused]] static constexpr std::ptrdiff_t product_scratch(const Product& p) {
+[[maybe_unused]] static std::ptrdiff_t product_scratch(const Product& p) {
   const auto least = [](std::ptrdiff_t a, std::ptrdiff_t b) { return a < b ? a : b; };
   constexpr std::ptrdiff_t vector = widest * sizeof(double);
   const std::ptrdiff_t real = p.single ? sizeof(float) : sizeof(double);
   const std::ptrdiff_t parts = p.complex ? 2 : 1;
   const std::ptrdiff_t column = least(p.rows * parts * real, 3 * tuning::product_bands * vector);
   const std::ptrdiff_t row = least(p.cols, tuning::product_cols) * real;
-  return (column + row + 2 * vector) * least(p.depth * parts, tuning::product_depth(widest));
+  return (column + row + 2 * vector) * least(p.depth * parts, tuning::product_depth);
 }
 
 // Replaces x by g' (g x - b), and returns |g x - b|^2. g is column-major, its rows are a multiple

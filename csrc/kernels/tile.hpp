@@ -88,7 +88,7 @@ template <Index vectors, Index breadth, bool packed = false, class R>
   const Index first = max(band.first, panel.first);
   const Index count = min(band.last, panel.last) - first;
   R* const c = panel.c + band.row;
-  if (panel.c_stride > tuning::gemm_order) {  // a large c is far from the L1 cache
+  if (panel.c_stride >= tuning::far_stride) {  // a large c is far from the L1 cache
     for (Index u = 0; u < breadth; ++u) {
       for (Index i = 0; i <= vectors * w; i += line) {
         __builtin_prefetch(c + u * panel.c_stride + min(i, band.height - 1));

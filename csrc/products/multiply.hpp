@@ -23,14 +23,21 @@ inline bool suits_kernel(Index rows, Index cols, Index depth) {
          !lapack::may_use_threads();
 }
 
-// False if the product is left to the BLAS. Nothing is empty.
+// The same for these factors.
 template <class T>
-bool multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, Arena& arena,
-                        double alpha, double beta, bool lower_only) {
+bool suits_kernel(const Operand<T>& a, const Operand<T>& b) {
   // A matrix times a vector is the BLAS's, unless it is small or needs no packing.
-  const bool streams = c.cols() == 1 && a.rows() * a.cols() > tuning::cached_entries &&
+  const bool streams = b.cols() == 1 && a.rows() * a.cols() > tuning::cached_entries &&
                        (is_complex<T> || a.view.row_stride() != 1 || a.cols() > tuning::gemm_order);
-  if (streams || !suits_kernel(c.rows(), c.cols(), a.cols())) return false;
+  const bool is_large_and_plain = std::min({a.rows(), b.cols(), a.cols()}) >= tuning::blas_order &&
+                                  a.zeros == Zeros::nowhere && b.zeros == Zeros::nowhere;
+  return !streams && !is_large_and_plain && suits_kernel(a.rows(), b.cols(), a.cols());
+}
+
+// c is column-major, and nothing is empty.
+template <class T>
+void multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, Arena& arena,
+                        double alpha, double beta, bool lower_only) {
   const Arena::Frame frame(arena);
   kernels::Product p{c.data(),     (is_complex<T> ? 2 : 1) * c.col_stride(),
                      dense(a),     dense(b),
@@ -41,7 +48,6 @@ bool multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T
                      nullptr};
   p.scratch = arena.vector<std::byte>(kernels::product_scratch(p)).begin();
   kernels::active().product(p);
-  return true;
 }
 
 // c = alpha t other or alpha other t. False unless t is a triangle large enough for trmm.
@@ -91,8 +97,8 @@ void multiply(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, Arena&
     return multiply_by_loops(c, a, b, alpha, beta);
   }
   if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), arena, alpha, beta);
-  if (!multiply_by_kernel(c, a, b, arena, alpha, beta, false))
-    multiply_by_blas(c, a, b, alpha, beta);
+  suits_kernel(a, b) ? multiply_by_kernel(c, a, b, arena, alpha, beta, false)
+                     : multiply_by_blas(c, a, b, alpha, beta);
 }
 
 // c -= a b.
@@ -114,8 +120,9 @@ Matrix<T> product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
 template <class T>
 void multiply_hermitian(const Matrix<T>& c, const Factor<T>& a, Arena& arena, double alpha = 1,
                         double beta = 0) {
-  if (multiply_by_kernel(c, a, adj(a), arena, alpha, beta, true)) return;
-  if (c.rows() <= tuning::gemm_order) {
+  if (suits_kernel(a, adj(a))) {
+    multiply_by_kernel(c, a, adj(a), arena, alpha, beta, true);
+  } else if (c.rows() <= tuning::gemm_order) {
     lapack::any_gemm(c, a, adj(a), alpha, beta);
   } else if (!is_complex<T> || (a.conjugated ? a.view.is_row_major() : a.view.is_col_major())) {
     lapack::herk(c, a, alpha, beta);

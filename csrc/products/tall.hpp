@@ -96,8 +96,8 @@ void multiply_by_adjoint(Matrix<T> x, const Factor<T>& f, const Panels<T>& g, Ar
     for_each_panel(panel.rows(), height, [&](Index start, Index count) {
       const Matrix<T> part = x.col_range(first + start, count);
       const Operand<T> rows = adj(panel.row_range(start, count));
-      by_three&& count > 1 ? multiply_by_three(part, f, rows, false, arena)
-                           : multiply(part, f, rows, arena);
+      if (by_three) return multiply_by_three(part, f, rows, false, arena);
+      multiply(part, f, rows, arena);
     });
   });
 }

@@ -65,7 +65,7 @@ void multiply_triangular(Matrix<T> b, Side side, const Factor<T>& t, Arena& aren
     return lapack::trmm(b, side, t);
   }
   const bool left = side == Side::left;
-  for_each_panel(left ? b.cols() : b.rows(), 3 * tuning::gemm_order, [&](Index start, Index count) {
+  for_each_panel(left ? b.cols() : b.rows(), tuning::copied_lines, [&](Index start, Index count) {
     const Arena::Frame frame(arena);
     const auto part = left ? b.col_range(start, count) : b.row_range(start, count);
     const Operand<T> before = clone(part, arena);
