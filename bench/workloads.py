@@ -106,7 +106,7 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "cached_bytes": _long,
     "gemm_order": lambda: _pinv(_normals((20_000, 24), (10_000, 48), (5000, 100), (3000, 200))),
     "copied_lines": lambda: _pinv(_graded(1e6, (5000, 50), (2000, 300))),
-    "three_products_order": lambda: _pinv(normal(1000, n) * (1 + 1j) for n in (50, 100, 200, 400)),
+    "three_products_order": lambda: _pinv(normal(1000, n) * (1 + 1j) for n in (32, 64, 128, 300)),
     "extended_work": lambda: _lstsq(_normals((300, 5), (600, 5), (600, 10), (600, 20))),
     "cholesky_scale": lambda: _pinv((covariance(n, 2 * n) for n in (40, 150, 700)), None, True),
     "reflector_scale": lambda: _pinv(_graded(1e16, (40, 40), (150, 150), (400, 400))),

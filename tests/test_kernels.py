@@ -47,9 +47,10 @@ def test_the_product_kernel_in_the_other_types(order, dtype, rng, forced):
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_a_complex_product_by_three_real_ones(order, dtype, rng):
     """In mixed units, with an offset, and with imaginary parts far smaller than the real ones."""
-    a = (1 + gaussian(rng, 2001, 230) + 1e-9j * gaussian(rng, 2001, 230)) * 3 ** rng.random(230)
-    for phase in (1, np.exp(0.8j * np.arange(230))):
-        assert assert_contract(Case(np.asarray(a * phase, dtype, order), 230), rng) == "cholesky"
+    for m, n in [(1001 + 3 * k, 100 + k) for k in range(0, 18, 3)] + [(4500, 131), (1600, 530)]:
+        a = (0.1 + gaussian(rng, m, n) + 1e-9j * gaussian(rng, m, n)) * 2 ** rng.random(n)
+        a = a * np.exp(0.8j * np.arange(n)) if n % 2 else a
+        assert assert_contract(Case(np.asarray(a, dtype, order), n), rng) == "cholesky"
 
 
 @pytest.mark.parametrize("order", [2, 3, 4])
@@ -70,6 +71,15 @@ def test_the_second_pass_in_the_lanes(shape, is_complex, rng):
         a = from_spectrum(rng, *shape, np.geomspace(1, 1 / cond, min(shape)), is_complex)
         for case in (Case(a, min(shape)), Case(a * 30 ** rng.random(shape[1]), min(shape))):
             assert assert_contract(case, rng, copies=5).startswith("small")
+
+
+@pytest.mark.parametrize(
+    ("rows", "counts"),
+    [([[9.9, 1.6], [9.9, 1.601]], [512, 1536]), ([[9.2, 9.8], [9.2, 9.804]], 1024)],
+)
+def test_the_second_pass_on_long_sums_of_equal_terms(rows, counts):
+    a = np.repeat(rows, counts, axis=0)
+    assert_pinv(a, geninv.pinv([a] * 8)[0], 2)
 
 
 @pytest.mark.parametrize("is_complex", [False, True])

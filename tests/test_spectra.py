@@ -91,3 +91,11 @@ def test_thousands_of_right_hand_sides(shape, order, rng):
     a, b = gaussian(rng, *shape), np.asarray(gaussian(rng, shape[0], 2100), order=order)
     for ours, numpys in zip(geninv.lstsq(a, b), np.linalg.lstsq(a, b, rcond=None), strict=True):
         np.testing.assert_allclose(ours, numpys, rtol=1e-11, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("n", "entry", "shift"), [(400, 0.19, 0.8), (700, 0.94, 6.9), (400, 0.19, 3.6)]
+)
+def test_singular_values_where_every_sum_has_equal_terms(n, entry, shift):
+    s = geninv.lstsq(np.full((n, n), entry) + shift * np.eye(n), np.eye(n))[3]
+    np.testing.assert_allclose(s, np.r_[n * entry + shift, np.full(n - 1, shift)], rtol=1e-11)

@@ -69,12 +69,12 @@ constexpr double column_noise = 64 * eps;
 
 // Longer sums are split in halves and added pairwise, so their error stops growing.
 constexpr std::ptrdiff_t longest_sum = 4096;
-constexpr std::ptrdiff_t short_sum = 256;       // for G'b, whose error no check sees: under 50 eps
+constexpr std::ptrdiff_t short_sum = 256;       // where no check sees the error: under 50 eps
 constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as many
 
-constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split their sums only in four
+constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split G'b only in four
 
-// Our product adds up its sums in pieces of tuning::product_depth terms. From this many terms on,
+// Our product adds up its sums in pieces of 256 terms or fewer. From this many terms on,
 // its error is under a third of the bound below, which leaves room for three real products in a
 // complex one.
 constexpr std::ptrdiff_t three_products_sum = 1000;

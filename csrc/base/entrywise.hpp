@@ -164,18 +164,6 @@ void subtract(Matrix<T> to, In<T> from) {
   zip(to, from, [](T& out, T in) { out -= in; });
 }
 
-// Completes a Hermitian matrix from its lower triangle.
-template <class T>
-void mirror_lower(Matrix<T> a) {
-  for_each_panel(a.rows(), 16, [&](Index start, Index count) {
-    copy_adjoint(a.block(0, start, start, count), a.block(start, 0, count, start));
-    for (Index j = start; j < start + count; ++j) {
-      for (Index i = start; i < j; ++i) a(i, j) = conjugate(a(j, i));
-      a(j, j) = std::real(a(j, j));
-    }
-  });
-}
-
 // Row i of `to` is row order[i] of `from`.
 template <class T>
 void gather_rows(Matrix<T> to, In<T> from, Span<const Index> order) {

@@ -75,7 +75,7 @@ constexpr Size gemm_order = 64;
 constexpr Size copied_lines = 192;
 
 // From this order, three real products beat a complex one.
-constexpr Size three_products_order = 224;
+constexpr Size three_products_order = 96;
 
 // Up to this many multiplications in a residual, refinement computes it in extended precision.
 constexpr Size extended_work = 4096;

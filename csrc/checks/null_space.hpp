@@ -47,7 +47,7 @@ bool is_negligible(const Panels<T>& g, const Panels<T>& q, In<T> z, double norm,
   q.for_each(arena, [&](In<T> panel, Index first) {
     for_each_panel(panel.rows(), cached_rows(panel), [&](Index start, Index count) {
       const Arena::Frame block(arena);
-      const auto residual = product<T>(panel.row_range(start, count), z, arena);
+      const auto residual = thin_product<T>(panel.row_range(start, count), z, arena);
       add_col_squares(plain, residual, arena);
       if (!cutoff.equilibrates_rows()) return;
       const Span<double> weights =

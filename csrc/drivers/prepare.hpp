@@ -6,6 +6,7 @@
 #include "base/entrywise.hpp"
 #include "base/subnormals.hpp"
 #include "products/norms.hpp"
+#include "products/triangular.hpp"
 
 namespace geninv::detail {
 

@@ -29,7 +29,7 @@ class CholeskyQr final : public Basis<T> {
   // whenever it is read. That repeats the same operations, and so gives the same bits.
   CholeskyQr(const Panels<T>& g, const Pass<T>& first, bool stored, Arena& arena)
       : g_(g), l_(arena.matrix<T>(g.cols(), g.cols())), order_(arena.vector<Index>(g.cols())) {
-    passes_[count_++] = first;
+    steps_[count_++] = step_of(first, arena);
     std::copy_n(first.factor.order.begin(), g.cols(), order_.begin());
     set_identity(l_);
     copy(l_.left(rank()), first.factor.l);
@@ -47,7 +47,7 @@ class CholeskyQr final : public Basis<T> {
   Span<const Index> order() const { return order_; }
 
   // The number of Q's leading columns that the passes have accepted.
-  Index rank() const { return passes_[count_ - 1].factor.rank(); }
+  Index rank() const { return steps_[count_ - 1].y1_adjoint.rows(); }
 
   // The columns of L that go with them.
   Cholesky<T> factor() const { return {l_.left(rank()), order_, {}, {}}; }
@@ -55,7 +55,7 @@ class CholeskyQr final : public Basis<T> {
   // Makes another pass. Its pivoting moves only the columns that were not yet accepted.
   void add_pass(const Pass<T>& pass, Arena& arena) {
     update_factor(pass.factor, arena);
-    passes_[count_++] = pass;
+    steps_[count_++] = step_of(pass, arena);
   }
 
   // Takes a last pass, which accepts no new column. It is so near the identity that it is left to
@@ -110,6 +110,18 @@ class CholeskyQr final : public Basis<T> {
   }
 
  private:
+  // What a pass does to each row of Q. The adjoints are formed once, so that no product packs them.
+  struct Step {
+    Span<const Index> order;
+    Matrix<T> y1_adjoint;
+    Matrix<T> rest_adjoint;  // of the factor's rows under its triangle
+  };
+
+  static Step step_of(const Pass<T>& pass, Arena& arena) {
+    const Cholesky<T>& c = pass.factor;
+    return {c.order, clone_adjoint(pass.y1, arena), clone_adjoint(c.l.rows_from(c.rank()), arena)};
+  }
+
   Panels<T> computed(Arena& arena) const {
     return Panels<T>(g_.rows(), g_.cols(), arena, [this](Index start, Index count, Arena& scratch) {
       const auto q =
@@ -119,7 +131,7 @@ class CholeskyQr final : public Basis<T> {
       for_each_panel(count, tuning::copied_lines, [&](Index i, Index height) {
         for (std::size_t pass = is_stored() ? count_ - 1 : 0; pass < count_; ++pass) {
           const auto rows = q.row_range(i, height);
-          apply(passes_[pass], rows, pass == 0 ? g.row_range(i, height) : In<T>(rows), scratch);
+          apply(steps_[pass], rows, pass == 0 ? g.row_range(i, height) : In<T>(rows), scratch);
         }
       });
       return q;
@@ -127,14 +139,14 @@ class CholeskyQr final : public Basis<T> {
   }
 
   // Takes some rows of Q through a pass. `before` may be the same memory as `after`.
-  static void apply(const Pass<T>& pass, Matrix<T> after, In<T> before, Arena& arena) {
+  static void apply(const Step& step, Matrix<T> after, In<T> before, Arena& arena) {
     const Arena::Frame frame(arena);
-    const Index r = pass.factor.rank();
+    const Index r = step.y1_adjoint.rows();
     const auto permuted = arena.matrix_like<T>(before);
-    gather_cols(permuted, before, pass.factor.order);
-    multiply(after.left(r), permuted.left(r), adj(lower(pass.y1)), arena);
+    gather_cols(permuted, before, step.order);
+    multiply(after.left(r), permuted.left(r), upper(step.y1_adjoint), arena);
     copy(after.cols_from(r), permuted.cols_from(r));
-    subtract_product(after.cols_from(r), after.left(r), adj(pass.factor.l.rows_from(r)), arena);
+    subtract_product(after.cols_from(r), after.left(r), step.rest_adjoint, arena);
   }
 
   // Takes on a pass's pivoting, and multiplies L by its factor.
@@ -158,7 +170,7 @@ class CholeskyQr final : public Basis<T> {
   Matrix<T> stored_;
   Matrix<T> l_;  // the identity beyond its first rank() columns
   Span<Index> order_;
-  std::array<Pass<T>, bounds::max_passes> passes_;
+  std::array<Step, bounds::max_passes> steps_;
   std::size_t count_ = 0;
   Matrix<T> last_y1_;
   Matrix<T> k_;

@@ -32,11 +32,13 @@ Span<const double> singular_values_of(In<T> a, Arena& arena) {
   return BidiagonalSvd<double>(b.diagonal, b.superdiagonal, 0, arena).s();
 }
 
-// At large orders the eigenvalues of a' a cost less. They err by eps cond^2 relative to each value,
-// so they serve while the condition number `cond` is small.
+// At large orders the eigenvalues of a' a cost less. Relative to the smallest, they err by the
+// rounding of its sums times cond^2, so they serve while the condition number `cond` is small.
 template <class T>
 Span<const double> singular_values_of(In<T> a, double cond, Arena& arena) {
-  const bool suits = a.cols() >= tuning::eigenvalue_order && cond <= bounds::growth_with_cond;
+  const bool suits =
+      a.cols() >= tuning::eigenvalue_order &&
+      bounds::sum_error(a.rows()) * bounds::eps * square(cond) <= bounds::double_floor;
   const Span<double> s =
       suits ? eigenvalues(gram(converted<Double<T>>(a, arena), arena), arena) : Span<double>{};
   if (s.empty()) return singular_values_of<T>(a, arena);

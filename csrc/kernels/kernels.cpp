@@ -8,8 +8,9 @@
 #include "kernels/rotations.hpp"
 
 #if GENINV_WIDTH > 2
-#include "kernels/norms.hpp"
+#include "kernels/entrywise.hpp"
 #include "kernels/product.hpp"
+#include "kernels/three_products.hpp"
 #endif
 
 #define GENINV_QUOTE(name) #name
@@ -46,6 +47,8 @@ constexpr Kernels table() noexcept {
   kernels.bisect = bisect;
 #if GENINV_WIDTH > 2
   kernels.product = product;
+  kernels.three_products = three_products;
+  kernels.mirror = mirror;
   kernels.col_squares = col_squares;
 #endif
   return kernels;

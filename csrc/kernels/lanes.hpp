@@ -169,15 +169,17 @@ template <class E>
   return component;
 }
 
+// Every factorization's solves call what follows. Inlining it would only cost time to compile.
+
 // c = a' v, with the accurate sums of inner_product().
 template <class E>
-void multiply_adjoint(Lanes<E> c, Lanes<E> a, Lanes<E> v) {
+[[gnu::noinline]] void multiply_adjoint(Lanes<E> c, Lanes<E> a, Lanes<E> v) {
   for (Index j = 0; j < a.cols; ++j) c[j] = inner_product(a.col(j), v);
 }
 
 // c = a v.
 template <class E>
-void multiply_vector(Lanes<E> c, Lanes<E> a, Lanes<E> v) {
+[[gnu::noinline]] void multiply_vector(Lanes<E> c, Lanes<E> a, Lanes<E> v) {
   for (Index i = 0; i < a.rows; ++i) {
     E total{};
     for (Index j = 0; j < a.cols; ++j) total = add_product(total, a(i, j), v[j]);
@@ -193,7 +195,7 @@ struct Triangle {
   Lanes<Pack<E>> reciprocals;  // of the diagonal
 
   // v = L^-1 v, by substitution.
-  void solve(Lanes<E> v) const {
+  [[gnu::noinline]] void solve(Lanes<E> v) const {
     for (Index i = 0; i < v.rows; ++i) {
       E total = v[i];
       for (Index k = 0; k < i; ++k) total = total - below(i, k) * v[k];
@@ -202,7 +204,7 @@ struct Triangle {
   }
 
   // v = L'^-1 v.
-  void solve_adjoint(Lanes<E> v) const {
+  [[gnu::noinline]] void solve_adjoint(Lanes<E> v) const {
     for (Index i = v.rows - 1; i >= 0; --i) {
       E total = v[i];
       for (Index k = v.rows - 1; k > i; --k) total = total - conj(below(k, i)) * v[k];

@@ -6,11 +6,18 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
+// The size of the fewest equal pieces of `total` that are at most `limit`, in whole units.
+inline Index even_share(Index total, Index limit, Index unit = 1) {
+  if (total <= limit) return total;
+  const Index pieces = (total + limit - 1) / limit;
+  return ((total - 1) / (pieces * unit) + 1) * unit;
+}
+
 // Writes a vector of rows for each of `count` columns, `step` numbers apart. An entry has `parts`
 // numbers. If there are fewer rows than fill a vector, the last one is repeated.
 template <Index parts, class R>
-void pack_rows(R* target, Index step, const R* source, Index down, Index across, Index rows,
-               Index count) {
+[[gnu::noinline]] void pack_rows(R* target, Index step, const R* source, Index down, Index across,
+                                 Index rows, Index count) {
   constexpr Index side = reals<R> / parts;
   if (down == parts && rows >= side) {
     for (Index k = 0; k < count; ++k) store(target + k * step, load(source + k * across));

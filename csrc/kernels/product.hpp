@@ -38,13 +38,6 @@ class BlockedProduct {
  private:
   static constexpr Index w = reals<R>;
 
-  // The size of the fewest equal pieces of `total` that are at most `limit`, in whole units.
-  static Index even_share(Index total, Index limit, Index unit = 1) {
-    if (total <= limit) return total;
-    const Index pieces = (total + limit - 1) / limit;
-    return ((total - 1) / (pieces * unit) + 1) * unit;
-  }
-
   void multiply_slice() {
     // A column that meets only zeros still has to be scaled by beta, which comes first.
     start_ = p_.b.zeros == Zeros::below ? max(left_, min(first_, right_)) : left_;
@@ -131,14 +124,7 @@ class BlockedProduct {
         while (band.row + w <= parts_ * j && band.height >= 2 * w) band = band.rest();
       }
       if (streams_) prefetch_below(band);
-      const Index vectors = band.vectors();
-      if (breadth == max_breadth && vectors == max_vectors && packs_) {
-        tile<max_vectors, max_breadth, true>(band, panel);
-      } else if (vectors == 3) {
-        tile<3, breadth>(band, panel);
-      } else {
-        vectors == 2 ? tile<2, breadth>(band, panel) : tile<1, breadth>(band, panel);
-      }
+      any_tile<breadth>(band, panel, packs_);
     }
   }
 

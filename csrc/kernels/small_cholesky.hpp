@@ -108,11 +108,19 @@ struct SmallNormalEquations {
   }
 };
 
-// The lower triangle of g' g.
+// The lower triangle of g' g. Its sums are split, for no check sees their error in a second pass.
 template <class E>
 Lanes<E> gram(Lanes<E> g, Scratch& scratch) {
   const Lanes<E> a = scratch.take<E>(g.cols, g.cols);
-  multiply<Conjugate::first, Shape::lower>(a, g.t(), g);
+  const Lanes<E> part = Scratch(scratch).take<E>(g.cols, g.cols);
+  for (Index start = 0; start < g.rows; start += bounds::short_sum) {
+    const Lanes<E> rows{&g(start, 0), min(bounds::short_sum, g.rows - start), g.cols, g.row_stride,
+                        g.col_stride};
+    multiply<Conjugate::first, Shape::lower>(start == 0 ? a : part, rows.t(), rows);
+    for (Index j = 0; j < g.cols && start > 0; ++j) {
+      for (Index i = j; i < g.cols; ++i) a(i, j) = a(i, j) + part(i, j);
+    }
+  }
   return a;
 }
 

@@ -123,4 +123,16 @@ template <Index vectors, Index breadth, bool packed = false, class R>
   for (Index u = 0; u < breadth; ++u) write_column(c + u * leading, sums[u], height, alpha, beta);
 }
 
+template <Index breadth, class R>
+void any_tile(const Band<R>& band, const Panel<R>& panel, bool packed) {
+  const Index vectors = band.vectors();
+  if (breadth == max_breadth && vectors == max_vectors && packed) {
+    tile<max_vectors, max_breadth, true>(band, panel);
+  } else if (vectors == 3) {
+    tile<3, breadth>(band, panel);
+  } else {
+    vectors == 2 ? tile<2, breadth>(band, panel) : tile<1, breadth>(band, panel);
+  }
+}
+
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -34,18 +34,24 @@ bool suits_kernel(const Operand<T>& a, const Operand<T>& b) {
   return !streams && !is_large_and_plain && suits_kernel(a.rows(), b.cols(), a.cols());
 }
 
-// c is column-major, and nothing is empty.
+// As the kernels take it, but without scratch memory. c is column-major, and nothing is empty.
+template <class T>
+kernels::Product product_of(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b,
+                            double alpha, double beta, bool lower_only) {
+  return {c.data(),     (is_complex<T> ? 2 : 1) * c.col_stride(),
+          dense(a),     dense(b),
+          c.rows(),     c.cols(),
+          a.cols(),     alpha,
+          beta,         lower_only,
+          is_single<T>, is_complex<T>,
+          nullptr};
+}
+
 template <class T>
 void multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, Arena& arena,
                         double alpha, double beta, bool lower_only) {
   const Arena::Frame frame(arena);
-  kernels::Product p{c.data(),     (is_complex<T> ? 2 : 1) * c.col_stride(),
-                     dense(a),     dense(b),
-                     c.rows(),     c.cols(),
-                     a.cols(),     alpha,
-                     beta,         lower_only,
-                     is_single<T>, is_complex<T>,
-                     nullptr};
+  kernels::Product p = product_of(c, a, b, alpha, beta, lower_only);
   p.scratch = arena.vector<std::byte>(kernels::product_scratch(p)).begin();
   kernels::active().product(p);
 }
@@ -111,6 +117,16 @@ void subtract_product(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b
 template <class T>
 Matrix<T> product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
   const auto c = arena.matrix<T>(a.rows(), b.cols());
+  multiply(c, a, b, arena);
+  return c;
+}
+
+// A new matrix a b for a b of few columns. It is row-major if a is, so that a need not be packed.
+template <class T>
+Matrix<T> thin_product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
+  const bool along_rows = !a.view.is_col_major() && b.cols() >= kernels::widest;
+  const auto c =
+      along_rows ? arena.matrix<T>(b.cols(), a.rows()).t() : arena.matrix<T>(a.rows(), b.cols());
   multiply(c, a, b, arena);
   return c;
 }

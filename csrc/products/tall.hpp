@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/bounds.hpp"
+#include "products/complex.hpp"
 #include "products/panels.hpp"
-#include "products/three_products.hpp"
 
 namespace geninv::detail {
 
@@ -48,10 +48,8 @@ void sum_over_rows(Matrix<W> out, const Panels<T>& g, const Longest& longest, Ar
 template <class T>
 void gram(Matrix<T> a, const Panels<T>& g, Arena& arena) {
   if (g.rows() == 0) return fill(a, 0);
-  const bool by_three = g.rows() >= bounds::three_products_sum &&
-                        suits_three_products<T>(g.cols(), g.cols(), g.rows());
-  const auto longest = [=](In<T> panel) {
-    if (by_three) return bounds::three_products_sum;
+  const bool by_three = suits_three_products<T>(g.rows(), g.cols());
+  const auto longest = [](In<T> panel) {
     return panel.cols() <= tuning::gemm_order ? cached_rows(panel) : bounds::longest_sum;
   };
   sum_over_rows(a, g, longest, arena, [&](Matrix<T> out, In<T> block, Index /*start*/) {
@@ -87,12 +85,9 @@ void multiply(Matrix<T> x, const Panels<T>& g, const Factor<T>& f, Arena& arena)
 template <class T>
 void multiply_by_adjoint(Matrix<T> x, const Factor<T>& f, const Panels<T>& g, Arena& arena) {
   const bool is_tiny = f.rows() * f.cols() <= tuning::gemm_order * tuning::gemm_order;
-  const bool by_three = g.rows() >= bounds::three_products_sum &&
-                        suits_three_products<T>(f.rows(), g.rows(), f.cols());
+  const bool by_three = suits_three_products<T>(g.rows(), g.cols());
   g.for_each(arena, [&](In<T> panel, Index first) {
-    const Index height = by_three  ? bounds::three_products_sum
-                         : is_tiny ? cached_rows(panel)
-                                   : panel.rows();
+    const Index height = is_tiny ? cached_rows(panel) : panel.rows();
     for_each_panel(panel.rows(), height, [&](Index start, Index count) {
       const Matrix<T> part = x.col_range(first + start, count);
       const Operand<T> rows = adj(panel.row_range(start, count));
@@ -123,7 +118,7 @@ void normal_product(Matrix<W> out, const Panels<T>& g, In<W> v, In<T> b, Arena& 
   sum_over_rows(out, g, longest, arena, [&](Matrix<W> part, In<T> block, Index start) {
     const Arena::Frame frame(arena);
     const auto rows = converted<W>(block, arena);
-    const auto image = product<W>(rows, v, arena);
+    const auto image = thin_product<W>(rows, v, arena);
     if (!b.empty()) subtract(image, converted<W>(b.row_range(start, rows.rows()), arena));
     multiply(part, adj(rows), image, arena);
   });

@@ -15,6 +15,24 @@ inline Index first_half(Index n) {
   return (n + 2 * smallest_triangle - 1) / (2 * smallest_triangle) * smallest_triangle;
 }
 
+// Completes a Hermitian matrix from its lower triangle.
+template <class T>
+void mirror_lower(Matrix<T> a) {
+  if constexpr (std::is_same_v<T, double>) {
+    const kernels::Kernels& active = kernels::active();
+    if (active.mirror != nullptr && a.rows() >= active.width) {
+      return active.mirror(a.data(), a.rows(), a.row_stride(), a.col_stride());
+    }
+  }
+  for_each_panel(a.rows(), 16, [&](Index start, Index count) {
+    copy_adjoint(a.block(0, start, start, count), a.block(start, 0, count, start));
+    for (Index j = start; j < start + count; ++j) {
+      for (Index i = start; i < j; ++i) a(i, j) = conjugate(a(j, i));
+      a(j, j) = std::real(a(j, j));
+    }
+  });
+}
+
 enum class Diagonal : bool { stored, unit };
 
 // b = t^-1 b by substitution, which is backward stable: a product with t^-1 is not. Only t's

@@ -20,7 +20,12 @@ std::optional<Cholesky<T>> semidefinite_factor(const Problem<T>& p, Arena& arena
   const double least =
       std::max(level / static_cast<double>(4 * floors.size()), bounds::invisible * top);
   for (double& floor : floors) floor = std::max(noise * floor, least);
-  const auto a = g.is_col_major() ? clone(g, arena) : clone_adjoint(g, arena);
+  const auto a = arena.matrix<T>(g.rows(), g.cols());
+  for (Index j = 0; j < g.cols(); ++j) {
+    const auto below = a.col(j).rows_from(j);
+    g.is_col_major() ? copy(below, g.col(j).rows_from(j))
+                     : copy_adjoint(below, g.row(j).cols_from(j));
+  }
   const Cholesky<T> c = cholesky(a, floors, {}, arena);
   const bool indefinite = std::any_of(c.remainder.begin(), c.remainder.end(), [&](double pivot) {
     return !(pivot >= -std::max(noise * top, level));

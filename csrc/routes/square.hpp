@@ -25,7 +25,7 @@ class InverseCheck {
     if (!clears_cutoff(e_, g_, x, p_.cutoff.above_noise(), arena_)) return false;
     const Cutoff cutoff = p_.remainder_cutoff(e_.matrix.lower);
     const Probes<T> probes(x, row_space, rank, d_, cutoff, arena_);
-    const auto images = product<T>(x, product<T>(g_, probes.vectors(), arena_), arena_);
+    const auto images = product<T>(x, thin_product<T>(g_, probes.vectors(), arena_), arena_);
     return probes.confirm(images, p_.tolerance(cond())) &&
            (rank == g_.cols() || is_negligible(p_.g, p_.g, probes.refined_null_vectors(images),
                                                e_.matrix.lower, rank, cutoff, arena_));
@@ -35,8 +35,9 @@ class InverseCheck {
   bool from_right(Matrix<T> x, const Projector<T>& range, Index rank) const {
     const Arena::Frame frame(arena_);
     const Probes<T> probes(adj(x), range, rank, arena_.vector<double>(d_.size(), 1), {}, arena_);
-    return probes.confirm(product<T>(adj(x), product<T>(adj(g_), probes.vectors(), arena_), arena_),
-                          p_.tolerance(cond()));
+    return probes.confirm(
+        product<T>(adj(x), thin_product<T>(adj(g_), probes.vectors(), arena_), arena_),
+        p_.tolerance(cond()));
   }
 
  private:

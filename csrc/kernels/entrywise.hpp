@@ -1,4 +1,4 @@
-// The norms of one real matrix's columns.
+// Passes over the entries of one real matrix.
 #pragma once
 
 #include "kernels/shuffle.hpp"
@@ -31,6 +31,34 @@ inline void col_squares(const Dense& a, Index rows, Index cols, double* squares)
     }
     for (Index u = 1; u < w; ++u) sums[0] += sums[u];
     store(squares + j, sums[0]);
+  }
+}
+
+// Completes a row- or column-major symmetric matrix from its lower triangle. Its order is a
+// vector's width or more. The last squares overlap those before, and the squares of a block share
+// their pages.
+inline void mirror(double* a, Index order, Index down, Index across) {
+  constexpr Index w = width<Vector>;
+  constexpr Index block = 8 * w;
+  const Index stride = max(down, across);
+  for (Index left = 0; left < order; left += block) {
+    for (Index next_row = left; next_row < order; next_row += w) {
+      for (Index next_col = left; next_col < min(left + block, next_row + 1); next_col += w) {
+        const Index i = min(next_row, order - w);
+        const Index j = min(next_col, order - w);
+        Vector square[w];
+        for (Index u = 0; u < w; ++u) square[u] = load(a + i * down + j * across + u * stride);
+        transpose(square);
+        for (Index u = 0; u < w; ++u) {
+          double* const target = a + j * down + i * across + u * stride;
+          if (i - j < w) {  // the square meets the diagonal
+            const Vector ahead = (positions() - static_cast<double>(u)) * (down == 1 ? 1 : -1);
+            square[u] = select(ahead < static_cast<double>(i - j), square[u], load(target));
+          }
+          store(target, square[u]);
+        }
+      }
+    }
   }
 }
 
