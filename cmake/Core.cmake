@@ -36,6 +36,11 @@ function(geninv_add_kernels target isa width)
   # The vectors are explicit. The compiler's own only add set-up to the short loops on scalars.
   target_compile_options(${kernels} PRIVATE ${ARGN}
                          $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-fno-tree-vectorize>)
+  # These copy loops and functions, which gains nothing here and takes a fifth of the build's time.
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    target_compile_options(${kernels} PRIVATE -fno-ipa-cp-clone -fno-split-loops -fno-thread-jumps
+                           -fno-unswitch-loops -fno-version-loops-for-strides)
+  endif()
   set_target_properties(${kernels} PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
 endfunction()
 
