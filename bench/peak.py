@@ -29,7 +29,7 @@ def _spinner() -> Callable[[int], float]:
 
 
 def peak() -> Iterator[Row]:
-    """Flops are the least that the method needs: its two products, and n^3 for W."""
+    """geninv is credited with its two products, and n^3 flops for W."""
     spin = _spinner()
     cases = {f"paper's {2 * n} x {n}": paper(n) for n in (128, 256, 512, 1024)}
     for name, g in (cases | {"20,000 x 200": normal(20_000, 200)}).items():

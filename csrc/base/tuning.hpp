@@ -59,7 +59,7 @@ constexpr Size far_stride = 128;
 
 // Columns longer than a page are read this many at a time, which the hardware's prefetcher follows.
 constexpr Size page_entries = 512;
-constexpr Size prefetched_cols = 32;
+constexpr Size prefetched_cols = 16;
 
 // A matrix of up to this many entries stays in the L1 cache. A larger one times a vector is the
 // BLAS's.
@@ -99,7 +99,7 @@ constexpr double reflector_kernel_bytes = 6 << 20;
 constexpr double direct_svd_bytes = 384 << 10;
 
 // So it does for any matrix whose rows exceed its columns by less than this part.
-constexpr double square_excess = 0.5;
+constexpr double square_excess = 2.0 / 3;
 
 inline bool is_nearly_square(Size rows, Size cols) {
   return static_cast<double>(rows - cols) < square_excess * static_cast<double>(cols);

@@ -9,9 +9,9 @@ namespace geninv::detail {
 template <class T>
 class NormalEquations final : public Factorization<T> {
  public:
-  // `y` is L+. `w` is W and `q` is G y', or either is empty. `refines` says whether solutions need
-  // refinement to meet the contract, and `has_rough_values` whether L's singular values fall short
-  // of it.
+  // `y` is L+. Unless `w` is empty, G+ is w' q', where an empty `q` stands for G. `refines` says
+  // whether solutions need refinement to meet the contract, and `has_rough_values` whether L's
+  // singular values fall short of it.
   NormalEquations(const SeminormalEquations<T>& equations, In<T> y, In<T> w, In<T> q, bool refines,
                   bool has_rough_values)
       : equations_(equations),
@@ -32,8 +32,8 @@ class NormalEquations final : public Factorization<T> {
   }
 
   void pseudoinverse(Matrix<T> x, Arena& arena) const override {
+    if (!q_.empty()) return multiply(x, adj(w_), adj(q_), arena);
     if (!w_.empty()) return multiply_by_adjoint(x, adj(w_), equations_.g, arena);
-    if (!q_.empty()) return multiply(x, adj(y_), adj(q_), arena);
     const Arena::Frame frame(arena);
     const auto q = arena.matrix<T>(x.cols(), y_.rows());
     multiply(q, equations_.g, adj(y_), arena);

@@ -123,12 +123,13 @@ class BlockedProduct {
         if (band.row + band.height <= parts_ * j) continue;
         while (band.row + w <= parts_ * j && band.height >= 2 * w) band = band.rest();
       }
-      if (streams_) prefetch_below(band);
-      any_tile<breadth>(band, panel, packs_);
+      if (streams_ && j == start_) prefetch_below(band);
+      any_tile<breadth>(band, panel);
     }
   }
 
-  void prefetch_below(const Band<R>& band) const {
+  // GCC takes a function that only prefetches for one without effect, and drops calls to it.
+  [[gnu::always_inline]] void prefetch_below(const Band<R>& band) const {
     for (Index k = 0; k < band.last - band.first; ++k) {
       for (Index i = 0; i < max_vectors * w; i += 64 / sizeof(R)) {
         __builtin_prefetch(band.data + k * band.step +

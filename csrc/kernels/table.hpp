@@ -188,7 +188,7 @@ struct Kernels {
 
   // Null in the baseline, where the BLAS may have wider vectors than the compiler.
   void (*product)(const Product&);
-  void (*three_products)(const Product&);  // with twice the scratch memory
+  void (*three_products)(const Product&);  // with three times the scratch memory
   void (*mirror)(double* a, std::ptrdiff_t order, std::ptrdiff_t down, std::ptrdiff_t across);
   void (*col_squares)(const Dense&, std::ptrdiff_t rows, std::ptrdiff_t cols, double* squares);
 };

@@ -18,7 +18,7 @@ class ThreeProducts {
   explicit ThreeProducts(const Product& p) : p_(p) {}
 
   void run() {
-    const Index depth = even_share(p_.depth, tuning::product_depth / 2);
+    const Index depth = even_share(p_.depth, tuning::product_depth);
     const Index breadth = even_share(p_.cols, tuning::product_cols / 2, w);
     for (Index left = 0; left < p_.cols; left += breadth) {
       for (first_ = 0; first_ < p_.depth; first_ += depth) {
@@ -41,7 +41,7 @@ class ThreeProducts {
     for (Index j = left; j < right; j += w)
       block = pack_planes(block, columns, j, min(w, right - j));
 
-    const Index block_rows = (2 * tuning::product_bands + 2) / 3 * band_rows;
+    const Index block_rows = (tuning::product_bands + 1) / 2 * band_rows;
     for (Index top = p_.lower_only ? left : 0; top < p_.rows; top += block_rows) {
       const Index bottom = min(top + block_rows, p_.rows);
       for (Index i = top; i < bottom; i += band_rows) {
@@ -100,7 +100,7 @@ class ThreeProducts {
                          sizeof(R) * count_ * (3 * w + (i / band_rows * 3 + k) % (3 * w));
       any_tile<max_breadth>(
           Band<R>{a + k * step * count_, step, step - w, 0, step, 0, count_},
-          Panel<R>{plane, w, 1, 0, count_, tiles[k][0], band_rows, 1, 1, 0, ahead}, true);
+          Panel<R>{plane, w, 1, 0, count_, tiles[k][0], band_rows, 1, 1, 0, ahead});
     }
     for (Index u = 0; u < breadth; ++u) {
       for (Index r = 0; r < height; r += w) {

@@ -124,15 +124,15 @@ template <Index vectors, Index breadth, bool packed = false, class R>
 }
 
 template <Index breadth, class R>
-void any_tile(const Band<R>& band, const Panel<R>& panel, bool packed) {
+void any_tile(const Band<R>& band, const Panel<R>& panel) {
   const Index vectors = band.vectors();
-  if (breadth == max_breadth && vectors == max_vectors && packed) {
-    tile<max_vectors, max_breadth, true>(band, panel);
-  } else if (vectors == 3) {
-    tile<3, breadth>(band, panel);
-  } else {
-    vectors == 2 ? tile<2, breadth>(band, panel) : tile<1, breadth>(band, panel);
+  const bool packed = band.step == vectors * reals<R> && band.last_offset == band.step - reals<R>;
+  if (vectors == 1) return tile<1, breadth>(band, panel);
+  if (breadth == max_breadth && packed) {
+    return vectors == 3 ? tile<3, max_breadth, true>(band, panel)
+                        : tile<2, max_breadth, true>(band, panel);
   }
+  vectors == 3 ? tile<3, breadth>(band, panel) : tile<2, breadth>(band, panel);
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -20,7 +20,7 @@ void multiply_by_three(Matrix<T> c, const Factor<T>& a, const Factor<T>& b, bool
   if (!c.is_col_major()) return multiply_by_three(c.t(), b.t(), a.t(), false, arena);
   const Arena::Frame frame(arena);
   kernels::Product p = product_of(c, a, b, 1, 0, lower_only);
-  p.scratch = arena.vector<std::byte>(2 * kernels::product_scratch(p)).begin();
+  p.scratch = arena.vector<std::byte>(3 * kernels::product_scratch(p)).begin();
   kernels::active().three_products(p);
 }
 

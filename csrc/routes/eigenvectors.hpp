@@ -70,7 +70,7 @@ class EigenvectorRoute {
     const SeminormalEquations<T> equations{
         p_.g, arena_.make<InverseFactor<T>>(y, s_), r_, d, inverse_norm_, contraction};
     if (y.empty() || !(p_.accuracy == Accuracy::inverse || equations.converges())) return nullptr;
-    return accept<T>(arena_.make<NormalEquations<T>>(equations, y, In<T>(), q_, true, true),
+    return accept<T>(arena_.make<NormalEquations<T>>(equations, y, w_, q_, true, true),
                      outcome_of(s_, r_, Route::svd));
   }
 
@@ -124,6 +124,8 @@ class EigenvectorRoute {
       return product<T>(p_.g.read(start, count, scratch), v, scratch);
     };
     const Matrix<T> rotated = p_.stores_q ? rotate(0, p_.g.rows(), arena_) : Matrix<T>();
+    const bool keeps_q = p_.stores_q && p_.accuracy == Accuracy::inverse;
+    if (keeps_q) w_ = arena_.matrix<T>(n_, r_).t();
     const Arena::Frame frame(arena_);
     const auto f =
         gram(p_.stores_q ? Panels<T>(rotated) : Panels<T>(p_.g.rows(), n_, arena_, rotate), arena_);
@@ -140,14 +142,18 @@ class EigenvectorRoute {
     }
     const auto root = inverse_root(kept, arena_);
     if (!root) return {};
-    const auto finish = [&](Matrix<T> a) {  // its first columns become a [I; X] C'^-1
+    const auto turned = [&](Matrix<T> a) {  // its first columns become a [I; X]
       multiply(a.left(r_), a.cols_from(r_), x, arena_, 1, 1);
-      multiply_triangular(a.left(r_), Side::right, adj(lower(*root)), arena_);
       return a.left(r_);
     };
-    if (p_.stores_q && p_.accuracy == Accuracy::inverse) q_ = finish(rotated);
-    conjugate_in_place(finish(v));
-    return v.left(r_).t();
+    multiply_triangular(turned(v), Side::right, adj(lower(*root)), arena_);
+    conjugate_in_place(v.left(r_));
+    const Matrix<T> y = v.left(r_).t();
+    if (keeps_q) {
+      q_ = turned(rotated);
+      multiply(w_, adj(lower(*root)), y, arena_);
+    }
+    return y;
   }
 
   // The norm of a block of F, or of one like it, whose first entry is in row i and column 0.
@@ -195,7 +201,8 @@ class EigenvectorRoute {
   Span<double> weights_;
   Span<double> shares_;  // of each kept vector in |G+|
   double inverse_norm_ = 0;
-  Matrix<T> q_;  // G y', if it has come as a by-product
+  Matrix<T> q_;  // G K, if it has come as a by-product, and then G+ = w' q'
+  Matrix<T> w_;
 };
 
 // `a` is the lower triangle of the Gram matrix, and is destroyed.

@@ -46,7 +46,9 @@ class LuRoute {
   bool is_singular(const Lu<T>& lu, Span<const double> pivots) const {
     const double least = p_.cutoff.above_noise().at(norm_.lower);
     if (count_above(pivots, least) < pivots.size()) return true;
-    if (count_above(pivots, tuning::null_pivot * norm_.lower) == pivots.size()) return false;
+    const double suspect =
+        std::max(tuning::null_pivot * norm_.lower, least * static_cast<double>(g_.cols()));
+    if (count_above(pivots, suspect) == pivots.size()) return false;
     const Arena::Frame frame(arena_);
     const auto z = random_matrix<T>(g_.rows(), 1, arena_);
     const auto image = arena_.matrix<T>(g_.rows(), 1);
