@@ -21,7 +21,7 @@ def paper(n: int) -> Array:
 
 
 def graded(m: int, n: int, cond: float) -> Array:
-    return np.asarray(matrices.from_spectrum(rng, m, n, np.geomspace(1, 1 / cond, min(m, n))))
+    return np.asarray(matrices.graded(rng, (m, n), cond))
 
 
 def hermitian(values: Array) -> Array:

@@ -36,7 +36,7 @@ function(geninv_add_kernels target isa width)
   # The vectors are explicit. The compiler's own only add set-up to the short loops on scalars.
   target_compile_options(${kernels} PRIVATE ${ARGN}
                          $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-fno-tree-vectorize>)
-  # These copy loops and functions, which gains nothing here and takes a fifth of the build's time.
+  # Copying loops and functions gains nothing here, and takes a fifth of the time to compile.
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     target_compile_options(${kernels} PRIVATE -fno-ipa-cp-clone -fno-split-loops -fno-thread-jumps
                            -fno-unswitch-loops -fno-version-loops-for-strides)
@@ -45,7 +45,7 @@ function(geninv_add_kernels target isa width)
 endfunction()
 
 function(geninv_add_core target)
-  # Outside the kernels, this is as fast as GCC's -O3, and takes a third less time to compile.
+  # A call spends its time in the kernels. The rest compiles a third faster with these than -O3.
   set(optimisation "$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU>>:-O2;-ftree-vectorize;-fpeel-loops>")
   geninv_configure(${target})
   target_compile_options(${target} PRIVATE "${optimisation}")

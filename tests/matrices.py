@@ -29,6 +29,11 @@ def from_spectrum(rng, m, n, s, is_complex=False):
     return left @ np.diag(s) @ right.conj().T
 
 
+def graded(rng, shape, cond, is_complex=False):
+    """Of full rank, with a geometric spectrum."""
+    return from_spectrum(rng, *shape, np.geomspace(1, 1 / cond, min(shape)), is_complex)
+
+
 def paper(rng, n):
     """As in Courrieu's Table 1: 2n x n, of rank 7n/8, with entries in [-1, 1]."""
     rank = n - n // 8

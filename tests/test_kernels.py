@@ -22,37 +22,6 @@ def test_every_small_shape(dtype, rng):
             assert_pinv(a[i], x[i], min(m, n) + 1)
 
 
-@pytest.mark.parametrize("order", ["C", "F"])
-def test_every_edge_of_the_product_kernels_tiles(order, rng, forced):
-    for n in [*range(1, 60), 127, 129, 257]:
-        rank = max(1, n - rng.integers(4))
-        a = from_spectrum(rng, n + rng.integers(n + 20), n, np.linspace(1, 0.3, rank))
-        x, info = geninv.pinv(
-            np.asarray(a, order=order), method=forced("cholesky"), return_info=True
-        )
-        assert info.route == "cholesky"
-        assert_pinv(a, x, rank)
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.complex64, np.complex128])
-@pytest.mark.parametrize("order", ["C", "F"])
-def test_the_product_kernel_in_the_other_types(order, dtype, rng, forced):
-    for n in [*range(1, 36), 47, 49, 130, 259]:
-        a = gaussian(rng, 3 * n + rng.integers(20), n, is_complex=dtype != np.float32)
-        a = np.asarray(a if n % 3 else a.T, dtype, order)
-        assert assert_contract(Case(a, n), rng, forced("cholesky")) == "cholesky"
-
-
-@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
-@pytest.mark.parametrize("order", ["C", "F"])
-def test_a_complex_product_by_three_real_ones(order, dtype, rng):
-    """In mixed units, with an offset, and with imaginary parts far smaller than the real ones."""
-    for m, n in [(1001 + 3 * k, 100 + k) for k in range(0, 18, 3)] + [(4500, 131), (1600, 530)]:
-        a = (0.1 + gaussian(rng, m, n) + 1e-9j * gaussian(rng, m, n)) * 2 ** rng.random(n)
-        a = a * np.exp(0.8j * np.arange(n)) if n % 2 else a
-        assert assert_contract(Case(np.asarray(a, dtype, order), n), rng) == "cholesky"
-
-
 @pytest.mark.parametrize("order", [2, 3, 4])
 def test_the_orders_that_have_code_of_their_own(order, rng):
     spectra = [np.geomspace(1, 10 ** -rng.uniform(0, 5), order - i % 2) for i in range(100)]
@@ -120,6 +89,6 @@ def test_a_sweep_through_a_singularity_stays_in_the_lanes(rng):
 @pytest.mark.parametrize("isa", INSTRUCTION_SETS[: INSTRUCTION_SETS.index(_core.isa)])
 def test_lesser_instruction_set(isa, python):
     assert isa in python("-c", "import geninv; geninv.show_config()", GENINV_MAX_ISA=isa)
-    files = __file__, Path(__file__).with_name("test_contract.py")
-    selection = "(test_kernels and not lesser) or test_default or test_stacked"
+    files = __file__, *map(Path(__file__).with_name, ["test_contract.py", "test_products.py"])
+    selection = "(test_kernels and not lesser) or test_products or test_default or test_stacked"
     assert " passed" in python("-m", "pytest", "-q", *files, "-k", selection, GENINV_MAX_ISA=isa)

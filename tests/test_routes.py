@@ -4,7 +4,7 @@ import geninv
 import numpy as np
 import pytest
 from contract import assert_contract, assert_solution
-from matrices import Case, from_spectrum, gaussian, paper
+from matrices import Case, from_spectrum, gaussian, graded, paper
 
 
 def covariance(rng, n, samples):
@@ -15,10 +15,6 @@ def covariance(rng, n, samples):
 def generator(rng, n):
     rates = rng.random((n, n)) * (rng.random((n, n)) < 0.2)
     return rates - np.diag(rates.sum(1))
-
-
-def graded(rng, cond):
-    return from_spectrum(rng, 400, 100, np.geomspace(1, 1 / cond, 100))
 
 
 HERMITIAN = {"hermitian": True}
@@ -35,9 +31,9 @@ EXPECTED = {
     "covariance": ("hermitian_cholesky", lambda r: Case(covariance(r, 150, 300), 150, HERMITIAN)),
     "few samples": ("hermitian_cholesky", lambda r: Case(covariance(r, 150, 40), 40, HERMITIAN)),
     "indefinite": ("lu", lambda r: Case(covariance(r, 90, 9) - np.eye(90), 90, HERMITIAN)),
-    "cond 1e6": ("second_pass", lambda r: Case(graded(r, 1e6), 100)),
-    "cond 1e12": ("second_pass", lambda r: Case(graded(r, 1e12), 100)),
-    "cut": ("svd", lambda r: Case(graded(r, 1e6), 50, {"rcond": 1e-3})),
+    "cond 1e6": ("second_pass", lambda r: Case(graded(r, (400, 100), 1e6), 100)),
+    "cond 1e12": ("second_pass", lambda r: Case(graded(r, (400, 100), 1e12), 100)),
+    "cut": ("svd", lambda r: Case(graded(r, (400, 100), 1e6), 50, {"rcond": 1e-3})),
 }
 
 

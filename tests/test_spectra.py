@@ -1,15 +1,10 @@
-"""Spectra without a gap, cutoffs among the singular values, and the values that lstsq reports."""
+"""Spectra without a gap, and cutoffs among the singular values."""
 
 import geninv
-import mpmath
 import numpy as np
 import pytest
-from contract import EPS, Reference, assert_contract
-from matrices import GAPLESS, Case, from_spectrum, gaussian, vandermonde
-
-
-def graded(rng, shape, cond, is_complex=False):
-    return from_spectrum(rng, *shape, np.geomspace(1, 1 / cond, min(shape)), is_complex)
+from contract import Reference, assert_contract
+from matrices import GAPLESS, Case, from_spectrum, graded
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
@@ -62,40 +57,3 @@ def test_the_svd_at_every_size_of_its_parts(shape, is_complex, rng):
     rank = max(1, min(shape) - 2)
     a = from_spectrum(rng, *shape, np.geomspace(1, 1e-9, rank), is_complex)
     assert assert_contract(Case(a, rank), rng, "svd") == "svd"
-
-
-@pytest.mark.parametrize("shape", [(9, 3), (30, 15), (60, 17), (100, 100), (5000, 30), (400, 310)])
-@pytest.mark.parametrize("cond", [1, 50, 1e3, 1e6, 1e12, 1e20])
-def test_the_singular_values_of_lstsq(shape, cond, rng):
-    for a in (graded(rng, shape, cond), graded(rng, shape[::-1], cond, True)):
-        s, expected = geninv.lstsq(a, a[:, 0])[3], np.linalg.svd(a, compute_uv=False)
-        is_noise = (s == 0) & (expected < 1e-13)
-        assert np.all(np.diff(s) <= 0)
-        assert np.all(is_noise | (abs(s - expected) <= 1e-11 * expected + 100 * EPS))
-
-
-@pytest.mark.parametrize("noise", [1e-3, 1e-9])
-@pytest.mark.parametrize("shape", [(20, 3), (60, 9)])
-def test_the_residuals_of_a_small_fit_keep_their_digits(shape, noise, rng):
-    a = vandermonde(rng, *shape)
-    b = a.sum(1) + noise * gaussian(rng, len(a))
-    with mpmath.workdps(60):
-        g, y = mpmath.matrix(a.tolist()), mpmath.matrix(b.tolist())
-        exact = mpmath.norm(g * ((g.T * g) ** -1 * (g.T * y)) - y) ** 2
-    assert geninv.lstsq(a, b)[1][0] == pytest.approx(float(exact), rel=1e-10, abs=0)
-
-
-@pytest.mark.parametrize("order", ["C", "F"])
-@pytest.mark.parametrize("shape", [(200, 10), (90, 40)])
-def test_thousands_of_right_hand_sides(shape, order, rng):
-    a, b = gaussian(rng, *shape), np.asarray(gaussian(rng, shape[0], 2100), order=order)
-    for ours, numpys in zip(geninv.lstsq(a, b), np.linalg.lstsq(a, b, rcond=None), strict=True):
-        np.testing.assert_allclose(ours, numpys, rtol=1e-11, atol=1e-13)
-
-
-@pytest.mark.parametrize(
-    ("n", "entry", "shift"), [(400, 0.19, 0.8), (700, 0.94, 6.9), (400, 0.19, 3.6)]
-)
-def test_singular_values_where_every_sum_has_equal_terms(n, entry, shift):
-    s = geninv.lstsq(np.full((n, n), entry) + shift * np.eye(n), np.eye(n))[3]
-    np.testing.assert_allclose(s, np.r_[n * entry + shift, np.full(n - 1, shift)], rtol=1e-11)

@@ -48,13 +48,9 @@ constexpr double pass_noise = 16 * eps;
 // and in the fit.
 constexpr double dropped_noise = growth_with_cond * eps;
 
-// A column's sum of squares is updated by subtraction until this share of it is left, and ten
-// digits.
-constexpr double downdate_share = 1e-6;
-
-// It is cut where its columns fall under the first of these levels that drops no more than that.
-// Its smallest singular value is up to eight times under its last column, and has to clear the
-// cutoff.
+// Such a factorization is cut where its columns fall under the first of these levels that drops no
+// more than that. Its smallest singular value is up to eight times under its last column's norm,
+// and has to clear the cutoff.
 constexpr double cut_levels[] = {64 * eps, 32 * eps};
 
 // A spectrum has no gap above the noise if no value is `gap` times the next, from gap^2 times the
@@ -64,6 +60,10 @@ constexpr double gap = 10;
 // A column whose distance from the span of the others is under this part of its norm is not made a
 // pivot. The distance of a dependent column is a few eps times the norm of its coefficients.
 constexpr double column_noise = 64 * eps;
+
+// Pivoted QR updates a column's sum of squares by subtraction until only this share of it is left,
+// which still has ten digits. Then it sums the column afresh.
+constexpr double downdate_share = 1e-6;
 
 // Sums.
 

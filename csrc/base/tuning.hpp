@@ -37,7 +37,7 @@ constexpr Size batch = 512;
 // Up to this many multiplications, plain loops beat a call to anything else.
 constexpr Size loop_work = 32;
 
-// Our kernel runs on one thread. It beats a threaded BLAS up to this many multiplications, and
+// Our kernel runs on one thread. It beats a threaded BLAS up to this many real multiplications, and
 // beyond that if one of the three sizes is this thin.
 constexpr double product_work = 4e7;
 constexpr Size thin_product = 32;

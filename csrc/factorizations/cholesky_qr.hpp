@@ -128,7 +128,8 @@ class CholeskyQr final : public Basis<T> {
           is_stored() ? stored_.row_range(start, count) : scratch.matrix<T>(count, g_.cols());
       const Arena::Frame frame(scratch);
       const In<T> g = is_stored() && count_ > 1 ? In<T>(q) : g_.read(start, count, scratch);
-      for_each_panel(count, tuning::copied_lines, [&](Index i, Index height) {
+      const Index step = lapack::may_use_threads() ? count : tuning::copied_lines;
+      for_each_panel(count, step, [&](Index i, Index height) {
         for (std::size_t pass = is_stored() ? count_ - 1 : 0; pass < count_; ++pass) {
           const auto rows = q.row_range(i, height);
           apply(steps_[pass], rows, pass == 0 ? g.row_range(i, height) : In<T>(rows), scratch);

@@ -2,8 +2,7 @@
 //
 // Let the orthonormal columns of N and M be near G's null spaces, on the right and on the left.
 // Then B = G + |G| M N' is as well conditioned as G is at its rank, B^-1 M and B'^-1 N span the
-// exact null spaces, and G+ is B^-1 between the projectors off those (A. Ben-Israel and
-// T. Greville, 2003, chapter 5).
+// exact null spaces, and G+ is B^-1 between the projectors off those.
 #pragma once
 
 #include "factorizations/lu.hpp"

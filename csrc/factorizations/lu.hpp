@@ -81,9 +81,9 @@ class Lu final : public Factorization<T> {
     return result;
   }
 
-  // Replaces these pivots by `size`, which changes G by a matrix of that rank. Writes bases of what
-  // the changed G takes to the range of the change, from the right and from the left. If G's
-  // nullity is the number of pivots, these are its null spaces. Nothing else may be called after.
+  // Writes bases of G's right and left null spaces, if each of these pivots stands for one null
+  // vector. With `size` in their places U is nonsingular, and the bases are those columns of U^-1
+  // and those rows of A^-1. Nothing else may be called afterwards.
   void find_null_spaces(Matrix<T> right, Matrix<T> left, Span<const Index> places, double size,
                         Arena& arena) {
     const Arena::Frame frame(arena);

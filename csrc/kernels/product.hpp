@@ -39,7 +39,7 @@ class BlockedProduct {
   static constexpr Index w = reals<R>;
 
   void multiply_slice() {
-    // A column that meets only zeros still has to be scaled by beta, which comes first.
+    // Columns that meet only zeros are skipped, but not in the first slice, which applies beta.
     start_ = p_.b.zeros == Zeros::below ? max(left_, min(first_, right_)) : left_;
     const Index end = p_.b.zeros == Zeros::above && first_ > 0 ? min(right_, last_) : right_;
     if (start_ >= end) return;
@@ -61,13 +61,13 @@ class BlockedProduct {
 
   // Cuts bands from this row on, and packs them. Returns the row after the last.
   Index take_block(Index row) {
-    R* free = block_;
+    R* next = block_;
     for (count_ = 0; count_ < (packs_ ? tuning::product_bands : 1) && row < rows_;) {
       const Index left = (rows_ - row + w - 1) / w;
       const Index vectors = left == max_vectors + 1 ? 2 : min(left, max_vectors);  // one is slow
       const Index height = min(vectors * w, rows_ - row);
-      const Index top = row >> (parts_ - 1);
-      const Index end = top + (height >> (parts_ - 1));
+      const Index top = p_.complex ? row / 2 : row;
+      const Index end = top + (p_.complex ? height / 2 : height);
       const Index first = p_.a.zeros == Zeros::below ? min(max(first_, top), last_) : first_;
       const Index last = p_.a.zeros == Zeros::above ? max(min(last_, end), first) : last_;
       Band<R> band{a_.at(top, first < last ? first : 0),
@@ -77,13 +77,14 @@ class BlockedProduct {
                    height,
                    first,
                    last};
-      if (packs_) free = pack(band, a_.down, p_, free);
+      if (packs_) next = pack(band, a_.down, p_, next);
       if (first < last || first_ == 0) bands_[count_++] = band;
       row += height;
     }
     return row;
   }
 
+  // Multiplies the block by these columns of b, in panels that get narrower at the edge.
   template <Index breadth>
   void panels(Index j, Index end) const {
     for (; j + breadth <= end; j += breadth) tiles<breadth>(j);

@@ -10,7 +10,7 @@ namespace geninv::detail {
 template <class T>
 bool suits_three_products(Index m, Index n) {
   return is_complex<T> && m >= bounds::three_products_sum && n >= tuning::three_products_order &&
-         suits_kernel(m, n, n);
+         suits_kernel<T>(m, n, n);
 }
 
 // c = a b, or only the lower triangle of a column-major c.

@@ -16,11 +16,12 @@ kernels::Dense dense(const Operand<T>& a) {
 }
 
 // Whether our kernel is the faster way to a product of these sizes.
-inline bool suits_kernel(Index rows, Index cols, Index depth) {
+template <class T>
+bool suits_kernel(Index rows, Index cols, Index depth) {
   if (kernels::active().product == nullptr) return false;
+  const double work = static_cast<double>(rows * cols) * static_cast<double>(depth);
   return std::min({rows, cols, depth}) <= tuning::thin_product ||
-         static_cast<double>(rows * cols) * static_cast<double>(depth) <= tuning::product_work ||
-         !lapack::may_use_threads();
+         (is_complex<T> ? 4 : 1) * work <= tuning::product_work || !lapack::may_use_threads();
 }
 
 // The same for these factors.
@@ -31,7 +32,7 @@ bool suits_kernel(const Operand<T>& a, const Operand<T>& b) {
                        (is_complex<T> || a.view.row_stride() != 1 || a.cols() > tuning::gemm_order);
   const bool is_large_and_plain = std::min({a.rows(), b.cols(), a.cols()}) >= tuning::blas_order &&
                                   a.zeros == Zeros::nowhere && b.zeros == Zeros::nowhere;
-  return !streams && !is_large_and_plain && suits_kernel(a.rows(), b.cols(), a.cols());
+  return !streams && !is_large_and_plain && suits_kernel<T>(a.rows(), b.cols(), a.cols());
 }
 
 // As the kernels take it, but without scratch memory. c is column-major, and nothing is empty.

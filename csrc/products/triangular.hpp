@@ -79,7 +79,7 @@ void solve_triangular(Matrix<T> b, const Factor<T>& t, Arena& arena,
 // b = t b or b t, for a column-major b and a square t whose zeros are stored.
 template <class T>
 void multiply_triangular(Matrix<T> b, Side side, const Factor<T>& t, Arena& arena) {
-  if (t.rows() > tuning::gemm_order && !suits_kernel(b.rows(), b.cols(), t.rows())) {
+  if (t.rows() > tuning::gemm_order && !suits_kernel<T>(b.rows(), b.cols(), t.rows())) {
     return lapack::trmm(b, side, t);
   }
   const bool left = side == Side::left;
@@ -134,7 +134,7 @@ Matrix<Plain<T>> leading_inverse(Matrix<T> l, Arena& arena) {
 // a full product's work.
 template <class T>
 void triangular_gram(Matrix<T> w, In<T> y, Arena& arena) {
-  if (w.rows() <= 2 * tuning::gemm_order || suits_kernel(w.rows(), w.rows(), w.rows())) {
+  if (w.rows() <= 2 * tuning::gemm_order || suits_kernel<T>(w.rows(), w.rows(), w.rows())) {
     multiply_hermitian(w, adj(lower(y)), arena);
   } else {
     copy(w, y);

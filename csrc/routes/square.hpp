@@ -44,7 +44,7 @@ class InverseCheck {
   const Problem<T>& p_;
   Matrix<const T> g_;
   Arena& arena_;
-  Span<double> d_;  // the norms of G's columns
+  Span<double> d_;  // the norms of G's columns, once the constructor has taken their roots
   Extremes e_;
 };
 
