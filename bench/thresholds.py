@@ -59,7 +59,6 @@ def _relative_times(call: Callable[[], object], assign: Callable[[float], None])
         times = {}
         for factor in (0.25, 0.5, 1, 2, 4):
             assign(factor)
-            call()  # the scratch memory may have to grow
             times[factor] = seconds(call, repeats)
         rounds.append([times[factor] / times[1] for factor in _FACTORS.values()])
     assign(1)

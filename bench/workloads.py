@@ -82,7 +82,7 @@ def _threaded() -> Calls:
 
 
 # These are timed with two BLAS threads.
-THREADED = {"product_work", "thin_product", "sampled_entries"}
+THREADED = {"product_work", "thin_product", "threaded_reflector_bytes", "sampled_entries"}
 
 WORKLOADS: dict[str, Callable[[], Calls]] = {
     "single_work": lambda: _pinv(_normals((14, 7), (18, 9), (65, 7), (24, 12), (30, 15), (36, 20))),
@@ -98,6 +98,7 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "blas_order": lambda: _pinv(_tall(300, 500, 800, 1024)),
     "product_bands": _large,
     "product_depth": _large,
+    "narrow_cols": lambda: _pinv(map(paper, (48, 96, 160, 256, 400))),
     "product_cols": lambda: _pinv([normal(4000, 300), normal(300, 4000), paper(700)]),
     "far_stride": lambda: _pinv(map(paper, (48, 64, 128, 200, 256))),
     "page_entries": _long,
@@ -110,6 +111,7 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "extended_work": lambda: _lstsq(_normals((300, 5), (600, 5), (600, 10), (600, 20))),
     "cholesky_scale": lambda: _pinv((covariance(n, 2 * n) for n in (40, 150, 700)), None, True),
     "reflector_scale": lambda: _pinv(_graded(1e16, (40, 40), (150, 150), (400, 400))),
+    "threaded_reflector_bytes": lambda: _lstsq(_graded(1e10, (250, 250), (450, 450), (650, 650))),
     "reflector_kernel_bytes": lambda: _lstsq(_graded(1e10, (500, 500), (750, 750), (1000, 1000))),
     "direct_svd_bytes": lambda: _cut((800, 40), (1000, 80), (1200, 120), (2000, 150)),
     "square_excess": lambda: _pinv((graded(m, 400, 1e12) for m in (460, 540, 700, 1000)), 1e-11),

@@ -39,7 +39,7 @@ constexpr Size loop_work = 32;
 
 // Our kernel runs on one thread. It beats a threaded BLAS up to this many real multiplications, and
 // beyond that if one of the three sizes is this thin.
-constexpr double product_work = 4e7;
+constexpr double product_work = 1e7;
 constexpr Size thin_product = 32;
 
 // It ties with a BLAS on one thread, at best, once all sizes reach this and there are no zeros to
@@ -50,7 +50,10 @@ constexpr Size blas_order = 768;
 constexpr Size product_bands = 8;
 constexpr Size product_depth = 256;
 
-// It takes this many columns of the other factor at a time.
+// If the other factor has no more columns than this, it packs one band of half that depth, for L1.
+constexpr Size narrow_cols = 128;
+
+// It takes up to this many of those columns at a time.
 constexpr Size product_cols = 1024;
 
 // Columns that are this many numbers apart compete for the same sets of the caches. They are packed
@@ -83,7 +86,7 @@ constexpr Size extended_work = 4096;
 // Factorizations.
 
 // A blocked factorization takes about the root of this many times its order of columns at a time.
-constexpr Size cholesky_scale = 2;
+constexpr Size cholesky_scale = 4;
 constexpr Size reflector_scale = 4;
 
 inline Size block_size(Size order, Size scale) {
@@ -92,7 +95,9 @@ inline Size block_size(Size order, Size scale) {
   return block;
 }
 
-// Our Householder kernels beat LAPACK on a matrix of up to this many bytes.
+// Our Householder kernels beat LAPACK on a matrix of up to this many bytes, or fewer if the BLAS
+// has several threads.
+constexpr double threaded_reflector_bytes = 1 << 20;
 constexpr double reflector_kernel_bytes = 6 << 20;
 
 // While a tall matrix stays in the L2 cache, that also beats a QR factorization before the SVD.

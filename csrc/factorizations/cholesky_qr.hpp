@@ -39,7 +39,11 @@ class CholeskyQr final : public Basis<T> {
 
   // Q'Q. A stored Q catches up with the newest pass here, each panel just before it is used.
   Matrix<T> next_gram(Arena& arena) const {
-    return gram(is_stored() ? computed(arena) : q_, arena);
+    if (!is_stored()) return gram(q_, arena);
+    // A threaded BLAS needs larger products than a panel's.
+    return gram(
+        lapack::may_use_threads() ? Panels<T>(computed(arena).whole(arena)) : computed(arena),
+        arena);
   }
 
   // Only after next_gram().
@@ -128,7 +132,9 @@ class CholeskyQr final : public Basis<T> {
           is_stored() ? stored_.row_range(start, count) : scratch.matrix<T>(count, g_.cols());
       const Arena::Frame frame(scratch);
       const In<T> g = is_stored() && count_ > 1 ? In<T>(q) : g_.read(start, count, scratch);
-      const Index step = lapack::may_use_threads() ? count : tuning::copied_lines;
+      const Index step = lapack::may_use_threads()
+                             ? tuning::least_panels * tuning::panel_rows(g_.cols())
+                             : tuning::copied_lines;
       for_each_panel(count, step, [&](Index i, Index height) {
         for (std::size_t pass = is_stored() ? count_ - 1 : 0; pass < count_; ++pass) {
           const auto rows = q.row_range(i, height);

@@ -63,7 +63,9 @@ struct Reflectors {
 // run in each lane apart, and are to be no longer there than those of a block of the QR tree.
 template <class T>
 bool suits_reflector_kernels(Index rows, Index cols) {
-  return bytes_of<T>(rows, cols) <= tuning::reflector_kernel_bytes &&
+  const double bytes = bytes_of<T>(rows, cols);
+  return bytes <= tuning::reflector_kernel_bytes &&
+         (bytes <= tuning::threaded_reflector_bytes || !lapack::may_use_threads()) &&
          rows <= bounds::reflector_rows * kernels::active().width;
 }
 

@@ -23,8 +23,10 @@ class BlockedProduct {
     packs_ = p_.complex || a_.down != 1 || rows_ < w || p_.cols > 4 * max_breadth;
     streams_ =
         !packs_ && p_.cols <= 2 * max_breadth && rows_ > tuning::page_entries && a_.across >= rows_;
-    const Index depth =
-        even_share(p_.depth, streams_ ? tuning::prefetched_cols : tuning::product_depth / parts_);
+    // A narrow b stays in the L2 cache, so one shallow band at a time can stay in L1.
+    is_narrow_ = p_.cols <= tuning::narrow_cols;
+    const Index deepest = tuning::product_depth / parts_ / (is_narrow_ ? 2 : 1);
+    const Index depth = even_share(p_.depth, streams_ ? tuning::prefetched_cols : deepest);
     const Index breadth = even_share(p_.cols, tuning::product_cols, max_breadth);
     for (left_ = 0; left_ < p_.cols; left_ += breadth) {
       right_ = min(left_ + breadth, p_.cols);
@@ -45,7 +47,8 @@ class BlockedProduct {
     if (start_ >= end) return;
     packed_end_ = start_;
     block_ = static_cast<R*>(p_.scratch);
-    if (b_.down >= tuning::far_stride && b_.across == parts_ && rows_ > 2 * max_vectors * w) {
+    if (!is_narrow_ && b_.down >= tuning::far_stride && b_.across == parts_ &&
+        rows_ > 2 * max_vectors * w) {
       // Rows that lie far apart would evict each other from the caches.
       const Index cols = (end - start_) / max_breadth * max_breadth;
       const auto pack = p_.complex ? pack_panels<2 * max_breadth, R> : pack_panels<max_breadth, R>;
@@ -62,7 +65,7 @@ class BlockedProduct {
   // Cuts bands from this row on, and packs them. Returns the row after the last.
   Index take_block(Index row) {
     R* next = block_;
-    for (count_ = 0; count_ < (packs_ ? tuning::product_bands : 1) && row < rows_;) {
+    for (count_ = 0; count_ < (is_narrow_ ? 1 : tuning::product_bands) && row < rows_;) {
       const Index left = (rows_ - row + w - 1) / w;
       const Index vectors = left == max_vectors + 1 ? 2 : min(left, max_vectors);  // one is slow
       const Index height = min(vectors * w, rows_ - row);
@@ -156,6 +159,7 @@ class BlockedProduct {
   Entries b_;
   bool packs_ = false;
   bool streams_ = false;
+  bool is_narrow_ = false;
   Index first_ = 0;  // the slice is b[first_ : last_, left_ : right_]
   Index last_ = 0;
   Index left_ = 0;

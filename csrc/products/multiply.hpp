@@ -20,7 +20,7 @@ template <class T>
 bool suits_kernel(Index rows, Index cols, Index depth) {
   if (kernels::active().product == nullptr) return false;
   const double work = static_cast<double>(rows * cols) * static_cast<double>(depth);
-  return std::min({rows, cols, depth}) <= tuning::thin_product ||
+  return (is_complex<T> ? 2 : 1) * std::min({rows, cols, depth}) <= tuning::thin_product ||
          (is_complex<T> ? 4 : 1) * work <= tuning::product_work || !lapack::may_use_threads();
 }
 
@@ -122,10 +122,12 @@ Matrix<T> product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
   return c;
 }
 
-// A new matrix a b for a b of few columns. It is row-major if a is, so that a need not be packed.
+// A new matrix a b for a b of few columns. It is row-major if a large a is, which then needs no
+// packing.
 template <class T>
 Matrix<T> thin_product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
-  const bool along_rows = !a.view.is_col_major() && b.cols() >= kernels::widest;
+  const bool along_rows =
+      !a.view.is_col_major() && a.cols() > tuning::narrow_cols && b.cols() >= kernels::widest;
   const auto c =
       along_rows ? arena.matrix<T>(b.cols(), a.rows()).t() : arena.matrix<T>(a.rows(), b.cols());
   multiply(c, a, b, arena);
