@@ -46,7 +46,8 @@ endfunction()
 
 function(geninv_add_core target)
   # A call spends its time in the kernels. The rest compiles a third faster with these than -O3.
-  set(optimisation "$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU>>:-O2;-ftree-vectorize;-fpeel-loops>")
+  set(flags -O2 -fpeel-loops -ftree-vectorize -fvect-cost-model=dynamic)
+  set(optimisation "$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU>>:${flags}>")
   geninv_configure(${target})
   target_compile_options(${target} PRIVATE "${optimisation}")
   foreach(source base/arena kernels/dispatch drivers/sizes)

@@ -16,8 +16,8 @@ inline Index even_share(Index total, Index limit, Index unit = 1) {
 // Writes a vector of rows for each of `count` columns, `step` numbers apart. An entry has `parts`
 // numbers. If there are fewer rows than fill a vector, the last one is repeated.
 template <Index parts, class R>
-[[gnu::noinline]] void pack_rows(R* target, Index step, const R* source, Index down, Index across,
-                                 Index rows, Index count) {
+void pack_rows(R* target, Index step, const R* source, Index down, Index across, Index rows,
+               Index count) {
   constexpr Index side = reals<R> / parts;
   if (down == parts && rows >= side) {
     for (Index k = 0; k < count; ++k) store(target + k * step, load(source + k * across));

@@ -56,6 +56,11 @@ class BlockedProduct {
       packed_end_ += cols;
       block_ += (parts_ * cols * (last_ - first_) + w - 1) / w * w;
     }
+    panel_.across = b_.across;
+    panel_.c_stride = p_.c_stride;
+    panel_.parts = parts_;
+    panel_.alpha = static_cast<R>(p_.alpha);
+    panel_.beta = first_ == 0 ? static_cast<R>(p_.beta) : 1;
     for (Index row = p_.lower_only ? parts_ * start_ : 0; row < rows_;) {
       row = take_block(row);
       if (count_ > 0) panels<max_breadth>(start_, p_.lower_only ? min(row / parts_, end) : end);
@@ -73,15 +78,17 @@ class BlockedProduct {
       const Index end = top + (p_.complex ? height / 2 : height);
       const Index first = p_.a.zeros == Zeros::below ? min(max(first_, top), last_) : first_;
       const Index last = p_.a.zeros == Zeros::above ? max(min(last_, end), first) : last_;
-      Band<R> band{a_.at(top, first < last ? first : 0),
-                   a_.across,
-                   max<Index>(height - w, 0),
-                   row,
-                   height,
-                   first,
-                   last};
-      if (packs_) next = pack(band, a_.down, p_, next);
-      if (first < last || first_ == 0) bands_[count_++] = band;
+      if (first < last || first_ == 0) {
+        Band<R>& band = bands_[count_++];
+        band = {a_.at(top, first < last ? first : 0),
+                a_.across,
+                max<Index>(height - w, 0),
+                row,
+                height,
+                first,
+                last};
+        if (packs_) next = pack(band, a_.down, p_, next);
+      }
       row += height;
     }
     return row;
@@ -89,46 +96,39 @@ class BlockedProduct {
 
   // Multiplies the block by these columns of b, in panels that get narrower at the edge.
   template <Index breadth>
-  void panels(Index j, Index end) const {
+  void panels(Index j, Index end) {
     for (; j + breadth <= end; j += breadth) tiles<breadth>(j);
     if constexpr (breadth > 1) panels<breadth / 2>(j, end);
   }
 
   template <Index breadth>
-  void tiles(Index j) const {
-    const Index first = p_.b.zeros == Zeros::above ? min(max(first_, j), last_ - 1) : first_;
-    const Index last = p_.b.zeros == Zeros::below ? min(last_, j + breadth) : last_;
-    Panel<R> panel{b_.at(first, j),
-                   b_.down,
-                   b_.across,
-                   first,
-                   last,
-                   static_cast<R*>(p_.c) + j * p_.c_stride,
-                   p_.c_stride,
-                   parts_,
-                   static_cast<R>(p_.alpha),
-                   first_ == 0 ? static_cast<R>(p_.beta) : 1,
-                   0};
-    Index next = breadth * b_.across;  // where the next panel starts
-    Index share = b_.across;           // of it, for each tile to fetch
+  void tiles(Index j) {
+    panel_.first = p_.b.zeros == Zeros::above ? min(max(first_, j), last_ - 1) : first_;
+    panel_.last = p_.b.zeros == Zeros::below ? min(last_, j + breadth) : last_;
+    panel_.c = static_cast<R*>(p_.c) + j * p_.c_stride;
+    Index length = b_.across;  // of a column in memory
     if (j < packed_end_) {
-      const Index depth = last_ - first_;
-      panel.down = parts_ * max_breadth;
-      panel.b = static_cast<R*>(p_.scratch) + (first - first_) * panel.down +
-                (j - start_) / max_breadth * depth * panel.down +
-                (j - start_) % max_breadth * parts_;
-      next = depth * panel.down;
-      share = parts_ * depth;
+      const Index place = (j - start_) % max_breadth;
+      length = parts_ * (last_ - first_);
+      panel_.down = parts_ * max_breadth;
+      panel_.b = static_cast<R*>(p_.scratch) + (j - start_ - place) * length + place * parts_ +
+                 (panel_.first - first_) * panel_.down;
+    } else {
+      panel_.down = b_.down;
+      panel_.b = b_.at(panel_.first, j);
     }
     for (Index i = 0; i < count_; ++i) {
-      panel.ahead = reinterpret_cast<std::uintptr_t>(panel.b) + sizeof(R) * (next + i * share);
-      Band<R> band = bands_[i];
-      if (p_.lower_only) {
-        if (band.row + band.height <= parts_ * j) continue;
-        while (band.row + w <= parts_ * j && band.height >= 2 * w) band = band.rest();
-      }
+      const Band<R>& band = bands_[i];
+      const Index above = p_.lower_only ? parts_ * j - band.row : 0;  // rows that are not wanted
+      if (above >= band.height) continue;
       if (streams_ && j == start_) prefetch_below(band);
-      any_tile<breadth>(band, panel);
+      panel_.ahead =
+          reinterpret_cast<std::uintptr_t>(panel_.b) + sizeof(R) * (breadth + i) * length;
+      if (above >= w && band.height == max_vectors * w) {
+        tile<max_vectors - 1, breadth>(band.rest(), panel_);
+      } else {
+        any_tile<breadth>(band, panel_);
+      }
     }
   }
 
@@ -168,6 +168,7 @@ class BlockedProduct {
   Index packed_end_ = 0;
   Band<R> bands_[tuning::product_bands];
   Index count_ = 0;
+  Panel<R> panel_;
   R* block_ = nullptr;  // the scratch memory after the packed panels
 };
 
@@ -189,27 +190,30 @@ inline void inner_products(const Product& p) {
   }
 }
 
-// For a single column of doubles, and a column-major a: the sum of its columns' multiples. The
-// factorizations call this for each column, and cannot afford to set up blocks.
-inline void column_sum(const Product& p) {
+// For a single column of doubles, and a column-major a: the sum of its columns' multiples, for a
+// few vectors of rows. The last vector overlaps the one before rather than the edge.
+template <Index vectors>
+void column_sum(const Product& p, Index row, Index height) {
   constexpr Index w = width<Vector>;
-  const auto* const b = static_cast<const double*>(p.b.data);
-  for (Index row = 0; row < p.rows;) {
-    const Index height = p.rows - row < 5 * w ? p.rows - row : 4 * w;
-    const auto* a = static_cast<const double*>(p.a.data) + row;
-    auto* const c = static_cast<double*>(p.c) + row;
-    Index offsets[5];  // vectors to spare repeat the last, which overlaps the one before
-    for (Index v = 0; v < 5; ++v) offsets[v] = min(v * w, height - w);
-    Vector sums[5] = {};
-    for (Index k = 0; k < p.depth; ++k, a += p.a.col_stride) {
-      for (Index v = 0; v < 5; ++v) sums[v] += load(a + offsets[v]) * b[k * p.b.row_stride];
-    }
-    for (Index v = 0; v < 5; ++v) {
-      sums[v] = p.beta == 0 ? sums[v] * p.alpha : sums[v] * p.alpha + load(c + offsets[v]) * p.beta;
-    }
-    for (Index v = 0; v < 5; ++v) store(c + offsets[v], sums[v]);
-    row += height;
+  Vector sums[1][vectors] = {};
+  for (Index k = 0; k < p.depth; ++k) {
+    add_outer_product(sums, static_cast<const double*>(p.a.data) + row + k * p.a.col_stride,
+                      height - w, static_cast<const double*>(p.b.data) + k * p.b.row_stride, 0);
   }
+  write_column(static_cast<double*>(p.c) + row, sums[0], height, p.alpha, p.beta);
+}
+
+// The factorizations call this for each column, and cannot afford to set up blocks.
+inline void column_sums(const Product& p) {
+  constexpr Index w = width<Vector>;
+  Index row = 0;
+  for (; p.rows - row >= 5 * w; row += 4 * w) column_sum<4>(p, row, 4 * w);
+  if (p.rows - row > 3 * w) {
+    column_sum<2>(p, row, 2 * w);
+    row += 2 * w;
+  }
+  const Index left = p.rows - row;
+  left > 2 * w ? column_sum<3>(p, row, left) : column_sum<2>(p, row, left);
 }
 
 inline void product(const Product& p) {
@@ -217,7 +221,7 @@ inline void product(const Product& p) {
   if (p.cols == 1 && !p.complex) {
     constexpr Index w = width<Vector>;
     if (p.a.col_stride == 1 && p.b.row_stride == 1 && p.depth >= w) return inner_products(p);
-    if (p.a.row_stride == 1 && p.rows >= w && p.rows <= tuning::page_entries) return column_sum(p);
+    if (p.a.row_stride == 1 && p.rows >= w && p.rows <= tuning::page_entries) return column_sums(p);
   }
   BlockedProduct<double>(p).run();
 }
