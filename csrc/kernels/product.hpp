@@ -25,7 +25,7 @@ class BlockedProduct {
         !packs_ && p_.cols <= 2 * max_breadth && rows_ > tuning::page_entries && a_.across >= rows_;
     // A narrow b stays in the L2 cache, so one shallow band at a time can stay in L1.
     is_narrow_ = p_.cols <= tuning::narrow_cols;
-    const Index deepest = tuning::product_depth / parts_ / (is_narrow_ ? 2 : 1);
+    const Index deepest = entries(is_narrow_ ? tuning::product_depth / 2 : tuning::product_depth);
     const Index depth = even_share(p_.depth, streams_ ? tuning::prefetched_cols : deepest);
     const Index breadth = even_share(p_.cols, tuning::product_cols, max_breadth);
     for (left_ = 0; left_ < p_.cols; left_ += breadth) {
@@ -39,6 +39,9 @@ class BlockedProduct {
 
  private:
   static constexpr Index w = reals<R>;
+
+  // How many entries this many real numbers make. Dividing by parts_ would show in a small product.
+  Index entries(Index numbers) const { return p_.complex ? numbers / 2 : numbers; }
 
   void multiply_slice() {
     // Columns that meet only zeros are skipped, but not in the first slice, which applies beta.
@@ -63,7 +66,7 @@ class BlockedProduct {
     panel_.beta = first_ == 0 ? static_cast<R>(p_.beta) : 1;
     for (Index row = p_.lower_only ? parts_ * start_ : 0; row < rows_;) {
       row = take_block(row);
-      if (count_ > 0) panels<max_breadth>(start_, p_.lower_only ? min(row / parts_, end) : end);
+      if (count_ > 0) panels<max_breadth>(start_, p_.lower_only ? min(entries(row), end) : end);
     }
   }
 
@@ -74,8 +77,8 @@ class BlockedProduct {
       const Index left = (rows_ - row + w - 1) / w;
       const Index vectors = left == max_vectors + 1 ? 2 : min(left, max_vectors);  // one is slow
       const Index height = min(vectors * w, rows_ - row);
-      const Index top = p_.complex ? row / 2 : row;
-      const Index end = top + (p_.complex ? height / 2 : height);
+      const Index top = entries(row);
+      const Index end = entries(row + height);
       const Index first = p_.a.zeros == Zeros::below ? min(max(first_, top), last_) : first_;
       const Index last = p_.a.zeros == Zeros::above ? max(min(last_, end), first) : last_;
       if (first < last || first_ == 0) {

@@ -99,11 +99,11 @@ template <Index vectors, Index breadth, bool packed = false, class R>
   const Index step = packed ? vectors * w : band.step;
   const Index last_offset = packed ? (vectors - 1) * w : band.last_offset;
   std::uintptr_t ahead = panel.ahead;
-  for (Index part = 0; part < panel.parts && count > 0; ++part) {
-    const R* a = band.data + (first - band.first + part * (band.last - band.first)) * step;
-    const R* b = panel.b + (first - panel.first) * panel.down + part;
-    Index k = 0;
-    for (; packed && k + unrolled <= count; k += unrolled, ahead += unrolled * sizeof(R)) {
+  const R* a = band.data + (first - band.first) * step;
+  const R* b = panel.b + (first - panel.first) * panel.down;
+  for (Index parts = panel.parts;; --parts) {
+    Index left = count;
+    for (; packed && left >= unrolled; left -= unrolled, ahead += unrolled * sizeof(R)) {
       // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie beyond the matrix
       __builtin_prefetch(reinterpret_cast<const void*>(ahead), 0, 2);
 #pragma GCC unroll 4
@@ -111,9 +111,12 @@ template <Index vectors, Index breadth, bool packed = false, class R>
         add_outer_product(sums, a, last_offset, b, panel.across);
       }
     }
-    for (; k < count; ++k, a += step, b += panel.down) {
+    for (; left > 0; --left, a += step, b += panel.down) {
       add_outer_product(sums, a, last_offset, b, panel.across);
     }
+    if (__builtin_expect(parts == 1, 1)) break;
+    a = band.data + (first - band.first + band.last - band.first) * step;  // i a
+    b = panel.b + (first - panel.first) * panel.down + 1;                  // the imaginary parts
   }
   const R alpha = panel.alpha;
   const R beta = panel.beta;
