@@ -32,6 +32,9 @@ constexpr Size regression_rows = 8;
 // They regroup the matrices that need another attempt within batches of this many.
 constexpr Size batch = 512;
 
+// Up to this many columns, their products take narrow tiles, which waste less at the edge.
+constexpr Size narrow_tile_cols = 10;
+
 // Products.
 
 // Up to this many multiplications, plain loops beat a call to anything else.
@@ -49,6 +52,11 @@ constexpr Size blas_order = 768;
 // It packs a block of this many bands and this many real columns, for the L2 cache.
 constexpr Size product_bands = 8;
 constexpr Size product_depth = 256;
+
+// It packs nothing if the other factor has no more than this many panels of a tile's breadth. With
+// fewer still, it reads a long factor a few columns at a time.
+constexpr Size unpacked_panels = 4;
+constexpr Size streamed_panels = 2;
 
 // If the other factor has no more columns than this, it packs one band of half that depth, for L1.
 constexpr Size narrow_cols = 128;

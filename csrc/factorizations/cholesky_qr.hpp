@@ -126,6 +126,8 @@ class CholeskyQr final : public Basis<T> {
     return {c.order, clone_adjoint(pass.y1, arena), clone_adjoint(c.l.rows_from(c.rank()), arena)};
   }
 
+  // Q, by panels that go through the passes as they are read: all passes, or the newest if Q is
+  // stored.
   Panels<T> computed(Arena& arena) const {
     return Panels<T>(g_.rows(), g_.cols(), arena, [this](Index start, Index count, Arena& scratch) {
       const auto q =

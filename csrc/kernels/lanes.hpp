@@ -1,6 +1,7 @@
 // Small matrices whose entries are packs, and their products.
 #pragma once
 
+#include "base/tuning.hpp"
 #include "kernels/pack.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
@@ -51,7 +52,7 @@ template <Conjugate conjugate, Shape shape = Shape::full, Index breadth = 2, cla
 void multiply(Lanes<E> c, Lanes<E> a, Lanes<E> b) {
   constexpr Index height = is_real<E> ? 4 : 2;
   if constexpr (breadth == 2 && is_real<E> && width<E> == 8) {  // AVX-512 has twice the registers
-    if (c.cols > 10) return multiply<conjugate, shape, 4>(c, a, b);
+    if (c.cols > tuning::narrow_tile_cols) return multiply<conjugate, shape, 4>(c, a, b);
   }
   for (Index j = 0; j < c.cols; j += breadth) {
     for (Index i = shape == Shape::full ? 0 : j; i < c.rows; i += height) {

@@ -20,9 +20,10 @@ class BlockedProduct {
   void run() {
     // With few columns in b, packing costs more than it saves. If a is long too, it comes from
     // memory, and is best read a few columns at a time.
-    packs_ = p_.complex || a_.down != 1 || rows_ < w || p_.cols > 4 * max_breadth;
-    streams_ =
-        !packs_ && p_.cols <= 2 * max_breadth && rows_ > tuning::page_entries && a_.across >= rows_;
+    packs_ =
+        p_.complex || a_.down != 1 || rows_ < w || p_.cols > tuning::unpacked_panels * max_breadth;
+    streams_ = !packs_ && p_.cols <= tuning::streamed_panels * max_breadth &&
+               rows_ > tuning::page_entries && a_.across >= rows_;
     // A narrow b stays in the L2 cache, so one shallow band at a time can stay in L1.
     is_narrow_ = p_.cols <= tuning::narrow_cols;
     const Index deepest = entries(is_narrow_ ? tuning::product_depth / 2 : tuning::product_depth);
