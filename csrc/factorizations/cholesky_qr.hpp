@@ -151,10 +151,15 @@ class CholeskyQr final : public Basis<T> {
   static void apply(const Step& step, Matrix<T> after, In<T> before, Arena& arena) {
     const Arena::Frame frame(arena);
     const Index r = step.y1_adjoint.rows();
-    const auto permuted = arena.matrix_like<T>(before);
-    gather_cols(permuted, before, step.order);
-    multiply(after.left(r), permuted.left(r), upper(step.y1_adjoint), arena);
-    copy(after.cols_from(r), permuted.cols_from(r));
+    if (before.data() != after.data() && !suits_kernel<T>(after.rows(), r, r)) {
+      gather_cols(after, before, step.order);  // the BLAS multiplies by a triangle in place
+      multiply_triangular(after.left(r), Side::right, upper(step.y1_adjoint), arena);
+    } else {
+      const auto permuted = arena.matrix_like<T>(before);
+      gather_cols(permuted, before, step.order);
+      multiply(after.left(r), permuted.left(r), upper(step.y1_adjoint), arena);
+      copy(after.cols_from(r), permuted.cols_from(r));
+    }
     subtract_product(after.cols_from(r), after.left(r), step.rest_adjoint, arena);
   }
 
