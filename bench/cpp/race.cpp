@@ -7,6 +7,7 @@
 #include <functional>
 #include <geninv/eigen.hpp>
 #include <string_view>
+#include <vector>
 
 namespace {
 
@@ -63,12 +64,19 @@ void peers() {
 void singularity() {
   Eigen::Matrix<double, 6, 7> a = Eigen::Matrix<double, 6, 7>::Random();
   const Eigen::RowVector<double, 7> away = a.row(5);
+  // Each round visits every angle, so that a busy spell of the machine spoils none for good.
+  std::vector<Times> best(361, {HUGE_VAL, HUGE_VAL, HUGE_VAL});
+  for (int round = 0; round < 20; ++round) {
+    for (std::size_t step = 0; step < best.size(); ++step) {
+      const double angle = std::pow(10.0, -static_cast<double>(step) / 20);
+      a.row(5) = std::cos(angle) * a.row(0) + std::sin(angle) * away;
+      const Times times = race(a, 20, 2).first;
+      for (std::size_t k = 0; k < 3; ++k) best[step][k] = std::min(best[step][k], times[k]);
+    }
+  }
   Times fastest{HUGE_VAL, HUGE_VAL, HUGE_VAL};
   Times slowest{};
-  for (int step = 0; step <= 360; ++step) {
-    const double angle = std::pow(10.0, -step / 20.0);
-    a.row(5) = std::cos(angle) * a.row(0) + std::sin(angle) * away;
-    const Times times = race(a, 20, 30).first;
+  for (const Times& times : best) {
     for (std::size_t k = 0; k < 3; ++k) {
       fastest[k] = std::min(fastest[k], times[k]);
       slowest[k] = std::max(slowest[k], times[k]);

@@ -11,8 +11,8 @@ namespace geninv::detail {
 template <class T>
 class Factorization {
  public:
-  // x = G+ b and x = (G+)' b, for a column-major x. Neither multiplies b by an explicit inverse,
-  // which would leave a residual that grows with the condition number.
+  // x = G+ b and x = (G+)' b, for a column-major x. Multiplying b by an explicit inverse
+  // leaves a residual that grows with the condition number, so they do that only where it is small.
   virtual void solve(Matrix<T> x, In<T> b, Arena& arena) const = 0;
   virtual void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const = 0;
 

@@ -22,6 +22,12 @@ class NormalEquations final : public Factorization<T> {
         has_rough_values_(has_rough_values) {}
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
+    // Where W needs no refinement, its product with G'b errs by no more than G'b itself does.
+    if (!refines_ && b.cols() > x.rows() && !equations_.affords_extended_precision(b)) {
+      const Arena::Frame frame(arena);
+      return multiply(x, adj(y_), product<T>(y_, adjoint_product(equations_.g, b, arena), arena),
+                      arena);
+    }
     equations_.solve(x, b, arena);
     if (refines_ || equations_.affords_extended_precision(b)) equations_.refine(x, b, arena);
   }

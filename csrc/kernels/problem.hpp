@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/bounds.hpp"
+#include "kernels/small_product.hpp"
 #include "kernels/transfer.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
@@ -23,14 +24,21 @@ Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch) {
   return g;
 }
 
+// A whole matrix as one column, with any padding.
+template <class E>
+Lanes<E> all_entries(Lanes<E> a) {
+  return {a.data, has_blocks<E> ? a.col_stride * a.cols : a.rows * a.cols, 1, 1, 0};
+}
+
 // Keeps subnormal numbers out of the products. g is whole, and is declined unless it is in range.
 template <class E>
 Lanes<E> flush_tiny_entries(Lanes<E> g) {
   using V = Pack<E>;
-  V* const packs = reinterpret_cast<V*>(g.data);
-  for (Index k = 0; k < g.rows * g.cols * Group<E>::parts; ++k) {
-    packs[k] = select(magnitude(packs[k]) < bounds::smallest_entry, V{}, packs[k]);
-  }
+  const Lanes<E> all = all_entries(g);
+  const Lanes<V> packs{reinterpret_cast<V*>(all.data), all.rows * Group<E>::parts, 1, 1, 0};
+  update_entries(packs, packs, [](auto x, auto /*same*/) {
+    return select(magnitude(x) < bounds::smallest_entry, decltype(x){}, x);
+  });
   return g;
 }
 

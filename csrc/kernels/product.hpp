@@ -26,6 +26,8 @@ class BlockedProduct {
                rows_ > tuning::page_entries && a_.across >= rows_;
     // A narrow b stays in the L2 cache, so one shallow band at a time can stay in L1.
     is_narrow_ = p_.cols <= tuning::narrow_cols;
+    is_thin_ = is_narrow_ && rows_ * p_.depth > tuning::cached_entries &&
+               max(p_.rows, p_.depth) * parts_ >= tuning::panel_aspect * max(a_.down, a_.across);
     const Index deepest = entries(is_narrow_ ? tuning::product_depth / 2 : tuning::product_depth);
     const Index depth = even_share(p_.depth, streams_ ? tuning::prefetched_cols : deepest);
     const Index breadth = even_share(p_.cols, tuning::product_cols, max_breadth);
@@ -65,10 +67,19 @@ class BlockedProduct {
     panel_.parts = parts_;
     panel_.alpha = static_cast<R>(p_.alpha);
     panel_.beta = first_ == 0 ? static_cast<R>(p_.beta) : 1;
+    if (is_thin_ && a_.across > a_.down) look_ahead(0, first_, (last_ - first_) * a_.across);
     for (Index row = p_.lower_only ? parts_ * start_ : 0; row < rows_;) {
+      if (is_thin_ && a_.across <= a_.down)
+        look_ahead(entries(row), 0, entries(max_vectors * w) * a_.down);
       row = take_block(row);
       if (count_ > 0) panels<max_breadth>(start_, p_.lower_only ? min(entries(row), end) : end);
     }
+  }
+
+  // The work in hand reads `size` numbers of a, from entry (i, j) on. Its tiles fetch as many more.
+  void look_ahead(Index i, Index j, Index size) {
+    next_ = reinterpret_cast<std::uintptr_t>(a_.at(i, j)) + size * sizeof(R);
+    next_end_ = next_ + size * sizeof(R);
   }
 
   // Cuts bands from this row on, and packs them. Returns the row after the last.
@@ -128,7 +139,11 @@ class BlockedProduct {
       if (streams_ && j == start_) prefetch_below(band);
       panel_.ahead =
           reinterpret_cast<std::uintptr_t>(panel_.b) + sizeof(R) * (breadth + i) * length;
-      if (above >= w && band.height == max_vectors * w) {
+      if (breadth == max_breadth && next_ < next_end_) {
+        panel_.ahead = next_;
+        next_ += 64 * (band.last - band.first) * parts_;
+        fetching_tile(band, panel_);
+      } else if (above >= w && band.height == max_vectors * w) {
         tile<max_vectors - 1, breadth>(band.rest(), panel_);
       } else {
         any_tile<breadth>(band, panel_);
@@ -164,6 +179,9 @@ class BlockedProduct {
   bool packs_ = false;
   bool streams_ = false;
   bool is_narrow_ = false;
+  bool is_thin_ = false;     // a is one run of short rows or columns, which comes from memory
+  std::uintptr_t next_ = 0;  // what is still to be fetched of it
+  std::uintptr_t next_end_ = 0;
   Index first_ = 0;  // the slice is b[first_ : last_, left_ : right_]
   Index last_ = 0;
   Index left_ = 0;

@@ -105,7 +105,7 @@ class PackedMatrix {
 
   template <class U>
   U* zeros(Index count) {
-    U* const data = scratch_.take<U>(count).data;
+    U* const data = scratch_.array<U>(count);
     for (Index i = 0; i < count; ++i) data[i] = U{};
     return data;
   }

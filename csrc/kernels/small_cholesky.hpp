@@ -6,37 +6,38 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// A = L L', y = L^-1 and the whole of w = A^-1 = y' y.
+// A = L L', y = L^-1 and once it is formed, the whole of w = A^-1 = y' y.
 template <class E>
 struct SmallCholesky {
   Triangle<E> l;
   Lanes<E> y;
   Lanes<E> w;
 
-  // Reads the lower triangle of a, and replaces it by L's.
+  // Reads the lower triangle of a, and replaces it by L's. The same eliminations take I to y.
   SmallCholesky(Lanes<E> a, Scratch& scratch)
       : l{a, scratch.take<Pack<E>>(a.rows)},
-        y(scratch.take<E>(a.rows, a.rows)),
+        y(scratch.take<E>(a.rows, a.rows).t()),
         w(scratch.take<E>(a.rows, a.rows)) {
     const Index n = a.rows;
+    const Lanes<E> rows_of_y = y.t();
+    set_identity(rows_of_y);
     for (Index j = 0; j < n; ++j) {
       const Pack<E> inverse = 1.0 / sqrt(real(a(j, j)));
-      for (Index i = j; i < n; ++i) a(i, j) = a(i, j) * inverse;
-      for (Index k = j + 1; k < n; ++k) {
-        const E factor = E{} - conj(a(k, j));
-        for (Index i = k; i < n; ++i) a(i, k) = add_product(a(i, k), a(i, j), factor);
-      }
-      for (Index k = 0; k < j; ++k) {
-        E total{};
-        for (Index i = k; i < j; ++i) total = add_product(total, a(j, i), y(i, k));
-        y(j, k) = total * -inverse;
-        y(k, j) = E{};
-      }
-      y(j, j) = from_real<E>(inverse);
+      const Lanes<E> row = rows_of_y.col(j).top(j + 1);
       l.reciprocals[j] = inverse;
+      scale(lower_part(a.col(j), j), inverse);
+      scale(row, inverse);
+      for (Index k = j + 1; k < n; ++k) {
+        const E factor = E{} - a(k, j);
+        add_multiple(lower_part(a.col(k), k), lower_part(a.col(j), k), conj(factor));
+        add_multiple(rows_of_y.col(k).top(j + 1), row, factor);
+      }
     }
+  }
+
+  void form_w() const {
     multiply<Conjugate::first, Shape::lower_triangular>(w, y.t(), y);
-    mirror_lower(w);
+    if constexpr (!has_blocks<E>) mirror_lower(w);  // blocks give the whole product
   }
 
   // n times the square of what bounds::max_growth limits.
@@ -136,6 +137,13 @@ void small_cholesky(const Group<E>& group, Scratch scratch) {
   for (Index j = 0; j < n; ++j) squares[j] = real(a(j, j));
   const SmallCholesky<E> f(a, scratch);
 
+  // Most matrices that are beyond a Gram matrix's digits show it in their last pivot.
+  const double c_eps = bounds::sum_error(batch.m) * bounds::eps;
+  const Mask<V> has_digits =
+      abs2(f.l.reciprocals[n - 1]) * squares[n - 1] * c_eps <= bounds::max_contraction;
+  if (!any(has_digits)) return;
+  f.form_w();
+
   V top{}, trace{}, inverse_top{}, inverse_trace{}, scaled_squares{}, scaled_trace{};
   for (Index j = 0; j < n; ++j) {
     const V inverse = real(f.w(j, j));
@@ -146,7 +154,6 @@ void small_cholesky(const Group<E>& group, Scratch scratch) {
     scaled_squares += sum_of_squares(f.w.col(j)) * squares[j];
     scaled_trace += inverse * squares[j];
   }
-  const double c_eps = bounds::sum_error(batch.m) * bounds::eps;
   const V least_cond = sqrt(top * inverse_top);
   const V error = sqrt(scaled_squares * top) * c_eps;
   const V contraction = scaled_trace * c_eps;
@@ -155,14 +162,14 @@ void small_cholesky(const Group<E>& group, Scratch scratch) {
                                : error * contraction <= bounds::probe_margin * bounds::double_floor;
   const V inverse_norm = sqrt(inverse_trace * (1.0 + contraction));
   const V norm = sqrt(trace);
-  const Mask<V> clear =
-      is_in_range(norm) && clears_cutoff(group.rtol(), splat<V>(batch.atol), norm, inverse_norm);
+  const Mask<V> is_clear = has_digits && is_in_range(norm) &&
+                           clears_cutoff(group.rtol(), splat<V>(batch.atol), norm, inverse_norm);
   const V cond = sqrt(least_cond * norm * inverse_norm);
   const V rank = splat<V>(static_cast<double>(n));
-  const Mask<V> resolved = clear && !accurate && contraction <= bounds::max_contraction;
+  const Mask<V> resolved = is_clear && !accurate && contraction <= bounds::max_contraction;
   if (any(resolved)) group.report(resolved, rank, cond, Route::none);  // for the second pass
-  answer(group, SmallNormalEquations<E>{g, f, clear && accurate && error > batch.floor},
-         {clear && accurate, rank, cond, Route::small_cholesky}, scratch);
+  answer(group, SmallNormalEquations<E>{g, f, is_clear && accurate && error > batch.floor},
+         {is_clear && accurate, rank, cond, Route::small_cholesky}, scratch);
 }
 
 // For a positive definite G. The errors of its inverse are eps cond times the factor's growth.
@@ -184,6 +191,7 @@ void small_hermitian_cholesky(const Group<E>& group, Scratch scratch) {
   V norm_lower{}, norm{}, inverse_lower{}, inverse_norm{};
   norms(a, norm_lower, norm);
   const SmallCholesky<E> f(a, scratch);
+  f.form_w();
   norms(f.w, inverse_lower, inverse_norm);
   const V least_cond = norm_lower * inverse_lower;
   const V error = sqrt(f.growth_squares()) * norm * inverse_norm *

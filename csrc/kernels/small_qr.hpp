@@ -25,6 +25,8 @@ class SmallQr {
         t_{scratch.take<E>(batch_.n, batch_.n), scratch.take<V>(batch_.n)},
         col_squares_(scratch.take<V>(batch_.n)),
         row_squares_(scratch.take<V>(batch_.m)),
+        remainders_(scratch.take<V>(batch_.n)),
+        pivots_(scratch.array<Index>(padded(batch_.n))),
         scratch_(scratch),
         rtol_(group.rtol()) {}
 
@@ -72,12 +74,13 @@ class SmallQr {
  private:
   // Scales the lanes that are out of range by a power of two, and measures rows and columns.
   void normalize() {
-    const Lanes<E> all{e_.data, batch_.m * batch_.n, 1, 1, 0};
-    const V top = largest_entry(all);
+    const Lanes<E> all = all_entries(e_);
     factor_ = splat<V>(1);
-    if (any(!is_in_range(top))) {
+    const Mask<V> is_ready = is_in_range(sqrt(sum_of_squares(all)));
+    if (any(!is_ready)) {
+      const V top = largest_entry(all);
       for (Index i = 0; i < width<V>; ++i) {
-        if (lane(is_in_range(top), i) != 0 || !(lane(top, i) < HUGE_VAL)) continue;
+        if (lane(is_ready, i) != 0 || !(lane(top, i) < HUGE_VAL)) continue;
         int exponent = 0;
         std::frexp(lane(top, i), &exponent);
         set_lane(factor_, i, std::ldexp(1.0, -max(min(exponent, 1000), -1000)));
@@ -86,9 +89,11 @@ class SmallQr {
     }
     flush_tiny_entries(e_);
     atol_ = factor_ * batch_.atol;
-    for (Index i = 0; i < batch_.m; ++i) row_squares_[i] = sum_of_squares(e_.t().col(i));
+    clear(row_squares_);
     for (Index j = 0; j < batch_.n; ++j) {
+      add_squares(row_squares_, e_.col(j), splat<V>(1));
       col_squares_[j] = sum_of_squares(e_.col(j));
+      remainders_[j] = col_squares_[j];
       squares_ += col_squares_[j];
       top_squares_ = max(col_squares_[j], top_squares_);
     }
@@ -97,27 +102,36 @@ class SmallQr {
 
   V cutoff() const { return atol_ + rtol_ * norm_; }
 
-  // Copies the largest column of E that is neither noise nor under the cutoff, or else zeros, to q.
-  // Returns its squared norm.
+  // Copies the largest column of E that is neither noise nor under the cutoff to q, and returns its
+  // squared norm. That is zero if there is none, and so is q beside lanes that have one.
   V choose_pivot(Lanes<E> q, Index k) {
     const V least = cutoff() * cutoff();
     V best{};
     remainder_ = V{};
-    for (Index i = 0; i < q.rows; ++i) q[i] = E{};
+    Index chosen = 0;
+    if constexpr (width<V> > 1) clear(q);
     for (Index j = 0; j < batch_.n; ++j) {
-      const V squares = k == 0 ? col_squares_[j] : sum_of_squares(e_.col(j));
+      const V squares = remainders_[j];
       const V noise = col_squares_[j] * (bounds::column_noise * bounds::column_noise);
-      const Mask<V> better = squares > max(best, max(least, noise));
+      const V eligible = select(squares > max(least, noise), squares, V{});
+      const Mask<V> better = eligible > best;
       remainder_ += squares;
-      best = select(better, squares, best);
-      if (width<V> == 1 && !any(better)) continue;
-      const Lanes<E> column = e_.col(j);
-      for_each_index<E>(q.rows, [=](Index i) { q[i] = select(better, column[i], q[i]); });
+      best = max(eligible, best);
+      if constexpr (width<V> == 1) {
+        chosen = better ? j : chosen;
+      } else {
+        update_entries(q, e_.col(j), [=](E old, E x) { return select(better, x, old); });
+      }
     }
+    if constexpr (width<V> == 1) copy(q, e_.col(chosen));
+    pivots_[k] = chosen;
     return best;
   }
 
-  static V inverse_norm(V squares) { return select(squares > 0.0, 1.0 / sqrt(squares), V{}); }
+  // The root and the division need not wait for each other.
+  static V inverse_norm(V squares) {
+    return select(squares > bounds::smallest_square, sqrt(squares) * (1.0 / squares), V{});
+  }
 
   void factor() {
     Index k = 0;
@@ -126,9 +140,13 @@ class SmallQr {
       const Mask<V> active = choose_pivot(q, k) > 0.0;
       if (!any(active)) break;
       rank_ += select(active, splat<V>(1), V{});
-      for (Index i = 0; i < k; ++i) remove_component(q, q_.col(i));
+      remove_components(q, q_.left(k), f_.col(0));  // F is not yet in use
       scale(q, inverse_norm(sum_of_squares(q)));
-      for (Index j = 0; j < batch_.n; ++j) l_(j, k) = conj(remove_component(e_.col(j), q));
+      for_each_column(e_, q,
+                      [l = l_.col(k), squares = remainders_](Index j, Lanes<E> e, Lanes<E> u) {
+                        l[j] = conj(remove_component(e, u));
+                        squares[j] = sum_of_squares(e);
+                      });
       if (k == 0) norm_ = max(sqrt(sum_of_squares(l_.col(0))), norm_);
     }
     q_ = q_.left(k);
@@ -136,19 +154,44 @@ class SmallQr {
     f_ = f_.left(k);
   }
 
+  // L = V T'.
+  void orthogonalize_l(Scratch scratch) {
+    const Lanes<E> first = scratch.take<E>(l_.cols);
+    const Lanes<E> second = scratch.take<E>(l_.cols);
+    for (Index k = 0; k < l_.cols; ++k) {
+      const Lanes<E> v = l_.col(k);
+      remove_components(v, l_.left(k), first);
+      remove_components(v, l_.left(k), second);
+      for (Index i = 0; i < k; ++i) t_.below(k, i) = conj(first[i] + second[i]);
+      t_.reciprocals[k] = inverse_norm(sum_of_squares(v));
+      scale(v, t_.reciprocals[k]);
+    }
+  }
+
+  // The same for one matrix of full rank, whose columns of Q and L have been reversed. Its L is
+  // then a permuted upper triangle, but for rounding errors.
+  void permute_l() {
+    const auto pivot = [&](Index k) { return pivots_[l_.cols - 1 - k]; };
+    for (Index k = 0; k < l_.cols; ++k) {
+      for (Index i = 0; i < k; ++i) t_.below(k, i) = conj(l_(pivot(i), k));
+      t_.reciprocals[k] = 1.0 / real(l_(pivot(k), k));
+      clear(l_.col(k));
+      l_(pivot(k), k) = from_real<E>(splat<V>(1));
+    }
+  }
+
   // Finds V, T and F, and the squares of F's largest column, of all F, and of the growth.
   void invert(V& largest_squares, V& squares, V& growth) {
     Scratch scratch = scratch_;
     const Lanes<E> t = t_.below;
     const Lanes<V> l_squares = scratch.take<V>(l_.cols);
-    for (Index k = 0; k < l_.cols; ++k) {
-      const Lanes<E> v = l_.col(k);
-      l_squares[k] = sum_of_squares(v);
-      for (Index i = 0; i < k; ++i) t(k, i) = conj(remove_component(v, l_.col(i)));
-      for (Index i = 0; i < k; ++i) t(k, i) = t(k, i) + conj(remove_component(v, l_.col(i)));
-      t_.reciprocals[k] = inverse_norm(sum_of_squares(v));
-      scale(v, t_.reciprocals[k]);
+    const bool permutes = width<V> == 1 && l_.cols == batch_.n;
+    if (permutes) {
+      q_ = q_.reversed();
+      l_ = l_.reversed();
     }
+    for (Index k = 0; k < l_.cols; ++k) l_squares[k] = sum_of_squares(l_.col(k));
+    permutes ? permute_l() : orthogonalize_l(scratch);
     for (Index i = l_.cols - 1; i >= 0; --i) {
       const Lanes<E> f = f_.col(i);
       copy(f, l_.col(i));
@@ -168,16 +211,16 @@ class SmallQr {
     if (!any(!covered)) return covered;
     const V least = cutoff() * cutoff();
     Scratch scratch = scratch_;
-    const Lanes<V> weights = scratch.take<V>(batch_.n);
+    const Lanes<V> rows = scratch.take<V>(batch_.m);  // their squares, with the columns weighted
+    clear(rows);
     for (Index j = 0; j < batch_.n; ++j) {
-      weights[j] = select(col_squares_[j] > least, top_squares_ / col_squares_[j], splat<V>(1));
+      const V weight = select(col_squares_[j] > least, top_squares_ / col_squares_[j], splat<V>(1));
+      add_squares(rows, e_.col(j), weight);
     }
     V scaled{}, counted{};
     for (Index i = 0; i < batch_.m; ++i) {
-      V row{};
-      for (Index j = 0; j < batch_.n; ++j) row += abs2(e_(i, j)) * weights[j];
       const Mask<V> counts = row_squares_[i] * static_cast<double>(batch_.m) > least;
-      scaled += select(counts, row / row_squares_[i], V{});
+      scaled += select(counts, rows[i] / row_squares_[i], V{});
       counted += select(counts, splat<V>(1), V{});
     }
     constexpr double noise = bounds::residual_noise;
@@ -187,13 +230,11 @@ class SmallQr {
 
   // Q += E F, once E is orthogonal to Q to its own precision.
   void correct(Mask<V> lanes) {
-    for (Index j = 0; j < batch_.n; ++j) {
-      for (Index k = 0; k < q_.cols; ++k) remove_component(e_.col(j), q_.col(k));
-    }
-    for (Index j = 0; j < batch_.n; ++j) {
-      for (Index k = 0; k < q_.cols; ++k) {
-        add_multiple(q_.col(k), e_.col(j), select(lanes, f_(j, k), E{}));
-      }
+    const Lanes<E> c = Scratch(scratch_).take<E>(batch_.n);
+    for (Index j = 0; j < batch_.n; ++j) remove_components(e_.col(j), q_, c);
+    for (Index k = 0; k < q_.cols; ++k) {
+      for (Index j = 0; j < batch_.n; ++j) c[j] = select(lanes, E{} - f_(j, k), E{});
+      multiply_vector<true>(q_.col(k), e_, c);
     }
   }
 
@@ -206,6 +247,8 @@ class SmallQr {
   Triangle<E> t_;
   Lanes<V> col_squares_;  // of G
   Lanes<V> row_squares_;
+  Lanes<V> remainders_;  // the sums of squares of E's columns
+  Index* pivots_;        // known only for a single matrix
   Scratch scratch_;
   V rtol_;
   V atol_{};

@@ -12,11 +12,11 @@ namespace geninv::detail::kernels::GENINV_NAMESPACE {
 template <class E>
 void rotate(Lanes<E> x, Lanes<E> y, Pack<E> c, E s) {
   const E opposite = E{} - conj(s);
-  for (Index i = 0; i < x.rows; ++i) {
-    const E first = x[i];
-    x[i] = add_product(first * c, y[i], opposite);
-    y[i] = add_product(y[i] * c, first, s);
-  }
+  update_entries(x, y, [=](auto first, auto& second) {
+    const auto rotated = add_product(first * c, second, like(first, opposite));
+    second = add_product(second * c, first, like(first, s));
+    return rotated;
+  });
 }
 
 // Makes columns j and k of u orthogonal, and returns the lanes in which they were not. A column
@@ -85,10 +85,8 @@ void small_svd(const Group<E>& group, Scratch scratch) {
   const Lanes<V> s = scratch.take<V>(n);
   const V gain = norm_ratio(u) * norm_ratio(u.t());
   V squares{};
-  for (Index j = 0; j < n; ++j) {
-    squares += sum_of_squares(u.col(j));
-    for (Index i = 0; i < n; ++i) v(i, j) = from_real<E>(splat<V>(i == j ? 1 : 0));
-  }
+  for (Index j = 0; j < n; ++j) squares += sum_of_squares(u.col(j));
+  set_identity(v);
 
   const V least = squares * (bounds::invisible * bounds::invisible);
   Mask<V> moving = is_in_range(sqrt(squares));

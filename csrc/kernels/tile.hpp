@@ -44,7 +44,7 @@ struct Panel {
   Index parts;  // of an entry
   R alpha;
   R beta;
-  std::uintptr_t ahead;  // of as much memory as a column of b has, to fetch for the next panel
+  std::uintptr_t ahead;  // the memory to fetch meanwhile
 };
 
 template <Index vectors, class R>
@@ -78,10 +78,23 @@ template <Index breadth, Index vectors, class R>
   }
 }
 
-// Nearly all of a large product's time is in whole tiles of a `packed` band. Their loop is unrolled
-// and has constant strides, for with narrow vectors it has no instruction to spare.
-template <Index vectors, Index breadth, bool packed = false, class R>
+[[gnu::always_inline]] inline void fetch(std::uintptr_t address) {
+  // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie beyond the matrix
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
+}
+
+enum class Loop : char {
+  plain,
+  // Nearly all of a large product's time is in whole tiles of a packed band. Their loop is unrolled
+  // and has constant strides, for with narrow vectors it has no instruction to spare. It fetches as
+  // much as a column of b has.
+  packed,
+  fetching,  // a cache line for each row of b
+};
+
+template <Index vectors, Index breadth, Loop loop = Loop::plain, class R>
 [[gnu::noinline]] void tile(const Band<R>& band, const Panel<R>& panel) {
+  constexpr bool packed = loop == Loop::packed;
   constexpr Index w = reals<R>;
   constexpr Index unrolled = 4;
   constexpr Index line = 64 / sizeof(R);
@@ -104,14 +117,14 @@ template <Index vectors, Index breadth, bool packed = false, class R>
   for (Index parts = panel.parts;; --parts) {
     Index left = count;
     for (; packed && left >= unrolled; left -= unrolled, ahead += unrolled * sizeof(R)) {
-      // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie beyond the matrix
-      __builtin_prefetch(reinterpret_cast<const void*>(ahead), 0, 2);
+      fetch(ahead);
 #pragma GCC unroll 4
       for (Index i = 0; i < unrolled; ++i, a += step, b += panel.down) {
         add_outer_product(sums, a, last_offset, b, panel.across);
       }
     }
     for (; left > 0; --left, a += step, b += panel.down) {
+      if constexpr (loop == Loop::fetching) fetch(ahead += 64);
       add_outer_product(sums, a, last_offset, b, panel.across);
     }
     if (__builtin_expect(parts == 1, 1)) break;
@@ -126,14 +139,21 @@ template <Index vectors, Index breadth, bool packed = false, class R>
   for (Index u = 0; u < breadth; ++u) write_column(c + u * leading, sums[u], height, alpha, beta);
 }
 
+template <class R>
+void fetching_tile(const Band<R>& band, const Panel<R>& panel) {
+  if (band.vectors() == 1) return tile<1, max_breadth, Loop::fetching>(band, panel);
+  band.vectors() == 3 ? tile<3, max_breadth, Loop::fetching>(band, panel)
+                      : tile<2, max_breadth, Loop::fetching>(band, panel);
+}
+
 template <Index breadth, class R>
 void any_tile(const Band<R>& band, const Panel<R>& panel) {
   const Index vectors = band.vectors();
   const bool packed = band.step == vectors * reals<R> && band.last_offset == band.step - reals<R>;
   if (vectors == 1) return tile<1, breadth>(band, panel);
   if (breadth == max_breadth && packed) {
-    return vectors == 3 ? tile<3, max_breadth, true>(band, panel)
-                        : tile<2, max_breadth, true>(band, panel);
+    return vectors == 3 ? tile<3, max_breadth, Loop::packed>(band, panel)
+                        : tile<2, max_breadth, Loop::packed>(band, panel);
   }
   vectors == 3 ? tile<3, breadth>(band, panel) : tile<2, breadth>(band, panel);
 }

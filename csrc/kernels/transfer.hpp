@@ -57,10 +57,11 @@ class Group {
 
   const Batch& batch() const { return batch_; }
 
-  // Room for a matrix of `source`, in the same order of entries.
+  // Room for a matrix of `source`, in the same order of entries unless it has blocks.
   static Lanes<E> take_like(const Strided& source, Index rows, Index cols, Scratch& scratch) {
-    return source.row_stride == parts && rows > 1 ? scratch.take<E>(rows, cols)
-                                                  : scratch.take<E>(cols, rows).t();
+    return has_blocks<E> || (source.row_stride == parts && rows > 1)
+               ? scratch.take<E>(rows, cols)
+               : scratch.take<E>(cols, rows).t();
   }
 
   void load(Lanes<E> a, const Strided& source, Index first_col = 0) const {
@@ -106,7 +107,7 @@ class Group {
     // A prefetch beyond the batch would be harmless, but its address might not exist.
     [[maybe_unused]] const Index ahead =
         members_[width<V> - 1] + width<V> < batch_.count ? width<V> * s.stack_stride : 0;
-    if (a.cols > 1 && (a.row_stride != 1 || a.rows == 1)) {
+    if (!has_blocks<E> && a.cols > 1 && (a.row_stride != 1 || a.rows == 1)) {
       a = a.t();
       s = {s.data, s.stack_stride, s.col_stride, s.row_stride};
     }
