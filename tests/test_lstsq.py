@@ -43,3 +43,12 @@ def test_thousands_of_right_hand_sides(shape, order, rng):
 def test_singular_values_where_every_sum_has_equal_terms(n, entry, shift):
     s = geninv.lstsq(np.full((n, n), entry) + shift * np.eye(n), np.eye(n))[3]
     np.testing.assert_allclose(s, np.r_[n * entry + shift, np.full(n - 1, shift)], rtol=1e-11)
+
+
+@pytest.mark.parametrize("n", [8, 25, 70])
+@pytest.mark.parametrize("spacing", [0, 2e-16, 1e-15, 1e-13, 1e-9, 1e-4, 0.3])
+def test_singular_values_in_clusters_keep_their_digits(n, spacing):
+    s = np.sort(2.0 ** -(np.arange(n) // 4) * (1 + spacing * (np.arange(n) % 4)))[::-1]
+    found = geninv.lstsq(np.diag(s), np.ones(n))[3]
+    assert (np.diff(found) <= 0).all()
+    assert np.all(abs(found - s) <= 2e-15 * s)

@@ -8,7 +8,7 @@ from matrices import GAPLESS, Case, from_spectrum, graded
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
-@pytest.mark.parametrize("shape", [(300, 300), (250, 350), (1800, 300)])
+@pytest.mark.parametrize("shape", [(300, 300), (250, 350), (1800, 300), (150, 150), (400, 100)])
 def test_a_gapless_spectrum_takes_no_svd(shape, is_complex, rng):
     a = graded(rng, shape, 1e18, is_complex)
     s = np.geomspace(1, 1e-18, min(shape))

@@ -7,6 +7,7 @@
 
 #include "checks/cutoff.hpp"
 #include "factorizations/householder.hpp"
+#include "factorizations/pivoted_qr.hpp"
 #include "factorizations/singular_values.hpp"
 
 namespace geninv::detail {
@@ -84,6 +85,18 @@ double equilibration_gain(const Panels<T>& g, const Cutoff& cutoff, Arena& arena
   return row_gain(g, cutoff, level, arena) * cols.ratio();
 }
 
+// An L with g = Q L', but for a part of each column that is far too small to count as rank.
+template <class T>
+Matrix<T> condensed(const Panels<T>& g, Arena& arena) {
+  if (!suits_reflector_kernels<T>(g.rows(), g.cols())) {
+    return clone_adjoint(HouseholderQr<T>(g, false, arena).r(), arena);
+  }
+  const auto a = clone(g, arena);
+  const Span<double> floors = col_squares(a, arena);
+  scale(Matrix<double>(floors), square(bounds::droppable / 8) / static_cast<double>(g.cols()));
+  return unpermuted_factor(PivotedQr<T>(a, col_squares(a, arena), floors, arena).factor(), arena);
+}
+
 // The number of singular values that are not tiny once g is equilibrated, counted up to `enough`.
 // It can matter whether rows or columns are scaled first, so a value counts if it survives either.
 template <class T>
@@ -97,12 +110,14 @@ Index equilibrated_rank(const Panels<T>& g, double level, bool scales_rows, Inde
     const Arena::Frame frame(arena);
     const Panels<T> scaled =
         equilibrated(g, rows_first ? Span<const double>{} : col_weights, scales_rows, level, arena);
-    const Matrix<T> r = HouseholderQr<T>(scaled, false, arena).r();
-    if (rows_first) {  // scaling R's columns is the same as scaling the matrix's
-      const Span<double> weights = unit_weights(col_norms(r, arena), 0);
-      for (Index j = 0; j < r.cols(); ++j) scale(r.col(j), col_weights[j] > 0 ? weights[j] : 0);
+    const Matrix<T> l = condensed(scaled, arena);
+    if (l.empty()) continue;
+    if (rows_first) {  // scaling L's rows is the same as scaling the matrix's columns
+      const Span<double> weights = unit_weights(col_norms(l.t(), arena), 0);
+      for (Index j = 0; j < l.rows(); ++j) weights[j] = col_weights[j] > 0 ? weights[j] : 0;
+      scale_rows(l, weights);
     }
-    const Span<const double> s = singular_values_of<T>(r, arena);
+    const Span<const double> s = singular_values_of<T>(l, arena);
     rank = std::max(rank, count_above(s, bounds::droppable * s[0]));
   }
   return rank;

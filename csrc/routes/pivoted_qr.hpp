@@ -3,7 +3,7 @@
 #pragma once
 
 #include "factorizations/pivoted_qr.hpp"
-#include "routes/small_factor.hpp"
+#include "routes/qr.hpp"
 
 namespace geninv::detail {
 
@@ -32,7 +32,11 @@ Attempt<T> pivoted_qr_route(const Problem<T>& p, Arena& arena) {
     return arena.make<Orthogonal<T>>(*qr, *cut);
   }
   if (!l.has_negligible_remainder() || l.remainder() > bounds::dropped_noise * l.norm()) {
-    return nullptr;
+    // Below a gap, the passes may show that the remainder is noise. Without one, it is the data's.
+    const Matrix<T> kept = qr->factor().l;
+    const double last = frobenius(kept.col(kept.cols() - 1));
+    return last <= square(bounds::gap) * bounds::cut_levels[0] * l.norm() ? svd_route(p, arena)
+                                                                          : nullptr;
   }
   return arena.make<Orthogonal<T>>(*qr, l.whole());
 }

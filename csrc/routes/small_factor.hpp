@@ -2,6 +2,7 @@
 // itself if its rank is clear, and otherwise its SVD.
 #pragma once
 
+#include "checks/null_space.hpp"
 #include "checks/numerical_rank.hpp"
 #include "factorizations/svd.hpp"
 #include "factorizations/trapezoid.hpp"
@@ -69,7 +70,9 @@ class SmallFactor {
     for (const double level : bounds::cut_levels) {
       Index rank = c_.rank();
       while (rank > 0 && norms[rank - 1] <= level * norm()) --rank;
-      if (rank == c_.rank() || rank == std::exchange(tried, rank) || !is_small_from(rank)) continue;
+      const bool gapless = rank > 0 && is_gapless(norms.first(rank), level * norm());
+      if (rank == c_.rank() && !gapless) continue;
+      if (rank == std::exchange(tried, rank) || !is_small_from(rank)) continue;
       const Matrix<T> inverse = y1().block(0, 0, rank, rank);
       Arena::Frame frame(arena_);
       Trapezoid<T>* const l =
@@ -78,8 +81,8 @@ class SmallFactor {
       // No singular value that is dropped exceeds what G does outside the range that is kept.
       const auto outside = clone(l_.cols_from(rank), arena_);
       l->range().apply_complement(outside, arena_);
-      if (!is_equilibrated_noise(outside)) continue;
-      const auto equations = checked(l, is_gapless(norms.first(rank), level * norm()));
+      if (!is_equilibrated_noise(outside) && !is_noise_outside(*l)) continue;
+      const auto equations = checked(l, gapless);
       if (equations) frame.keep();
       return equations;
     }
@@ -158,6 +161,15 @@ class SmallFactor {
     }
     return room >= 0 &&
            estimate_norm(scaled(dropped), std::sqrt(room), arena_).upper <= std::sqrt(room);
+  }
+
+  // The same question for all that G does outside l's range, put to G itself by probes.
+  bool is_noise_outside(const Trapezoid<T>& l) const {
+    const Arena::Frame frame(arena_);
+    const auto z = random_matrix<T>(d_.size(), bounds::probes, arena_);
+    weigh_null_probes(z, d_, p_.cutoff, arena_);
+    l.range().apply_complement(z, arena_);
+    return is_negligible(p_.g, p_.g, z, norm(), l.rank(), p_.cutoff, arena_);
   }
 
   const Problem<T>& p_;
