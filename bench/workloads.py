@@ -68,6 +68,11 @@ def _ill_conditioned() -> Calls:
     return _pinv(_graded(1e6, *shapes)) + _pinv(_graded(1e12, *shapes))
 
 
+def _reflected(*orders: int) -> Calls:
+    squares = (graded(n, n, 1e10) for n in orders)
+    return _lstsq(squares) + _pinv(graded(n * 5 // 4, n, 1e18) for n in orders)
+
+
 def _forecasts() -> Calls:
     kernels = [rbf(500, 250, width) for width in (0.05, 0.1, 0.2, 0.4, 0.8)]
     return _pinv(kernels, 1e-4) + _pinv(kernels, 1e-10)
@@ -114,8 +119,8 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "extended_work": lambda: _lstsq(_normals((300, 5), (600, 5), (600, 10), (600, 20))),
     "cholesky_scale": lambda: _pinv((covariance(n, 2 * n) for n in (40, 150, 700)), None, True),
     "reflector_scale": lambda: _pinv(_graded(1e16, (40, 40), (150, 150), (400, 400))),
-    "threaded_reflector_bytes": lambda: _lstsq(_graded(1e10, (250, 250), (450, 450), (650, 650))),
-    "reflector_kernel_bytes": lambda: _lstsq(_graded(1e10, (500, 500), (750, 750), (1000, 1000))),
+    "threaded_reflector_bytes": lambda: _reflected(250, 450, 650),
+    "reflector_kernel_bytes": lambda: _reflected(500, 750, 1000),
     "direct_svd_bytes": lambda: _cut((800, 40), (1000, 80), (1200, 120), (2000, 150)),
     "square_excess": lambda: _pinv((graded(m, 400, 1e12) for m in (460, 540, 700, 1000)), 1e-11),
     "pivoted_aspect": _ill_conditioned,

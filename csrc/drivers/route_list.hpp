@@ -120,9 +120,11 @@ bool suits_svd_at_once(const Problem<T>& p) {
 }
 
 template <class T>
-bool suits_pivoted_qr(const Problem<T>& p) {
+bool suits_pivoted_qr(const Problem<T>& p, const FirstPass<T>& pass) {
   const Index m = p.g.rows();
   const Index n = p.g.cols();
+  // After a first pass of full rank, only one more is needed.
+  if (pass.factor.rank() == n && m * n > tuning::pivoted_entries) return false;
   // Its noise grows with the rows, and that of the passes does not.
   return suits_reflector_kernels<T>(m, n) &&
          (m <= tuning::pivoted_aspect * n ||
@@ -164,7 +166,7 @@ Attempt<T> factor(const Problem<T>& p, RouteSet routes, Arena& arena) {
     attempt(Route::svd, is_cut && suits_eigenvectors(p),
             [&] { return eigenvector_route(p, a, pass->d, arena); });
     attempt(Route::svd, is_cut && suits_svd_at_once(p), [&] { return svd_route(p, arena); });
-    attempt(Route::qr, suits_pivoted_qr(p), [&] { return pivoted_qr_route(p, arena); });
+    attempt(Route::qr, suits_pivoted_qr(p, *pass), [&] { return pivoted_qr_route(p, arena); });
     attempt(Route::second_pass, true, [&] { return second_pass_route(p, *pass, arena); });
     if (found != nullptr) frame.keep();
   }

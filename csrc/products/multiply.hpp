@@ -139,7 +139,9 @@ Matrix<T> thin_product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
 template <class T>
 void multiply_hermitian(const Matrix<T>& c, const Factor<T>& a, Arena& arena, double alpha = 1,
                         double beta = 0) {
-  if (suits_kernel(a, adj(a))) {
+  // A threaded BLAS shares out c, and a narrow one has too little for that.
+  const bool is_narrow = kernels::active().product != nullptr && c.rows() <= tuning::narrow_cols;
+  if (is_narrow ? c.rows() > 1 : suits_kernel(a, adj(a))) {
     multiply_by_kernel(c, a, adj(a), arena, alpha, beta, true);
   } else if (c.rows() <= tuning::gemm_order) {
     lapack::any_gemm(c, a, adj(a), alpha, beta);
