@@ -45,6 +45,7 @@ class Matrix {
   template <class U, std::enable_if_t<std::is_same_v<const U, T>, int> = 0>
   Matrix(Matrix<U> a) : v_{a.data(), a.rows(), a.cols(), a.row_stride(), a.col_stride()} {}
 
+  MatrixView<T> view() const { return v_; }
   T* data() const { return v_.data; }
   Index rows() const { return v_.rows; }
   Index cols() const { return v_.cols; }
@@ -100,6 +101,17 @@ Matrix<T> matrix_at(const StackView<T>& stack, Index i) {
   MatrixView<T> view = stack.first;
   if (view.rows > 0 && view.cols > 0) view.data += i * stack.stride;
   return Matrix<T>(view);
+}
+
+template <class T>
+bool is_empty(const StackView<T>& s) {
+  return s.count == 0 || s.first.rows == 0 || s.first.cols == 0;
+}
+
+// The rows of a matrix as a stack of columns.
+template <class T>
+StackView<T> columns_of(Matrix<T> rows) {
+  return {{rows.data(), rows.cols(), 1, rows.col_stride(), 1}, rows.rows(), rows.row_stride()};
 }
 
 // Calls visit(start, count) on consecutive pieces of [0, total), none longer than `step`.

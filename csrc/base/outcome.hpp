@@ -20,7 +20,22 @@ enum class Accuracy : std::uint8_t {
   solutions,  // G+ b, in which iterative refinement can make up for a rough factorization
   inverse,    // G+ itself
   spectrum,   // G+ b, and every singular value that is not noise, even under the cutoff
+  covariance,  // G+ b, G+, and each entry of (G'G)+ whatever the units of G's columns are
 };
+
+// A number for each matrix of a stack. With a stride of 0, they all have the same.
+struct PerMatrix {
+  const double* data;
+  std::ptrdiff_t stride;
+};
+
+[[maybe_unused]] static constexpr double at(PerMatrix numbers, std::ptrdiff_t i) {
+  return numbers.data[i * numbers.stride];
+}
+
+[[maybe_unused]] static constexpr PerMatrix from(PerMatrix numbers, std::ptrdiff_t start) {
+  return {numbers.data + start * numbers.stride, numbers.stride};
+}
 
 enum class Route : std::uint8_t {
   none,  // in an outcome: nothing ran, because the matrix is empty or zero, or is still to do

@@ -67,6 +67,17 @@ bool is_finite(T x) {
   return std::isfinite(std::real(x)) && std::isfinite(std::imag(x));
 }
 
+template <class T>
+bool is_nan(T x) {
+  return std::isnan(std::real(x)) || std::isnan(std::imag(x));
+}
+
+// In both parts, if T is complex.
+template <class T>
+T not_a_number() {
+  return T(1) * std::numeric_limits<Real<T>>::quiet_NaN();
+}
+
 // Whether a matrix with entries or norms of this size can be worked on without scaling.
 template <class T>
 bool is_in_range(double magnitude) {

@@ -35,6 +35,19 @@ constexpr Size batch = 512;
 // Up to this many columns, their products take narrow tiles, which waste less at the edge.
 constexpr Size narrow_tile_cols = 10;
 
+// They factor a Gram matrix this many columns at a time, unless it has at most twice as many.
+constexpr Size lane_panel = 4;
+
+// Weightings of one design get their Gram matrices from one product, and go to the lanes, if there
+// are at least this many, and the design has at most this many columns.
+constexpr Size least_weightings = 8;
+constexpr Size shared_design_cols = 128;
+
+// That product takes up to this many weightings at a time, which spreads the cost of multiplying
+// the design's columns; but no more than have this many weights and Gram entries together.
+constexpr Size weightings = 192;
+constexpr Size weighting_entries = 1 << 20;
+
 // Products.
 
 // Up to this many multiplications, plain loops beat a call to anything else.
@@ -187,5 +200,10 @@ constexpr Size entries_under_gil = 512;
 // Python feeds a stack to the core in pieces of this many entries: a millisecond or more of work,
 // and well under a second.
 constexpr Size entries_per_piece = 1 << 18;
+
+// Problems with a design in common come in pieces of up to this many entries of their own, and this
+// many multiplications: under a second by the first route.
+constexpr Size shared_entries = 1 << 21;
+constexpr Size shared_work = 2'000'000'000;
 
 }  // namespace geninv::detail::tuning

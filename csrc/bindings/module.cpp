@@ -104,6 +104,8 @@ PYBIND11_MODULE(_core, module) {
   module.attr("version") = GENINV_VERSION;
   module.attr("isa") = detail::kernels::active().name;
   module.attr("entries_per_piece") = detail::tuning::entries_per_piece;
+  module.attr("shared_entries") = detail::tuning::shared_entries;
+  module.attr("shared_work") = detail::tuning::shared_work;
   module.attr("outcome_dtype") = py::dtype::of<Outcome>();
   module.attr("route_names") = detail::route_names;
   module.attr("methods") = py::dict(py::arg("auto") = detail::routes_of(Method::automatic),

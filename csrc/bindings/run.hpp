@@ -1,4 +1,4 @@
-// geninv._core.run: Python's one way to pinv, solve and lstsq.
+// geninv._core.run: Python's one way to pinv, solve, lstsq and regress.
 #pragma once
 
 #include <cstdint>
@@ -6,6 +6,7 @@
 #include "bindings/convert.hpp"
 #include "bindings/gil.hpp"
 #include "drivers/request.hpp"
+#include "drivers/weights.hpp"
 
 namespace geninv::bindings {
 
@@ -18,20 +19,22 @@ enum class Report : std::uint8_t {
   lstsq,    // (x, residuals, rank, singular values), for one matrix in double precision
 };
 
+inline py::handle item(py::handle tuple, py::ssize_t i) { return PyTuple_GET_ITEM(tuple.ptr(), i); }
+
 // The fields of geninv._settings.Settings, in their order.
 struct Settings {
   explicit Settings(const py::tuple& fields) {
     if (fields.size() != 5) throw py::type_error("geninv._core was given malformed settings");
-    const auto field = [&](py::ssize_t i) { return py::handle(PyTuple_GET_ITEM(fields.ptr(), i)); };
+    const auto field = [&](py::ssize_t i) { return item(fields, i); };
     routes = field(0).cast<RouteSet>();
-    atol = field(1).cast<double>();
+    noise_cutoff = field(1).cast<double>();
     hermitian = field(2).cast<bool>();
     is_factor = field(3).cast<bool>();
     report = static_cast<Report>(field(4).cast<int>());
   }
 
   RouteSet routes;
-  double atol;
+  double noise_cutoff;
   bool hermitian;
   bool is_factor;
   Report report;
@@ -50,26 +53,87 @@ bool read_operands(Request<T>& request, const py::array& a, py::handle b_object)
          (b.ndim() < 3 || request.b.count == request.a.count);
 }
 
-// The cutoff is a number, None for max(m, n) eps, or an array with one for each matrix. `scalar` is
-// room for a single one. False if it is something else.
-template <class T>
-bool read_cutoff(Request<T>& request, py::handle cutoff, double& scalar) {
-  request.rtol = &scalar;
-  if (cutoff.is_none()) {
-    scalar = static_cast<double>(std::max(request.a.first.rows, request.a.first.cols)) * epsilon<T>;
-    return true;
-  }
-  if (const auto number = as_number(cutoff.ptr())) {
+// Room for the numbers that all matrices share.
+struct Scalars {
+  double rtol = 0;
+  double atol = 0;
+  double alpha = 0;
+};
+
+// The object as an array of doubles with these axes, if the core can read it so.
+inline std::optional<Matrix<const double>> as_doubles(py::handle object, py::ssize_t axes) {
+  if (!is_plain_array(object)) return std::nullopt;
+  const auto array = py::reinterpret_borrow<py::array>(object);
+  if (array.ndim() != axes || !holds<double>(array)) return std::nullopt;
+  return matrix_at(unchecked_view<const double>(array), 0);
+}
+
+// A number that is not negative, or an array with one for each matrix. False for anything else.
+inline bool read_numbers(PerMatrix& numbers, py::handle object, Index count, double& scalar) {
+  if (const auto number = as_number(object.ptr())) {
     scalar = *number;
+    numbers = {&scalar, 0};
     return scalar >= 0;
   }
-  if (!is_plain_array(cutoff)) return false;
-  const auto each = py::reinterpret_borrow<py::array>(cutoff);
-  if (each.ndim() != 1 || each.shape(0) != request.a.count || !holds<double>(each)) return false;
-  const Matrix<const double> values = matrix<const double>(each);
-  request.rtol = values.data();
-  request.rtol_stride = values.row_stride();
+  const auto each = as_doubles(object, 1);
+  if (!each || each->rows() != count) return false;
+  numbers = {each->data(), each->row_stride()};
   return true;
+}
+
+// A cutoff may also be None, for max(m, n) eps.
+template <class T>
+bool read_cutoff(Request<T>& request, py::handle cutoff, double& scalar) {
+  if (!cutoff.is_none()) return read_numbers(request.rtol, cutoff, request.a.count, scalar);
+  scalar = static_cast<double>(std::max(request.a.first.rows, request.a.first.cols)) * epsilon<T>;
+  request.rtol = {&scalar, 0};
+  return true;
+}
+
+// One row of weights for all matrices, or a row for each.
+template <class T>
+bool read_weights(Request<T>& request, py::handle object, bool is_stack) {
+  if (const auto shared = as_doubles(object, 1)) {
+    request.weights = Matrix<const double>(
+        {shared->data(), request.a.count, shared->rows(), 0, shared->row_stride()});
+  } else if (const auto each = is_stack ? as_doubles(object, 2) : std::nullopt) {
+    request.weights = *each;
+  } else {
+    return false;
+  }
+  return request.weights.rows() == request.a.count &&
+         request.weights.cols() == request.a.first.rows && !first_invalid(request.weights);
+}
+
+// The fields of geninv._settings.Regression, in their order.
+template <class T>
+void read_regression(Request<T>& request, py::handle fields, bool is_stack) {
+  const auto rows = [&](auto zero, py::ssize_t i) {
+    using U = decltype(zero);
+    if (item(fields, i).is_none()) return Matrix<U>();
+    const Matrix<U> found = matrix<U>(item(fields, i).cast<py::array>());
+    return is_stack ? found : found.t();
+  };
+  const py::handle cov = item(fields, 4);
+  request.statistics = {rows(Real<T>{}, 0),
+                        rows(0.0, 1),
+                        rows(0.0, 2),
+                        rows(Real<T>{}, 3),
+                        cov.is_none() ? StackView<T>{} : view<T>(cov.cast<py::array>()),
+                        item(fields, 5).cast<bool>()};
+  request.skipna = item(fields, 6).cast<bool>();
+}
+
+// The fields of geninv._settings.Terms, in their order. False unless they are valid, and fit.
+template <class T>
+bool read_terms(Request<T>& request, py::handle terms, bool is_stack, Scalars& scalars) {
+  const Index count = request.a.count;
+  if (!item(terms, 3).is_none()) read_regression(request, item(terms, 3), is_stack);
+  return (item(terms, 0).is_none() || read_weights(request, item(terms, 0), is_stack)) &&
+         (is_stack || !is_plain_array(item(terms, 1))) &&
+         read_numbers(request.alpha, item(terms, 1), count, scalars.alpha) &&
+         !first_invalid(request.alpha, count) &&
+         read_numbers(request.atol, item(terms, 2), count, scalars.atol);
 }
 
 // A new array for the result.
@@ -122,12 +186,12 @@ py::object answer(Request<T>& request, const py::array& x, bool is_stack, Report
 }
 
 // pinv(a) if b is None, and otherwise solve(a, b), for a matrix or a stack with one axis. The
-// result is written to `out`, or to a new array if that is None.
+// result is written to `out`, or to a new array if that is None. `terms` may be None too.
 //
 // Returns None if an argument must first be converted, refused, or cut into pieces. All that is the
 // Python package's work, as is naming the entry of a stack that is not finite.
 inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
-                      const py::tuple& fields, py::handle out) {
+                      const py::tuple& fields, py::handle out, py::handle terms) {
   py::object result = py::none();
   const py::object a_object = as_array(given_a);
   const py::object b = given_b.is_none() ? py::none() : as_array(given_b);
@@ -141,11 +205,12 @@ inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
     Request<T> request;
     request.solving = !b.is_none();
     request.routes = settings.routes;
-    request.atol = settings.atol;
+    request.noise_cutoff = settings.noise_cutoff;
     request.hermitian = settings.hermitian;
     request.is_factor = settings.is_factor;
-    double rtol = 0;
-    if (!read_operands(request, a, b) || !read_cutoff(request, cutoff, rtol)) return;
+    Scalars scalars;
+    if (!read_operands(request, a, b) || !read_cutoff(request, cutoff, scalars.rtol)) return;
+    if (!terms.is_none() && !read_terms(request, terms, is_stack, scalars)) return;
     if (settings.report == Report::lstsq && (is_stack || is_single<T>)) return;
     if (!out.is_none()) {
       const auto x = out.cast<py::array>();

@@ -11,6 +11,8 @@ struct Cutoff {
   double atol = 0;
   // Whether the matrix is the triangular factor that reflectors made of the data, and not the data.
   bool is_factor = false;
+  // At or above this relative cutoff, rounding noise is not rank.
+  double noise_cutoff = bounds::default_cutoff;
 
   // A factor's rows are not the data's, and scaling them would blow up those that hold only noise.
   bool equilibrates_rows() const { return !is_factor; }
@@ -25,17 +27,17 @@ struct Cutoff {
   double at(double largest) const { return atol + rtol * largest; }
 
   // Whether the contract wants rounding noise dropped too.
-  bool drops_noise(double largest) const { return at(largest) >= bounds::default_cutoff * largest; }
+  bool drops_noise(double largest) const { return at(largest) >= noise_cutoff * largest; }
 
   // Whether a computed norm is certainly within the cutoff.
   bool covers(double norm, double largest) const {
     return norm + bounds::invisible * largest <= at(largest);
   }
 
-  Cutoff raised(double factor) const { return {rtol * factor, atol * factor, is_factor}; }
+  Cutoff raised(double factor) const { return {rtol * factor, atol * factor, is_factor, noise_cutoff}; }
 
   // For a route that cannot tell small singular values from noise, and leaves them to the others.
-  Cutoff above_noise() const { return {std::max(rtol, bounds::droppable), atol, is_factor}; }
+  Cutoff above_noise() const { return {std::max(rtol, bounds::droppable), atol, is_factor, noise_cutoff}; }
 };
 
 // A test that costs nothing: the smallest singular value is at most the norm of the last column.

@@ -24,7 +24,7 @@ bool clears_noise(Extremes& e, Matrix<T> a, In<Plain<T>> inverse, double scaled_
 // noise. It would then count as rank, and an SVD of G itself could not tell it from the noise that
 // took its place.
 inline bool svd_may_keep_noise(const Cutoff& cutoff, double gain) {
-  return cutoff.rtol < bounds::reflector_noise && cutoff.rtol >= bounds::default_cutoff &&
+  return cutoff.rtol < bounds::reflector_noise && cutoff.rtol >= cutoff.noise_cutoff &&
          gain * bounds::default_cutoff > bounds::droppable;
 }
 

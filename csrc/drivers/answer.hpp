@@ -8,6 +8,29 @@
 
 namespace geninv::detail {
 
+// The problem for matrix i of the request, where g is G 2^-exponent. G+ will be applied to this many
+// vectors. An output with as many rows or columns as G `needs_q` whole.
+template <class T, class W>
+Problem<W> problem_of(const Request<T>& request, Index i, const Panels<W>& g, int exponent,
+                      Index vectors, bool needs_q) {
+  Problem<W> p;
+  p.g = g;
+  p.cutoff = {at(request.rtol, i), std::ldexp(at(request.atol, i), -exponent), request.is_factor,
+              request.noise_cutoff};
+  p.accuracy = accuracy_of(request);
+  p.floor = floor_for<T>;
+  p.vectors = vectors;
+  p.stores_q = needs_q || !is_too_large_to_copy<W>(g.rows(), g.cols());
+  return p;
+}
+
+// Throws unless an m x n matrix G can be worked on beside an output of n x `vectors` entries.
+template <class T>
+void require_room(Index m, Index n, Index vectors) {
+  lapack::require_indexable(m);
+  require_memory(bytes_of<T>(n, vectors) + 3 * bytes_of<T>(n, n));
+}
+
 template <class T>
 class Answer {
  public:
@@ -25,24 +48,20 @@ class Answer {
   Outcome write() const {
     const Arena::Frame frame(arena_);
     if (a_.empty()) return write_zero();
-    require_room();
+    require_room<T>(g_.rows(), g_.cols(), x_.rows() * x_.cols() / g_.cols());
 
-    // The BLAS's own threads do not flush subnormal numbers, so a copy is made without their
-    // sources.
-    const bool flushes = lapack::may_use_threads() && seems_to_underflow(g_);
+    const bool flushes = needs_flushing(g_);
     if (!flushes && g_.is_dense()) {
       if (const auto outcome = write_without_scan()) return *outcome;
     }
 
-    const double size = checked_magnitude(a_, request_.hermitian, request_.a.count > 1 ? i_ : -1);
+    const double size = checked_magnitude(a_, request_.hermitian, place_of(request_, i_));
     if (size == 0) return write_zero();
-    const int exponent = excess_exponent(size);
-    const double least = std::min(rtol() * square(bounds::eps), bounds::invisible);
-    const Preparation how{exponent, request_.hermitian,
-                          flushes ? least * std::ldexp(size, -exponent) : 0};
-    const auto p = pose(prepared_panels(g_, how, arena_), exponent);
+    Preparation how = preparation_for(std::ilogb(size), flushes, at(request_.rtol, i_));
+    how.hermitian = request_.hermitian;
+    const auto p = pose(prepared_panels(g_, how, arena_), how.exponent);
     const auto f = without_subnormals([&] { return factor(p, routes_, arena_); });
-    return write_from(*f, p.g, exponent);
+    return write_from(*f, p.g, how.exponent);
   }
 
  private:
@@ -60,21 +79,11 @@ class Answer {
     return f != nullptr ? std::optional(write_from(*f, p.g, 0)) : std::nullopt;
   }
 
-  double rtol() const { return request_.rtol[i_ * request_.rtol_stride]; }
-
-  // g is G 2^-exponent.
   template <class W>
   Problem<W> pose(const Panels<W>& g, int exponent) const {
-    Problem<W> p;
-    p.g = g;
+    Problem<W> p = problem_of(request_, i_, g, exponent, request_.solving ? x_.cols() : g.rows(),
+                              goal_of(request_) != Goal::solve_tall);
     p.hermitian = request_.hermitian;
-    p.cutoff = {rtol(), std::ldexp(request_.atol, -exponent), request_.is_factor};
-    p.accuracy = accuracy_of(request_);
-    p.floor = floor_for<T>;
-    p.vectors = request_.solving ? x_.cols() : g.rows();
-    // An output with as many rows or columns as G needs all of Q.
-    p.stores_q =
-        goal_of(request_) != Goal::solve_tall || !is_too_large_to_copy<W>(g.rows(), g.cols());
     return p;
   }
 
@@ -146,13 +155,6 @@ class Answer {
       b.restore(x_, x_, 0);
     }
     return {0, 0, Route::none};
-  }
-
-  void require_room() const {
-    lapack::require_indexable(g_.rows());
-    const auto n = static_cast<double>(g_.cols());
-    const double output = static_cast<double>(x_.rows()) * static_cast<double>(x_.cols());
-    require_memory((output + 3 * n * n) * sizeof(T));
   }
 
   const Request<T>& request_;

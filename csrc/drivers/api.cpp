@@ -27,19 +27,10 @@ auto with_arena(Workspace* workspace, const MatrixView<const T>& a, Index right_
   return work(WorkspaceAccess::arena(*workspace));
 }
 
-// pinv if b is null, and otherwise solve.
+// pinv if b is null, and otherwise solve. It points into the options.
 template <class T>
-void answer(StackView<const T> a, const StackView<const T>* b, StackView<T> x, Info* infos,
-            const Options& options, Workspace* workspace) {
-  const Index m = a.first.rows;
-  const Index n = a.first.cols;
-  require_valid(options);
-  require_shape("a", a, options.hermitian ? n : m, n, a.count);
-  if (b != nullptr) require_shape("b", *b, m, b->first.cols, a.count);
-  require_shape("x", x, n, b != nullptr ? b->first.cols : m, a.count);
-  require_disjoint("a", a, x);
-  if (b != nullptr) require_disjoint("b", *b, x);
-
+Request<T> request_for(StackView<const T> a, const StackView<const T>* b, StackView<T> x,
+                       const Options& options) {
   Request<T> request;
   request.a = a;
   request.solving = b != nullptr;
@@ -47,12 +38,78 @@ void answer(StackView<const T> a, const StackView<const T>* b, StackView<T> x, I
   request.x = x;
   request.hermitian = options.hermitian;
   request.routes = routes_of(options.method);
-  if (options.rtol) request.rtol = &*options.rtol;
+  if (options.rtol) request.rtol = {&*options.rtol, 0};
+  request.weights = checked_weights(options, a.count, a.first.rows);
+  request.alpha = checked_alpha(options, a.count);
+  return request;
+}
 
-  with_arena(workspace, a.first, request.b.first.cols, [&](Arena& arena) {
+template <class T>
+void require_design(const StackView<const T>& a, const Options& options) {
+  require_valid(options);
+  require_shape("a", a, options.hermitian ? a.first.cols : a.first.rows, a.first.cols, a.count);
+}
+
+template <class T, class U>
+void require_own_memory(const StackView<U>& out, const StackView<const T>& a,
+                        const Options& options) {
+  require_disjoint("a", a, out);
+  require_disjoint("weights", stack(options.weights, 1, 0), out);
+  const Index alphas = options.alphas != nullptr ? a.count : 0;
+  require_disjoint("alphas", stack(col_major(options.alphas, alphas, 1), 1, 0), out);
+}
+
+template <class T>
+void run(const Request<T>& request, Info* infos, Workspace* workspace) {
+  with_arena(workspace, request.a.first, request.b.first.cols, [&](Arena& arena) {
     run_each(request, infos != nullptr, arena,
              [=](Index i, const Outcome& outcome) { infos[i] = info_of(outcome); });
   });
+}
+
+template <class T>
+void answer(StackView<const T> a, const StackView<const T>* b, StackView<T> x, Info* infos,
+            const Options& options, Workspace* workspace) {
+  require_design(a, options);
+  if (b != nullptr) require_shape("b", *b, a.first.rows, b->first.cols, a.count);
+  require_shape("x", x, a.first.cols, b != nullptr ? b->first.cols : a.first.rows, a.count);
+  const Request<T> request = request_for(a, b, x, options);
+  require_own_memory(x, a, options);
+  if (b != nullptr) require_disjoint("b", *b, x);
+  run(request, infos, workspace);
+}
+
+template <class T>
+void answer_regression(StackView<const T> a, MatrixView<const T> y, const Fit<T>& fit, Info* infos,
+                       const Options& options, Workspace* workspace) {
+  const Index m = a.first.rows;
+  const Index n = a.first.cols;
+  require_design(a, options);
+  require_shape("y", stack(y, 1, 0), a.count, m, 1);
+  const StackView<const T> series = columns_of(Matrix<const T>(y));
+  Request<T> request = request_for(a, &series, columns_of(Matrix<T>(fit.coef)), options);
+
+  const auto require_output = [&](const char* name, auto out, Index rows, Index cols, Index count) {
+    require_shape(name, out, rows, cols, count);
+    require_own_memory(out, a, options);
+    require_disjoint("y", stack(y, 1, 0), out);
+  };
+  const auto optional_rows = [&](const char* name, auto out, Index cols) {
+    if (out.data == nullptr) return Matrix(decltype(out){});
+    require_output(name, stack(out, 1, 0), a.count, cols, 1);
+    return Matrix(out);
+  };
+  require_output("coef", stack(fit.coef, 1, 0), a.count, n, 1);
+  const bool has_cov = fit.cov.first.data != nullptr;
+  if (has_cov) require_output("cov", fit.cov, n, n, a.count);
+  request.statistics = {optional_rows("standard_errors", fit.standard_errors, n),
+                        optional_rows("rss", col_major(fit.rss, a.count, 1), 1),
+                        optional_rows("dof", col_major(fit.dof, a.count, 1), 1),
+                        optional_rows("leverage", fit.leverage, m),
+                        has_cov ? fit.cov : StackView<T>{},
+                        options.scale_cov};
+  request.skipna = options.skipna;
+  run(request, infos, workspace);
 }
 
 template <class T>
@@ -136,6 +193,17 @@ void solve(Inputs<T> a, Inputs<T> b, StackView<T> x, Info* infos, const Options&
 }
 
 template <class T>
+void regress(Inputs<T> a, Input<T> y, const Fit<T>& fit, Info* infos, const Options& options) {
+  detail::answer_regression<T>(a, y, fit, infos, options, nullptr);
+}
+
+template <class T>
+void regress(Inputs<T> a, Input<T> y, const Fit<T>& fit, Info* infos, const Options& options,
+             Workspace& workspace) {
+  detail::answer_regression<T>(a, y, fit, infos, options, &workspace);
+}
+
+template <class T>
 Info full_rank_cholesky(Input<T> a, MatrixView<T> l, const Options& options) {
   return detail::checked_factorize(a, l, options, nullptr);
 }
@@ -150,6 +218,7 @@ Info full_rank_cholesky(Input<T> a, MatrixView<T> l, const Options& options, Wor
   template void pinv<T>(Inputs<T>, StackView<T>, Info*, __VA_ARGS__);             \
   template Info solve<T>(Input<T>, Input<T>, MatrixView<T>, __VA_ARGS__);         \
   template void solve<T>(Inputs<T>, Inputs<T>, StackView<T>, Info*, __VA_ARGS__); \
+  template void regress<T>(Inputs<T>, Input<T>, const Fit<T>&, Info*, __VA_ARGS__); \
   template Info full_rank_cholesky<T>(Input<T>, MatrixView<T>, __VA_ARGS__);
 #define GENINV_INSTANTIATE(T)                \
   GENINV_INSTANTIATE_WITH(T, const Options&) \

@@ -1,44 +1,46 @@
 // Shares out a batch between the vector kernels and the other routes.
-#include "drivers/answer.hpp"
+#include "drivers/gaps.hpp"
+#include "drivers/lanes.hpp"
+#include "drivers/ridge_path.hpp"
 
 namespace geninv::detail {
 namespace {
 
+bool is_open(const Outcome& outcome) { return outcome.route == Route::none; }
+
+// Problems that have a design in common share what work they can.
 template <class T>
-kernels::Strided strided(const StackView<T>& stack, Index start, bool transposed) {
-  constexpr Index parts = is_complex<T> ? 2 : 1;
-  const Matrix<T> a = transposed ? matrix_at(stack, start).t() : matrix_at(stack, start);
-  return {const_cast<Plain<T>*>(a.data()), parts * stack.stride, parts * a.row_stride(),
-          parts * a.col_stride()};
+void run_weighted(const Request<T>& request, Span<Outcome> outcomes, Arena& arena) {
+  const bool has_one_design =
+      request.a.stride == 0 && (request.weights.empty() || request.weights.row_stride() == 0);
+  if (has_one_design && request.statistics && request.alpha.stride == 0 &&
+      request.rtol.stride == 0) {
+    const Outcome all = WeightedAnswer<T>(request, 0, outcomes.size(), request.routes, arena).write();
+    return std::fill(outcomes.begin(), outcomes.end(), all);
+  }
+  if (!has_one_design && suits_shared_design(request)) run_shared_design(request, outcomes, arena);
+
+  const KernelPlan plan = plan_kernels(request);
+  const RouteSet routes = request.routes & plan.then;
+  run_kernel(plan, request, 0, outcomes, arena);
+  if (has_one_design && allows_gram(routes) &&
+      std::count_if(outcomes.begin(), outcomes.end(), is_open) > 1) {
+    answer_ridge_path(request, routes, outcomes, arena);
+  }
+  for (Index i = 0; i < outcomes.size(); ++i) {
+    if (is_open(outcomes[i])) outcomes[i] = WeightedAnswer<T>(request, i, 1, routes, arena).write();
+  }
 }
 
 template <class T>
-void run_kernel(KernelPlan plan, const Request<T>& request, Index start, Span<Outcome> outcomes,
-                Arena& arena) {
-  const Arena::Frame frame(arena);
-  const MatrixView<const T>& a = request.a.first;
-  const bool wide = a.rows < a.cols;
-  kernels::Batch batch{};
-  batch.g = strided(request.a, start, wide);
-  batch.b = strided(request.b, start, false);
-  batch.x = strided(request.x, start, wide && !request.solving);
-  batch.count = outcomes.size();
-  batch.m = std::max(a.rows, a.cols);
-  batch.n = std::min(a.rows, a.cols);
-  batch.right_hand_sides = request.b.first.cols;
-  batch.goal = goal_of(request);
-  batch.accuracy = accuracy_of(request);
-  batch.single = is_single<T>;
-  batch.complex = is_complex<T>;
-  batch.hermitian = request.hermitian;
-  batch.routes = request.routes & plan.routes;
-  batch.rtol = request.rtol + start * request.rtol_stride;
-  batch.rtol_stride = request.rtol_stride;
-  batch.atol = request.atol;
-  batch.floor = floor_for<T>;
-  batch.outcomes = outcomes.begin();
-  batch.scratch = arena.vector<std::byte>(kernels::scratch_bytes(batch.m, batch.n)).begin();
-  plan.kernel(batch);
+void run_with_gaps(const Request<T>& request, Span<Outcome> outcomes, Arena& arena) {
+  const Index step = weightings_at_once(request.a.first.rows, request.a.first.cols);
+  for_each_panel(outcomes.size(), step, [&](Index start, Index count) {
+    const Arena::Frame frame(arena);
+    Request<T> part = slice(request, start, count);
+    part.weights = weights_with_gaps(part, arena);
+    run_weighted(part, outcomes.from(start).first(count), arena);
+  });
 }
 
 }  // namespace
@@ -46,10 +48,15 @@ void run_kernel(KernelPlan plan, const Request<T>& request, Index start, Span<Ou
 template <class T>
 void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
   std::fill(outcomes.begin(), outcomes.end(), Outcome{0, 0, Route::none});
+  if (!is_plain(request)) {
+    const Request<T> part = slice(request, start, outcomes.size());
+    return part.skipna && has_gaps(part) ? run_with_gaps(part, outcomes, arena)
+                                         : run_weighted(part, outcomes, arena);
+  }
   const KernelPlan plan = plan_kernels(request);
-  if (plan.kernel != nullptr) run_kernel(plan, request, start, outcomes, arena);
+  run_kernel(plan, request, start, outcomes, arena);
   for (Index i = 0; i < outcomes.size(); ++i) {
-    if (outcomes[i].route == Route::none)
+    if (is_open(outcomes[i]))
       outcomes[i] = Answer<T>(request, start + i, request.routes & plan.then, arena).write();
   }
 }

@@ -1,6 +1,7 @@
 // Brings input into the form that the routes expect: finite, dense, and of moderate size.
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "base/entrywise.hpp"
@@ -10,8 +11,14 @@
 
 namespace geninv::detail {
 
+// `index` is the matrix's place in a stack, or negative.
+inline NonFiniteError non_finite_error(Index i, Index j, Index index) {
+  return NonFiniteError{"entry (" + std::to_string(i) + ", " + std::to_string(j) + ") of " +
+                        (index < 0 ? "the matrix" : "matrix " + std::to_string(index)) +
+                        " is NaN or infinite; remove or replace it"};
+}
+
 // The largest magnitude in a, or in its lower triangle. Throws if an entry is not finite.
-// `index` is a's place in a stack, or negative.
 template <class T>
 double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1) {
   double result = lower_only ? 0 : largest_entry(a);
@@ -21,10 +28,7 @@ double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1) {
   }
   for (Index i = 0; i < a.rows() && !std::isfinite(result); ++i) {
     for (Index j = 0; j < (lower_only ? i + 1 : a.cols()); ++j) {
-      if (is_finite(a(i, j))) continue;
-      throw NonFiniteError("entry (" + std::to_string(i) + ", " + std::to_string(j) + ") of " +
-                           (index < 0 ? "the matrix" : "matrix " + std::to_string(index)) +
-                           " is NaN or infinite; remove or replace it");
+      if (!is_finite(a(i, j))) throw non_finite_error(i, j, index);
     }
   }
   return result;
@@ -46,6 +50,13 @@ struct Preparation {
   bool hermitian = false;  // complete it from its lower triangle
   double least = 0;        // then flush smaller entries to zero
 };
+
+// For a matrix whose largest entry has this binary exponent, and this relative cutoff.
+inline Preparation preparation_for(int size, bool flushes, double rtol) {
+  const int exponent = std::abs(size) < 1000 ? excess_exponent(std::ldexp(1.0, size)) : size / 2 * 2;
+  const double least = std::min(rtol * square(bounds::eps), bounds::invisible);
+  return {exponent, false, flushes ? std::ldexp(least, size - exponent) : 0};
+}
 
 template <class T>
 bool is_ready(Matrix<const T> a, const Preparation& how) {
@@ -70,9 +81,11 @@ Matrix<const Double<T>> prepared(Matrix<const T> a, const Preparation& how, Aren
   return result;
 }
 
-// Whether a sample of a's entries shows one whose products could be subnormal.
+// The BLAS's own threads do not flush subnormal numbers. So if a sample of a's entries shows one
+// whose products could be subnormal, they get a copy without such entries.
 template <class T>
-bool seems_to_underflow(Matrix<const T> a) {
+bool needs_flushing(Matrix<const T> a) {
+  if (!lapack::may_use_threads()) return false;
   const double least = std::cbrt(std::numeric_limits<Real<T>>::min());
   const Index count =
       std::min(tuning::sampled_entries, a.rows() * a.cols() / tuning::sampled_entries);
@@ -111,10 +124,11 @@ class RightHandSides {
  public:
   template <class T>
   RightHandSides(Matrix<const T> b, bool conjugated, Arena& arena)
-      : b_(arena.matrix<W>(b.rows(), b.cols())),
-        exponents_(arena.vector<int>(b.cols())),
-        conjugated_(conjugated) {
-    copy(b_, b);
+      : RightHandSides(copied(b, arena), arena.vector<int>(b.cols(), 0), conjugated) {}
+
+  // In place, for a column-major b whose columns have been divided by 2^exponents already.
+  RightHandSides(Matrix<W> b, Span<int> exponents, bool conjugated)
+      : b_(b), exponents_(exponents), conjugated_(conjugated) {
     if (conjugated) conjugate_in_place(b_);
     for (Index j = 0; j < b.cols(); ++j) {
       const double size = largest_entry(b_.col(j));
@@ -122,13 +136,18 @@ class RightHandSides {
         exponents_[j] = size == 0 ? 0 : not_finite;
         fill(b_.col(j), 0);
       } else {
-        exponents_[j] = std::ilogb(size);
-        copy_shifted(b_.col(j), b_.col(j), -exponents_[j]);
+        exponents_[j] += std::ilogb(size);
+        copy_shifted(b_.col(j), b_.col(j), -std::ilogb(size));
       }
     }
   }
 
   Matrix<const W> view() const { return b_; }
+
+  // Column j has been divided by 2 to this power. Nothing if it is not finite.
+  std::optional<int> exponent(Index j) const {
+    return exponents_[j] == not_finite ? std::nullopt : std::optional(exponents_[j]);
+  }
 
   // x = solution 2^exponent, with all the above undone.
   template <class T>
@@ -136,7 +155,7 @@ class RightHandSides {
     if (conjugated_) conjugate_in_place(solution);
     for (Index j = 0; j < x.cols(); ++j) {
       if (exponents_[j] == not_finite) {
-        fill(x.col(j), T(1) * std::numeric_limits<Real<T>>::quiet_NaN());
+        fill(x.col(j), not_a_number<T>());
       } else {
         copy_shifted(x.col(j), solution.col(j), exponent + exponents_[j]);
       }
@@ -146,13 +165,20 @@ class RightHandSides {
   // The same for a sum of squares from each column.
   void restore_squares(Span<double> out, Span<const double> squares) const {
     for (Index j = 0; j < out.size(); ++j) {
-      out[j] = exponents_[j] == not_finite ? std::numeric_limits<double>::quiet_NaN()
+      out[j] = exponents_[j] == not_finite ? not_a_number<double>()
                                            : std::ldexp(squares[j], 2 * exponents_[j]);
     }
   }
 
  private:
   static constexpr int not_finite = std::numeric_limits<int>::max();
+
+  template <class T>
+  static Matrix<W> copied(Matrix<const T> b, Arena& arena) {
+    const auto result = arena.matrix<W>(b.rows(), b.cols());
+    copy(result, b);
+    return result;
+  }
 
   Matrix<W> b_;
   Span<int> exponents_;

@@ -23,6 +23,17 @@ struct KernelPlan {
   RouteSet then = ~RouteSet{0};  // the routes for what they decline
 };
 
+// Before them, for many weightings of one design: small_cholesky on Gram matrices from one product.
+template <class T>
+bool suits_shared_design(const Request<T>& request) {
+  const auto& statistics = request.statistics;
+  const bool needs_inverse =
+      statistics && (!statistics->leverage.empty() || at(request.alpha, 0) > 0);
+  return allows(request.routes, Route::small_cholesky) && request.a.stride == 0 &&
+         request.a.count >= tuning::least_weightings && request.solving && !request.hermitian &&
+         !needs_inverse && fits_shared_design(request.a.first.rows, request.a.first.cols);
+}
+
 // Asking for the kernels alone removes the limits on their sizes.
 template <class T>
 KernelPlan plan_kernels(const Request<T>& request) {
@@ -33,14 +44,19 @@ KernelPlan plan_kernels(const Request<T>& request) {
     return {};
   }
   const kernels::Kernels& active = kernels::active();
+  if ((request.hermitian && !is_plain(request)) ||
+      (request.statistics && (count == 1 || active.width == 1 || a.rows < a.cols))) {
+    return {};
+  }
   if ((request.routes & ~small_routes) == 0) return {count > 1 ? active.stack : active.single};
   if (!fits_lanes(a.rows, a.cols)) return {};
   const Index work = a.rows * a.cols * std::min(a.rows, a.cols);
   const bool tiny = work <= tuning::single_work;
   if (count > 1 && (tiny || 2 * count > active.width)) return {active.stack};
+  if (request.statistics) return {};
   if (request.solving && a.rows > std::max(a.cols, tuning::regression_rows)) return {};
   if (tiny && std::min(a.rows, a.cols) >= tuning::single_svd_order &&
-      request.rtol[0] >= bounds::droppable) {
+      at(request.rtol, 0) >= bounds::droppable) {
     return {active.single, small_routes & ~only(Route::small_svd), only(Route::svd)};
   }
   if (tiny) return {active.single};
@@ -85,6 +101,14 @@ inline bool allows_gram(RouteSet routes) {
 template <class T>
 bool starts_with_gram(const Problem<T>& p, RouteSet routes) {
   return allows_gram(routes) && !suits_lu(p);
+}
+
+template <class T>
+Matrix<T> gram_of(const Problem<T>& p, Arena& arena) {
+  if (p.gram.empty()) return gram(p.g, arena);
+  const auto a = clone(p.gram, arena);
+  for (Index j = 0; j < a.cols(); ++j) a(j, j) += p.gram_shift;
+  return a;
 }
 
 // The next two forecasts decide only what is tried. A wrong one costs time, and never accuracy.
@@ -158,7 +182,7 @@ Attempt<T> factor(const Problem<T>& p, RouteSet routes, Arena& arena) {
   // The Gram matrix is factored once, and each of these routes hands that on to the next.
   if (found == nullptr && allows_gram(routes)) {
     Arena::Frame frame(arena);
-    const auto a = gram(p.g, arena);
+    const auto a = gram_of(p, arena);
     const auto pass = first_pass(p, suits_eigenvectors(p) ? clone(a, arena) : a, arena);
     if (!pass) return nullptr;
     attempt(Route::cholesky, true, [&] { return cholesky_route(p, *pass, arena); });

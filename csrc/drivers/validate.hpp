@@ -1,20 +1,17 @@
 // The checks on what a C++ caller passes. Nothing is allocated unless one fails.
 #pragma once
 
+#include <array>
 #include <cstdint>
+#include <cstdio>
 #include <string>
 
-#include "base/matrix.hpp"
+#include "drivers/weights.hpp"
 
 namespace geninv::detail {
 
 inline std::string shape_text(Index rows, Index cols) {
   return std::to_string(rows) + " x " + std::to_string(cols);
-}
-
-template <class T>
-bool is_empty(const StackView<T>& s) {
-  return s.count == 0 || s.first.rows == 0 || s.first.cols == 0;
 }
 
 // The distance from a matrix's first entry to just past its last.
@@ -83,8 +80,8 @@ Runs runs_of(Matrix<T> a) {
 
 // Exact for single matrices, so that two blocks of one array may be input and output. Stacks must
 // lie in separate ranges of memory.
-template <class T>
-void require_disjoint(const char* name, const StackView<const T>& in, const StackView<T>& out) {
+template <class T, class U>
+void require_disjoint(const char* name, const StackView<T>& in, const StackView<U>& out) {
   if (is_empty(in) || is_empty(out)) return;
   const Runs a = runs_of(matrix_at(in, 0));
   const Runs x = runs_of(matrix_at(out, 0));
@@ -92,7 +89,7 @@ void require_disjoint(const char* name, const StackView<const T>& in, const Stac
       runs_of(matrix_at(out, out.count - 1)).end() <= a.start) {
     return;
   }
-  bool overlap = in.count > 1;
+  bool overlap = in.count > 1 || out.count > 1;
   for (Index j = 0; j < x.count && !overlap; ++j) {
     overlap = a.meets(x.start + j * x.step, x.start + j * x.step + x.length);
   }
@@ -104,6 +101,44 @@ inline void require_valid(const Options& options) {
   if (options.rtol && !(*options.rtol >= 0)) {
     throw ArgumentError("rtol must be zero or more, but is " + std::to_string(*options.rtol));
   }
+}
+
+inline ArgumentError invalid_entry(const std::string& name, double value) {
+  std::array<char, 32> text{};
+  std::snprintf(text.data(), text.size(), "%g", value);
+  return ArgumentError{name + " is " + text.data() + ", but must be finite and not negative"};
+}
+
+// The options' weights, with a row for each of `count` problems of m rows.
+inline Matrix<const double> checked_weights(const Options& options, Index count, Index m) {
+  const MatrixView<const double>& given = options.weights;
+  if (given.data == nullptr && given.rows == 0 && given.cols == 0) return {};
+  require_well_formed("weights", stack(given, 1, 0));
+  Matrix<const double> weights(given);
+  if (weights.cols() == 1 && m != 1) weights = weights.t();
+  if (weights.cols() != m || (weights.rows() != 1 && weights.rows() != count)) {
+    throw ArgumentError("weights must be a vector of " + std::to_string(m) + ", or " +
+                        shape_text(count, m) + ", but is " + shape_text(given.rows, given.cols));
+  }
+  if (const auto bad = first_invalid(weights)) {
+    const auto [i, j] = *bad;
+    const std::string row = weights.rows() > 1 ? std::to_string(i) + ", " : "";
+    throw invalid_entry("weights[" + row + std::to_string(j) + "]", weights(i, j));
+  }
+  const Index stride = weights.rows() > 1 ? weights.row_stride() : 0;
+  return Matrix<const double>({weights.data(), count, m, stride, weights.col_stride()});
+}
+
+inline PerMatrix checked_alpha(const Options& options, Index count) {
+  if (options.alphas == nullptr) {
+    if (!is_valid_weight(options.alpha)) throw invalid_entry("alpha", options.alpha);
+    return {&options.alpha, 0};
+  }
+  const PerMatrix alphas{options.alphas, 1};
+  if (const auto bad = first_invalid(alphas, count)) {
+    throw invalid_entry("alphas[" + std::to_string(bad->first) + "]", at(alphas, bad->first));
+  }
+  return alphas;
 }
 
 }  // namespace geninv::detail

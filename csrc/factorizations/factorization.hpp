@@ -19,6 +19,9 @@ class Factorization {
   // x = G+.
   virtual void pseudoinverse(Matrix<T> x, Arena& arena) const = 0;
 
+  // A y with (G'G)+ = y' y, if one comes cheaper than G+. Otherwise it is empty.
+  virtual Matrix<const T> inverse_root(Arena& /*arena*/) const { return {}; }
+
   // The leading singular values, descending. G's others are rounding noise.
   virtual Span<const double> singular_values(Arena& arena) const = 0;
 

@@ -46,6 +46,8 @@ class NormalEquations final : public Factorization<T> {
     multiply_by_adjoint(x, adj(y_), Panels<T>(q), arena);
   }
 
+  Matrix<const T> inverse_root(Arena& /*arena*/) const override { return y_; }
+
   Span<const double> singular_values(Arena& arena) const override {
     if (has_rough_values_) return singular_values_of<T>(equations_.g.whole(arena), arena);
     return equations_.l->singular_values(arena);

@@ -50,17 +50,23 @@ class Orthogonal final : public Factorization<T> {
 
   void pseudoinverse(Matrix<T> x, Arena& arena) const override {
     const Arena::Frame frame(arena);
-    const auto y = arena.matrix<T>(equations_.width, x.rows());
-    l_.pseudoinverse(y, arena);
-    q_.expand(x.t(), y, arena);
+    q_.expand(x.t(), invert_l(arena), arena);
     conjugate_in_place(x);
   }
+
+  Matrix<const T> inverse_root(Arena& arena) const override { return invert_l(arena); }
 
   Span<const double> singular_values(Arena& arena) const override {
     return l_.singular_values(arena);
   }
 
  private:
+  Matrix<T> invert_l(Arena& arena) const {
+    const auto y = arena.matrix<T>(equations_.width, equations_.g.cols());
+    l_.pseudoinverse(y, arena);
+    return y;
+  }
+
   const Basis<T>& q_;
   const Factorization<T>& l_;
   SeminormalEquations<T> equations_;

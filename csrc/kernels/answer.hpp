@@ -6,7 +6,7 @@
 //   solve_adjoint(x, b, scratch)  x = (G+)' b
 #pragma once
 
-#include "kernels/problem.hpp"
+#include "kernels/statistics.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
@@ -21,7 +21,7 @@ struct Verdict {
 
 // Returns the lanes whose right-hand sides are finite and need no scaling.
 template <class E, class Factorization>
-Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Scratch scratch) {
+Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Pack<E> rank, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   const bool tall = batch.goal == Goal::solve_tall;
@@ -31,14 +31,20 @@ Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Scr
     const Index count = min(rhs_group, batch.right_hand_sides - start);
     const Lanes<E> b = local.take<E>(tall ? batch.m : batch.n, count);
     const Lanes<E> x = local.take<E>(tall ? batch.n : batch.m, count);
-    group.load(b, batch.b, start);
+    group.load(tall ? b.top(batch.rows) : b, batch.b, start);
+    if (tall) clear_tail(b, batch.rows);
+    const Mask<V> may_be_zero =
+        batch.weights.data != nullptr ? weigh_rows(group, b, local) : V{} == V{};
     for (Index j = 0; j < count; ++j) {
       const V size = largest_entry(b.col(j));
       const V squares = sum_of_squares(b.col(j));  // shows NaN, which a maximum can lose
-      ordinary = ordinary && squares >= 0.0 && (size == 0.0 || is_in_range(size));
+      ordinary = ordinary && squares >= 0.0 && ((size == 0.0 && may_be_zero) || is_in_range(size));
       tall ? f.solve(x.col(j), b.col(j), local) : f.solve_adjoint(x.col(j), b.col(j), local);
     }
-    group.store(x, batch.x, start);
+    group.store(tall ? x : x.top(batch.rows), batch.x, start);
+    if constexpr (width<V> > 1) {  // regressions come in stacks
+      if (batch.accuracy == Accuracy::covariance) write_statistics(group, f, rank, x, b, local);
+    }
   }
   return ordinary;
 }
@@ -52,9 +58,14 @@ void answer(const Group<E>& group, const Factorization& f, Verdict<Pack<E>> verd
   if (batch.goal == Goal::inverse) {
     const Lanes<E> x = group.take_like(batch.x, batch.n, batch.m, scratch);
     f.pseudoinverse(x);
-    group.store(x, batch.x);
+    const Lanes<E> left = x.left(batch.rows);
+    if (batch.weights.data != nullptr) weigh_rows(group, batch.wide ? left : left.t(), scratch);
+    group.store(left, batch.x);
   } else {
-    verdict.accepted = verdict.accepted && write_solutions(group, f, scratch);
+    verdict.accepted = verdict.accepted && write_solutions(group, f, verdict.rank, scratch);
+  }
+  if (batch.weights.data != nullptr) {  // the general routes leave out the rows that do not count
+    verdict.accepted = verdict.accepted && rows_that_count(group, scratch) >= verdict.rank;
   }
   group.report(verdict.accepted, verdict.rank, verdict.cond, verdict.route);
 }

@@ -47,7 +47,9 @@ class OpenProblems {
 template <class E, Index order>
 [[gnu::flatten]] void small_cholesky_of_order(const Group<E>& group, Scratch scratch) {
   Batch batch = group.batch();
-  batch.m = batch.n = order;
+  batch.rows = batch.m = batch.n = order;
+  batch.weights.data = nullptr;
+  batch.accuracy = Accuracy::inverse;
   batch.goal = Goal::inverse;
   batch.single = batch.complex = batch.hermitian = false;
   batch.g.row_stride = batch.x.row_stride = order;
@@ -62,7 +64,7 @@ Kernel<E> first_attempt(const Batch& batch) {
     const auto is_c_ordered = [&](const Strided& s) {
       return s.row_stride == batch.n && s.col_stride == 1;
     };
-    if (batch.m == batch.n && batch.goal == Goal::inverse && !batch.single &&
+    if (batch.m == batch.n && batch.goal == Goal::inverse && !batch.single && batch.weights.data == nullptr &&
         is_c_ordered(batch.g) && is_c_ordered(batch.x)) {
       if (batch.n == 2) return small_cholesky_of_order<E, 2>;
       if (batch.n == 3) return small_cholesky_of_order<E, 3>;

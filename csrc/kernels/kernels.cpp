@@ -6,6 +6,7 @@
 #include "kernels/extended.hpp"
 #include "kernels/pivoted_qr.hpp"
 #include "kernels/rotations.hpp"
+#include "kernels/shared_design.hpp"
 
 #if GENINV_WIDTH > 2
 #include "kernels/entrywise.hpp"
@@ -40,6 +41,7 @@ constexpr Kernels table() noexcept {
   kernels.width = width<Vector>;
   kernels.stack = run<Vector>;
   kernels.single = GENINV_SCALARS::run_on_scalars;
+  kernels.shared_design = run_shared_design;
   kernels.gradient = extended_gradient;
   kernels.bidiagonalize = bidiagonalize;
   kernels.pivoted_qr = pivoted_qr;

@@ -1,6 +1,7 @@
 // Small matrices whose entries are packs, and the memory that holds them.
 #pragma once
 
+#include "base/bounds.hpp"
 #include "kernels/pack.hpp"
 #include "kernels/table.hpp"
 
@@ -19,6 +20,9 @@ struct Lanes {
   Lanes t() const { return {data, cols, rows, col_stride, row_stride}; }
   Lanes top(Index count) const { return {data, count, cols, row_stride, col_stride}; }
   Lanes left(Index count) const { return {data, rows, count, row_stride, col_stride}; }
+  Lanes from(Index i, Index j) const {
+    return {&(*this)(i, j), rows - i, cols - j, row_stride, col_stride};
+  }
   Lanes reversed() const { return {&(*this)(0, cols - 1), rows, cols, row_stride, -col_stride}; }
   Lanes col(Index j) const { return {&(*this)(0, j), rows, 1, row_stride, col_stride}; }
 };
@@ -38,6 +42,17 @@ template <class E>
 Lanes<E> lower_part(Lanes<E> v, Index first) {
   if constexpr (has_blocks<E>) first &= -widest;
   return {&v[first], v.rows - first, 1, v.row_stride, v.col_stride};
+}
+
+// A whole matrix as one column, with any padding.
+template <class E>
+Lanes<E> all_entries(Lanes<E> a) {
+  return {a.data, has_blocks<E> ? a.col_stride * a.cols : a.rows * a.cols, 1, 1, 0};
+}
+
+template <class V>
+Mask<V> is_in_range(V magnitude) {
+  return magnitude >= 1 / bounds::safe_double && magnitude <= bounds::safe_double;
 }
 
 // Hands out the batch's scratch memory. A copy gives back, when it goes, what was taken from it.

@@ -3,7 +3,7 @@
 
 #include "base/bounds.hpp"
 #include "kernels/small_product.hpp"
-#include "kernels/transfer.hpp"
+#include "kernels/weights.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
@@ -12,7 +12,8 @@ template <class E>
 Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch) {
   const Batch& batch = group.batch();
   const Lanes<E> g = group.take_like(batch.g, batch.m, batch.n, scratch);
-  group.load(g, batch.g);
+  group.load(g.top(batch.rows), batch.g);
+  if (batch.weights.data != nullptr || batch.rows < batch.m) weigh_and_damp(group, g, scratch);
   if (batch.hermitian) {
     // The diagonal's imaginary parts are dropped, but if one is not finite, that must show.
     for (Index j = 0; j < batch.n && !is_real<E>; ++j) g(j, j) = g(j, j) + g(j, j) * E{};
@@ -22,12 +23,6 @@ Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch) {
     for (Index k = 0; k < batch.m * batch.n; ++k) g.data[k] = conj(g.data[k]);
   }
   return g;
-}
-
-// A whole matrix as one column, with any padding.
-template <class E>
-Lanes<E> all_entries(Lanes<E> a) {
-  return {a.data, has_blocks<E> ? a.col_stride * a.cols : a.rows * a.cols, 1, 1, 0};
 }
 
 // Keeps subnormal numbers out of the products. g is whole, and is declined unless it is in range.
@@ -40,11 +35,6 @@ Lanes<E> flush_tiny_entries(Lanes<E> g) {
     return select(magnitude(x) < bounds::smallest_entry, decltype(x){}, x);
   });
   return g;
-}
-
-template <class V>
-Mask<V> is_in_range(V magnitude) {
-  return magnitude >= 1 / bounds::safe_double && magnitude <= bounds::safe_double;
 }
 
 template <class V>

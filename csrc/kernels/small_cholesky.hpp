@@ -21,18 +21,36 @@ struct SmallCholesky {
     const Index n = a.rows;
     const Lanes<E> rows_of_y = y.t();
     set_identity(rows_of_y);
-    for (Index j = 0; j < n; ++j) {
-      const Pack<E> inverse = 1.0 / sqrt(real(a(j, j)));
-      const Lanes<E> row = rows_of_y.col(j).top(j + 1);
-      l.reciprocals[j] = inverse;
-      scale(lower_part(a.col(j), j), inverse);
-      scale(row, inverse);
-      for (Index k = j + 1; k < n; ++k) {
-        const E factor = E{} - a(k, j);
-        add_multiple(lower_part(a.col(k), k), lower_part(a.col(j), k), conj(factor));
-        add_multiple(rows_of_y.col(k).top(j + 1), row, factor);
+    const Index panel = width<Pack<E>> > 1 && n > 2 * tuning::lane_panel ? tuning::lane_panel : n;
+    for (Index start = 0; start < n; start += panel) {
+      const Index end = min(start + panel, n);
+      if constexpr (width<Pack<E>> > 1) {
+        if (start > 0) catch_up(start, end);
+      }
+      for (Index j = start; j < end; ++j) {
+        const Pack<E> inverse = 1.0 / sqrt(real(a(j, j)));
+        const Lanes<E> row = rows_of_y.col(j).top(j + 1);
+        l.reciprocals[j] = inverse;
+        scale(lower_part(a.col(j), j), inverse);
+        scale(row, inverse);
+        for (Index k = j + 1; k < end; ++k) {
+          const E factor = E{} - a(k, j);
+          add_multiple(lower_part(a.col(k), k), lower_part(a.col(j), k), conj(factor));
+          add_multiple(rows_of_y.col(k).top(j + 1), row, factor);
+        }
       }
     }
+  }
+
+  // Makes all earlier eliminations at once in a panel of L's columns and of y's rows.
+  void catch_up(Index start, Index end) const {
+    const Lanes<E> done = l.below.from(start, 0).left(start);
+    const Lanes<E> factors = done.top(end - start).t();
+    const Lanes<E> rows_of_y = y.t().top(start);
+    multiply_tiles<Conjugate::second, Shape::lower, 2, true>(
+        l.below.from(start, start).left(end - start), done, factors);
+    multiply_tiles<Conjugate::neither, Shape::triangular, 2, true>(
+        rows_of_y.from(0, start).left(end - start), rows_of_y.left(start), factors);
   }
 
   void form_w() const {
@@ -125,51 +143,81 @@ Lanes<E> gram(Lanes<E> g, Scratch& scratch) {
   return a;
 }
 
-// The bounds on the error and on the contraction are those of routes/cholesky.hpp.
+// The factor of a Gram matrix, and what its bounds show. They are those of routes/cholesky.hpp.
+template <class E>
+struct CheckedGram {
+  using V = Pack<E>;
+
+  Lanes<V> squares;  // of G's columns
+  SmallCholesky<E> factor;
+  Verdict<V> verdict{};
+  Mask<V> refines{};
+
+  [[gnu::always_inline]] CheckedGram(const Group<E>& group, Lanes<E> a, Scratch& scratch)
+      : squares(diagonal(a, scratch)), factor(a, scratch) {
+    const Batch& batch = group.batch();
+    const Index n = batch.n;
+
+    // Most matrices that are beyond a Gram matrix's digits show it in their last pivot.
+    const double c_eps = bounds::sum_error(batch.m) * bounds::eps;
+    const Mask<V> has_digits =
+        abs2(factor.l.reciprocals[n - 1]) * squares[n - 1] * c_eps <= bounds::max_contraction;
+    if (!any(has_digits)) return;
+
+    // Solutions do without W, and with a bound on |W D| from y alone.
+    const bool has_w = batch.accuracy != Accuracy::solutions;
+    const Lanes<V> inverses = Scratch(scratch).take<V>(n);  // W's diagonal
+    if (has_w) {
+      factor.form_w();
+      for (Index j = 0; j < n; ++j) inverses[j] = real(factor.w(j, j));
+    } else {
+      clear(inverses);
+      for (Index i = 0; i < n; ++i) add_squares(inverses.top(i + 1), factor.y.t().col(i), splat<V>(1));
+    }
+    V top{}, trace{}, inverse_top{}, inverse_trace{}, scaled_squares{}, scaled_trace{};
+    for (Index j = 0; j < n; ++j) {
+      top = max(squares[j], top);
+      trace += squares[j];
+      inverse_top = max(inverses[j], inverse_top);
+      inverse_trace += inverses[j];
+      if (has_w) scaled_squares += sum_of_squares(factor.w.col(j)) * squares[j];
+      scaled_trace += inverses[j] * squares[j];
+    }
+    const V least_cond = sqrt(top * inverse_top);
+    const V error = sqrt((has_w ? scaled_squares : inverse_trace * scaled_trace) * top) * c_eps;
+    const V contraction = scaled_trace * c_eps;
+    const V rank = splat<V>(static_cast<double>(n));
+    Mask<V> accurate = batch.accuracy == Accuracy::inverse
+                           ? error <= tolerance(batch, least_cond)
+                           : error * contraction <= bounds::probe_margin * bounds::double_floor;
+    if (batch.accuracy == Accuracy::covariance) {
+      accurate = accurate && min(error, contraction) <= tolerance(batch, sqrt(scaled_trace / rank));
+    }
+    const V inverse_norm = sqrt(inverse_trace * (1.0 + contraction));
+    const V norm = sqrt(trace);
+    const Mask<V> is_clear = has_digits && is_in_range(norm) &&
+                             clears_cutoff(group.rtol(), group.atol(), norm, inverse_norm);
+    const V cond = sqrt(least_cond * norm * inverse_norm);
+    const Mask<V> resolved = is_clear && !accurate && contraction <= bounds::max_contraction;
+    if (any(resolved)) group.report(resolved, rank, cond, Route::none);  // for the second pass
+    verdict = {is_clear && accurate, rank, cond, Route::small_cholesky};
+    refines = verdict.accepted && error > batch.floor;
+  }
+
+ private:
+  static Lanes<V> diagonal(Lanes<E> a, Scratch& scratch) {
+    const Lanes<V> result = scratch.take<V>(a.rows);
+    for (Index j = 0; j < a.rows; ++j) result[j] = real(a(j, j));
+    return result;
+  }
+};
+
 template <class E>
 void small_cholesky(const Group<E>& group, Scratch scratch) {
-  using V = Pack<E>;
-  const Batch& batch = group.batch();
-  const Index n = batch.n;
   const Lanes<E> g = flush_tiny_entries(load_matrix(group, scratch));
-  const Lanes<E> a = gram(g, scratch);
-  const Lanes<V> squares = scratch.take<V>(n);
-  for (Index j = 0; j < n; ++j) squares[j] = real(a(j, j));
-  const SmallCholesky<E> f(a, scratch);
-
-  // Most matrices that are beyond a Gram matrix's digits show it in their last pivot.
-  const double c_eps = bounds::sum_error(batch.m) * bounds::eps;
-  const Mask<V> has_digits =
-      abs2(f.l.reciprocals[n - 1]) * squares[n - 1] * c_eps <= bounds::max_contraction;
-  if (!any(has_digits)) return;
-  f.form_w();
-
-  V top{}, trace{}, inverse_top{}, inverse_trace{}, scaled_squares{}, scaled_trace{};
-  for (Index j = 0; j < n; ++j) {
-    const V inverse = real(f.w(j, j));
-    top = max(squares[j], top);
-    trace += squares[j];
-    inverse_top = max(inverse, inverse_top);
-    inverse_trace += inverse;
-    scaled_squares += sum_of_squares(f.w.col(j)) * squares[j];
-    scaled_trace += inverse * squares[j];
-  }
-  const V least_cond = sqrt(top * inverse_top);
-  const V error = sqrt(scaled_squares * top) * c_eps;
-  const V contraction = scaled_trace * c_eps;
-  const Mask<V> accurate = batch.accuracy == Accuracy::inverse
-                               ? error <= tolerance(batch, least_cond)
-                               : error * contraction <= bounds::probe_margin * bounds::double_floor;
-  const V inverse_norm = sqrt(inverse_trace * (1.0 + contraction));
-  const V norm = sqrt(trace);
-  const Mask<V> is_clear = has_digits && is_in_range(norm) &&
-                           clears_cutoff(group.rtol(), splat<V>(batch.atol), norm, inverse_norm);
-  const V cond = sqrt(least_cond * norm * inverse_norm);
-  const V rank = splat<V>(static_cast<double>(n));
-  const Mask<V> resolved = is_clear && !accurate && contraction <= bounds::max_contraction;
-  if (any(resolved)) group.report(resolved, rank, cond, Route::none);  // for the second pass
-  answer(group, SmallNormalEquations<E>{g, f, is_clear && accurate && error > batch.floor},
-         {is_clear && accurate, rank, cond, Route::small_cholesky}, scratch);
+  const CheckedGram<E> checked(group, gram(g, scratch), scratch);
+  answer(group, SmallNormalEquations<E>{g, checked.factor, checked.refines}, checked.verdict,
+         scratch);
 }
 
 // For a positive definite G. The errors of its inverse are eps cond times the factor's growth.
@@ -197,7 +245,7 @@ void small_hermitian_cholesky(const Group<E>& group, Scratch scratch) {
   const V error = sqrt(f.growth_squares()) * norm * inverse_norm *
                   (bounds::sum_error(n) * bounds::eps / static_cast<double>(n));
   const Mask<V> accepted = is_in_range(norm) && error <= tolerance(batch, least_cond) &&
-                           clears_cutoff(group.rtol(), splat<V>(batch.atol), norm, inverse_norm);
+                           clears_cutoff(group.rtol(), group.atol(), norm, inverse_norm);
   answer(group, f,
          {accepted, splat<V>(static_cast<double>(n)), sqrt(least_cond * norm * inverse_norm),
           Route::small_cholesky},

@@ -12,6 +12,7 @@ enum class Shape : char {
   full,
   lower,             // only the lower triangle of c is wanted
   lower_triangular,  // the same, and a is upper triangular
+  triangular,        // all of c is wanted, and a is upper triangular
 };
 
 // c = a b for a single real matrix, whose c is column-major. So is a, or else both a' and b are.
@@ -43,15 +44,17 @@ void multiply_blocks(Lanes<double> c, Lanes<double> a, Lanes<double> b) {
   }
 }
 
-// c = a b, a tile at a time so that the sums stay in registers. A tile that hangs over an edge
+// c = a b, or c - a b, a tile at a time so that the sums stay in registers. A tile that hangs over an edge
 // repeats the last row or column.
-template <Conjugate conjugate, Shape shape, Index breadth, class E>
+template <Conjugate conjugate, Shape shape, Index breadth, bool subtracts = false, class E>
 void multiply_tiles(Lanes<E> c, Lanes<E> a, Lanes<E> b) {
   constexpr Index height = is_real<E> ? 4 : 2;
+  constexpr bool wants_lower = shape == Shape::lower || shape == Shape::lower_triangular;
+  constexpr bool skips_zeros = shape == Shape::lower_triangular || shape == Shape::triangular;
   for (Index j = 0; j < c.cols; j += breadth) {
-    for (Index i = shape == Shape::full ? 0 : j; i < c.rows; i += height) {
+    for (Index i = wants_lower ? j : 0; i < c.rows; i += height) {
       E sums[height][breadth] = {};
-      for (Index k = shape == Shape::lower_triangular ? i : 0; k < a.cols; ++k) {
+      for (Index k = skips_zeros ? i : 0; k < a.cols; ++k) {
         for (Index u = 0; u < height; ++u) {
           for (Index v = 0; v < breadth; ++v) {
             const E left = a(min(i + u, c.rows - 1), k);
@@ -61,10 +64,14 @@ void multiply_tiles(Lanes<E> c, Lanes<E> a, Lanes<E> b) {
           }
         }
       }
+      const auto entry = [&](Index u, Index v) -> E& {
+        return c(min(i + u, c.rows - 1), min(j + v, c.cols - 1));
+      };
+      for (Index u = 0; u < height && subtracts; ++u) {
+        for (Index v = 0; v < breadth; ++v) sums[u][v] = entry(u, v) - sums[u][v];
+      }
       for (Index u = 0; u < height; ++u) {
-        for (Index v = 0; v < breadth; ++v) {
-          c(min(i + u, c.rows - 1), min(j + v, c.cols - 1)) = sums[u][v];
-        }
+        for (Index v = 0; v < breadth; ++v) entry(u, v) = sums[u][v];
       }
     }
   }

@@ -88,7 +88,7 @@ class SmallQr {
       scale(all, factor_);
     }
     flush_tiny_entries(e_);
-    atol_ = factor_ * batch_.atol;
+    atol_ = factor_ * group_.atol();
     clear(row_squares_);
     for (Index j = 0; j < batch_.n; ++j) {
       add_squares(row_squares_, e_.col(j), splat<V>(1));
@@ -224,7 +224,7 @@ class SmallQr {
       counted += select(counts, splat<V>(1), V{});
     }
     constexpr double noise = bounds::residual_noise;
-    return covered || (cutoff() >= norm_ * bounds::default_cutoff && size <= norm_ * noise &&
+    return covered || (cutoff() >= norm_ * batch_.noise_cutoff && size <= norm_ * noise &&
                        scaled * rank_ <= counted * (noise * noise));
   }
 

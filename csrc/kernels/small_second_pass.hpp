@@ -47,7 +47,7 @@ void small_second_pass(const Group<E>& group, Scratch scratch) {
     for (Index i = j + 1; i < n; ++i) distance += 2.0 * abs2(a(i, j));
   }
   const SmallCholesky<E> second(a, scratch);
-  if (group.batch().goal == Goal::inverse) second.form_w();
+  if (group.batch().accuracy != Accuracy::solutions) second.form_w();
   const V rank = splat<V>(static_cast<double>(n));
   const Mask<V> accepted =
       distance <= bounds::near_orthonormal * bounds::near_orthonormal &&

@@ -101,12 +101,12 @@ void small_svd(const Group<E>& group, Scratch scratch) {
 
   for (Index j = 0; j < n; ++j) s[j] = sqrt(sum_of_squares(u.col(j)));
   const V top = largest_entry(s);
-  const V cutoff = group.rtol() * top + batch.atol;
+  const V cutoff = group.rtol() * top + group.atol();
   Mask<V> accepted = is_in_range(sqrt(squares)) && !moving && cutoff >= top * bounds::invisible;
 
   // The rule of checks/numerical_rank.hpp: drop what equilibration could not raise, and keep
   // nothing that may be noise.
-  const Mask<V> drops_noise = cutoff >= top * bounds::default_cutoff;
+  const Mask<V> drops_noise = cutoff >= top * batch.noise_cutoff;
   const V level = select(drops_noise, max(cutoff, top * bounds::droppable / gain), cutoff);
   const V noise = min(sqrt(squares) * bounds::pass_noise, top * bounds::droppable);
   V rank{}, smallest = top;

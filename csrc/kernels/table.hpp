@@ -17,14 +17,26 @@ struct Strided {
   std::ptrdiff_t col_stride;
 };
 
-// Up to tuning::batch problems with an m x n matrix G, m >= n. For Goal::solve_wide, G is the
-// transpose of the caller's matrix. The kernels leave Route::none in the outcome of each problem
+// Where a regression writes more than its coefficients. What has no data is not wanted. rss and dof
+// are doubles, and all but cov are real.
+struct Statistics {
+  Strided errors;
+  Strided rss;
+  Strided dof;
+  Strided leverage;
+  Strided cov;
+  bool scales_cov;
+};
+
+// Up to tuning::batch problems with an m x n matrix G, m >= n. If the caller's matrix is
+// `wide`, G is its transpose. The kernels leave Route::none in the outcome of each problem
 // whose answer they cannot vouch for.
 struct Batch {
   Strided g;  // only read
   Strided b;  // only read
   Strided x;
   std::ptrdiff_t count;
+  std::ptrdiff_t rows;  // of `g`; G has n more for the ridge, if there is one
   std::ptrdiff_t m;
   std::ptrdiff_t n;
   std::ptrdiff_t right_hand_sides;
@@ -33,21 +45,32 @@ struct Batch {
   bool single;
   bool complex;
   bool hermitian;
+  bool wide;
   RouteSet routes;
-  const double* rtol;
-  std::ptrdiff_t rtol_stride;
-  double atol;
+  PerMatrix rtol;
+  PerMatrix atol;
+  PerMatrix alpha;
+  double noise_cutoff;
   double floor;
+  Strided weights;  // doubles, or no data
+  Statistics statistics;
   Outcome* outcomes;
   void* scratch;  // scratch_bytes(m, n) of them, aligned to 64
 };
+
+// The bytes of a complex pack, in any instruction set.
+constexpr std::ptrdiff_t widest_entry = 128;
 
 // Right-hand sides are taken this many at a time.
 constexpr std::ptrdiff_t rhs_group = 4;
 
 [[maybe_unused]] static constexpr std::ptrdiff_t scratch_bytes(std::ptrdiff_t m, std::ptrdiff_t n) {
-  constexpr std::ptrdiff_t widest_entry = 128;
-  return widest_entry * (3 * m * n + 6 * n * n + (3 * rhs_group + 4) * (m + n));
+  return widest_entry * (4 * m * n + 7 * n * n + (3 * rhs_group + 6) * (m + n));
+}
+
+[[maybe_unused]] static constexpr std::ptrdiff_t shared_scratch_bytes(std::ptrdiff_t m,
+                                                                      std::ptrdiff_t n) {
+  return widest_entry * (3 * m + 4 * n * n + 8 * n);
 }
 
 // One row- or column-major matrix. Here too, strides count real numbers.
@@ -57,6 +80,13 @@ struct Dense {
   std::ptrdiff_t col_stride;
   Zeros zeros;
   bool conjugated;
+};
+
+// The tall matrix that a batch's problems have in common, and each one's weighted Gram matrix, as a
+// lower triangle packed by columns. Both are in double precision.
+struct SharedDesign {
+  Dense design;
+  Strided grams;
 };
 
 // The column-major c = alpha a b + beta c. Nothing is empty, and c is not read if beta is zero.
@@ -180,6 +210,7 @@ struct Kernels {
   std::ptrdiff_t width;
   void (*stack)(const Batch&);   // one matrix to a vector lane
   void (*single)(const Batch&);  // the same code on scalars
+  void (*shared_design)(const Batch&, const SharedDesign&);
   double (*gradient)(const Gradient&);
   void (*bidiagonalize)(const Bidiagonalization&);
   std::ptrdiff_t (*pivoted_qr)(const Pivoting&);  // returns the rank

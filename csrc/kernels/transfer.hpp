@@ -74,12 +74,25 @@ class Group {
                   : move<false, double>(a, target, first_col);
   }
 
-  V rtol() const {
-    V result{};
-    for (Index i = 0; i < width<V>; ++i) {
-      set_lane(result, i, batch_.rtol[members_[i] * batch_.rtol_stride]);
+  // The same problems, for their real arrays.
+  Group<V> reals() const { return {batch_, members_, width<V>}; }
+
+  V gather(PerMatrix numbers) const {
+    V result = splat<V>(numbers.data[0]);
+    for (Index i = 0; i < width<V> && numbers.stride != 0; ++i) {
+      set_lane(result, i, at(numbers, members_[i]));
     }
     return result;
+  }
+
+  V rtol() const { return gather(batch_.rtol); }
+  V atol() const { return gather(batch_.atol); }
+
+  // Writes a double for each problem, unless the target has no data.
+  void scatter(V numbers, const Strided& target) const {
+    for (Index i = 0; i < width<V> && target.data != nullptr; ++i) {
+      static_cast<double*>(target.data)[members_[i] * target.stack_stride] = lane(numbers, i);
+    }
   }
 
   // As an earlier attempt has reported it.
@@ -97,9 +110,9 @@ class Group {
     }
   }
 
- private:
+  // Loads or stores numbers of the type R.
   template <bool loading, class R>
-  void move(Lanes<E> a, Strided s, Index first_col) const {
+  void move(Lanes<E> a, Strided s, Index first_col = 0) const {
     R* lanes[width<V>];
     for (Index i = 0; i < width<V>; ++i) {
       lanes[i] = static_cast<R*>(s.data) + members_[i] * s.stack_stride + first_col * s.col_stride;
@@ -107,7 +120,7 @@ class Group {
     // A prefetch beyond the batch would be harmless, but its address might not exist.
     [[maybe_unused]] const Index ahead =
         members_[width<V> - 1] + width<V> < batch_.count ? width<V> * s.stack_stride : 0;
-    if (!has_blocks<E> && a.cols > 1 && (a.row_stride != 1 || a.rows == 1)) {
+    if (!has_blocks<E> && a.cols > 1 && (a.row_stride != 1 || (a.rows == 1 && a.col_stride == 1))) {
       a = a.t();
       s = {s.data, s.stack_stride, s.col_stride, s.row_stride};
     }
@@ -139,6 +152,7 @@ class Group {
     }
   }
 
+ private:
   const Batch& batch_;
   Index members_[width<V>];
 };

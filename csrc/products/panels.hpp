@@ -33,6 +33,12 @@ class Panels {
     return result;
   }
 
+  Panels top(Index rows) const {
+    Panels result = *this;
+    result.rows_ = rows;
+    return result;
+  }
+
   // Panel i has the rows from start(i) up to start(i + 1).
   Index count() const { return count_; }
   Index start(Index i) const { return i * (rows_ / count_) + std::min(i, rows_ % count_); }

@@ -4,7 +4,7 @@
 // columns' norms, and c is between 1 and sum_error(m). With D = diag(d), that makes relative errors
 // of c eps |W D| max(d) in the Frobenius norm. If that is within the tolerance for the largest c, W
 // is accurate; if not even for c = 1, it is not; in between, and whenever the rank is not full,
-// probes measure it.
+// probes measure it. For a covariance, each entry of W counts, so the same goes for D W D.
 #pragma once
 
 #include "checks/probes.hpp"
@@ -39,11 +39,11 @@ class CholeskyRoute {
     // Refinement mends W's errors within its range, but neither the range nor the singular values.
     // Those can come from G instead, at a price that is small only if G is hardly larger than L.
     const bool wants_values = p_.accuracy == Accuracy::spectrum;
-    const bool needs_accurate_w = p_.accuracy == Accuracy::inverse || !is_full_rank() ||
+    const bool needs_accurate_w = p_.accuracy == Accuracy::inverse || wants_covariance() || !is_full_rank() ||
                                   (wants_values && !suits_direct_svd(p_.g));
     const bool measures = needs_accurate_w || (wants_values && !is_about_as_small_as_l());
     const double scale = error_scale(measures);
-    const bool accurate = measures ? is_accurate(scale) : scale * c_eps() <= tolerance();
+    const bool accurate = measures ? is_accurate(wants_covariance() && is_full_rank() ? scaled_error_scale() : scale) : scale * c_eps() <= tolerance();
     if (needs_accurate_w && !accurate) return nullptr;
 
     // The bound on the fit has no term in the condition number, and the allowance for a large
@@ -67,6 +67,15 @@ class CholeskyRoute {
     if (!useful || !may_pass || 2 * l_.rank() <= l_.rows()) return bound;
     w_ = l_.inverse_gram(arena_);
     return top * scaled_frobenius(col_squares(w_, arena_), pass_.d);
+  }
+
+  // |D W D|, or a bound on it.
+  double scaled_error_scale() const {
+    if (w_.empty()) return square(scaled_inverse_);
+    const Arena::Frame frame(arena_);
+    const auto scaled = clone(w_, arena_);
+    scale_rows(scaled, pass_.d);
+    return scaled_frobenius(col_squares(scaled, arena_), pass_.d);
   }
 
   bool is_accurate(double scale) const {
@@ -98,7 +107,11 @@ class CholeskyRoute {
            p_.g.rows() * p_.g.cols() <= tuning::cached_entries;
   }
   bool is_full_rank() const { return l_.rank() == l_.rows(); }
-  double tolerance() const { return p_.tolerance(extremes_.cond()); }
+  bool wants_covariance() const { return p_.accuracy == Accuracy::covariance; }
+  double tolerance() const {
+    const double scaled_cond = scaled_inverse_ / std::sqrt(static_cast<double>(l_.rank()));
+    return p_.tolerance(std::min(extremes_.cond(), wants_covariance() ? scaled_cond : HUGE_VAL));
+  }
   double c_eps() const { return bounds::sum_error(p_.g.rows()) * epsilon<T>; }
 
   const Problem<T>& p_;

@@ -16,9 +16,11 @@ struct Problem {
   Accuracy accuracy = Accuracy::inverse;
   double floor = bounds::double_floor;
 
-  // These two bear on cost alone.
+  // The rest bears on cost alone.
   Index vectors = 0;     // how many G+ will be applied to; m for G+ itself
   bool stores_q = true;  // whether there is room for a factor as large as G
+  Matrix<const T> gram;  // unless it is empty, G'G is this lower triangle plus gram_shift I
+  double gram_shift = 0;
 
   // The error that the contract allows, given a lower bound on the condition number.
   double tolerance(double cond) const {
@@ -28,7 +30,7 @@ struct Problem {
   // The cutoff for a part of G that a route leaves out without finding its singular values.
   Cutoff remainder_cutoff(double largest) const {
     if (accuracy != Accuracy::spectrum || !cutoff.drops_noise(largest)) return cutoff;
-    return {bounds::default_cutoff, 0, cutoff.is_factor};
+    return {cutoff.noise_cutoff, 0, cutoff.is_factor, cutoff.noise_cutoff};
   }
 };
 

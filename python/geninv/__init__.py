@@ -13,10 +13,12 @@ from geninv._info import Info
 from geninv._lstsq import lstsq
 from geninv._patch import patch
 from geninv._pinv import pinv
+from geninv._regress import Fit, regress
 from geninv._solve import solve
 from geninv._streaming import StreamingLstsq
 
 __all__ = [
+    "Fit",
     "Info",
     "StreamingLstsq",
     "__version__",
@@ -25,6 +27,7 @@ __all__ = [
     "lstsq",
     "patch",
     "pinv",
+    "regress",
     "show_config",
     "solve",
 ]
@@ -34,7 +37,7 @@ __version__: str = _core.version
 geninv = pinv
 
 # Pickles record a class's module, and must outlive any rearrangement of the private ones.
-Info.__module__ = StreamingLstsq.__module__ = __name__
+Fit.__module__ = Info.__module__ = StreamingLstsq.__module__ = __name__
 
 
 def __getattr__(name: str) -> _types.ModuleType:

@@ -24,7 +24,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 import geninv
-from geninv import _inputs, _summary
+from geninv import _inputs, _summary, _weights
 from geninv._inputs import Array, Cutoff, DType
 
 # The least singular value allowed in Q, with columns of norm 1. Rounding errors in x = Q y grow
@@ -58,6 +58,17 @@ class Coordinates(NamedTuple):
     checksums: Array
 
 
+def weigh(rows: Array, weights: Array, start: Array) -> Array:
+    """The rows times the roots of a column of weights. Its first row locates a bad weight."""
+    _weights.require_valid(weights[:, 0], "weights", start.item())
+    try:
+        with np.errstate(all="ignore", over="raise"):
+            weighted: Array = np.where(weights > 0, rows, 0) * np.sqrt(weights, dtype=np.float64)
+    except FloatingPointError:
+        raise LinAlgError("a weighted row overflows; scale the weights down") from None
+    return weighted
+
+
 def summarize(g: Array, start: Array, b: Array | None = None, *, transposed: bool) -> Array:
     """The summary of a block of [G b]. Its first row and `transposed` locate a bad entry."""
     try:
@@ -75,8 +86,12 @@ def merge_summaries(*summaries: Array) -> Array:
     return _summary.of_rows(*np.hsplit(np.vstack(summaries), [len(summaries[0])]))
 
 
-def solve_summary(summary: Array, *, cutoff: Cutoff, dtype: DType) -> Array:
-    return _summary.solve(summary, cutoff, dtype)[0]
+def solve_summary(summary: Array, *, cutoff: Cutoff, alpha: Array, dtype: DType) -> Array:
+    return _summary.solve(summary, cutoff, dtype, alpha)[0]
+
+
+def solve_stack(a: Array, b: Array, cutoff: Array, alpha: Array, w: Array | None = None) -> Array:
+    return geninv.solve(a, b, cutoff, weights=w, alpha=alpha)
 
 
 def choose_basis(r: Array, *, cutoff: Cutoff) -> Basis:

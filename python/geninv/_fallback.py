@@ -41,7 +41,7 @@ def with_fallback(replacement: Replacement) -> Function:
                 return function(args[0])
             return function(*args, **kwargs)
         except (TypeError, ValueError) as refusal:
-            if not _may_pass_on(refusal, replacement):
+            if not (kwargs.keys() <= theirs.keys() and _may_pass_on(refusal, replacement)):
                 raise
             try:
                 return original(*args, **kwargs)

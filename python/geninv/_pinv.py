@@ -5,7 +5,7 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _core, _inputs, _stacks
+from geninv import _calls, _core, _inputs, _stacks, _weights
 from geninv._info import Info
 from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Method, Rtol
 from geninv._settings import GENERAL, HERMITIAN, settings_of
@@ -21,6 +21,8 @@ def pinv(
     hermitian: bool = ...,
     *,
     rtol: Rtol = ...,
+    weights: ArrayLike | None = ...,
+    alpha: ArrayLike = ...,
     method: Method = ...,
     return_info: Literal[False] = ...,
     workers: int = ...,
@@ -32,6 +34,8 @@ def pinv(
     hermitian: bool = ...,
     *,
     rtol: Rtol = ...,
+    weights: ArrayLike | None = ...,
+    alpha: ArrayLike = ...,
     method: Method = ...,
     return_info: Literal[True],
     workers: int = ...,
@@ -43,6 +47,8 @@ def pinv(
     hermitian: bool = ...,
     *,
     rtol: Rtol = ...,
+    weights: ArrayLike | None = ...,
+    alpha: ArrayLike = ...,
     method: Method = ...,
     return_info: bool,
     workers: int = ...,
@@ -54,6 +60,8 @@ def pinv(
     hermitian: bool = False,
     *,
     rtol: Rtol = UNSET,
+    weights: ArrayLike | None = None,
+    alpha: ArrayLike = 0.0,
     method: Method = "auto",
     return_info: bool = False,
     workers: int = 1,
@@ -73,6 +81,8 @@ def pinv(
         If true, `a` is Hermitian, and only its lower triangle is read.
     rtol : (...) array_like of float or None, optional
         The same as `rcond`, but None means ``max(M, N)`` times the eps of the dtype.
+    weights, alpha : array_like, optional
+        As for `solve`. The result is then the matrix that takes any b to ``solve(a, b, ...)``.
     method : {"auto", "qr", "svd", "courrieu"}, optional
         "auto" takes the cheapest route that can show that it is accurate. "qr" and "svd" form no
         Gram matrix. "courrieu" is the published algorithm: unchecked, and with no cutoff.
@@ -100,31 +110,39 @@ def pinv(
     array([[0.25, 0.25],
            [0.25, 0.25]])
     """
+    is_plain = weights is None and type(alpha) is float and not alpha
     if method == "auto" and not return_info and type(workers) is int and workers > 0:
         # Most calls need no more checks than the core's own, and a small one has no time for more.
         cutoff = (DEFAULT_CUTOFF if rtol is UNSET else rtol) if rcond is None else rcond
         if rcond is None or rtol is UNSET:
-            x = _core.run(a, None, cutoff, HERMITIAN if hermitian else GENERAL, None)
+            fields = None if is_plain else (weights, alpha, 0.0, None)
+            x = _core.run(a, None, cutoff, HERMITIAN if hermitian else GENERAL, None, fields)
             if x is not None:
                 return x  # type: ignore[no-any-return]
-    if method == "auto" and not return_info and _inputs.overrides_numpy(a):
+    if not is_plain:
+        _inputs.require_plain(a, "a")
+    elif method == "auto" and not return_info and _inputs.overrides_numpy(a):
         given = _inputs.given(rcond=(rcond, None), hermitian=(hermitian, False), rtol=(rtol, UNSET))
         return _numpy_pinv(a, **given)  # type: ignore[no-any-return]
-    if method != "auto" or return_info:
+    elif method != "auto" or return_info:
         _inputs.require_no_unit(a, "a")
 
     matrices = _inputs.as_matrices(a)
     if hermitian and 0 not in matrices.shape[-2:]:
         _inputs.require_square(matrices)
+    terms, stack = _weights.terms_of(weights, alpha, matrices.shape[-2], matrices.shape[:-2])
     found = _calls.run(
         matrices,
         None,
-        matrices.shape[:-2],
+        stack,
         _inputs.result_dtype(matrices.dtype),
-        _inputs.cutoff_of(rcond, rtol, matrices.shape, matrices.dtype),
+        _inputs.cutoff_of(rcond, rtol, stack + matrices.shape[-2:], matrices.dtype),
         settings_of(method, hermitian and matrices.shape[-2] == matrices.shape[-1], return_info),
         _stacks.count_workers(workers),
+        terms,
     )
+    if stack != matrices.shape[:-2]:
+        return found  # type: ignore[no-any-return]
     return (
         (_inputs.wrap_like(a, found[0]), found[1]) if return_info else _inputs.wrap_like(a, found)
     )

@@ -5,6 +5,7 @@ import functools
 from typing import NamedTuple
 
 from geninv import _core
+from geninv._inputs import DEFAULT_CUTOFF, Array
 
 
 class Report(enum.IntEnum):
@@ -17,10 +18,31 @@ class Report(enum.IntEnum):
 
 class Settings(NamedTuple):
     routes: int = _core.methods["auto"]
-    atol: float = 0.0
+    noise_cutoff: float = DEFAULT_CUTOFF  # a cutoff of this or more drops rounding noise too
     hermitian: bool = False
     is_factor: bool = False  # the matrix is the triangular factor of the data
     report: Report = Report.NOTHING
+
+
+class Regression(NamedTuple):
+    """Where the statistics go. Each has one axis beyond the stack's, and `cov` has two."""
+
+    errors: Array
+    rss: Array
+    dof: Array
+    leverage: Array | None
+    cov: Array | None
+    scales_cov: bool
+    skipna: bool
+
+
+class Terms(NamedTuple):
+    """What a problem may have beyond its matrix, right-hand sides and relative cutoff."""
+
+    weights: Array | None = None
+    alpha: float | Array = 0.0
+    atol: float | Array = 0.0
+    regression: Regression | None = None
 
 
 GENERAL = Settings()
@@ -35,4 +57,5 @@ def settings_of(method: str, hermitian: bool, reports: bool) -> Settings:
 
 @functools.lru_cache
 def with_routes(routes: int, hermitian: bool, reports: bool) -> Settings:
-    return Settings(routes, 0.0, hermitian, False, Report.OUTCOME if reports else Report.NOTHING)
+    report = Report.OUTCOME if reports else Report.NOTHING
+    return Settings(routes, hermitian=hermitian, report=report)

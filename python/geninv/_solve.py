@@ -5,7 +5,7 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _core, _inputs, _stacks
+from geninv import _calls, _core, _inputs, _stacks, _weights
 from geninv._info import Info
 from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Method, Rtol
 from geninv._settings import GENERAL, settings_of
@@ -18,6 +18,8 @@ def solve(
     rcond: ArrayLike | None = ...,
     *,
     rtol: Rtol = ...,
+    weights: ArrayLike | None = ...,
+    alpha: ArrayLike = ...,
     method: Method = ...,
     return_info: Literal[False] = ...,
     workers: int = ...,
@@ -29,6 +31,8 @@ def solve(
     rcond: ArrayLike | None = ...,
     *,
     rtol: Rtol = ...,
+    weights: ArrayLike | None = ...,
+    alpha: ArrayLike = ...,
     method: Method = ...,
     return_info: Literal[True],
     workers: int = ...,
@@ -40,6 +44,8 @@ def solve(
     rcond: ArrayLike | None = ...,
     *,
     rtol: Rtol = ...,
+    weights: ArrayLike | None = ...,
+    alpha: ArrayLike = ...,
     method: Method = ...,
     return_info: bool,
     workers: int = ...,
@@ -50,11 +56,15 @@ def solve(
     rcond: ArrayLike | None = None,
     *,
     rtol: Rtol = UNSET,
+    weights: ArrayLike | None = None,
+    alpha: ArrayLike = 0.0,
     method: Method = "auto",
     return_info: bool = False,
     workers: int = 1,
 ) -> Array | tuple[Array, Info]:
     """Compute ``pinv(a) @ b``, the least-squares solution of least norm, without forming pinv(a).
+
+    It is the least x that minimises ``sum(weights * abs(a @ x - b)**2) + alpha * sum(abs(x)**2)``.
 
     Parameters
     ----------
@@ -63,6 +73,12 @@ def solve(
     b : (M,) or (..., M, K) array_like
         The right-hand sides. Stacks broadcast as in `numpy.linalg.solve`. A column that holds NaN
         or infinity gives a column of NaN, and affects no other.
+    weights : (..., M) array_like of float, optional
+        The weight of each row's squared residual. A row of weight zero takes no part, even if it
+        holds NaN. Broadcasts with the stack, so one `a` can meet many weightings without copies.
+    alpha : (...) array_like of float, optional
+        The ridge parameter, as in scikit-learn: the square of the damping. Broadcasts with the
+        stack, so one `a` can meet a path of alphas.
     rcond, rtol, method, return_info, workers
         As for `pinv`.
 
@@ -77,16 +93,20 @@ def solve(
     ------
     numpy.linalg.LinAlgError
         If `a` holds NaN or infinity, or the shapes do not fit together.
+    ValueError
+        If a weight or an alpha is negative or not finite, or their shapes do not fit.
 
     Examples
     --------
     >>> solve([[1.0, 1.0]], [2.0])
     array([1., 1.])
     """
+    is_plain = weights is None and type(alpha) is float and not alpha
     if method == "auto" and not return_info and type(workers) is int and workers > 0:
         cutoff = (DEFAULT_CUTOFF if rtol is UNSET else rtol) if rcond is None else rcond
         if b is not None and (rcond is None or rtol is UNSET):
-            x = _core.run(a, b, cutoff, GENERAL, None)
+            fields = None if is_plain else (weights, alpha, 0.0, None)
+            x = _core.run(a, b, cutoff, GENERAL, None, fields)
             if x is not None:
                 return x  # type: ignore[no-any-return]
 
@@ -95,6 +115,7 @@ def solve(
     matrices, right = _inputs.as_matrices(a), _inputs.as_array(b, "b")
     shape = _inputs.solution_shape(matrices.shape, right.shape)
     stack = shape[: -1 if right.ndim == 1 else -2]
+    terms, stack = _weights.terms_of(weights, alpha, matrices.shape[-2], stack)
     found = _calls.run(
         matrices,
         right,
@@ -103,6 +124,7 @@ def solve(
         _inputs.cutoff_of(rcond, rtol, stack + matrices.shape[-2:], matrices.dtype),
         settings_of(method, False, return_info),
         _stacks.count_workers(workers),
+        terms,
     )
     x = _inputs.wrap_like(b, found[0] if return_info else found, "b", same_unit=True)
     return (x, found[1]) if return_info else x

@@ -10,16 +10,25 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from geninv import _blas, _core
-from geninv._inputs import Array, first_non_finite, non_finite_error, readable
-from geninv._settings import Report, Settings
+from geninv import _blas, _core, _weights
+from geninv._inputs import Array, DType, first_non_finite, non_finite_error, readable
+from geninv._settings import Regression, Report, Settings, Terms
 
+_Index: TypeAlias = tuple[int, ...]
 _Piece: TypeAlias = tuple[int | slice, ...]
+
+# How many axes each array has beyond those of the stack.
+_OWN_AXES = {
+    **dict.fromkeys(["cutoff", "alpha", "atol", "outcomes"], 0),
+    **dict.fromkeys(["weights", "errors", "rss", "dof", "leverage"], 1),
+    **dict.fromkeys(["a", "b", "x", "cov"], 2),
+}
+_DOUBLE = np.dtype(np.float64)
 
 
 def _cores() -> int:
@@ -84,48 +93,117 @@ def _for_each(work: Callable[[_Piece], None], pieces: Iterator[_Piece], workers:
             pool.shutdown(cancel_futures=True)
 
 
-def run(a: Array, b: Array | None, x: Array, cutoff: Array, s: Settings, workers: int) -> Array:
+def _broadcast(named: dict[str, object], stack: tuple[int, ...]) -> dict[str, Array]:
+    """The arrays among these, over one stack, which has a single axis if that needs no copy."""
+    arrays = {}
+    for name, array in named.items():
+        if isinstance(array, np.ndarray):
+            shape = stack + array.shape[array.ndim - _OWN_AXES[name] :]
+            arrays[name] = array if array.shape == shape else np.broadcast_to(array, shape)
+    if len(stack) > 1 and all(_has_one_stride(array, len(stack)) for array in arrays.values()):
+        return {k: v.reshape(math.prod(stack), *v.shape[len(stack) :]) for k, v in arrays.items()}
+    return arrays
+
+
+def _piece_length(arrays: dict[str, Array], has_terms: bool) -> int:
+    """Problems with one design share their work within a piece, so their pieces are longer."""
+    *stack, rows, cols = arrays["a"].shape
+    outputs = arrays["b"].shape[-1] if "b" in arrays else 0
+    length = max(1, _core.entries_per_piece // max(rows * cols + (rows + cols) * outputs, 1))
+    axis = stack.index(max(stack))
+    varying = {name for name, array in arrays.items() if array.strides[axis]}
+    if not has_terms or "a" in varying:
+        return length
+    short = min(rows, cols)
+    passes = outputs + short  # over the design, for each problem
+    if outputs and "weights" not in varying and not {"alpha", "errors"} <= varying:
+        passes = outputs
+    entries = sum(math.prod(arrays[name].shape[len(stack) :]) for name in varying)
+    work = passes * rows * cols + short**3 // 8
+    fitting = min(_core.shared_entries // max(entries, 1), _core.shared_work // max(work, 1))
+    return max(length, fitting)
+
+
+def _readable(part: Array, dtype: DType) -> Array:
+    """What all members of a piece share is converted once."""
+    if part.dtype != dtype and part.strides[0] == 0:
+        return np.broadcast_to(readable(part[:1], dtype), part.shape)
+    return readable(part, dtype)
+
+
+def _terms_of(part: dict[str, Array], terms: Terms) -> Terms:
+    own = {name: _readable(part[name], _DOUBLE) for name in Terms._fields if name in part}
+    if (regression := terms.regression) is not None:
+        outputs: dict[str, Any] = {k: part[k] for k in Regression._fields if k in part}
+        terms = terms._replace(regression=regression._replace(**outputs))
+    return terms._replace(**own)  # type: ignore[arg-type]
+
+
+def _first_non_finite(part: dict[str, Array], lower_only: bool, skipna: bool) -> _Index | None:
+    """Among the rows that count."""
+    for i, a in enumerate(part["a"]):
+        counts = part["weights"][i] > 0 if "weights" in part else np.ones(len(a), bool)
+        if skipna:
+            counts &= ~(np.isnan(a).any(axis=1) | np.isnan(part["b"][i, :, 0]))
+        matters = counts[:, None] | counts if lower_only else counts[:, None]
+        if bad := first_non_finite(np.where(matters, a, 0), lower_only=lower_only):
+            return (i, *bad)
+    return None
+
+
+def run(
+    a: Array,
+    b: Array | None,
+    x: Array,
+    cutoff: Array,
+    s: Settings,
+    workers: int,
+    terms: Terms | None,
+) -> Array:
     """Write pinv(a), or pinv(a) @ b, to x, and return the outcomes if they are to be reported.
 
-    a and b have two axes or more, and broadcast with the cutoff to x's stack.
+    a and b have two axes or more, and broadcast with the cutoff and the terms to x's stack.
     """
     stack = x.shape[:-2]
     reports = s.report == Report.OUTCOME
     outcomes = np.zeros(stack if reports else (), _core.outcome_dtype)
-    if x.size == 0 and (a.size == 0 or not reports):
+    regression = None if terms is None else terms.regression
+    if x.size == 0 and (0 in stack or (regression is None and (a.size == 0 or not reports))):
+        _weights.require_valid_terms(terms or Terms())
         return outcomes  # at once, however many empty matrices there are
-    named = {"a": a, "b": b, "x": x, "cutoff": cutoff, "outcomes": outcomes}
-    arrays = {}
-    for name, array in named.items():
-        if array is not None:
-            shape = stack + (array.shape[-2:] if name in ("a", "b", "x") else ())
-            arrays[name] = array if array.shape == shape else np.broadcast_to(array, shape)
-    walked = stack
-    if len(stack) > 1 and all(_has_one_stride(array, len(stack)) for array in arrays.values()):
-        walked = (math.prod(stack),)
-        arrays = {k: v.reshape(walked + v.shape[len(stack) :]) for k, v in arrays.items()}
+    named: dict[str, object] = {"a": a, "b": b, "x": x, "cutoff": cutoff, "outcomes": outcomes}
+    for fields in filter(None, (terms, regression)):
+        named |= fields._asdict()
+    arrays = _broadcast(named, stack)
+    walked = arrays["x"].shape[:-2]
 
     def work(piece: _Piece) -> None:
         part = {name: array[piece] for name, array in arrays.items()}
         try:
-            right = readable(part["b"], x.dtype) if "b" in part else None
-            cutoffs = readable(part["cutoff"], cutoff.dtype)
-            found = _core.run(readable(part["a"], x.dtype), right, cutoffs, s, part["x"])
+            found = _core.run(
+                _readable(part["a"], x.dtype),
+                _readable(part["b"], x.dtype) if "b" in part else None,
+                readable(part["cutoff"], _DOUBLE),
+                s,
+                part["x"],
+                None if terms is None else _terms_of(part, terms),
+            )
         except LinAlgError:
-            bad = first_non_finite(part["a"], lower_only=s.hermitian)
+            bad = _first_non_finite(part, s.hermitian, regression is not None and regression.skipna)
             if bad is None:
                 raise
+            if a.ndim == 2:
+                raise non_finite_error(bad[1:]) from None
             place = [i.start + bad[0] if isinstance(i, slice) else i for i in piece]
             index = tuple(map(int, np.unravel_index(np.ravel_multi_index(place, walked), stack)))
             raise non_finite_error(index + bad[1:], "the stack") from None
+        if found is None:
+            _weights.require_valid_terms(terms or Terms())
         assert found is not None
         if reports:
             part["outcomes"][...] = found[1]
 
-    rows, cols = a.shape[-2:]
-    entries = rows * cols + (0 if b is None else (rows + cols) * b.shape[-1])
-    length = max(1, _core.entries_per_piece // max(entries, 1))
-    workers = _share_with_blas(workers, rows, cols) if math.prod(stack) > length else 1
-    if math.prod(stack):
-        _for_each(work, _pieces(walked, length), workers)
+    length = _piece_length(arrays, terms is not None)
+    workers = _share_with_blas(workers, *a.shape[-2:]) if math.prod(stack) > length else 1
+    _for_each(work, _pieces(walked, length), workers)
     return outcomes

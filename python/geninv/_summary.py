@@ -7,9 +7,9 @@ values and least-squares solutions. A summary is a block of rows too, so summari
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from geninv import _calls, _core, _inputs
+from geninv import _calls, _core, _inputs, _weights
 from geninv._info import Info
 from geninv._inputs import Array, Cutoff, DType
 from geninv._settings import Report, Settings
@@ -66,8 +66,9 @@ def of_rows(a: Array, b: Array) -> Array:
     return summary
 
 
-def solve(summary: Array, cutoff: Cutoff, dtype: DType) -> tuple[Array, Info]:
-    """The least-squares solution, n x k, and what was found."""
-    cols = len(summary)
-    x, info = _calls.run(summary[:, :cols], summary[:, cols:], (), summary.dtype, cutoff, _SETTINGS)
+def solve(summary: Array, cutoff: Cutoff, dtype: DType, alpha: ArrayLike = 0.0) -> tuple[Array, Info]:
+    """The least-squares solution, n x k for each alpha, and what was found."""
+    r, z = np.hsplit(summary, [len(summary)])
+    terms, stack = _weights.terms_of(None, alpha, len(r), ())
+    x, info = _calls.run(r, z, stack, summary.dtype, cutoff, _SETTINGS, terms=terms)
     return _inputs.rounded(x, dtype), info

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import geninv
-from geninv import _dask_tasks, _inputs
-from geninv._inputs import UNSET, Cutoff, DType, Rtol
+from geninv import _dask_tasks, _inputs, _weights
+from geninv._inputs import UNSET, Array, Cutoff, DType, Rtol
 
 try:
     import dask.array as da
@@ -89,12 +89,13 @@ def _summarize(graph: Graph, g: da.Array, b: da.Array | None, transposed: bool) 
     return graph.reduce("merge", _dask_tasks.merge_summaries, graph.share(summaries))
 
 
-def _in_one_pass(a: da.Array, b: da.Array, cutoff: Cutoff, dtype: DType) -> da.Array:
-    """pinv(a) @ b for a tall or square a."""
-    graph = Graph(a.name, b.name, cutoff)
+def _in_one_pass(a: da.Array, b: da.Array, cutoff: Cutoff, alpha: Array, dtype: DType) -> da.Array:
+    """The solution for a tall or square a, and for each alpha."""
+    graph = Graph(a.name, b.name, cutoff, alpha, dtype)
     summary = _summarize(graph, _in_row_blocks(a), b, transposed=False)
-    x = graph.add("solve", partial(_dask_tasks.solve_summary, cutoff=cutoff, dtype=dtype), summary)
-    return graph.array([x], ((a.shape[1],), (b.shape[1],)), dtype)
+    finish = partial(_dask_tasks.solve_summary, cutoff=cutoff, alpha=alpha, dtype=dtype)
+    chunks = tuple((size,) for size in (*alpha.shape, a.shape[1], b.shape[1]))
+    return graph.array([graph.add("solve", finish, summary)], chunks, dtype)
 
 
 def _in_three_passes(a: da.Array, b: da.Array | None, cutoff: Cutoff, dtype: DType) -> da.Array:
@@ -102,7 +103,7 @@ def _in_three_passes(a: da.Array, b: da.Array | None, cutoff: Cutoff, dtype: DTy
     wide = a.shape[0] < a.shape[1]
     g = _in_row_blocks(a.T if wide else a)
     count = g.numblocks[0]
-    graph = Graph(a.name, None if b is None else b.name, cutoff)
+    graph = Graph(a.name, None if b is None else b.name, cutoff, dtype)
 
     summary = _summarize(graph, g, None, transposed=wide)
     basis = graph.add("basis", partial(_dask_tasks.choose_basis, cutoff=cutoff), summary)
@@ -117,6 +118,38 @@ def _in_three_passes(a: da.Array, b: da.Array | None, cutoff: Cutoff, dtype: DTy
     blocks = graph.read_again("expand", functions, g, coordinates)
     chunks = g.chunks[0], ((g if b is None else b).shape[1],)
     return graph.array(blocks, chunks if wide else chunks[::-1], dtype)
+
+
+def _wide_solution(a: da.Array, b: da.Array, cutoff: Cutoff, alpha: float, dtype: DType) -> da.Array:
+    """The ridge solution is the top of the least solution for [a, sqrt(alpha) I]."""
+    if not alpha:
+        return _in_three_passes(a, b, cutoff, dtype)
+    damping = math.sqrt(alpha) * da.eye(len(a), chunks=len(a))
+    x: da.Array = _in_three_passes(da.hstack([a, damping]), b, cutoff, dtype)[: a.shape[1]]
+    return x
+
+
+def _weighted(rows: da.Array, weights: da.Array) -> da.Array:
+    starts = np.array([0, *itertools.accumulate(rows.chunks[0][:-1])])[:, None]
+    result: da.Array = da.map_blocks(
+        _dask_tasks.weigh,
+        rows,
+        _rechunked(weights, (rows.chunks[0],))[:, None],
+        da.from_array(starts, chunks=1),
+        chunks=rows.chunks,
+        meta=np.empty((0, 0), _inputs.in_double(_inputs.result_dtype(rows.dtype))),
+    )
+    return result
+
+
+def _as_term(value: Any, name: str) -> Any:
+    """A Dask array is checked as it is computed, and anything else at once."""
+    if isinstance(value, da.Array):
+        _weights.require_real(value.dtype, name)
+        return _as_dask(value, name)
+    array = _weights.as_real(value, name)
+    _weights.require_valid(array, name)
+    return array
 
 
 def pinv(a: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET) -> da.Array:
@@ -148,7 +181,7 @@ def pinv(a: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET) -> 
 
 
 def solve(
-    a: da.Array, b: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET
+    a: da.Array, b: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET, weights: ArrayLike | None = None, alpha: ArrayLike = 0.0
 ) -> da.Array:
     """Return ``pinv(a) @ b`` for Dask arrays, lazily.
 
@@ -160,8 +193,9 @@ def solve(
         As for `pinv`.
     b : (M,) or (..., M, K) dask.array.Array or array_like
         The right-hand sides, in any chunking.
-    rcond, rtol
-        As for `geninv.pinv`.
+    rcond, rtol, weights, alpha
+        As for `geninv.solve`. A path of alphas reads a tall matrix once. Several weightings, or
+        alphas in a Dask array, make a stack, each of whose matrices must fit in one chunk.
 
     Returns
     -------
@@ -171,17 +205,29 @@ def solve(
     _require_short_side(a)
     shape = _inputs.solution_shape(a.shape, b.shape)
     if b.ndim == 1:
-        vector: da.Array = solve(a, b[:, None], rcond, rtol=rtol)[..., 0]
+        columns = solve(a, b[:, None], rcond, rtol=rtol, weights=weights, alpha=alpha)
+        vector: da.Array = columns[..., 0]
         return vector
+    each_row = None if weights is None else _as_term(weights, "weights")
+    alphas = _as_term(alpha, "alpha")
+    weights_shape = None if each_row is None else each_row.shape
+    stack = _weights.joint_stack(weights_shape, alphas.shape, a.shape[-2], shape[:-2])
     dtype = _inputs.result_dtype(a.dtype, b.dtype)
-    cutoff = _inputs.cutoff_of(rcond, rtol, shape[:-2] + a.shape[-2:], a.dtype)
-    if a.size == 0 or b.size == 0:
-        return _zeros(shape, dtype)
-    if len(shape) > 2:
-        return _map_stack(geninv.solve, "(m,n),(m,k),()->(n,k)", dtype, a, b, np.asarray(cutoff))
-    if a.shape[0] < a.shape[1]:
-        return _in_three_passes(a, b, cutoff, dtype)
-    return _in_one_pass(a, b, cutoff, dtype)
+    cutoff = _inputs.cutoff_of(rcond, rtol, stack + a.shape[-2:], a.dtype)
+    if a.size == 0 or b.size == 0 or 0 in stack:
+        return _zeros(stack + shape[-2:], dtype)
+    if len(shape) > 2 or len(weights_shape or ()) > 1 or isinstance(alphas, da.Array):
+        given = [] if each_row is None else [each_row]
+        signature = f"(m,n),(m,k),(),(){',(m)' * len(given)}->(n,k)"
+        operands = a, b, np.asarray(cutoff), alphas, *given
+        return _map_stack(_dask_tasks.solve_stack, signature, dtype, *operands)
+    if each_row is not None:
+        a, b = (_weighted(rows, da.asarray(each_row)) for rows in (a, b))
+    if a.shape[0] >= a.shape[1]:
+        return _in_one_pass(a, b, cutoff, alphas, dtype)
+    path = [_wide_solution(a, b, float(c), float(v), dtype) for c, v in np.broadcast(cutoff, alphas)]
+    x: da.Array = da.stack(path).reshape(stack + shape) if stack else path[0]
+    return x
 
 
 def _zeros(shape: tuple[int, ...], dtype: DType) -> da.Array:

@@ -40,7 +40,7 @@ def _invert(
 ) -> Any:
     if atol is None and not return_rank and _has_numpys_dtype(given):
         x = _core.run(
-            given, None, rtol, _settings.HERMITIAN if hermitian else _settings.GENERAL, None
+            given, None, rtol, _settings.HERMITIAN if hermitian else _settings.GENERAL, None, None
         )
         if x is not None:
             return x
@@ -49,10 +49,9 @@ def _invert(
         raise ValueError(f"atol and rtol values must be positive, but are {atol} and {rtol}")
     dtype = _lapack_dtype(a.dtype)
     settings = _settings.with_routes(_settings.GENERAL.routes, hermitian, bool(return_rank))
-    if atol:
-        settings = settings._replace(atol=float(atol))
+    terms = _settings.Terms(atol=float(atol)) if atol else None
     cutoff = _inputs.cutoff_of(None, rtol, a.shape, dtype)
-    found = _calls.run(a, None, a.shape[:-2], dtype, cutoff, settings)
+    found = _calls.run(a, None, a.shape[:-2], dtype, cutoff, settings, terms=terms)
     if not return_rank:
         return found
     x, info = found

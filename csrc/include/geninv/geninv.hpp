@@ -54,6 +54,19 @@ struct Options {
   bool hermitian = false;
   /// full_rank_cholesky only: take the largest pivot first, rather than the columns in order.
   bool pivot = true;
+
+  /// pinv, solve and regress minimise sum(weights |a x - b|^2) + alpha |x|^2. The weights are a
+  /// vector of m for all problems, or a matrix with a row for each. A row of weight zero takes no
+  /// part, even if it holds NaN.
+  MatrixView<const double> weights = {};
+  double alpha = 0;
+  /// If not null, an alpha for each problem of the stack, in place of `alpha`.
+  const double* alphas = nullptr;
+
+  /// regress only: a row with NaN in y or a gets the weight zero.
+  bool skipna = false;
+  /// regress only: whether Fit::cov has the factor rss / dof.
+  bool scale_cov = true;
 };
 
 /// What a call found.
@@ -61,6 +74,20 @@ struct Info {
   Index rank = 0;          ///< The number of singular values kept.
   double cond = 0;         ///< An estimate of the largest over the smallest kept; 0 at rank 0.
   std::string_view route;  ///< What ran: a static string, whose values may change between releases.
+};
+
+/// Where regress() writes: a row, an entry or a matrix for each series. All but `coef` may be left
+/// out. X is the matrix that takes sqrt(weights) y to the coefficients.
+template <class T>
+struct Fit {
+  using Real = decltype(std::real(T{}));
+
+  MatrixView<T> coef = {};                ///< count x n; NaN for a series with no rows.
+  MatrixView<Real> standard_errors = {};  ///< count x n; NaN without degrees of freedom.
+  double* rss = nullptr;                  ///< The weighted sums of squared residuals.
+  double* dof = nullptr;                  ///< The rows that count, less their leverages.
+  StackView<T> cov = {};                  ///< n x n each: X X' rss / dof.
+  MatrixView<Real> leverage = {};         ///< count x m: the diagonal of sqrt(weights) a X.
 };
 
 /// Scratch memory to reuse between calls. Once it is sized for a shape, by reserve() or by a first
@@ -75,7 +102,7 @@ class GENINV_API Workspace {
   Workspace& operator=(const Workspace&) = delete;
 
   /// Makes room for rows x cols matrices of T, single or stacked, and for solve() with up to
-  /// `right_hand_sides` columns. Writes to the memory, so that later calls meet no page fault.
+  /// `right_hand_sides` columns; regress() needs one. Writes to the memory, so that later calls meet no page fault.
   template <class T>
   void reserve(Index rows, Index cols, Index right_hand_sides = 0) {
     reserve(rows, cols, right_hand_sides, !std::is_floating_point_v<T>);
@@ -119,6 +146,27 @@ GENINV_API void solve(detail::Inputs<T> a, detail::Inputs<T> b, StackView<T> x,
 template <class T>
 GENINV_API void solve(detail::Inputs<T> a, detail::Inputs<T> b, StackView<T> x, Info* infos,
                       const Options& options, Workspace& workspace);
+
+/// Fits each row of the count x m matrix `y` to its m x n design, with statistics. A stride of 0
+/// gives all one design. `infos` is null, or has room for one Info a series.
+template <class T>
+GENINV_API void regress(detail::Inputs<T> a, detail::Input<T> y, const Fit<T>& fit,
+                        Info* infos = nullptr, const Options& options = {});
+template <class T>
+GENINV_API void regress(detail::Inputs<T> a, detail::Input<T> y, const Fit<T>& fit, Info* infos,
+                        const Options& options, Workspace& workspace);
+
+/// The same for one design.
+template <class T>
+void regress(detail::Input<T> a, detail::Input<T> y, const Fit<T>& fit, Info* infos = nullptr,
+             const Options& options = {}) {
+  regress(stack(a, y.rows, 0), y, fit, infos, options);
+}
+template <class T>
+void regress(detail::Input<T> a, detail::Input<T> y, const Fit<T>& fit, Info* infos,
+             const Options& options, Workspace& workspace) {
+  regress(stack(a, y.rows, 0), y, fit, infos, options, workspace);
+}
 
 /// Factors the positive semidefinite n x n matrix `a`, read from its lower triangle, as L L'.
 /// L fills the first Info::rank columns of the n x n matrix `l`, and the others are zero. Its rows
