@@ -215,7 +215,11 @@ struct CheckedGram {
 template <class E>
 void small_cholesky(const Group<E>& group, Scratch scratch) {
   const Lanes<E> g = flush_tiny_entries(load_matrix(group, scratch));
-  const CheckedGram<E> checked(group, gram(g, scratch), scratch);
+  // The ridge's rows add only to the diagonal, but blocks cannot stop short of them.
+  const Index rows = has_blocks<E> ? g.rows : group.batch().rows;
+  const Lanes<E> a = gram(g.top(rows), scratch);
+  for (Index j = 0; j < g.rows - rows; ++j) a(j, j) = add_product(a(j, j), g(rows + j, j), g(rows + j, j));
+  const CheckedGram<E> checked(group, a, scratch);
   answer(group, SmallNormalEquations<E>{g, checked.factor, checked.refines}, checked.verdict,
          scratch);
 }
