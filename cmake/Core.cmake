@@ -44,6 +44,7 @@ function(geninv_add_kernels target isa width)
   set_target_properties(${kernels} PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
 endfunction()
 
+# Further arguments are drivers that only this target needs.
 function(geninv_add_core target)
   # A call spends its time in the kernels. The rest compiles a third faster with these than -O3.
   set(flags -O2 -fpeel-loops -ftree-vectorize -fvect-cost-model=dynamic)
@@ -55,7 +56,8 @@ function(geninv_add_core target)
   endforeach()
   foreach(half real complex)
     set(drivers geninv_drivers_${half})
-    geninv_add_variant(${target} ${drivers} drivers/batch.cpp drivers/factorize.cpp drivers/update.cpp)
+    geninv_add_variant(${target} ${drivers} drivers/batch.cpp drivers/factorize.cpp
+                       drivers/update.cpp drivers/stream.cpp ${ARGN})
     target_compile_options(${drivers} PRIVATE "${optimisation}")
     target_compile_definitions(${drivers} PRIVATE GENINV_BUILDING
                                $<TARGET_PROPERTY:${target},INTERFACE_COMPILE_DEFINITIONS>)

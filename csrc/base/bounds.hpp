@@ -125,6 +125,14 @@ constexpr double power_margin = 1.5;
   return steps;
 }
 
+// The norm of an inverse is at most this many times that of its product with the luckiest probe.
+// Each probe falls short with probability under 0.82 / 16, and all eight under 5e-11.
+constexpr double inverse_margin = 16;
+
+// Deflating dependent columns multiplies the backward error by the norm of their coefficients in
+// the others. This limit leaves most of the contract's 100 to other errors.
+constexpr double max_dependence = 16;
+
 // Below this cutoff, the Gram matrix's rounding errors mix its eigenvectors beyond correction.
 constexpr double least_eigenvector_cutoff = 1e-6;
 
@@ -153,6 +161,13 @@ constexpr double safe_single = 0x1p20;
 // A column of a stream's summary is rescaled before its largest entry is this many binary orders
 // from 1, and entries as far below that are dropped. Their rounding errors are then normal numbers.
 constexpr int summary_exponent_range = 400;
+
+// Rows are absorbed without scaling while norms are between 1 / moderate and this. Their squares do
+// not overflow, and what is under `smallest_square` is invisible beside them.
+constexpr double moderate = 0x1p300;
+
+// With a forgetting factor under this, no row lives long enough to gather rounding errors.
+constexpr double short_memory = 0.25;
 
 // The vector kernels take smaller entries for zero. Such an entry is invisible beside a matrix that
 // is in range, and a product of four larger ones is not subnormal.

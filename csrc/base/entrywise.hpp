@@ -128,6 +128,11 @@ Matrix<Plain<T>> clone(Matrix<T> a, Arena& arena) {
 }
 
 template <class T>
+Matrix<Plain<T>> clone_by_rows(Matrix<T> a, Arena& arena) {
+  return clone(a.t(), arena).t();
+}
+
+template <class T>
 Matrix<Plain<T>> clone_adjoint(Matrix<T> a, Arena& arena) {
   const auto result = arena.matrix<Plain<T>>(a.cols(), a.rows());
   copy_adjoint(result, a);

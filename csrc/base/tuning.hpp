@@ -48,6 +48,15 @@ constexpr Size shared_design_cols = 128;
 constexpr Size weightings = 192;
 constexpr Size weighting_entries = 1 << 20;
 
+// A lane takes a run of moving windows. Each window costs the logarithm of its length, and each run
+// a few merges of n x n summaries.
+constexpr Size shortest_run = 256;
+constexpr Size run_aspect = 4;
+
+inline Size run_length(Size cols) {
+  return std::clamp(run_aspect * cols, shortest_run, run_aspect * shortest_run);
+}
+
 // Products.
 
 // Up to this many multiplications, plain loops beat a call to anything else.

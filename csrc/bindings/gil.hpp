@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <exception>
+#include <mutex>
 #include <thread>
 
 #include "base/arena.hpp"
@@ -26,19 +27,34 @@ namespace geninv::bindings {
   guard.returned = true;
 }
 
-// Calls work(arena), without the lock unless the input is so small that taking it back costs more.
+// Calls work() without the lock. Meanwhile `state` is what it takes to get that back.
 template <class Work>
-void compute(double entries, const Work& work) {
-  if (entries <= detail::tuning::entries_under_gil) return work(*detail::ThreadArena());
-  PyThreadState* const state = PyEval_SaveThread();
+void without_gil(PyThreadState*& state, const Work& work) {
+  state = PyEval_SaveThread();
   std::exception_ptr failure;
   try {
-    work(*detail::ThreadArena());
+    work();
   } catch (...) {
     failure = std::current_exception();
   }
   take_back_gil(state);
   if (failure) std::rethrow_exception(failure);
+}
+
+// Calls work(arena), without the lock unless the input is so small that taking it back costs more.
+template <class Work>
+void compute(double entries, const Work& work) {
+  if (entries <= detail::tuning::entries_under_gil) return work(*detail::ThreadArena());
+  PyThreadState* state = nullptr;
+  without_gil(state, [&] { work(*detail::ThreadArena()); });
+}
+
+// Waits without the GIL, which the mutex's owner may need.
+inline std::unique_lock<std::mutex> lock(std::mutex& mutex) {
+  std::unique_lock held(mutex, std::try_to_lock);
+  PyThreadState* state = nullptr;
+  if (!held) without_gil(state, [&] { held.lock(); });
+  return held;
 }
 
 }  // namespace geninv::bindings

@@ -4,7 +4,9 @@
 #include <optional>
 
 #include "base/tuning.hpp"
+#include "bindings/rolling.hpp"
 #include "bindings/run.hpp"
+#include "bindings/stream.hpp"
 #include "drivers/factorize.hpp"
 #include "drivers/update.hpp"
 #include "kernels/table.hpp"
@@ -57,24 +59,16 @@ Index factorize_array(const py::array& a, const py::array& l, std::optional<doub
   return rank;
 }
 
-using OptionalArray = std::optional<py::array>;
-
-Span<std::int64_t> exponents_of(const OptionalArray& array) {
-  return array ? matrix<std::int64_t>(*array).entries(0) : Span<std::int64_t>{};
-}
-
-// `state` holds a summary's two halves.
-void update_arrays(const py::array& state, const OptionalArray& exponents, const py::array& a,
-                   const py::array& b, const OptionalArray& row_exponents, double forget) {
-  const auto update_as = [&](auto zero) {
+// Writes the summary of the rows [a b] to the first of two matrices of zeros.
+void summarize(const py::array& halves, const py::array& a, const py::array& b) {
+  const auto summarize_as = [&](auto zero) {
     using T = decltype(zero);
-    const StackView<T> halves = view<T>(state);
-    const Summary<T> summary{matrix_at(halves, 0), matrix_at(halves, 1), exponents_of(exponents)};
-    const Rows<T> rows{matrix<const T>(a), matrix<const T>(b), exponents_of(row_exponents)};
-    compute(static_cast<double>(state.size() + a.size()),
-            [&](Arena& arena) { update(summary, rows, forget, arena); });
+    const Summary<T> summary{matrix_at(view<T>(halves), 0), matrix_at(view<T>(halves), 1), {}};
+    const Rows<T> rows{matrix<const T>(a), matrix<const T>(b), {}};
+    compute(static_cast<double>(halves.size() + a.size()),
+            [&](Arena& arena) { update(summary, rows, 1, arena); });
   };
-  holds<double>(state) ? update_as(double{}) : update_as(std::complex<double>{});
+  holds<double>(halves) ? summarize_as(double{}) : summarize_as(std::complex<double>{});
 }
 
 void translate(std::exception_ptr exception) {  // NOLINT(performance-unnecessary-value-param)
@@ -116,5 +110,14 @@ PYBIND11_MODULE(_core, module) {
   module.def("fits_lanes", detail::fits_lanes);
   module.def("run", run);
   module.def("factorize", factorize_array);
-  module.def("update", update_arrays);
+  module.def("summarize", summarize);
+  module.def("roll", roll_arrays);
+  py::class_<PythonStream>(module, "Stream")
+      .def(py::init<Index, Index, bool>())
+      .def_static("load", &PythonStream::load)
+      .def("save", &PythonStream::save)
+      .def("describe", &PythonStream::describe)
+      .def("update", &PythonStream::update)
+      .def("merge", &PythonStream::merge)
+      .def("solve", &PythonStream::solve);
 }

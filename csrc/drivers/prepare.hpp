@@ -12,15 +12,15 @@
 namespace geninv::detail {
 
 // `index` is the matrix's place in a stack, or negative.
-inline NonFiniteError non_finite_error(Index i, Index j, Index index) {
+inline NonFiniteError non_finite_error(Index i, Index j, Index index, const char* name = "the matrix") {
   return NonFiniteError{"entry (" + std::to_string(i) + ", " + std::to_string(j) + ") of " +
-                        (index < 0 ? "the matrix" : "matrix " + std::to_string(index)) +
+                        (index < 0 ? name : "matrix " + std::to_string(index)) +
                         " is NaN or infinite; remove or replace it"};
 }
 
 // The largest magnitude in a, or in its lower triangle. Throws if an entry is not finite.
 template <class T>
-double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1) {
+double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1, const char* name = "the matrix") {
   double result = lower_only ? 0 : largest_entry(a);
   for (Index k = 0; k < a.rows() && lower_only; ++k) {
     const auto line = runs_down(a) ? a.col(k).rows_from(k) : a.row(k).left(k + 1);
@@ -28,7 +28,7 @@ double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1) {
   }
   for (Index i = 0; i < a.rows() && !std::isfinite(result); ++i) {
     for (Index j = 0; j < (lower_only ? i + 1 : a.cols()); ++j) {
-      if (!is_finite(a(i, j))) throw non_finite_error(i, j, index);
+      if (!is_finite(a(i, j))) throw non_finite_error(i, j, index, name);
     }
   }
   return result;

@@ -32,16 +32,19 @@ void compensated_add(T& high, T& low, T change) {
   high = total;
 }
 
+// 1 - sqrt(factor), without cancellation.
+inline double loss_of(double factor) { return (1 - factor) / (1 + std::sqrt(factor)); }
+
 // Multiplies the squared weights of the rows so far by `factor`, which is in (0, 1].
 template <class T>
 void discount(const Summary<T>& summary, double factor) {
   if (factor == 1) return;
-  if (factor < 0.25) {  // nothing lives long enough to gather errors
+  if (factor < bounds::short_memory) {
     scale(summary.high, std::sqrt(factor));
     scale(summary.low, std::sqrt(factor));
     return;
   }
-  const double loss = (1 - factor) / (1 + std::sqrt(factor));
+  const double loss = loss_of(factor);
   zip(summary.high, summary.low,
       [=](T& high, T& low) { compensated_add(high, low, -loss * high); });
 }
@@ -72,6 +75,7 @@ void align_exponents(const Summary<T>& summary, double factor, Matrix<T> rows,
     const auto low = summary.low.col(j).top(high.rows());
     const double kept = largest_entry(high);
     const double added = largest_entry(rows.col(j));
+    if (kept == 0 && added == 0) exponent = 0;
     if ((kept == 0 && added == 0) || !std::isfinite(added)) continue;
 
     // Entries that shrink faster than their column would become subnormal, and slow, for nothing.
@@ -138,6 +142,35 @@ void absorb(const Summary<T>& summary, Matrix<T> rows, bool triangular, Arena& a
       const Span<T> row = live.t().entries(i);
       const T weight = conjugate(u(i, 0));
       for (Index k = 1; k < row.size(); ++k) row[k] -= weight * sums[k];
+    }
+  }
+}
+
+// discount() and absorb() in one pass, for one row and columns of moderate size. Each reflection is
+// then a plane rotation.
+template <class T>
+void absorb_row(const Summary<T>& summary, Span<T> row, double factor) {
+  const double keep = std::sqrt(factor);
+  const double forgotten = loss_of(factor);
+  for (Index j = 0; j < summary.high.rows(); ++j) {
+    T* const __restrict high = summary.high.t().entries(j).begin();
+    T* const __restrict low = summary.low.t().entries(j).begin();
+    T* const __restrict rest = row.begin();
+    const double alpha = keep * std::real(high[j]);
+    const double squares = square(alpha) + abs2(rest[j]);
+    const bool rotates = rest[j] != T{} && squares >= bounds::smallest_square;
+    if (!rotates && factor == 1) continue;
+    const double beta = std::sqrt(squares);
+    const double cosine = rotates ? alpha / beta : 1;
+    const T sine = rotates ? rest[j] / beta : T{};
+    const double loss = forgotten + keep * abs2(sine) / (1 + cosine);
+    const T gain = conjugate(sine);
+    const T leak = keep * sine;
+    compensated_add(high[j], low[j], T(std::real(gain * rest[j])) - loss * high[j]);
+    for (Index k = j + 1; k < row.size(); ++k) {
+      const T change = gain * rest[k] - loss * high[k];
+      rest[k] = cosine * rest[k] - leak * high[k];
+      compensated_add(high[k], low[k], change);
     }
   }
 }

@@ -7,6 +7,7 @@
 #include "kernels/pivoted_qr.hpp"
 #include "kernels/rotations.hpp"
 #include "kernels/shared_design.hpp"
+#include "kernels/windows.hpp"
 
 #if GENINV_WIDTH > 2
 #include "kernels/entrywise.hpp"
@@ -42,6 +43,7 @@ constexpr Kernels table() noexcept {
   kernels.stack = run<Vector>;
   kernels.single = GENINV_SCALARS::run_on_scalars;
   kernels.shared_design = run_shared_design;
+  kernels.windows = run_windows;
   kernels.gradient = extended_gradient;
   kernels.bidiagonalize = bidiagonalize;
   kernels.pivoted_qr = pivoted_qr;

@@ -205,12 +205,51 @@ struct Squares {
   double* values;
 };
 
+// A run of `length` consecutive windows for each lane, the first of which ends at row `first`. All
+// arrays are row-major without gaps, and in double precision.
+struct Windows {
+  const void* a;  // rows x n
+  const void* b;  // rows x outputs
+  void* x;        // rows x n x outputs
+  const bool* wanted;
+  std::ptrdiff_t rows;
+  std::ptrdiff_t n;
+  std::ptrdiff_t outputs;
+  std::ptrdiff_t window;
+  std::ptrdiff_t first;
+  std::ptrdiff_t length;  // at most window + 1
+  bool complex;
+  bool has_tiny_b;  // if so, a Z of zero may have underflowed
+  double alpha;
+  double rtol;
+  const double* newer_roots;  // of the weights of the ages from 0 on
+  const double* older_roots;  // and from window + 1 - length on
+  const void* shared;  // for each lane, the summary of the rows that its windows share
+  void* scratch;              // window_entries() packs, aligned to 64 bytes
+
+  // The kernel stops if one of these returns false. For a window that it cannot answer, it writes
+  // the summary and calls take_over with R's norm, or with 0 if sizes are not moderate.
+  void* summary;
+  void* context;
+  bool (*proceeds)(void* context);
+  bool (*take_over)(void* context, std::ptrdiff_t row, double norm);
+};
+
+[[maybe_unused]] static constexpr double window_entries(const Windows& w) {
+  double levels = 1;
+  for (std::ptrdiff_t length = w.length; length > 1; length /= 2) ++levels;
+  const auto n = static_cast<double>(w.n);
+  const auto cols = static_cast<double>(w.n + w.outputs);
+  return levels * n * (cols - (n - 1) / 2) + static_cast<double>(2 * w.length + 6) * cols;
+}
+
 struct Kernels {
   const char* name;
   std::ptrdiff_t width;
   void (*stack)(const Batch&);   // one matrix to a vector lane
   void (*single)(const Batch&);  // the same code on scalars
   void (*shared_design)(const Batch&, const SharedDesign&);
+  void (*windows)(const Windows&);
   double (*gradient)(const Gradient&);
   void (*bidiagonalize)(const Bidiagonalization&);
   std::ptrdiff_t (*pivoted_qr)(const Pivoting&);  // returns the rank

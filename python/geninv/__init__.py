@@ -14,6 +14,7 @@ from geninv._lstsq import lstsq
 from geninv._patch import patch
 from geninv._pinv import pinv
 from geninv._regress import Fit, regress
+from geninv._rolling import rolling_solve
 from geninv._solve import solve
 from geninv._streaming import StreamingLstsq
 
@@ -28,6 +29,7 @@ __all__ = [
     "patch",
     "pinv",
     "regress",
+    "rolling_solve",
     "show_config",
     "solve",
 ]

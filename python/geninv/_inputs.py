@@ -52,6 +52,27 @@ def as_matrices(value: object, name: str = "a") -> Array:
     return array
 
 
+def as_numbers(value: Any, name: str) -> Array:
+    """pandas gives objects for a mixture of floats and dummies, and for its own missing value."""
+    require_plain(value, name)
+    array = as_array(value, name)
+    if array.dtype == object and hasattr(value, "iloc"):
+        try:
+            return np.asarray(value.to_numpy(dtype=float, na_value=np.nan))
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"{name} has a column that is not numeric: {error}") from None
+    return array
+
+
+def require_aligned(a: Any, value: Any, name: str) -> None:
+    """Rows are paired by position, which is wrong if pandas' labels say otherwise."""
+    if hasattr(a, "iloc") and hasattr(value, "iloc") and not a.index.equals(value.index):
+        raise ValueError(
+            f"a and {name} have different indexes; align them with {name}.reindex(a.index), "
+            f"or pair rows by position with {name}.to_numpy()"
+        )
+
+
 def require_plain(value: object, name: str, *, allow_unit: bool = False) -> None:
     """Refuse what np.asarray would silently strip: a unit, or a mask that hides entries.
 

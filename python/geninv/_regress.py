@@ -65,29 +65,6 @@ class Fit:
         return "\n".join([f"Fit: rank {self.rank}, rss {self.rss:.6g}, dof {self.dof:.6g}", *table])
 
 
-def _as_numbers(value: Any, name: str) -> Array:
-    """pandas gives objects for a mixture of floats and dummies, and for its own missing value."""
-    _inputs.require_plain(value, name)
-    array = _inputs.as_array(value, name)
-    if array.dtype == object and hasattr(value, "iloc"):
-        try:
-            return np.asarray(value.to_numpy(dtype=float, na_value=np.nan))
-        except (TypeError, ValueError) as error:
-            raise TypeError(f"{name} has a column that is not numeric: {error}") from None
-    return array
-
-
-def _require_aligned(a: Any, **series: Any) -> None:
-    """Rows are paired by position, which is wrong if pandas' labels say otherwise."""
-    for name, value in series.items():
-        if hasattr(a, "iloc") and hasattr(value, "iloc") and value.ndim == 1:
-            if not a.index.equals(value.index):
-                raise ValueError(
-                    f"a and {name} have different indexes; align them with "
-                    f"{name}.reindex(a.index), or pair rows by position with {name}.to_numpy()"
-                )
-
-
 def _stack_of(a: tuple[int, ...], y: tuple[int, ...]) -> tuple[int, ...]:
     problem = f"Incompatible dimensions: a has shape {a} and y has shape {y}; "
     if y[-1:] != a[-2:-1]:
@@ -148,11 +125,13 @@ def regress(
     """
     if not (cov == "unscaled" if isinstance(cov, str) else cov in (False, True)):
         raise ValueError(f'cov must be True, False or "unscaled", not {cov!r}')
-    design, series = _as_numbers(a, "a"), _as_numbers(y, "y")
+    design, series = _inputs.as_numbers(a, "a"), _inputs.as_numbers(y, "y")
     _inputs.require_matrices(design.shape)
     rows, cols = design.shape[-2:]
     terms, stack = _weights.terms_of(weights, alpha, rows, _stack_of(design.shape, series.shape))
-    _require_aligned(a, y=y, weights=weights)
+    for name, value in ("y", y), ("weights", weights):
+        if getattr(value, "ndim", None) == 1:
+            _inputs.require_aligned(a, value, name)
     dtype = _inputs.result_dtype(design.dtype, series.dtype)
     real = np.finfo(dtype).dtype
     out = Regression(

@@ -2,63 +2,35 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, NamedTuple, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv import _inputs, _summary
+from geninv import _core, _inputs, _weights
 from geninv._info import Info
-from geninv._inputs import UNSET, Array, DType, Rtol
+from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Rtol
 
 _FORMAT_VERSION = 2
+_KINDS = "float32", "float64", "complex64", "complex128"  # as the core numbers them
 
 
-class _Rows(NamedTuple):
-    """All that is known of some rows. It is replaced whole, so a failed call changes nothing."""
-
-    state: _summary.State
-    weight: float  # the sum of the rows' weights: their number, if none was ever forgotten
-    a_dtype: DType
-    b_dtype: DType
-    is_vector: bool  # whether each row's b is a scalar
-
-    @property
-    def widths(self) -> tuple[int, int]:
-        _, cols, both = self.state.halves.shape
-        return cols, both - cols
-
-    def extended(
-        self,
-        a: Array,
-        b: Array,
-        forget: float,
-        weight: float,
-        a_dtype: DType,
-        b_dtype: DType,
-        exponents: Array | None = None,
-    ) -> _Rows:
-        """With [a b] added, which stand for rows of this weight and these dtypes."""
-        if (a.shape[1], b.shape[1]) != self.widths:
-            raise LinAlgError(
-                f"Incompatible dimensions: the rows so far have {self.widths[0]} columns in a and "
-                f"{self.widths[1]} in b, but these have {a.shape[1]} and {b.shape[1]}"
-            )
-        state = self.state.updated(a, b, forget, exponents)
-        if _inputs.first_non_finite(state.halves[0]) is not None:
-            raise LinAlgError("a column's norm overflows double precision; scale the data down")
-        a_dtype = _inputs.result_dtype(self.a_dtype, a_dtype)
-        b_dtype = _inputs.result_dtype(self.b_dtype, b_dtype)
-        return _Rows(state, forget * self.weight + weight, a_dtype, b_dtype, self.is_vector)
+def _require_widths(stream: _core.Stream, cols: int, outputs: int) -> None:
+    widths = stream.describe()[:2]
+    if (cols, outputs) != widths:
+        raise LinAlgError(
+            f"Incompatible dimensions: the rows so far have {widths[0]} columns in a and "
+            f"{widths[1]} in b, but these have {cols} and {outputs}"
+        )
 
 
 class StreamingLstsq:
     """The least-squares solution of least norm for all rows so far, at any rank.
 
     It keeps a triangular factor, so its memory does not depend on the number of rows, and a row of
-    N columns costs O(N^2). The first update fixes the widths. Instances can be pickled, and later
-    releases will load them.
+    N columns costs O(N^2), with its solution while the rank is clear. The first update fixes the
+    widths. Instances can be pickled, and later releases will load them.
 
     Examples
     --------
@@ -70,7 +42,7 @@ class StreamingLstsq:
     """
 
     def __init__(self) -> None:
-        self._rows: _Rows | None = None
+        self._stream: _core.Stream | None = None
 
     def update(self, a: ArrayLike, b: ArrayLike, forget: float = 1.0) -> StreamingLstsq:
         """Add one row or a block of rows, and return self.
@@ -90,8 +62,11 @@ class StreamingLstsq:
             If `a` or `b` holds NaN or infinity, or has another width than before. The state is
             then as it was.
         """
-        if not 0 < forget <= 1:
-            raise ValueError(f"forget must be above 0 and at most 1, not {forget}")
+        stream = self._stream
+        if stream is not None and stream.update(a, b, forget):
+            return self
+
+        _weights.require_forgetting_factor(forget)
         _inputs.require_plain(a, "a")
         _inputs.require_plain(b, "b")
         block, right = _inputs.as_array(a, "a"), _inputs.as_array(b, "b")
@@ -103,76 +78,88 @@ class StreamingLstsq:
                 f"Incompatible dimensions: a and b have shapes {shapes}; "
                 "pass one row, or equally many of each"
             )
-        dtypes = _inputs.result_dtype(block.dtype), _inputs.result_dtype(right.dtype)
-        if (bad := _inputs.first_non_finite(right)) is not None:
-            raise _inputs.non_finite_error(bad, "b")
-
-        columns = right[:, None] if right.ndim == 1 else right
-        rows = self._rows or _Rows(
-            _summary.State.empty(block.shape[1], columns.shape[1], dtypes[0]),
-            0.0,
-            *dtypes,
-            right.ndim == 1,
-        )
-        self._rows = rows.extended(block, columns, float(forget), len(block), *dtypes)
+        block, right = (_inputs.readable(v, _inputs.result_dtype(v.dtype)) for v in (block, right))
+        widths = block.shape[1], 1 if right.ndim == 1 else right.shape[1]
+        stream = stream or _core.Stream(*widths, right.ndim == 1)
+        _require_widths(stream, *widths)
+        is_done = stream.update(block, right, float(forget))
+        assert is_done
+        self._stream = stream
         return self
 
     def merge(self, other: StreamingLstsq) -> StreamingLstsq:
         """Add the rows of `other`, with the weights that they have there, and return self."""
         if not isinstance(other, StreamingLstsq):
             raise TypeError(f"only a StreamingLstsq can be merged, not {type(other).__name__}")
-        mine, theirs = self._rows, other._rows
-        if mine is None or theirs is None:
-            self._rows = mine or theirs
-        else:
-            r, z = np.hsplit(theirs.state.halves[0], [theirs.widths[0]])
-            dtypes = theirs.a_dtype, theirs.b_dtype
-            self._rows = mine.extended(r, z, 1.0, theirs.weight, *dtypes, theirs.state.exponents)
+        mine, theirs = self._stream, other._stream
+        if theirs is not None and mine is None:
+            self._stream = _core.Stream.load(*theirs.save())
+        elif theirs is not None and mine is not None:
+            _require_widths(mine, *theirs.describe()[:2])
+            mine.merge(theirs)
         return self
 
     @overload
     def solve(
-        self, rcond: float | None = ..., *, rtol: Rtol = ..., return_info: Literal[False] = ...
+        self, rcond: float | None = ..., *, rtol: Rtol = ..., alpha: ArrayLike = ..., return_info: Literal[False] = ...
     ) -> Array: ...
     @overload
     def solve(
-        self, rcond: float | None = ..., *, rtol: Rtol = ..., return_info: Literal[True]
+        self, rcond: float | None = ..., *, rtol: Rtol = ..., alpha: ArrayLike = ..., return_info: Literal[True]
     ) -> tuple[Array, Info]: ...
     @overload
     def solve(
-        self, rcond: float | None = ..., *, rtol: Rtol = ..., return_info: bool
+        self, rcond: float | None = ..., *, rtol: Rtol = ..., alpha: ArrayLike = ..., return_info: bool
     ) -> Array | tuple[Array, Info]: ...
     def solve(
-        self, rcond: float | None = None, *, rtol: Rtol = UNSET, return_info: bool = False
+        self, rcond: float | None = None, *, rtol: Rtol = UNSET, alpha: ArrayLike = 0.0, return_info: bool = False
     ) -> Array | tuple[Array, Info]:
-        """Return what `geninv.solve` would for all rows so far. It costs O(N^3).
+        """Return what `geninv.solve` would for all rows so far.
 
         The arguments are those of `geninv.solve`. For ``rtol=None``, each row counts by its weight.
+        `alpha` is not forgotten, so it keeps directions that are no longer excited from winding up.
         The solution has shape (N,) if the first update had a scalar for each row, else (N, K).
+
+        It costs O(N^2) if the rank is clear and all but a few columns are independent. Otherwise,
+        and with an `alpha`, it costs O(N^3).
         """
-        rows = self._rows
-        if rows is None:
+        stream = self._stream
+        if stream is None:
             raise LinAlgError("there are no rows yet; call update() first")
-        cutoff = _inputs.cutoff_of(rcond, rtol, (round(rows.weight), rows.widths[0]), rows.a_dtype)
-        dtype = _inputs.result_dtype(rows.a_dtype, rows.b_dtype)
-        x, info = rows.state.solve(cutoff, dtype)
-        x = x[:, 0] if rows.is_vector else x
-        return (x, info) if return_info else x
+        if rtol is UNSET and not return_info:
+            x = stream.solve(DEFAULT_CUTOFF if rcond is None else rcond, alpha, False)
+            if x is not None:
+                return x  # type: ignore[no-any-return]
+
+        cols, _, weight, kind = stream.describe()
+        cutoff = float(_inputs.cutoff_of(rcond, rtol, (round(weight), cols), np.dtype(_KINDS[kind])))
+        alphas = _weights.as_real(alpha, "alpha")
+        _weights.require_valid(alphas, "alpha")
+        if not alphas.ndim:
+            found = stream.solve(cutoff, float(alphas), bool(return_info))
+            return (found[0], Info(*found[1:])) if return_info else found
+        if not alphas.size:
+            raise ValueError("alpha is empty")
+        path = zip(*(stream.solve(cutoff, float(each), True) for each in alphas.flat), strict=True)
+        x, *fields = (np.reshape(each, alphas.shape + np.shape(each[0])) for each in path)
+        return (x, Info(*fields)) if return_info else x
 
     def __getstate__(self) -> dict[str, Any]:
         """Built-in types only, so that the format depends on no version of NumPy."""
         saved: dict[str, Any] = {"version": _FORMAT_VERSION}
-        if (rows := self._rows) is not None:
-            state = rows.state.halves.astype(rows.state.halves.dtype.newbyteorder("<"), copy=False)
+        if self._stream is not None:
+            halves, exponents, weight, a_kind, b_kind, is_vector = self._stream.save()
+            state = halves.astype(halves.dtype.newbyteorder("<"), copy=False)
+            _, cols, both = state.shape
             saved |= {
                 "state": state.tobytes(),
                 "state_dtype": state.dtype.str,
-                "widths": rows.widths,
-                "exponents": rows.state.exponents.astype("<i8").tobytes(),
-                "weight": rows.weight,
-                "a_dtype": rows.a_dtype.name,
-                "b_dtype": rows.b_dtype.name,
-                "is_vector": rows.is_vector,
+                "widths": (cols, both - cols),
+                "exponents": np.array(exponents, "<i8").tobytes(),
+                "weight": weight,
+                "a_dtype": _KINDS[a_kind],
+                "b_dtype": _KINDS[b_kind],
+                "is_vector": is_vector,
             }
         return saved
 
@@ -184,7 +171,7 @@ class StreamingLstsq:
                 f"versions up to {_FORMAT_VERSION}; upgrade geninv to load a newer format"
             )
         try:
-            self._rows = _loaded(_migrated(saved)) if len(saved) > 1 else None
+            self._stream = _loaded(_migrated(saved)) if len(saved) > 1 else None
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"this saved StreamingLstsq is damaged: {error!r}") from error
 
@@ -196,12 +183,14 @@ def _migrated(saved: dict[str, Any]) -> dict[str, Any]:
     return saved | {"exponents": bytes(8 * sum(saved["widths"])), "weight": saved["count"]}
 
 
-def _loaded(saved: dict[str, Any]) -> _Rows:
+def _loaded(saved: dict[str, Any]) -> _core.Stream:
     cols, outputs = saved["widths"]
     halves = np.frombuffer(saved["state"], saved["state_dtype"]).reshape(2, cols, cols + outputs)
     exponents = np.frombuffer(saved["exponents"], "<i8").reshape(cols + outputs)
-    state = _summary.State(
-        halves.astype(halves.dtype.newbyteorder("=")), exponents.astype(np.int64)
+    a_kind, b_kind = (_KINDS.index(saved[name]) for name in ("a_dtype", "b_dtype"))
+    if saved["is_vector"] and outputs != 1:
+        raise ValueError("a scalar b has several columns")
+    halves = halves.astype(halves.dtype.newbyteorder("="))
+    return _core.Stream.load(
+        halves, exponents.tolist(), float(saved["weight"]), a_kind, b_kind, saved["is_vector"]
     )
-    dtypes = np.dtype(saved["a_dtype"]), np.dtype(saved["b_dtype"])
-    return _Rows(state, float(saved["weight"]), *dtypes, saved["is_vector"])

@@ -1,4 +1,4 @@
-"""The checks on `weights` and `alpha`."""
+"""The checks on `weights`, `alpha` and `forget`."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +64,11 @@ def require_valid(value: ArrayLike | None, name: str, start: int = 0) -> None:
         index = np.unravel_index(valid.argmin(), array.shape)
         place = f"[{', '.join(map(str, (index[0] + start, *index[1:])))}]" if index else ""
         raise ValueError(f"{name}{place} is {array[index]}, but must be finite and not negative")
+
+
+def require_forgetting_factor(forget: float) -> None:
+    if not 0 < forget <= 1:
+        raise ValueError(f"forget must be above 0 and at most 1, not {forget}")
 
 
 def require_valid_terms(terms: Terms) -> None:

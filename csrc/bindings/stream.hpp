@@ -1,0 +1,212 @@
+// geninv._core.Stream: a stream of any dtype, which threads may share.
+#pragma once
+
+#include <mutex>
+#include <variant>
+
+#include "base/entrywise.hpp"
+#include "bindings/run.hpp"
+#include "drivers/stream.hpp"
+#include "drivers/weights.hpp"
+
+namespace geninv::bindings {
+
+// What has been seen in a or in b. The result's dtype is NumPy's for all of it together.
+enum Kind : std::uint8_t { has_double = 1, has_complex = 2 };
+
+template <class T>
+constexpr int kind_of = (is_single<T> ? 0 : has_double) | (is_complex<T> ? has_complex : 0);
+
+class PythonStream {
+ public:
+  using Complex = std::complex<double>;
+  using State = std::variant<Stream<double>, Stream<Complex>>;
+
+  // If `is_vector`, each row's b is a scalar.
+  PythonStream(Index cols, Index outputs, bool is_vector)
+      : PythonStream(Stream<double>(cols, outputs), is_vector) {}
+
+  PythonStream(State state, bool is_vector)
+      : state_(std::move(state)),
+        cols_(std::visit([](const auto& s) { return s.cols(); }, state_)),
+        outputs_(std::visit([](const auto& s) { return s.outputs(); }, state_)),
+        is_vector_(is_vector) {}
+
+  // `halves` is 2 x cols x (cols + outputs), in C order.
+  static std::unique_ptr<PythonStream> load(const py::array& halves,
+                                            std::vector<std::int64_t> exponents, double weight,
+                                            int a_kind, int b_kind, bool is_vector) {
+    const auto load_as = [&](auto zero) -> State {
+      using T = decltype(zero);
+      const MatrixView<const T> high = view<const T>(halves).first;
+      return Stream<T>(high.rows, high.cols - high.rows, {high.data, high.data + halves.size()},
+                       std::move(exponents), weight);
+    };
+    const bool is_complex = ((a_kind | b_kind) & has_complex) != 0;
+    auto result =
+        std::make_unique<PythonStream>(is_complex ? load_as(Complex{}) : load_as(0.0), is_vector);
+    result->a_kind_ = a_kind;
+    result->b_kind_ = b_kind;
+    return result;
+  }
+
+  // The arguments of load().
+  py::tuple save() {
+    const Snapshot now = snapshot();
+    return std::visit(
+        [&](const auto& s) -> py::tuple {
+          const py::array halves({Index{2}, cols_, cols_ + outputs_}, s.halves().data());
+          return py::make_tuple(halves, s.exponents(), s.weight(), now.a_kind, now.b_kind,
+                                is_vector_);
+        },
+        now.state);
+  }
+
+  std::tuple<Index, Index, double, int> describe() {
+    const auto held = lock(mutex_);
+    return {cols_, outputs_, std::visit([](const auto& s) { return s.weight(); }, state_), a_kind_};
+  }
+
+  // False if the arguments must first be converted, or refused.
+  bool update(py::handle given_a, py::handle given_b, py::handle given_forget) {
+    const std::optional<double> forget = as_number(given_forget.ptr());
+    const py::object a_object = as_array(given_a);
+    if (!forget || !(*forget > 0 && *forget <= 1) || a_object.is_none()) return false;
+    const auto a = py::reinterpret_borrow<py::array>(a_object);
+    if (a.ndim() != 1 && a.ndim() != 2) return false;
+    bool is_done = false;
+    dispatch(a, [&](auto zero) {
+      const auto given = matrix<const decltype(zero)>(a);
+      with_right_side(given_b, a.ndim() == 1, [&](auto b) {
+        const auto rows = a.ndim() == 1 ? given.t() : given;
+        is_done = rows.cols() == cols_ && b.rows() == rows.rows() && b.cols() == outputs_;
+        if (is_done) add(rows, b, *forget);
+      });
+    });
+    return is_done;
+  }
+
+  // The widths are the same.
+  void merge(PythonStream& other) {
+    const Snapshot theirs = other.snapshot();
+    change(theirs.a_kind, theirs.b_kind, entries(), [&](auto& mine, Arena& arena) {
+      if constexpr (std::is_same_v<decltype(mine), Stream<double>&>) {
+        mine.merge(std::get<0>(theirs.state), arena);
+      } else {
+        mine.merge(as_complex(theirs.state), arena);
+      }
+    });
+  }
+
+  // x, or (x, rank, cond, route). None if the numbers must first be converted, or refused.
+  py::object solve(py::handle given_cutoff, py::handle given_alpha, bool reports) {
+    const auto cutoff = as_number(given_cutoff.ptr());
+    const auto alpha = as_number(given_alpha.ptr());
+    if (!cutoff || !(*cutoff >= 0) || !alpha || !is_valid_weight(*alpha)) return py::none();
+    const StreamQuery query{*cutoff, *alpha, reports};
+    const auto held = lock(mutex_);
+    const bool in_double = ((a_kind_ | b_kind_) & has_double) != 0;
+    if (auto* const real = std::get_if<0>(&state_)) {
+      return in_double ? solve_as<double>(*real, query) : solve_as<float>(*real, query);
+    }
+    return in_double ? solve_as<Complex>(std::get<1>(state_), query)
+                     : solve_as<std::complex<float>>(std::get<1>(state_), query);
+  }
+
+ private:
+  struct Snapshot {
+    State state;
+    int a_kind;
+    int b_kind;
+  };
+
+  Snapshot snapshot() {
+    const auto held = lock(mutex_);
+    return {state_, a_kind_, b_kind_};
+  }
+
+  double entries() const {
+    return static_cast<double>(cols_) * static_cast<double>(cols_ + outputs_);
+  }
+
+  static Stream<Complex> as_complex(const State& state) {
+    if (state.index() == 1) return std::get<1>(state);
+    const Stream<double>& s = std::get<0>(state);
+    return {s.cols(), s.outputs(), {s.halves().begin(), s.halves().end()}, s.exponents(), s.weight()};
+  }
+
+  // Calls use(b as a matrix), if the core can read it.
+  template <class Use>
+  static void with_right_side(py::handle given, bool is_one_row, const Use& use) {
+    if (const auto number = as_number(given.ptr())) {
+      const auto single = static_cast<float>(*number);
+      if (!is_one_row) return;
+      const bool is_double = PyFloat_Check(given.ptr()) || PyLong_Check(given.ptr());
+      return is_double ? use(Matrix<const double>(row_major(&*number, 1, 1)))
+                       : use(Matrix<const float>(row_major(&single, 1, 1)));
+    }
+    const py::object object = as_array(given);
+    if (object.is_none()) return;
+    const auto b = py::reinterpret_borrow<py::array>(object);
+    if (b.ndim() < 1 || b.ndim() > (is_one_row ? 1 : 2)) return;
+    dispatch(b, [&](auto zero) {
+      const auto columns = matrix<const decltype(zero)>(b);
+      use(is_one_row ? columns.t() : columns);
+    });
+  }
+
+  template <class A, class B>
+  void add(Matrix<const A> a, Matrix<const B> b, double forget) {
+    const double size = entries() + static_cast<double>(a.rows() * cols_);
+    change(kind_of<A>, kind_of<B>, size, [&](auto& stream, Arena& arena) {
+      using T = typename std::decay_t<decltype(stream.halves())>::value_type;
+      if constexpr (is_complex<T> || !(is_complex<A> || is_complex<B>)) {
+        const Arena::Frame frame(arena);
+        stream.update(converted<T>(a, arena), converted<T>(b, arena), forget, arena);
+      }
+    });
+  }
+
+  // Calls work(stream, arena) on a state that can hold these kinds.
+  template <class Work>
+  void change(int a_kind, int b_kind, double size, const Work& work) {
+    const auto held = lock(mutex_);
+    compute(size, [&](Arena& arena) {
+      if (state_.index() == 0 && ((a_kind | b_kind) & has_complex) != 0) {
+        Stream<Complex> promoted = as_complex(state_);
+        work(promoted, arena);
+        state_ = std::move(promoted);
+      } else {
+        std::visit([&](auto& stream) { work(stream, arena); }, state_);
+      }
+    });
+    a_kind_ |= a_kind;
+    b_kind_ |= b_kind;
+  }
+
+  template <class Result, class T>
+  py::object solve_as(Stream<T>& stream, const StreamQuery& query) const {
+    const py::array x = new_array<Result>(is_vector_ ? 1 : 2, {cols_, outputs_});
+    const Matrix<Result> out(unchecked_view<Result>(x).first);
+    Outcome outcome{};
+    compute(entries(), [&](Arena& arena) {
+      const Arena::Frame frame(arena);
+      const auto solution = arena.matrix<T>(cols_, outputs_);
+      outcome = stream.solve(solution, query, arena);
+      copy(out, solution);
+    });
+    if (!query.estimates_cond) return x;
+    const Info info = info_of(outcome);
+    return py::make_tuple(x, info.rank, info.cond, info.route);
+  }
+
+  State state_;
+  Index cols_;
+  Index outputs_;
+  bool is_vector_;
+  int a_kind_ = 0;
+  int b_kind_ = 0;
+  std::mutex mutex_;
+};
+
+}  // namespace geninv::bindings
