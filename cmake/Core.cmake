@@ -7,7 +7,7 @@ function(geninv_configure target)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
                         CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
   if(MSVC)
-    target_compile_options(${target} PRIVATE /bigobj /fp:precise)
+    target_compile_options(${target} PRIVATE /bigobj /fp:precise /EHsc)
   else()
     # The checks rely on NaN and on exact sums, whatever flags a parent project has set.
     target_compile_options(${target} PRIVATE -fno-fast-math -fno-math-errno -Wall -Wextra -Wpedantic
@@ -72,5 +72,13 @@ function(geninv_add_core target)
     geninv_add_kernels(${target} avx2 4 -mavx2 -mfma -ffp-contract=fast)
     geninv_add_kernels(${target} avx512 8 -mavx512f -mavx512dq -mfma -ffp-contract=fast)
     target_compile_definitions(${target} PRIVATE GENINV_X86_KERNELS)
+  endif()
+  check_cxx_source_compiles([[
+    #if defined(__aarch64__) && defined(__GNUC__)
+    int main() {}
+    #endif]] GENINV_NEON_KERNELS)
+  if(GENINV_NEON_KERNELS)
+    target_compile_definitions(${target} PRIVATE GENINV_NEON_KERNELS)
+    target_compile_definitions(geninv_kernels_baseline PRIVATE GENINV_NEON_KERNELS)
   endif()
 endfunction()

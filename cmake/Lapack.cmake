@@ -20,21 +20,32 @@ else()
   set(geninv_lapack LAPACK::LAPACK)
 endif()
 
-function(geninv_check_lapack)
+# Sets geninv_links to whether the symbols with this suffix are there.
+function(geninv_try_lapack suffix)
   include(CheckCXXSourceCompiles)
   set(CMAKE_REQUIRED_LIBRARIES ${geninv_lapack})
   set(CMAKE_REQUIRED_QUIET ON)
-  set(gemm ${geninv_symbol_prefix}dgemm${geninv_symbol_suffix})
-  set(geqrt ${geninv_symbol_prefix}dgeqrt${geninv_symbol_suffix})
+  set(gemm ${geninv_symbol_prefix}dgemm${suffix})
+  set(geqrt ${geninv_symbol_prefix}dgeqrt${suffix})
   check_cxx_source_compiles(
     "extern \"C\" { void ${gemm}(); void ${geqrt}(); } int main() { ${gemm}(); ${geqrt}(); }"
     geninv_lapack_links)
-  if(NOT geninv_lapack_links)
-    unset(geninv_lapack_links CACHE)
-    message(FATAL_ERROR
-      "Cannot link ${gemm} and ${geqrt} from ${LAPACK_LIBRARIES}. geninv needs BLAS and LAPACK 3.4 "
-      "or later. If the symbols have other names, set GENINV_LAPACK_PREFIX or GENINV_LAPACK_SUFFIX.")
-  endif()
+  set(geninv_links ${geninv_lapack_links} PARENT_SCOPE)
   unset(geninv_lapack_links CACHE)
 endfunction()
-geninv_check_lapack()
+
+geninv_try_lapack("${geninv_symbol_suffix}")
+# Apple's Accelerate has LAPACK 3.2 under the usual names, and from macOS 13.3 a current one here.
+if(NOT geninv_links AND NOT DEFINED GENINV_LAPACK_SUFFIX)
+  geninv_try_lapack("$NEWLAPACK")
+  if(geninv_links)
+    set(geninv_symbol_suffix "$NEWLAPACK")
+  endif()
+endif()
+if(NOT geninv_links)
+  message(FATAL_ERROR
+    "Cannot link ${geninv_symbol_prefix}dgemm${geninv_symbol_suffix} and "
+    "${geninv_symbol_prefix}dgeqrt${geninv_symbol_suffix} from ${LAPACK_LIBRARIES}. geninv needs BLAS "
+    "and LAPACK 3.4 or later. If the symbols have other names, set GENINV_LAPACK_PREFIX or "
+    "GENINV_LAPACK_SUFFIX.")
+endif()

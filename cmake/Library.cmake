@@ -1,5 +1,6 @@
 # The target geninv::geninv, static or shared as BUILD_SHARED_LIBS says.
-add_library(geninv csrc/drivers/api.cpp csrc/drivers/streaming_api.cpp csrc/lapack/linked.cpp)
+add_library(geninv csrc/drivers/api.cpp csrc/drivers/c_api.cpp csrc/drivers/streaming_api.cpp
+                   csrc/lapack/linked.cpp)
 add_library(geninv::geninv ALIAS geninv)
 geninv_add_core(geninv)
 target_include_directories(geninv INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/csrc/include>)

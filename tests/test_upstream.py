@@ -15,8 +15,11 @@ sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", *sys.argv[1:]]
     ("module", "selection"),
     [
         # test_rcond asserts that rounding noise counts as rank at rcond=-1.
-        ("numpy.linalg.tests.test_linalg", "(pinv or lstsq) and not rcond"),
+        ("numpy.linalg.tests.test_linalg", "(pinv or lstsq or rank) and not rcond"),
         ("scipy.linalg.tests.test_basic", "pinv"),
+        ("scipy.linalg.tests.test_basic", "lstsq"),
+        ("scipy.linalg.tests.test_batch", "lstsq or pinv"),
+        ("sklearn.linear_model.tests.test_base", "linear_regression"),
     ],
 )
 def test_upstream(module, selection, python):

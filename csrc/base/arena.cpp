@@ -8,6 +8,10 @@
 #include <sys/mman.h>
 #include <sys/sysinfo.h>
 #endif
+#ifdef __MINGW32__
+#define WIN32_LEAN_AND_MEAN
+#include <windows.h>
+#endif
 
 namespace geninv::detail {
 namespace {
@@ -33,10 +37,38 @@ void advise_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::size
 #endif
 }
 
+#ifdef __MINGW32__
+// MinGW frees a thread_local object's memory before it runs the destructor.
+class ArenaSlot {
+ public:
+  ArenaSlot() : index_(FlsAlloc(destroy)) {
+    if (index_ == FLS_OUT_OF_INDEXES) throw std::bad_alloc();
+  }
+  ~ArenaSlot() { FlsFree(index_); }
+
+  Arena& get() const {
+    if (void* const found = FlsGetValue(index_)) return *static_cast<Arena*>(found);
+    auto arena = std::make_unique<Arena>();
+    if (FlsSetValue(index_, arena.get()) == 0) throw std::bad_alloc();
+    return *arena.release();
+  }
+
+ private:
+  static void WINAPI destroy(void* arena) { delete static_cast<Arena*>(arena); }
+
+  DWORD index_;
+};
+
+Arena& this_threads_arena() {
+  static const ArenaSlot slot;
+  return slot.get();
+}
+#else
 Arena& this_threads_arena() {
   thread_local Arena arena;
   return arena;
 }
+#endif
 
 }  // namespace
 

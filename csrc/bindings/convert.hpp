@@ -52,7 +52,9 @@ inline py::object from_list(PyObject* list) {
 
 // A plain array as it is, but small lists and arrays of integers as float64. Otherwise None.
 inline py::object as_array(py::handle object) {
+#ifndef Py_GIL_DISABLED  // where another thread could change the list meanwhile
   if (PyList_CheckExact(object.ptr())) return from_list(object.ptr());
+#endif
   if (!is_plain_array(object)) return py::none();
   const auto array = py::reinterpret_borrow<py::array>(object);
   const char kind = array.dtype().kind();

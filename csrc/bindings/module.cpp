@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "base/tuning.hpp"
+#include "bindings/compiled.hpp"
 #include "bindings/rolling.hpp"
 #include "bindings/run.hpp"
 #include "bindings/stream.hpp"
@@ -71,6 +72,13 @@ void summarize(const py::array& halves, const py::array& a, const py::array& b) 
   holds<double>(halves) ? summarize_as(double{}) : summarize_as(std::complex<double>{});
 }
 
+// A thread that waits for another to initialise a static variable would hold up Python's garbage
+// collector, for which that other may be waiting.
+void fill_caches() {
+  dispatch(py::array_t<bool>(0), [](auto /*none*/) {});
+  as_number(Py_None);
+}
+
 void translate(std::exception_ptr exception) {  // NOLINT(performance-unnecessary-value-param)
   try {
     if (exception) std::rethrow_exception(exception);
@@ -86,7 +94,8 @@ void translate(std::exception_ptr exception) {  // NOLINT(performance-unnecessar
 }  // namespace
 }  // namespace geninv::bindings
 
-PYBIND11_MODULE(_core, module) {
+// Its only shared state is written during the import, or is behind a stream's mutex.
+PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   using namespace geninv;
   using namespace geninv::bindings;
   using detail::Outcome;
@@ -106,6 +115,14 @@ PYBIND11_MODULE(_core, module) {
                                     py::arg("qr") = detail::routes_of(Method::qr),
                                     py::arg("svd") = detail::routes_of(Method::svd),
                                     py::arg("courrieu") = detail::routes_of(Method::courrieu));
+  const auto address = [](auto* function) { return reinterpret_cast<std::uintptr_t>(function); };
+  module.attr("addresses") =
+      py::dict(py::arg("float32") = address(answer_compiled<float>),
+               py::arg("float64") = address(answer_compiled<double>),
+               py::arg("complex64") = address(answer_compiled<std::complex<float>>),
+               py::arg("complex128") = address(answer_compiled<std::complex<double>>),
+               py::arg("error") = address(compiled_error));
+  fill_caches();
   module.def("load_table", load_table);
   module.def("fits_lanes", detail::fits_lanes);
   module.def("run", run);

@@ -16,7 +16,7 @@ using namespace detail;
 enum class Report : std::uint8_t {
   nothing,
   outcome,  // (x, rank, cond, route) for one matrix, and (x, outcomes) for a stack
-  lstsq,    // (x, residuals, rank, singular values), for one matrix in double precision
+  lstsq,    // (x, residuals, rank, singular values), in double precision; for a stack, see below
 };
 
 inline py::handle item(py::handle tuple, py::ssize_t i) { return PyTuple_GET_ITEM(tuple.ptr(), i); }
@@ -152,6 +152,31 @@ double entries_of(const Request<T>& request) {
          static_cast<double>(a.cols + request.b.first.cols);
 }
 
+// (residuals, ranks, singular values). The residuals are NaN where lstsq would give none.
+template <class T>
+py::tuple answer_stacked_lstsq(const Request<T>& request) {
+  const MatrixView<const T>& a = request.a.first;
+  const Index count = request.a.count;
+  const auto s = new_array<double>(2, {count, std::min(a.rows, a.cols)});
+  const auto residuals = new_array<double>(2, {count, a.rows > a.cols ? request.b.first.cols : 0});
+  const auto ranks = new_array<std::int64_t>(1, {count});
+  const auto each_s = matrix<double>(s).t();
+  const auto each_residuals = matrix<double>(residuals).t();
+  const auto each_rank = matrix<std::int64_t>(ranks);
+  compute(entries_of(request), [&](Arena& arena) {
+    for (Index i = 0; i < count; ++i) {
+      Request<T> one = slice(request, i, 1);
+      one.singular_values = each_s.entries(i);
+      one.residuals = each_residuals.entries(i);
+      std::fill(one.residuals.begin(), one.residuals.end(), not_a_number<double>());
+      Outcome outcome{};
+      run_batch(one, 0, {&outcome, 1}, arena);
+      each_rank(i, 0) = outcome.rank;
+    }
+  });
+  return py::make_tuple(residuals, ranks, s);
+}
+
 template <class T>
 py::object answer(Request<T>& request, const py::array& x, bool is_stack, Report report) {
   const auto run = [&](Outcome* outcomes) {
@@ -164,6 +189,7 @@ py::object answer(Request<T>& request, const py::array& x, bool is_stack, Report
     run(nullptr);
     return x;
   }
+  if (is_stack && report == Report::lstsq) return answer_stacked_lstsq(request);
   if (is_stack) {
     py::array_t<Outcome> outcomes(request.a.count);
     run(outcomes.mutable_data());
@@ -211,7 +237,7 @@ inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
     Scalars scalars;
     if (!read_operands(request, a, b) || !read_cutoff(request, cutoff, scalars.rtol)) return;
     if (!terms.is_none() && !read_terms(request, terms, is_stack, scalars)) return;
-    if (settings.report == Report::lstsq && (is_stack || is_single<T>)) return;
+    if (settings.report == Report::lstsq && (is_single<T> || (is_stack && out.is_none()))) return;
     if (!out.is_none()) {
       const auto x = out.cast<py::array>();
       if (!holds<T>(x)) return;

@@ -54,7 +54,7 @@ KernelPlan plan_kernels(const Request<T>& request) {
   const bool tiny = work <= tuning::single_work;
   if (count > 1 && (tiny || 2 * count > active.width)) return {active.stack};
   if (request.statistics) return {};
-  if (request.solving && a.rows > std::max(a.cols, tuning::regression_rows)) return {};
+  if (request.b.first.cols > 0 && a.rows > std::max(a.cols, tuning::regression_rows)) return {};
   if (tiny && std::min(a.rows, a.cols) >= tuning::single_svd_order &&
       at(request.rtol, 0) >= bounds::droppable) {
     return {active.single, small_routes & ~only(Route::small_svd), only(Route::svd)};

@@ -146,33 +146,13 @@ void absorb(const Summary<T>& summary, Matrix<T> rows, bool triangular, Arena& a
   }
 }
 
-// discount() and absorb() in one pass, for one row and columns of moderate size. Each reflection is
-// then a plane rotation.
+// discount() and absorb() for one row, which is destroyed, and columns of moderate size.
 template <class T>
 void absorb_row(const Summary<T>& summary, Span<T> row, double factor) {
-  const double keep = std::sqrt(factor);
-  const double forgotten = loss_of(factor);
-  for (Index j = 0; j < summary.high.rows(); ++j) {
-    T* const __restrict high = summary.high.t().entries(j).begin();
-    T* const __restrict low = summary.low.t().entries(j).begin();
-    T* const __restrict rest = row.begin();
-    const double alpha = keep * std::real(high[j]);
-    const double squares = square(alpha) + abs2(rest[j]);
-    const bool rotates = rest[j] != T{} && squares >= bounds::smallest_square;
-    if (!rotates && factor == 1) continue;
-    const double beta = std::sqrt(squares);
-    const double cosine = rotates ? alpha / beta : 1;
-    const T sine = rotates ? rest[j] / beta : T{};
-    const double loss = forgotten + keep * abs2(sine) / (1 + cosine);
-    const T gain = conjugate(sine);
-    const T leak = keep * sine;
-    compensated_add(high[j], low[j], T(std::real(gain * rest[j])) - loss * high[j]);
-    for (Index k = j + 1; k < row.size(); ++k) {
-      const T change = gain * rest[k] - loss * high[k];
-      rest[k] = cosine * rest[k] - leak * high[k];
-      compensated_add(high[k], low[k], change);
-    }
-  }
+  assert(summary.high.row_stride() == summary.low.row_stride());
+  kernels::active().update_by_row({summary.high.data(), summary.low.data(), row.begin(),
+                                   summary.high.rows(), row.size(), summary.high.row_stride(),
+                                   std::sqrt(factor), loss_of(factor), is_complex<T>});
 }
 
 // [R Z] from the Gram matrix, if the block is so well conditioned that this errs by less than the

@@ -11,16 +11,19 @@ namespace {
 const Kernels& choose() {
   const char* const setting = std::getenv("GENINV_MAX_ISA");
   const std::string_view cap = setting == nullptr || *setting == '\0' ? "avx512" : setting;
-  if (cap != "baseline" && cap != "avx2" && cap != "avx512") {
+  if (cap != "baseline" && cap != "neon" && cap != "avx2" && cap != "avx512") {
     throw ArgumentError("GENINV_MAX_ISA is '" + std::string(cap) +
-                        "'; set it to baseline, avx2 or avx512, or unset it");
+                        "'; set it to baseline, neon, avx2 or avx512, or unset it");
   }
 #ifdef GENINV_X86_KERNELS
   __builtin_cpu_init();
-  if (cap != "baseline" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+  if (cap != "baseline" && cap != "neon" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
     const bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
     return cap == "avx512" && wide ? avx512 : avx2;
   }
+#endif
+#ifdef GENINV_NEON_KERNELS
+  if (cap == "neon") return neon;  // only on request, for nobody has timed it against a BLAS
 #endif
   return baseline;
 }

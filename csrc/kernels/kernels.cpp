@@ -6,10 +6,11 @@
 #include "kernels/extended.hpp"
 #include "kernels/pivoted_qr.hpp"
 #include "kernels/rotations.hpp"
+#include "kernels/row_update.hpp"
 #include "kernels/shared_design.hpp"
 #include "kernels/windows.hpp"
 
-#if GENINV_WIDTH > 2
+#if GENINV_WIDTH > 2 || defined(GENINV_NEON_KERNELS)
 #include "kernels/entrywise.hpp"
 #include "kernels/product.hpp"
 #include "kernels/three_products.hpp"
@@ -43,24 +44,40 @@ constexpr Kernels table() noexcept {
   kernels.stack = run<Vector>;
   kernels.single = GENINV_SCALARS::run_on_scalars;
   kernels.shared_design = run_shared_design;
+  kernels.update_by_row = update_by_row;
   kernels.windows = run_windows;
   kernels.gradient = extended_gradient;
   kernels.bidiagonalize = bidiagonalize;
   kernels.pivoted_qr = pivoted_qr;
   kernels.rotate = rotate_rows;
   kernels.bisect = bisect;
-#if GENINV_WIDTH > 2
+  return kernels;
+}
+
+#if GENINV_WIDTH > 2 || defined(GENINV_NEON_KERNELS)
+constexpr Kernels with_products(const char* name) noexcept {
+  Kernels kernels = table();
+  kernels.name = name;
   kernels.product = product;
   kernels.three_products = three_products;
   kernels.mirror = mirror;
   kernels.col_squares = col_squares;
-#endif
   return kernels;
 }
+#endif
 
 }  // namespace
 }  // namespace GENINV_NAMESPACE
 
+#if GENINV_WIDTH > 2
+const Kernels GENINV_ISA = GENINV_NAMESPACE::with_products(GENINV_NAME(GENINV_ISA));
+#else
 const Kernels GENINV_ISA = GENINV_NAMESPACE::table();
+#endif
+
+// NEON is ARM's baseline, so these differ from that only in having products of their own.
+#ifdef GENINV_NEON_KERNELS
+const Kernels neon = GENINV_NAMESPACE::with_products("neon");
+#endif
 
 }  // namespace geninv::detail::kernels

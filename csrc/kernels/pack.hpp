@@ -13,6 +13,11 @@
 #include <type_traits>
 #include <utility>
 
+// clang-cl has GCC's vector types without calling itself GCC. MSVC has none.
+#if defined(__GNUC__) || defined(__clang__)
+#define GENINV_HAS_VECTORS
+#endif
+
 #ifdef __AVX2__
 #include <immintrin.h>
 #endif
@@ -21,7 +26,7 @@ namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
 using Index = std::ptrdiff_t;
 
-#ifdef __GNUC__
+#ifdef GENINV_HAS_VECTORS
 using Vector = double __attribute__((vector_size(8 * GENINV_WIDTH)));
 using FloatVector = float __attribute__((vector_size(4 * GENINV_WIDTH)));
 #else

@@ -13,7 +13,7 @@ inline Vector load(const double* source) {
 
 inline void store(double* target, Vector v) { std::memcpy(target, &v, sizeof(v)); }
 
-#ifdef __GNUC__
+#ifdef GENINV_HAS_VECTORS
 
 // A whole vector of doubles or of floats, and how many it holds.
 using Floats = float __attribute__((vector_size(sizeof(Vector))));

@@ -205,6 +205,20 @@ struct Squares {
   double* values;
 };
 
+// A row of `cols` entries for a summary of n rows, whose halves are row-major. Here strides count
+// entries.
+struct RowUpdate {
+  void* high;
+  void* low;
+  void* row;
+  std::ptrdiff_t n;
+  std::ptrdiff_t cols;
+  std::ptrdiff_t stride;
+  double keep;       // the root of the forgetting factor
+  double forgotten;  // 1 - keep
+  bool complex;
+};
+
 // A run of `length` consecutive windows for each lane, the first of which ends at row `first`. All
 // arrays are row-major without gaps, and in double precision.
 struct Windows {
@@ -249,6 +263,7 @@ struct Kernels {
   void (*stack)(const Batch&);   // one matrix to a vector lane
   void (*single)(const Batch&);  // the same code on scalars
   void (*shared_design)(const Batch&, const SharedDesign&);
+  void (*update_by_row)(const RowUpdate&);
   void (*windows)(const Windows&);
   double (*gradient)(const Gradient&);
   void (*bidiagonalize)(const Bidiagonalization&);
@@ -264,6 +279,7 @@ struct Kernels {
 };
 
 extern const Kernels baseline;
+extern const Kernels neon;
 extern const Kernels avx2;
 extern const Kernels avx512;
 

@@ -8,7 +8,7 @@ namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
 // The sums of a tile fill three quarters of the registers.
 constexpr Index max_vectors = 3;
-constexpr Index max_breadth = GENINV_WIDTH == 8 ? 8 : 4;
+constexpr Index max_breadth = GENINV_WIDTH == 4 ? 4 : 8;  // AVX2 has 16, AVX-512 and NEON 32
 
 // Up to max_vectors vectors of a's rows, in its columns from `first` up to `last`. The last vector
 // overlaps the one before rather than the edge.

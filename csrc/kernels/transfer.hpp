@@ -7,7 +7,7 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-#ifdef __GNUC__
+#ifdef GENINV_HAS_VECTORS
 
 // Moves `size` consecutive numbers of each lane, a square at a time. The last square overlaps.
 // What lies `ahead` of them is fetched into the cache for the next group.
@@ -129,7 +129,7 @@ class Group {
     }
     for (Index j = 0; j < a.cols; ++j) {
       V* const packs = reinterpret_cast<V*>(&a(0, j));
-#ifdef __GNUC__
+#ifdef GENINV_HAS_VECTORS
       if constexpr (width<V> > 1) {
         if (s.row_stride == parts && a.rows * parts >= width<V>) {
           move_run<loading>(packs, lanes, j * s.col_stride, a.rows * parts, ahead);

@@ -4,6 +4,10 @@
 
 #include "lapack/table.hpp"
 
+#ifdef __clang__
+#pragma clang diagnostic ignored "-Wdollar-in-identifier-extension"  // Accelerate's suffix has one
+#endif
+
 #define GENINV_PASTE(prefix, name, suffix) prefix##name##suffix
 #define GENINV_EXPAND(prefix, name, suffix) GENINV_PASTE(prefix, name, suffix)
 #define GENINV_SYMBOL(name) GENINV_EXPAND(GENINV_LAPACK_PREFIX, name, GENINV_LAPACK_SUFFIX)

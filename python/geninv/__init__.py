@@ -13,6 +13,7 @@ from geninv._info import Info
 from geninv._lstsq import lstsq
 from geninv._patch import patch
 from geninv._pinv import pinv
+from geninv._rank import matrix_rank
 from geninv._regress import Fit, regress
 from geninv._rolling import rolling_solve
 from geninv._solve import solve
@@ -26,6 +27,7 @@ __all__ = [
     "full_rank_cholesky",
     "geninv",
     "lstsq",
+    "matrix_rank",
     "patch",
     "pinv",
     "regress",

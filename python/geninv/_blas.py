@@ -6,8 +6,9 @@ NumPy's own comes first, because a second library would bring a second pool of t
 import ctypes
 import importlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -67,10 +68,19 @@ def _open(module: str) -> ctypes.CDLL:
     return ctypes.CDLL(path, getattr(os, "RTLD_NOLOAD", 0) | getattr(os, "RTLD_LAZY", 0))
 
 
+def _numpys_libraries() -> Iterator[ctypes.CDLL]:
+    yield _open("numpy.linalg._umath_linalg")
+    # On Windows a module gives only its own symbols. NumPy's wheels have their BLAS in this folder.
+    for path in Path(np.__file__).parent.with_name("numpy.libs").glob("*openblas*.dll"):
+        yield ctypes.CDLL(str(path))
+
+
 def _from_numpy() -> Library:
-    handle = _open("numpy.linalg._umath_linalg")
-    pattern = next((p for p in _NAME_PATTERNS if hasattr(handle, p.format("dsyrk"))), None)
-    if pattern is None:
+    candidates = ((h, p) for h in _numpys_libraries() for p in _NAME_PATTERNS)
+    for handle, pattern in candidates:
+        if hasattr(handle, pattern.format("dsyrk")):
+            break
+    else:
         raise LookupError("it exposes no BLAS")
 
     def address_of(name: str) -> int:

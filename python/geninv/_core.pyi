@@ -12,6 +12,7 @@ shared_work: int
 outcome_dtype: np.dtype[np.void]
 route_names: list[str]
 methods: dict[str, int]
+addresses: dict[str, int]
 
 def load_table(address_of: Callable[[str], int], ilp64: bool, threads: int, /) -> None: ...
 def fits_lanes(rows: int, cols: int, /) -> bool: ...

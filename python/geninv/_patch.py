@@ -81,14 +81,15 @@ class _Patch:
 
 
 def patch() -> _Patch:
-    """Route NumPy's `pinv` and `lstsq`, and SciPy's `pinv` and `pinvh`, to geninv.
+    """Route NumPy's `pinv`, `lstsq` and `matrix_rank`, and SciPy's `pinv`, `pinvh` and `lstsq`.
 
     It takes effect at once, in all threads. A name that was imported before, as by ``from
     numpy.linalg import pinv``, is not reached, so patch before importing the libraries that are to
     gain. Nor is code that runs its own SVD, such as statsmodels' OLS.
 
     Calls that the original takes and geninv does not, such as those with an older release's
-    arguments, go to the original. Arrays with units, Dask and numba keep their own versions.
+    arguments, go to the original. Arrays with units and Dask keep their own versions, and so does
+    numba, except for `pinv`.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""`pinv` and `pinvh` with the signatures and defaults of ``scipy.linalg``. SciPy is not needed."""
+"""`lstsq`, `pinv` and `pinvh` as ``scipy.linalg`` has them. SciPy is not needed."""
 
 import functools as _functools
 from typing import Any
@@ -6,19 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _core, _inputs, _settings
+from geninv import _calls, _core, _inputs, _scipy_lstsq, _settings
 from geninv._inputs import Array
 from geninv._stand_in import stands_in_for as _stands_in_for
 
-__all__ = ["pinv", "pinvh"]
+__all__ = ["lstsq", "pinv", "pinvh"]
+
+
+def _as_array(value: ArrayLike, name: str) -> Array:
+    _inputs.require_unmasked(value, name)
+    array = _inputs.as_array(value, name)
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{array.dtype} arrays are not supported; use {name}.astype(float)")
+    return array
 
 
 def _as_matrices(a: ArrayLike) -> Array:
-    _inputs.require_unmasked(a, "a")
-    array = _inputs.as_matrices(a)
-    if array.dtype.kind not in "biufc":
-        raise ValueError(f"{array.dtype} arrays are not supported; convert a with .astype(float)")
-    return array
+    return _inputs.as_matrices(_as_array(a, "a"))
 
 
 @_functools.lru_cache
@@ -127,3 +131,73 @@ def pinvh(
     if not lower:
         matrices = matrices.swapaxes(-1, -2).conj()
     return _invert(matrices, atol, rtol, True, return_rank)
+
+
+def _is_double(value: object) -> bool:
+    return type(value) is np.ndarray and value.dtype.char in "dD" and value.size > 0
+
+
+@_stands_in_for("scipy.linalg")
+def lstsq(
+    a: ArrayLike,
+    b: ArrayLike,
+    cond: float | None = None,
+    overwrite_a: bool = False,
+    overwrite_b: bool = False,
+    check_finite: bool = True,
+    lapack_driver: str | None = None,
+) -> tuple[Array, Any, Any, Array | None]:
+    """Compute the least-squares solution of least norm, as `scipy.linalg.lstsq` does.
+
+    The results are laid out as in SciPy 1.18, or during a `patch`, as in the installed SciPy.
+
+    Parameters
+    ----------
+    a : (..., M, N) array_like
+        The matrix or stack.
+    b : (M,) or (..., M, K) array_like
+        The right-hand sides.
+    cond : float, optional
+        Singular values at or below `cond` times the largest are dropped. The default is the eps of
+        the dtype. Rounding noise is dropped too, unless `cond` is under float64's eps.
+    overwrite_a, overwrite_b : bool, optional
+        Have no effect: the input is never written to.
+    check_finite : bool, optional
+        If false, NaN or infinity in a column of `b` gives a column of NaN rather than a ValueError.
+    lapack_driver : {"gelsd", "gelss", "gelsy"}, optional
+        All give the same solution. "gelsy" leaves out `residues` and `s`, and so is the fastest.
+
+    Returns
+    -------
+    x : (..., N) or (..., N, K) ndarray
+        The solution.
+    residues : (...) or (..., K) ndarray
+        Each column's sum of squared residuals: NaN if the rank is under N, and empty unless M > N.
+    rank : int or (...) ndarray
+        The number of singular values kept.
+    s : (..., min(M, N)) ndarray or None
+        The singular values, descending. Those that are rounding noise may be given as 0.
+    """
+    this: Any = lstsq
+    driver = this.default_lapack_driver if lapack_driver is None else lapack_driver
+    if driver not in ("gelsd", "gelss", "gelsy"):
+        raise ValueError(f'LAPACK driver "{driver}" is not found; pass "gelsd", "gelss" or "gelsy"')
+    result = None
+    if _is_double(a) and _is_double(b) and a.ndim == 2:  # type: ignore[union-attr]
+        cutoff = _scipy_lstsq.cutoff_of(cond, driver, _scipy_lstsq.EPS)
+        result = _scipy_lstsq.of_matrix(a, b, cutoff, driver)
+    if result is None:
+        a, b = _as_matrices(a), np.atleast_1d(_as_array(b, "b"))
+        dtype = np.promote_types(_lapack_dtype(a.dtype), _lapack_dtype(b.dtype))
+        cutoff = _scipy_lstsq.cutoff_of(cond, driver, float(np.finfo(dtype).eps))
+        result = _scipy_lstsq.of_any(a, b, dtype, cutoff, driver)
+    x = result[0]
+    may_be_spoilt = x.ndim > 1 or not x.size or x[0] != x[0]
+    if check_finite and may_be_spoilt and (bad := _inputs.first_non_finite(np.asarray(b))):
+        raise _inputs.non_finite_error(bad, "b")
+    if this._replacement.is_installed and _scipy_lstsq.scipy_predates_1_18():
+        return _scipy_lstsq.as_before_1_18(result, a.shape[-1])  # type: ignore[union-attr]
+    return result
+
+
+lstsq.default_lapack_driver = "gelsd"  # type: ignore[attr-defined]

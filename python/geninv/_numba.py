@@ -1,0 +1,168 @@
+"""`pinv` and `solve` inside numba's compiled functions, on geninv's own core.
+
+numba imports this module through the entry point `numba_extensions`, before it first compiles.
+"""
+
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba import types
+from numba.core.errors import TypingError
+from numba.core.registry import cpu_target
+from numba.extending import overload, register_jitable, typeof_impl
+from numba.np.numpy_support import as_dtype
+from numpy.linalg import LinAlgError
+
+import geninv
+from geninv import _core, _inputs
+
+# The values of geninv_status.
+_ARGUMENT_ERROR = 1
+_MEMORY_ERROR = 5
+
+
+def _external(name: str, signature: Any) -> Any:
+    """Linked by name, so that numba may cache what calls it."""
+    symbol = f"geninv_compiled_{name}"
+    llvmlite.binding.add_symbol(symbol, _core.addresses[name])
+    return types.ExternalFunction(symbol, signature)
+
+
+_last_error = _external("error", types.CPointer(types.uint8)())
+
+
+@register_jitable
+def _raise(status: int) -> None:
+    text, message = _last_error(), ""
+    while text[len(message)]:
+        message += chr(text[len(message)])
+    if status == _ARGUMENT_ERROR:
+        raise ValueError(message)
+    if status == _MEMORY_ERROR:
+        raise MemoryError(message)
+    raise LinAlgError(message)
+
+
+def _is_none(kind: Any) -> bool:
+    return kind is None or kind == types.none or kind == types.Omitted(None)
+
+
+def _require_array(kind: Any, name: str, axes: tuple[int, ...]) -> None:
+    if not isinstance(kind, types.Array) or kind.ndim not in axes:
+        raise TypingError(
+            f"in compiled code, geninv needs {name} to be an array of "
+            f"{' or '.join(map(str, axes))} axes, not {kind}; loop over a stack"
+        )
+
+
+def _reader(kind: Any, dtype: _inputs.DType, layouts: str = "C") -> Any:
+    """A compiled function that returns its array as the core reads it."""
+    if as_dtype(kind.dtype) == dtype and kind.layout in layouts and kind.aligned:
+        return register_jitable(lambda array: array)
+    scalar = dtype.type
+    return register_jitable(lambda array: np.ascontiguousarray(array.astype(scalar)))
+
+
+def _weights_reader(kind: Any) -> Any:
+    """A compiled function from the weights or None to an array, and its length or -1."""
+    present = kind.type if isinstance(kind, types.Optional) else kind
+    if _is_none(kind):
+        return register_jitable(lambda _, spare: (spare, -1))
+    _require_array(present, "weights", (1,))
+    if isinstance(present.dtype, types.Complex):
+        raise TypingError("weights must be real numbers")
+    read = _reader(present, np.dtype(np.float64))
+    if present is kind:
+        return register_jitable(lambda weights, _: (read(weights), len(weights)))
+    return register_jitable(
+        lambda w, _: (np.empty(0), -1) if w is None else (read(w[:]).copy(), len(w))
+    )
+
+
+def _caller(a: Any, dtype: _inputs.DType, rtol: Any, weights: Any) -> Any:
+    """A compiled function that calls the core; for pinv if k is -1. See bindings/compiled.hpp."""
+    entry, size, real = types.voidptr, types.intp, types.float64
+    signature = types.intc(entry, size, size, size, entry, size, entry, real, size, entry, size, real)
+    core = _external(dtype.name, signature)
+    read, read_weights = _reader(a, dtype, "CF"), _weights_reader(weights)
+    eps = float(np.finfo(_inputs.result_dtype(as_dtype(a.dtype))).eps)
+    has_rtol = not (rtol is False or rtol == types.Omitted(False))
+    default = _inputs.DEFAULT_CUTOFF
+
+    def call(a: Any, b: Any, k: int, x: Any, rcond: Any, rtol: Any, hermitian: Any, w: Any, alpha: Any) -> None:
+        m, n = a.shape
+        cutoff = default
+        if has_rtol:
+            cutoff = max(m, n) * eps if rtol is None else rtol * 1.0
+        if rcond is not None:
+            if has_rtol:
+                raise ValueError("`rtol` and `rcond` can't be both set; pass only one")
+            cutoff = rcond * 1.0
+        if np.isnan(cutoff):
+            raise LinAlgError("the cutoff is NaN; pass a number that is zero or more")
+        if hermitian and m != n and m * n:
+            raise LinAlgError("a Hermitian matrix must be square")
+        matrix = read(a)
+        each_row, count = read_weights(w, x)
+        status = core(
+            matrix.ctypes, m, n, not matrix.flags.c_contiguous, b.ctypes, k, x.ctypes,
+            max(cutoff, 0.0), bool(hermitian) and m == n, each_row.ctypes, count, alpha,
+        )  # fmt: skip
+        _keep(matrix, each_row, b)
+        if status:
+            _raise(status)
+
+    return register_jitable(call)
+
+
+@numba.extending.intrinsic
+def _keep(_context: Any, *arrays: Any) -> Any:
+    """Keeps arrays alive up to here. numba frees one after its last use, which a pointer is not."""
+    return types.none(types.StarArgTuple.from_types(arrays)), lambda context, *_: context.get_dummy_value()
+
+
+# In the two overloads, False stands for an rtol that is left out.
+
+
+def _pinv(a: Any, rcond: Any = None, hermitian: Any = False, rtol: Any = False, weights: Any = None, alpha: Any = 0.0) -> Any:
+    _require_array(a, "a", (2,))
+    dtype = _inputs.result_dtype(as_dtype(a.dtype))
+    call, scalar = _caller(a, dtype, rtol, weights), dtype.type
+
+    def pinv(a: Any, rcond: Any = None, hermitian: Any = False, rtol: Any = False, weights: Any = None, alpha: Any = 0.0) -> Any:
+        x = np.empty((a.shape[1], a.shape[0]), scalar)
+        call(a, x, -1, x, rcond, rtol, hermitian, weights, alpha)
+        return x
+
+    return pinv
+
+
+def _solve(a: Any, b: Any, rcond: Any = None, rtol: Any = False, weights: Any = None, alpha: Any = 0.0) -> Any:
+    _require_array(a, "a", (2,))
+    _require_array(b, "b", (1, 2))
+    dtype = _inputs.result_dtype(as_dtype(a.dtype), as_dtype(b.dtype))
+    call, read, scalar = _caller(a, dtype, rtol, weights), _reader(b, dtype), dtype.type
+
+    def solve(a: Any, b: Any, rcond: Any = None, rtol: Any = False, weights: Any = None, alpha: Any = 0.0) -> Any:
+        if len(b) != len(a):
+            raise LinAlgError("Incompatible dimensions: b needs as many rows as a")
+        x = np.empty((a.shape[1],) + b.shape[1:], scalar)  # noqa: RUF005, which numba cannot type
+        call(a, read(b), b.shape[-1] if b.ndim == 2 else 1, x, rcond, rtol, False, weights, alpha)
+        return x
+
+    return solve
+
+
+def register() -> None:
+    """`geninv.pinv` compares equal to NumPy's once it has been patched in, so it is known by type."""
+    function = geninv.pinv.__wrapped__  # type: ignore[attr-defined]
+    overload(function)(_pinv)
+    overload(geninv.solve)(_solve)
+
+    def type_of_pinv(*_: object) -> Any:
+        cpu_target.typing_context.refresh()
+        return cpu_target.typing_context.resolve_value_type(function)
+
+    typeof_impl.register(type(geninv.pinv))(type_of_pinv)

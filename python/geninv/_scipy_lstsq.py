@@ -1,0 +1,108 @@
+"""The work behind `geninv.scipy.lstsq`, which lays out its results as SciPy 1.18 does."""
+
+import functools
+import math
+import sys
+from typing import Any
+
+import numpy as np
+
+from geninv import _calls, _core, _inputs
+from geninv._inputs import Array, DType
+from geninv._settings import Report, Settings
+
+EPS = sys.float_info.epsilon
+
+# SciPy's default cutoff is under NumPy's, and rounding noise should not pass it either.
+_WITH_SPECTRUM = Settings(noise_cutoff=EPS, report=Report.LSTSQ)
+_WITHOUT = _WITH_SPECTRUM._replace(report=Report.OUTCOME)
+_int64 = functools.lru_cache(np.int64)
+
+Result = tuple[Array, Any, Any, Array | None]
+
+
+def cutoff_of(cond: Any, driver: str, eps: float) -> float:
+    """The values that stand for the machine's precision differ between LAPACK's drivers."""
+    if cond is None:
+        return eps
+    cutoff = float(cond)
+    if math.isnan(cutoff):
+        raise ValueError("cond is NaN; pass a number that is zero or more")
+    return eps / 2 if cutoff < 0 or (driver == "gelsd" and not 0 < cutoff < 1) else cutoff
+
+
+def of_matrix(a: object, b: object, cutoff: float, driver: str) -> Result | None:
+    """For one matrix in double precision. None if an argument must first be converted."""
+    found = _core.run(a, b, cutoff, _WITHOUT if driver == "gelsy" else _WITH_SPECTRUM, None, None)
+    if found is None:
+        return None
+    x = found[0]
+    if driver == "gelsy":
+        return x, np.empty(0, x.dtype), _int64(found[1]), None
+    _, residues, rank, s = found
+    if rank < len(x) < len(b):  # type: ignore[arg-type]
+        residues = np.full(x.shape[1:] or 1, np.nan)
+    if x.ndim == 1 and len(residues):
+        residues = residues.reshape(())
+    return x, residues.astype(x.dtype, copy=False), _int64(rank), s
+
+
+def _with_spectra(a: Array, b: Array, stack: tuple[int, ...], dtype: DType, cutoff: float) -> Result:
+    (rows, cols), outputs = a.shape[-2:], b.shape[-1]
+    count = math.prod(stack)
+    a, b = (np.broadcast_to(v, stack + v.shape[-2:]).reshape(count, *v.shape[-2:]) for v in (a, b))
+    x = np.empty((count, cols, outputs), dtype)
+    length = max(1, _core.entries_per_piece // ((rows + outputs) * (cols + outputs)))
+    pieces = []
+    for start in range(0, max(count, 1), length):
+        part = slice(start, start + length)
+        given = (_inputs.readable(v[part], dtype) for v in (a, b))
+        pieces.append(_core.run(*given, cutoff, _WITH_SPECTRUM, x[part], None))  # type: ignore[call-arg]
+    whole = [x, *map(np.concatenate, zip(*pieces, strict=True))]
+    x, residues, rank, s = (v.reshape(stack + v.shape[1:]) for v in whole)
+    return x, residues, rank, s
+
+
+def of_any(a: Array, b: Array, dtype: DType, cutoff: float, driver: str) -> Result:
+    """For matrices and stacks of any dtype, whose result has this one."""
+    shape = _inputs.solution_shape(a.shape, b.shape)
+    stack = shape[: -1 if b.ndim == 1 else -2]
+    columns = b[:, None] if b.ndim == 1 else b
+    double = _inputs.in_double(dtype)
+    if 0 in a.shape[-2:]:
+        squares = np.linalg.norm(b, axis=-min(b.ndim, 2)) ** 2
+        residues = np.empty((*stack, 0)) if a.shape[-1] else squares
+        ranks = np.zeros(stack, np.int64) if stack else 0
+        return np.zeros(shape, np.common_type(a, b)), residues, ranks, np.empty((*stack, 0))
+    if driver == "gelsy":
+        x, info = _calls.run(a, columns, stack, dtype, cutoff, _WITHOUT)
+        return x.reshape(shape), np.empty((*stack, 0), dtype), np.int64(info.rank), None
+    if stack and (bad := _inputs.first_non_finite(a)) is not None:
+        raise _inputs.non_finite_error(bad, "a")
+    if stack:
+        x, residues, rank, s = _with_spectra(a, columns, stack, double, cutoff)
+        residues = residues[..., 0] if b.ndim == 1 and residues.shape[-1] else residues
+    else:
+        found = of_matrix(_inputs.readable(a, double), _inputs.readable(b, double), cutoff, driver)
+        assert found is not None
+        x, residues, rank, s = found
+    assert s is not None
+    if dtype != double:
+        with np.errstate(all="ignore"):
+            x, residues, s = x.astype(dtype), residues.astype(dtype), s.astype(np.float32)
+    return x.reshape(shape), residues.astype(dtype, copy=False), rank, s
+
+
+@functools.cache
+def scipy_predates_1_18() -> bool:
+    return tuple(map(int, sys.modules["scipy"].__version__.split(".")[:2])) < (1, 18)
+
+
+def as_before_1_18(result: Result, cols: int) -> Result:
+    """Residues were real, and empty for a deficient rank. A stack of mixed ranks was an error."""
+    x, residues, rank, s = result
+    if residues.size and (rank < cols if isinstance(rank, np.integer) else np.all(rank < cols)):
+        residues = np.empty((*np.shape(rank), 0), x.dtype)
+    elif residues.size:
+        residues = residues.real[()]
+    return x, residues, rank if isinstance(rank, np.ndarray) else int(rank), s

@@ -1,0 +1,92 @@
+"""pinv and solve inside numba's compiled functions."""
+
+import geninv
+import numba
+import numpy as np
+import pytest
+from geninv import pinv
+from matrices import gaussian
+from numpy.linalg import LinAlgError
+
+
+@numba.njit
+def weighted(a, b, rcond, weights, alpha):
+    return geninv.solve(a, b, rcond, weights=weights, alpha=alpha)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [np.asfortranarray, lambda a: a[::2, ::-1], np.float32, lambda a: a * 1j, lambda a: a > 0],
+    ids=["fortran", "strided", "single", "complex", "bool"],
+)
+def test_results_are_those_of_the_interpreter(convert, rng):
+    def both(a, b):
+        return pinv(a), geninv.solve(a, b)
+
+    a = convert(gaussian(rng, 12, 7))
+    b = gaussian(rng, len(a), 2).astype(np.float32)
+    for found, expected in zip(numba.njit(both)(a, b), both(a, b), strict=True):
+        assert found.dtype == expected.dtype
+        np.testing.assert_allclose(found, expected, atol=10 * np.finfo(found.dtype).eps)
+
+
+def test_options(rng):
+    def each(a, w):
+        some = w if a[0, 0] > 0 else None
+        return (
+            pinv(a, 0.5),
+            pinv(a, rtol=None),
+            pinv(a, rtol=0.5, weights=w, alpha=2),
+            pinv(a[:3], hermitian=True),
+            pinv(a, weights=some),
+            pinv(a[:0]),
+        )
+
+    a, weights = gaussian(rng, 8, 3), np.arange(8)
+    compiled = numba.njit(each)
+    for given in a, -a:
+        for found, expected in zip(compiled(given, weights), each(given, weights), strict=True):
+            np.testing.assert_allclose(found, expected, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "message"),
+    [
+        ({"a": np.diag([1, np.nan])}, LinAlgError, r"entry \(1, 1\)"),
+        ({"b": np.ones(3)}, LinAlgError, "Incompatible"),
+        ({"rcond": np.nan}, LinAlgError, "NaN"),
+        ({"weights": np.array([1.0, -1])}, ValueError, r"weights\[1\] is -1"),
+        ({"weights": np.ones(3)}, ValueError, "weights"),
+        ({"weights": np.ones(0)}, ValueError, "weights"),
+        ({"alpha": -1.0}, ValueError, "alpha is -1"),
+    ],
+)
+def test_exceptions_are_those_of_the_interpreter(change, error, message):
+    given = {"a": np.eye(2), "b": np.ones(2), "rcond": 0.0, "weights": np.ones(2), "alpha": 0.0}
+    for function in weighted, weighted.py_func:
+        with pytest.raises(ValueError, match=message) as caught:
+            function(**given | change)
+        assert caught.type is error
+
+
+def test_a_stack_is_refused_with_advice():
+    with pytest.raises(numba.TypingError, match="loop over a stack"):
+        numba.njit(lambda a: pinv(a))(np.ones((2, 2, 2)))
+
+
+def test_parallel_loops_and_the_cache(python, tmp_path):
+    (tmp_path / "script.py").write_text("""
+import sys, geninv, numpy as np
+assert "numba" not in sys.modules
+import numba
+@numba.njit(parallel=True, cache=True)
+def invert(a):
+    x = np.empty_like(a)
+    for i in numba.prange(len(a)):
+        x[i] = geninv.pinv(a[i])
+    return x
+a = np.random.default_rng(0).standard_normal((500, 5, 5))
+assert np.allclose(invert(a), np.linalg.pinv(a))
+print(sum(invert.stats.cache_hits.values()))
+""")
+    assert [python("script.py") for _ in range(2)] == ["0\n", "1\n"]
