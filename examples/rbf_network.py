@@ -1,5 +1,8 @@
 """Fits the output weights of an RBF network whose duplicated centres make it rank deficient.
 
+Then it chooses a ridge parameter by the leave-one-out error, which the leverages give without
+fitting again.
+
 Needs Matplotlib, and writes rbf_network.png to the current directory.
 """
 
@@ -30,10 +33,23 @@ summary = (
 print(summary)
 print(f"the weights differ by {np.linalg.norm(weights - expected) / np.linalg.norm(expected):.0e}")
 
-figure = Figure(figsize=(8, 4), layout="constrained")
-axes = figure.subplots()
-axes.plot(x[::10], y[::10], ".", color="0.75", markersize=3, label="every tenth sample")
-axes.plot(x, design @ weights, label="fit")
-axes.set_title(summary)
-axes.legend()
+few = slice(None, None, 40)  # with fewer samples, the network can overfit
+alphas = np.geomspace(1e-4, 1e2, 25)
+path = geninv.regress(design[few], y[few], alpha=alphas, leverage=True)
+assert path.leverage is not None
+left_out = (y[few] - path.coef @ design[few].T) / (1 - path.leverage)
+errors = np.sqrt((left_out**2).mean(axis=1))
+best = errors.argmin()
+print(f"on {len(y[few])} samples, leave-one-out chooses alpha = {alphas[best]:.2g}")
+
+figure = Figure(figsize=(11, 4), layout="constrained")
+fits, curve = figure.subplots(1, 2, width_ratios=[2, 1])
+fits.plot(x[few], y[few], ".", color="0.7", markersize=3, label="every fortieth sample")
+fits.plot(x, design @ path.coef[best], label=f"fit to those, alpha = {alphas[best]:.2g}")
+fits.plot(x, design @ weights, label="fit to all samples")
+fits.set_title(summary)
+fits.legend()
+curve.loglog(alphas, errors)
+curve.plot(alphas[best], errors[best], "o")
+curve.set(xlabel="alpha", title="leave-one-out error")
 figure.savefig("rbf_network.png")

@@ -3,6 +3,7 @@
 import platform
 from pathlib import Path
 
+import numpy as np
 import pytest
 from geninv import _core
 
@@ -61,3 +62,14 @@ def test_without_either_the_error_says_what_to_install(python):
 @pytest.mark.parametrize("variable", ["GENINV_BLAS", "GENINV_MAX_ISA"])
 def test_a_misspelt_setting_is_refused(variable, python):
     assert f"{variable} is 'best'" in python("-c", SHOW, fails=True, **{variable: "best"})
+
+
+def test_numpys_dll_is_found_as_on_windows(python, tmp_path):
+    """There the extension module gives no symbols but its own."""
+    found = list(Path(np.__file__).parent.with_name("numpy.libs").glob("*openblas*.so"))
+    if not found:
+        pytest.skip("needs NumPy's wheel for Linux")
+    (tmp_path / "numpy.libs").mkdir()
+    (tmp_path / "numpy.libs" / "libopenblas.dll").symlink_to(found[0])
+    move = f"import numpy; numpy.__file__ = {str(tmp_path / 'numpy' / '__init__.py')!r};"
+    assert "BLAS: numpy" in python("-c", HIDE_NUMPYS + move + SHOW, GENINV_BLAS="")

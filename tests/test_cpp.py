@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sysconfig
 from importlib.util import find_spec
@@ -39,6 +40,12 @@ def test_a_consumer_runs(tmp_path):
     prefix = (tmp_path / "first").rename(tmp_path / "moved")
     build(ROOT / "examples" / "arm", tmp_path / "arm", f"CMAKE_PREFIX_PATH={prefix}")
     assert "rank 1" in run(tmp_path / "arm" / "arm")
+
+    # A C compiler, which has only pkg-config's flags to find LAPACK and the C++ run-time by.
+    if shutil.which("pkg-config"):
+        flags = run("pkg-config", "--cflags", "--libs", next(prefix.rglob("geninv.pc"))).split()
+        run("cc", "-std=c99", ROOT / "examples" / "c" / "line.c", *flags, "-o", tmp_path / "line")
+        assert "y = 1 + 2 t" in run(tmp_path / "line")
 
     manual = (ROOT / "docs" / "cpp.md").read_text(encoding="utf-8")
     sample = tmp_path / "sample.cpp"

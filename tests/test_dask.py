@@ -125,3 +125,25 @@ def test_a_worker_that_dies_mid_run_is_restarted(client, rng, tmp_path):
     assert_solution(a, b, geninv.dask.solve(lazy, b).compute(scheduler=client), 18)
     client.wait_for_workers(2, timeout=60)
     assert len(set(client.run(os.getpid).values()) - before) == 1
+
+
+@pytest.mark.parametrize("alpha", [0.0, 0.3, [[0.0], [1e-9], [2.0]]])
+@pytest.mark.parametrize("shape", [(90, 7), (7, 90), (2, 9, 4)])
+def test_weights_and_alpha(shape, alpha, rng):
+    a, b = rng.standard_normal(shape), rng.standard_normal(shape[-2])
+    weights = 10 ** rng.uniform(-3, 3, shape[-2])
+    a[..., 1, :], b[1], weights[1] = np.nan, np.nan, 0
+    for given in weights, da.from_array(weights, 5), np.stack([weights, 2 * weights]):
+        x = geninv.dask.solve(da.from_array(a, 20), b, weights=given, alpha=alpha)
+        expected = geninv.solve(a, b, weights=np.asarray(given), alpha=alpha)
+        assert x.shape == expected.shape
+        np.testing.assert_allclose(x.compute(), expected, rtol=1e-8, atol=1e-12)
+
+
+def test_bad_weights_are_named():
+    a, weights = da.ones((30, 2), chunks=10), np.where(np.arange(30) == 17, -1, 1)
+    for given in weights, da.from_array(weights, 4):
+        with pytest.raises(ValueError, match=r"weights\[17\] is -1"):
+            geninv.dask.solve(a, a, weights=given).compute()
+    with pytest.raises(ValueError, match="alpha"):
+        geninv.dask.solve(a, a, alpha=np.nan)

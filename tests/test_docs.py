@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITHOUT_EXAMPLES = {"Fit", "Info", "__version__", "lstsq", "show_config"}
 
 
 def samples(page):
@@ -29,7 +30,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["pinv", "solve", "full_rank_cholesky", "StreamingLstsq", "patch"])
+@pytest.mark.parametrize("name", sorted(set(geninv.__all__) - WITHOUT_EXAMPLES))
 def test_docstring(name):
     test = doctest.DocTestParser().get_doctest(
         getattr(geninv, name).__doc__, {"np": np, **vars(geninv)}, name, None, None
@@ -47,6 +48,13 @@ def test_rbf_network(python, tmp_path):
     assert "200 centres, rank 150" in output
     assert float(re.search(r"differ by (\S+)", output)[1]) < 1e-10
     assert (tmp_path / "rbf_network.png").stat().st_size > 10_000
+
+
+def test_tracking(python, tmp_path):
+    output = python(ROOT / "examples" / "tracking.py")
+    textbook, ours = map(float, re.findall(r"worst error (\S+),", output))
+    assert ours < 1 < textbook
+    assert (tmp_path / "tracking.png").stat().st_size > 10_000
 
 
 def test_nothing_else_is_public():

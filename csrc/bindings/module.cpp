@@ -109,6 +109,7 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   module.attr("entries_per_piece") = detail::tuning::entries_per_piece;
   module.attr("shared_entries") = detail::tuning::shared_entries;
   module.attr("shared_work") = detail::tuning::shared_work;
+  module.attr("small_routes") = detail::small_routes;
   module.attr("outcome_dtype") = py::dtype::of<Outcome>();
   module.attr("route_names") = detail::route_names;
   module.attr("methods") = py::dict(py::arg("auto") = detail::routes_of(Method::automatic),

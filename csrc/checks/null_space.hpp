@@ -49,7 +49,7 @@ bool is_negligible(const Panels<T>& g, const Panels<T>& q, In<T> z, double norm,
       const Arena::Frame block(arena);
       const auto residual = thin_product<T>(panel.row_range(start, count), z, arena);
       add_col_squares(plain, residual, arena);
-      if (!cutoff.equilibrates_rows()) return;
+      if (!cutoff.equilibrates_rows() || !cutoff.drops_noise(norm)) return;
       const Span<double> weights =
           row_weights(g.read(first + start, count, arena), g, level, arena);
       rows_that_count += count_above(weights, 0);

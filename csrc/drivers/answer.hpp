@@ -89,7 +89,9 @@ class Answer {
 
   template <class W>
   Outcome write_from(const Factorization<W>& f, const Panels<W>& g, int exponent) const {
-    request_.solving ? write_solution(f, g, exponent) : write_pseudoinverse(f, exponent);
+    if (!x_.empty()) {
+ request_.solving ? write_solution(f, g, exponent) : write_pseudoinverse(f, exponent);
+}
     if (!request_.singular_values.empty()) write_singular_values(f, exponent);
     return f.outcome;
   }

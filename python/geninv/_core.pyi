@@ -9,6 +9,7 @@ isa: str
 entries_per_piece: int
 shared_entries: int
 shared_work: int
+small_routes: int
 outcome_dtype: np.dtype[np.void]
 route_names: list[str]
 methods: dict[str, int]

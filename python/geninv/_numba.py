@@ -23,14 +23,8 @@ _ARGUMENT_ERROR = 1
 _MEMORY_ERROR = 5
 
 
-def _external(name: str, signature: Any) -> Any:
-    """Linked by name, so that numba may cache what calls it."""
-    symbol = f"geninv_compiled_{name}"
-    llvmlite.binding.add_symbol(symbol, _core.addresses[name])
-    return types.ExternalFunction(symbol, signature)
-
-
-_last_error = _external("error", types.CPointer(types.uint8)())
+_SYMBOL = "geninv_compiled_{}"  # the core is linked by name, so that numba may cache what calls it
+_last_error = types.ExternalFunction(_SYMBOL.format("error"), types.CPointer(types.uint8)())
 
 
 @register_jitable
@@ -85,7 +79,7 @@ def _caller(a: Any, dtype: _inputs.DType, rtol: Any, weights: Any) -> Any:
     """A compiled function that calls the core; for pinv if k is -1. See bindings/compiled.hpp."""
     entry, size, real = types.voidptr, types.intp, types.float64
     signature = types.intc(entry, size, size, size, entry, size, entry, real, size, entry, size, real)
-    core = _external(dtype.name, signature)
+    core = types.ExternalFunction(_SYMBOL.format(dtype.name), signature)
     read, read_weights = _reader(a, dtype, "CF"), _weights_reader(weights)
     eps = float(np.finfo(_inputs.result_dtype(as_dtype(a.dtype))).eps)
     has_rtol = not (rtol is False or rtol == types.Omitted(False))
@@ -156,7 +150,9 @@ def _solve(a: Any, b: Any, rcond: Any = None, rtol: Any = False, weights: Any = 
 
 
 def register() -> None:
-    """`geninv.pinv` compares equal to NumPy's once it has been patched in, so it is known by type."""
+    for name, address in _core.addresses.items():
+        llvmlite.binding.add_symbol(_SYMBOL.format(name), address)
+    # `geninv.pinv` compares equal to NumPy's once it has been patched in, so it is known by type.
     function = geninv.pinv.__wrapped__  # type: ignore[attr-defined]
     overload(function)(_pinv)
     overload(geninv.solve)(_solve)

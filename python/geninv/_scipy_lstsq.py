@@ -16,6 +16,8 @@ EPS = sys.float_info.epsilon
 # SciPy's default cutoff is under NumPy's, and rounding noise should not pass it either.
 _WITH_SPECTRUM = Settings(noise_cutoff=EPS, report=Report.LSTSQ)
 _WITHOUT = _WITH_SPECTRUM._replace(report=Report.OUTCOME)
+# One problem skips the vector kernels, which save a microsecond but do not refine to the last digit.
+_REFINED = _WITHOUT._replace(routes=_WITHOUT.routes & ~_core.small_routes)
 _int64 = functools.lru_cache(np.int64)
 
 Result = tuple[Array, Any, Any, Array | None]
@@ -33,7 +35,7 @@ def cutoff_of(cond: Any, driver: str, eps: float) -> float:
 
 def of_matrix(a: object, b: object, cutoff: float, driver: str) -> Result | None:
     """For one matrix in double precision. None if an argument must first be converted."""
-    found = _core.run(a, b, cutoff, _WITHOUT if driver == "gelsy" else _WITH_SPECTRUM, None, None)
+    found = _core.run(a, b, cutoff, _REFINED if driver == "gelsy" else _WITH_SPECTRUM, None, None)
     if found is None:
         return None
     x = found[0]
@@ -75,7 +77,7 @@ def of_any(a: Array, b: Array, dtype: DType, cutoff: float, driver: str) -> Resu
         ranks = np.zeros(stack, np.int64) if stack else 0
         return np.zeros(shape, np.common_type(a, b)), residues, ranks, np.empty((*stack, 0))
     if driver == "gelsy":
-        x, info = _calls.run(a, columns, stack, dtype, cutoff, _WITHOUT)
+        x, info = _calls.run(a, columns, stack, dtype, cutoff, _WITHOUT if stack else _REFINED)
         return x.reshape(shape), np.empty((*stack, 0), dtype), np.int64(info.rank), None
     if stack and (bad := _inputs.first_non_finite(a)) is not None:
         raise _inputs.non_finite_error(bad, "a")
