@@ -12,18 +12,18 @@ from bench.inputs import difference, graded, normal
 from bench.timing import Row, in_new_process, seconds
 
 
-def _peak_bytes() -> int:
+def peak_bytes() -> int:
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
 def _extra_memory(function: Any, order: Any, cond: float, solving: bool) -> float:
-    a, mixer = np.empty((400_000, 200), order=order), graded(200, 200, cond)
+    a, mixer = np.empty((100_000, 200), order=order), graded(200, 200, cond)
     for start in range(0, len(a), 1000):  # in pieces, so that making it sets no peak
         a[start : start + 1000] = normal(1000, 200) @ mixer
     operands = (a, normal(len(a))) if solving else (a,)
-    before = _peak_bytes()
+    before = peak_bytes()
     function(*operands)
-    return (_peak_bytes() - before) / a.nbytes
+    return (peak_bytes() - before) / a.nbytes
 
 
 def memory() -> Iterator[Row]:
@@ -57,10 +57,10 @@ def _on_a_cluster(solver: str, rows: int, limit: str) -> Row:
         x = geninv.dask.pinv(a) @ b  # the inverse is as large as a, so it is used and let go
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": limit}
     with Client(n_workers=2, threads_per_worker=1, **options) as client:
-        client.run(_peak_bytes)  # the workers import geninv before the clock starts
+        client.run(peak_bytes)  # the workers import geninv before the clock starts
         found = []
         time = min(seconds(lambda: found.append(x.compute())) for _ in range(2))
-        peak = max(client.run(_peak_bytes).values())
+        peak = max(client.run(peak_bytes).values())
     return {
         "solver": solver,
         "data GB": a.nbytes / 1e9,

@@ -1,6 +1,7 @@
 """Whole fits in other libraries, with and without patch(), on generated data."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import geninv
 import numpy as np
@@ -9,17 +10,23 @@ from bench.inputs import Array, covariance, difference, normal
 from bench.timing import Row, race
 
 
-def _tensor_fit() -> Callable[[], Array]:
+def tensor_problem() -> tuple[Any, Array]:
+    """dipy's table of gradients, and each voxel's signal."""
     from dipy.core.gradients import gradient_table
-    from dipy.reconst.dti import TensorModel
 
     directions = normal(65, 3)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     strengths = np.r_[0, np.full(64, 1000.0)]
     tensors = 1e-4 * covariance(50_000, 3, 8)
     signal = 100 * np.exp(-strengths * np.einsum("gi,vij,gj->vg", directions, tensors, directions))
-    signal = abs(signal + 2 * normal(*signal.shape))
-    model = TensorModel(gradient_table(strengths, bvecs=directions), fit_method="WLS")
+    return gradient_table(strengths, bvecs=directions), abs(signal + 2 * normal(*signal.shape))
+
+
+def _tensor_fit() -> Callable[[], Array]:
+    from dipy.reconst.dti import TensorModel
+
+    gradients, signal = tensor_problem()
+    model = TensorModel(gradients, fit_method="WLS")
     return lambda: np.asarray(model.fit(signal).quadratic_form)
 
 
@@ -29,6 +36,13 @@ def _robust_covariance() -> Callable[[], Array]:
     data = normal(2000, 40) @ normal(40, 40)
     data[:100] += 30
     return lambda: np.asarray(MinCovDet(random_state=0).fit(data).precision_)
+
+
+def _linear_regression(a: Array) -> Callable[[], Array]:
+    from sklearn.linear_model import LinearRegression
+
+    y = np.sin(a.sum(axis=1))
+    return lambda: np.asarray(LinearRegression().fit(a, y).coef_)
 
 
 def _compare(name: str, fit: Callable[[], Array]) -> Row:
@@ -49,3 +63,6 @@ def _compare(name: str, fit: Callable[[], Array]) -> Row:
 def patched() -> Iterator[Row]:
     yield _compare("dipy weighted tensor fit, 50,000 voxels x 65 gradients", _tensor_fit())
     yield _compare("scikit-learn MinCovDet, 2,000 x 40", _robust_covariance())
+    yield _compare("scikit-learn LinearRegression, 20,000 x 200", _linear_regression(normal(20_000, 200)))
+    levels = np.eye(50)[np.arange(20_000) % 50]
+    yield _compare("the same, with 50 dummies and 50 numbers", _linear_regression(np.c_[levels, normal(20_000, 50)]))

@@ -71,9 +71,9 @@ def _sweep(name: str, kind: Any) -> Row:
 
     def assign(factor: float) -> None:
         variable.value = type(value)(value * factor) or 1
-        _core.entries_per_piece = variable.value if name == "entries_per_piece" else piece
+        if hasattr(_core, name):  # Python has its own copy
+            setattr(_core, name, variable.value)
 
-    piece = _core.entries_per_piece
     with threadpool_limits(2 if name in THREADED else 1):
         ratios = [_relative_times(call, assign) for call in WORKLOADS[name]()]
     means = np.exp(np.log(ratios).mean(axis=0))

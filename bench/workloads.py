@@ -86,6 +86,22 @@ def _threaded() -> Calls:
     return _pinv(_normals((400, 200), (800, 400), (1200, 600), (100_000, 24), (40_000, 60)))
 
 
+def _weightings(*sizes: tuple[int, int, int]) -> Calls:
+    return [
+        partial(geninv.solve, normal(m, n), normal(count, m, 1), weights=abs(normal(count, m)))
+        for count, m, n in sizes
+    ]
+
+
+def _many_weightings() -> Calls:
+    return _weightings((20_000, 65, 7), (2000, 200, 22), (400, 475, 97), (400, 3000, 10))
+
+
+def _windows() -> Calls:
+    sizes = (20_000, 5, 2000), (10_000, 20, 2000), (4000, 100, 1000)
+    return [partial(geninv.rolling_solve, normal(m, n), normal(m), w) for m, n, w in sizes]
+
+
 # These are timed with two BLAS threads.
 THREADED = {"product_work", "thin_product", "threaded_reflector_bytes", "sampled_entries"}
 
@@ -98,6 +114,13 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "regression_rows": lambda: _solve(_normals((4, 3), (7, 6), (12, 6), (30, 4))),
     "batch": lambda: _pinv(_normals((5000, 3, 3), (2000, 6, 6), (1000, 12, 12))),
     "narrow_tile_cols": lambda: _pinv(normal(256, 2 * n, n) for n in (6, 9, 14, 24)),
+    "lane_panel": lambda: _pinv(normal(256, 2 * n, n) for n in (6, 12, 30)) + _many_weightings(),
+    "least_weightings": lambda: [c for k in (3, 6, 12, 24) for c in _weightings((k, 65, 7), (k, 300, 50))],
+    "shared_design_cols": lambda: _weightings(*((100, 4 * n, n) for n in (48, 100, 160, 280))),
+    "weightings": _many_weightings,
+    "weighting_entries": _many_weightings,
+    "shortest_run": _windows,
+    "run_aspect": _windows,
     "loop_work": lambda: _lstsq(_normals((10, 2), (20, 3), (30, 8), (40, 20))),
     "product_work": _threaded,
     "thin_product": _threaded,
@@ -147,4 +170,6 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "retained_bytes": lambda: _pinv(_graded(1e6, (4000, 400), (800, 700), (40_000, 200))),
     "entries_under_gil": lambda: _pinv(_normals((30, 6), (50, 8), (100, 8), (150, 10))),
     "entries_per_piece": lambda: _pinv(_normals((200_000, 3, 3), (40_000, 6, 7))),
+    "shared_entries": _many_weightings,
+    "shared_work": _many_weightings,
 }

@@ -1,3 +1,5 @@
+#include <thread>
+
 #include "cases.hpp"
 
 namespace {
@@ -128,4 +130,17 @@ TEST_CASE("empty matrices") {
   CHECK(geninv::pinv(geninv::row_major(null, 0, 3), geninv::row_major(null, 3, 0)).rank == 0);
   geninv::solve(geninv::row_major(null, 0, 3), geninv::row_major(null, 0, 1), x.view);
   CHECK(x(2, 0) == 0);
+}
+
+TEST_CASE("threads come and go, each with scratch memory of its own") {
+  const test::Matrix<double> a = test::Case<double>(60, 40, 38, 10).matrix();
+  for (int round = 0; round < 5; ++round) {
+    std::vector<geninv::Index> ranks(4);
+    std::vector<std::thread> threads;
+    for (geninv::Index& rank : ranks) {
+      threads.emplace_back([&] { rank = geninv::pinv(a.view, test::Matrix<double>(40, 60).view).rank; });
+    }
+    for (std::thread& thread : threads) thread.join();
+    CHECK(ranks == std::vector<geninv::Index>(4, 38));
+  }
 }
