@@ -186,7 +186,7 @@ class PythonStream {
 
   template <class Result, class T>
   py::object solve_as(Stream<T>& stream, const StreamQuery& query) const {
-    const py::array x = new_array<Result>(is_vector_ ? 1 : 2, {cols_, outputs_});
+    py::array x = new_array<Result>(is_vector_ ? 1 : 2, {cols_, outputs_});
     const Matrix<Result> out(unchecked_view<Result>(x).first);
     Outcome outcome{};
     compute(entries(), [&](Arena& arena) {
@@ -195,7 +195,7 @@ class PythonStream {
       outcome = stream.solve(solution, query, arena);
       copy(out, solution);
     });
-    if (!query.estimates_cond) return x;
+    if (!query.estimates_cond) return std::move(x);
     const Info info = info_of(outcome);
     return py::make_tuple(x, info.rank, info.cond, info.route);
   }

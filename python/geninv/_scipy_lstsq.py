@@ -58,8 +58,8 @@ def _with_spectra(a: Array, b: Array, stack: tuple[int, ...], dtype: DType, cuto
     pieces = []
     for start in range(0, max(count, 1), length):
         part = slice(start, start + length)
-        given = (_inputs.readable(v[part], dtype) for v in (a, b))
-        pieces.append(_core.run(*given, cutoff, _WITH_SPECTRUM, x[part], None))  # type: ignore[call-arg]
+        left, right = (_inputs.readable(v[part], dtype) for v in (a, b))
+        pieces.append(_core.run(left, right, cutoff, _WITH_SPECTRUM, x[part], None))
     whole = [x, *map(np.concatenate, zip(*pieces, strict=True))]
     x, residues, rank, s = (v.reshape(stack + v.shape[1:]) for v in whole)
     return x, residues, rank, s

@@ -172,8 +172,8 @@ def run(
         _weights.require_valid_terms(terms or Terms())
         return outcomes  # at once, however many empty matrices there are
     named: dict[str, object] = {"a": a, "b": b, "x": x, "cutoff": cutoff, "outcomes": outcomes}
-    for fields in filter(None, (terms, regression)):
-        named |= fields._asdict()
+    for fields in terms, regression:
+        named |= {} if fields is None else fields._asdict()
     arrays = _broadcast(named, stack)
     walked = arrays["x"].shape[:-2]
 
