@@ -97,6 +97,12 @@ def _many_weightings() -> Calls:
     return _weightings((20_000, 65, 7), (2000, 200, 22), (400, 475, 97), (400, 3000, 10))
 
 
+def _with_gaps(rows: int, cols: int, period: int) -> Callable[[], object]:
+    y = normal(1000, rows)
+    y[::period, 0] = np.nan
+    return partial(geninv.regress, normal(rows, cols), y, skipna=True)
+
+
 def _windows() -> Calls:
     sizes = (20_000, 5, 2000), (10_000, 20, 2000), (4000, 100, 1000)
     return [partial(geninv.rolling_solve, normal(m, n), normal(m), w) for m, n, w in sizes]
@@ -119,6 +125,8 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "shared_design_cols": lambda: _weightings(*((100, 4 * n, n) for n in (48, 100, 160, 280))),
     "weightings": _many_weightings,
     "weighting_entries": _many_weightings,
+    "spectral_alphas": lambda: [partial(geninv.regress, normal(m, n), normal(m), alpha=np.arange(1.0, k + 1)) for m, n in ((500, 50), (1000, 200)) for k in (2, 4, 8, 16)],
+    "equal_gaps": lambda: [_with_gaps(m, n, k) for m, n in ((120, 6), (500, 60)) for k in (8, 16, 32, 64)],
     "shortest_run": _windows,
     "run_aspect": _windows,
     "loop_work": lambda: _lstsq(_normals((10, 2), (20, 3), (30, 8), (40, 20))),

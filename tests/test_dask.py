@@ -140,6 +140,13 @@ def test_weights_and_alpha(shape, alpha, rng):
         np.testing.assert_allclose(x.compute(), expected, rtol=1e-8, atol=1e-12)
 
 
+@pytest.mark.parametrize(("size", "weight"), [(1e200, 1e300), (1e-200, 1e-300)])
+def test_weighted_rows_out_of_range_are_refused(size, weight):
+    a = da.full((4, 2), size)
+    with pytest.raises(ValueError, match="rescale the weights"):
+        geninv.dask.solve(a, a, weights=np.full(4, weight)).compute()
+
+
 def test_bad_weights_are_named():
     a, weights = da.ones((30, 2), chunks=10), np.where(np.arange(30) == 17, -1, 1)
     for given in weights, da.from_array(weights, 4):

@@ -1,5 +1,6 @@
 """A solution at every step: from a stream, and for moving windows."""
 
+import copy
 import signal
 import sys
 import threading
@@ -133,7 +134,7 @@ def test_cutoffs_dtypes_and_empty_input(rng):
 
 @pytest.mark.parametrize(
     "options",
-    [{"window": 0}, {"window": 2.5}, {"forget": 0}, {"forget": np.nan}, {"alpha": -1},
+    [{"window": 0}, {"window": 2.5}, {"forget": 0}, {"forget": np.nan}, {"forget": None}, {"alpha": -1},
      {"alpha": [1, 2]}, {"min_rows": 3, "window": 2}, {"min_rows": -1}],
 )  # fmt: skip
 def test_refusals_name_the_argument(options):
@@ -176,6 +177,12 @@ def test_a_stream_with_dependent_columns_and_alphas(is_complex, rng):
             assert_row(a, b, t, x, forget=0.97, alpha=alpha)
     with pytest.raises(ValueError, match="alpha"):
         fit.solve(alpha=-1)
+
+
+def test_a_ridge_adds_no_rank():
+    fit = StreamingLstsq().update([1, 2, 3], 1)
+    for each in fit, copy.copy(fit):
+        assert each.solve(alpha=1, return_info=True)[1].rank == 1
 
 
 def test_alpha_outlasts_forgetting():

@@ -84,6 +84,16 @@ def test_series_without_rows_or_freedom(count, rng):
     assert np.allclose(fit.leverage.sum(axis=-1), fit.rank)
 
 
+def test_runs_of_series_with_the_same_gaps(rng):
+    a, y = gaussian(rng, 30, 4), gaussian(rng, 500, 30)
+    a[7, 1], y[100:260, 3], y[[0, 50, 52, 300, 499], 9] = np.nan, np.nan, np.nan
+    fit = geninv.regress(a, y, skipna=True)
+    for i, series in enumerate(y):
+        expected = by_svd(a, series, 1.0 * ~np.isnan(series + a[:, 1]), 0)
+        assert np.allclose(fit.coef[i], expected["coef"], rtol=1e-10)
+        assert np.allclose(fit.stderr[i], expected["stderr"], rtol=1e-10)
+
+
 def test_without_skipna_a_gap_spoils_its_own_series(rng):
     a, y = gaussian(rng, 8, 3), gaussian(rng, 9, 8)
     y[4, 0] = np.nan
@@ -122,6 +132,8 @@ def test_pandas(rng):
     assert [line.split()[0] for line in lines[1:]] == ["coef", "dose", "treated"]
     with pytest.raises(ValueError, match="different indexes"):
         geninv.regress(a, y[::-1])
+    with pytest.raises(ValueError, match="different indexes"):
+        geninv.regress(a, y[::-1].to_frame().T)
 
 
 def test_a_transposed_y_is_named():

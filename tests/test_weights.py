@@ -101,6 +101,41 @@ def test_products_beyond_the_range_of_a_double(size, weight, count, rng):
     assert np.allclose(x, geninv.solve(a, b), rtol=1e-11, atol=0)
 
 
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("shape", [(3, 4), (4, 50), (30, 200)], ids=str)
+def test_a_tiny_alpha_on_wide_dependent_rows_keeps_the_fit(shape, is_complex, rng):
+    rows = shape[0]
+    b, alphas = np.arange(rows)[:, None] * 1.0, np.geomspace(1e-32, 1e-10, 45)
+    for a in np.ones(shape), gaussian(rng, 2, shape[1], is_complex=is_complex)[np.arange(rows) % 2]:
+        path = geninv.solve(a, b, alpha=alphas), geninv.regress(a, b[:, 0], alpha=alphas).coef[..., None]
+        for alpha, *found in zip(alphas, *path, strict=True):
+            for x in *found, geninv.solve(a, b, alpha=alpha):
+                g, z = plain_problem(a, b, np.ones(rows), alpha)
+                assert Reference(g, 0).fit_excess(z, x) <= 1
+
+
+def test_a_design_far_under_its_ridge_still_counts(rng):
+    a, b = gaussian(rng, 3, 2), gaussian(rng, 3)
+    for given in 1e-80 * a, np.stack([1e-80 * a] * 9):
+        assert np.allclose(1e80 * geninv.solve(given, b, alpha=1.0), a.T @ b, rtol=1e-11, atol=0)
+
+
+def test_rows_of_weight_zero_do_not_raise_the_cutoff():
+    a = np.zeros((100_000, 2), np.float32)
+    a[:50] = np.c_[np.ones(50), np.linspace(20, 30, 50)]
+    y, weights = a @ np.float32([5, 2]), 1.0 * (a[:, 0] > 0)
+    assert np.allclose(geninv.solve(a, y, rtol=None, weights=weights), [5, 2], rtol=1e-4)
+    y[50:] = np.nan
+    assert np.allclose(geninv.regress(a, y, rtol=None, skipna=True).coef, [5, 2], rtol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(9, 4), (4, 9), (300, 60)], ids=str)
+def test_series_with_the_same_weights(shape, rng):
+    a, y, weights = gaussian(rng, *shape), gaussian(rng, 70, 1, shape[0], 1), rng.random(shape[0])
+    x = geninv.solve(a, y, weights=weights, alpha=[0, 1])
+    assert np.allclose(x, geninv.pinv(a, weights=weights, alpha=[0, 1]) @ y, rtol=1e-10, atol=1e-12)
+
+
 def test_rank_deficiency_gives_the_least_norm(rng):
     a, weights = np.repeat(gaussian(rng, 40, 3), 2, axis=1), rng.uniform(0.1, 1, (30, 40))
     x, info = geninv.solve(a, a @ np.arange(6.0), weights=weights, return_info=True)

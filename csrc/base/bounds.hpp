@@ -133,6 +133,14 @@ constexpr double inverse_margin = 16;
 // the others. This limit leaves most of the contract's 100 to other errors.
 constexpr double max_dependence = 16;
 
+// A wide ridge problem is solved as the least solution for [A, sqrt(alpha) I], which may misfit by
+// the square of eps cond. Up to this condition number, that is under the floor with 1e5 to spare.
+constexpr double wide_ridge_cond = 4e7;
+
+// An SVD of the unscaled design gives each standard error to eps cond, whatever its column's units.
+// Up to this condition number that is ten digits.
+constexpr double spectral_statistics_cond = 4e5;
+
 // Below this cutoff, the Gram matrix's rounding errors mix its eigenvectors beyond correction.
 constexpr double least_eigenvector_cutoff = 1e-6;
 

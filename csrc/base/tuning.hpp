@@ -48,6 +48,12 @@ constexpr Size shared_design_cols = 128;
 constexpr Size weightings = 192;
 constexpr Size weighting_entries = 1 << 20;
 
+// From this many alphas, one SVD gives a design's statistics faster than an inverse for each.
+constexpr Size spectral_alphas = 6;
+
+// From this many series in a row with the same gaps, they are better off with one factorization.
+constexpr Size equal_gaps = 24;
+
 // A lane takes a run of moving windows. Each window costs the logarithm of its length, and each run
 // a few merges of n x n summaries.
 constexpr Size shortest_run = 256;

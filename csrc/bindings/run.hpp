@@ -237,6 +237,7 @@ inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
     Scalars scalars;
     if (!read_operands(request, a, b) || !read_cutoff(request, cutoff, scalars.rtol)) return;
     if (!terms.is_none() && !read_terms(request, terms, is_stack, scalars)) return;
+    if (cutoff.is_none() && !request.weights.empty()) return;  // it depends on the rows that count
     if (settings.report == Report::lstsq && (is_single<T> || (is_stack && out.is_none()))) return;
     if (!out.is_none()) {
       const auto x = out.cast<py::array>();

@@ -6,14 +6,13 @@
 namespace geninv::detail {
 namespace {
 
-bool is_open(const Outcome& outcome) { return outcome.route == Route::none; }
-
 // Problems that have a design in common share what work they can.
 template <class T>
 void run_weighted(const Request<T>& request, Span<Outcome> outcomes, Arena& arena) {
   const bool has_one_design =
       request.a.stride == 0 && (request.weights.empty() || request.weights.row_stride() == 0);
-  if (has_one_design && request.statistics && request.alpha.stride == 0 &&
+  const bool are_series = request.statistics || (request.b.first.cols == 1 && outcomes.size() >= tuning::least_weightings);
+  if (has_one_design && are_series && request.alpha.stride == 0 &&
       request.rtol.stride == 0) {
     const Outcome all = WeightedAnswer<T>(request, 0, outcomes.size(), request.routes, arena).write();
     return std::fill(outcomes.begin(), outcomes.end(), all);
@@ -39,7 +38,13 @@ void run_with_gaps(const Request<T>& request, Span<Outcome> outcomes, Arena& are
     const Arena::Frame frame(arena);
     Request<T> part = slice(request, start, count);
     part.weights = weights_with_gaps(part, arena);
-    run_weighted(part, outcomes.from(start).first(count), arena);
+    for_each_run_of_gaps(part, [&](Index first, Index length, bool are_equal) {
+      Request<T> run = slice(part, first, length);
+      MatrixView<const double> weights = run.weights.view();
+      if (are_equal) weights.row_stride = 0;
+      run.weights = Matrix<const double>(weights);
+      run_weighted(run, outcomes.from(start + first).first(length), arena);
+    });
   });
 }
 

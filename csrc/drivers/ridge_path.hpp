@@ -7,6 +7,8 @@
 
 namespace geninv::detail {
 
+inline bool is_open(const Outcome& outcome) { return outcome.route == Route::none; }
+
 // The request for [R Z] in place of [A b], where A = Q R and Z = Q' b. Nothing if Z needs scaling.
 template <class T>
 std::optional<Request<T>> reduced(Request<T> request, const WeightedDesign<T>& design,
@@ -29,6 +31,25 @@ std::optional<Request<T>> reduced(Request<T> request, const WeightedDesign<T>& d
   return request;
 }
 
+// Statistics need an inverse for each alpha, or else one SVD for all that leave no doubt of the rank.
+template <class T>
+void answer_by_spectrum(const Request<T>& request, const WeightedDesign<T>& design,
+                        Span<Outcome> outcomes, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const auto g = design.plain_matrix({}, arena);
+  const auto spectrum =
+      without_subnormals([&] { return RidgeSpectrum<Double<T>>(g, design.is_wide(), arena); });
+  for (Index i = 0; i < outcomes.size(); ++i) {
+    const double damping = std::sqrt(at(request.alpha, i));
+    const double norm = std::hypot(spectrum.s[0], damping);
+    const double cond = norm / std::hypot(spectrum.s[g.cols() - 1], damping);
+    const bool is_clear = cond <= bounds::spectral_statistics_cond && at(request.rtol, i) * cond < 1;
+    if (is_open(outcomes[i]) && damping > 0 && is_clear && is_in_range<double>(norm)) {
+      outcomes[i] = WeightedAnswer<T>(request, i, 1, request.routes, arena).write(g, spectrum, cond);
+    }
+  }
+}
+
 // Answers those that are still open, unless the design needs scaling.
 template <class T>
 void answer_ridge_path(Request<T> request, RouteSet routes, Span<Outcome> outcomes, Arena& arena) {
@@ -36,6 +57,11 @@ void answer_ridge_path(Request<T> request, RouteSet routes, Span<Outcome> outcom
   WeightedDesign<T> design(request, 0, 0, arena);
   const std::optional<int> size = design.size();
   if (!size || preparation_for(*size, false, 0).exponent != 0) return;
+  const auto count_open = [&] { return std::count_if(outcomes.begin(), outcomes.end(), is_open); };
+  if (request.statistics && count_open() >= tuning::spectral_alphas) {
+    answer_by_spectrum(request, design, outcomes, arena);
+    if (count_open() == 0) return;
+  }
 
   double least_alpha = 0;
   if constexpr (!is_single<T>) {
@@ -55,7 +81,7 @@ void answer_ridge_path(Request<T> request, RouteSet routes, Span<Outcome> outcom
     without_subnormals([&] { gram(shared, g, arena); });
   }
   for (Index i = 0; i < outcomes.size(); ++i) {
-    if (outcomes[i].route != Route::none || at(request.alpha, i) < least_alpha) continue;
+    if (!is_open(outcomes[i]) || at(request.alpha, i) < least_alpha) continue;
     outcomes[i] = WeightedAnswer<T>(request, i, 1, routes, arena).write(shared);
   }
 }

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "drivers/weighted_design.hpp"
-#include "factorizations/factorization.hpp"
+#include "factorizations/ridge_spectrum.hpp"
 
 namespace geninv::detail {
 
@@ -32,16 +32,16 @@ class DesignStatistics {
  public:
   using D = Double<T>;
 
-  // `a` is A 2^-exponent, and f factors the plain matrix at that scale.
+  // `a` is A 2^-exponent, and f factors the plain matrix at that scale, unless a `spectrum` does.
   DesignStatistics(const Statistics<T>& out, const WeightedDesign<T>& design, const Panels<D>& a,
-                   const Factorization<D>& f, int exponent, Arena& arena)
+                   const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, int exponent, Arena& arena)
       : out_(out),
         design_(design),
         exponent_(exponent),
         dof_(static_cast<double>(design.count() - f.outcome.rank)),
         leverage_(arena.vector<double>(out.leverage.empty() ? 0 : design.count(), 0)) {
     const Matrix<const D> y = needs_inverse(design) ? In<D>() : f.inverse_root(arena);
-    const Matrix<const D> root = y.empty() ? from_inverse(a, f, arena) : from_root(a, y, arena);
+    const Matrix<const D> root = spectrum != nullptr ? from_spectrum(*spectrum, f.outcome.rank, arena) : y.empty() ? from_inverse(a, f, arena) : from_root(a, y, arena);
     variances_ = col_squares(root, arena);
     if (!is_empty(out.cov)) {
       cov_ = gram(root, arena);
@@ -76,7 +76,7 @@ class DesignStatistics {
   }
 
  private:
-  // Each of these two finds the leverages, and returns an R with X X' = R'R.
+  // Each of these three finds the leverages, and returns an R with X X' = R'R.
 
   In<D> from_root(const Panels<D>& a, In<D> y, Arena& arena) {
     if (leverage_.empty()) return y;
@@ -85,6 +85,22 @@ class DesignStatistics {
       std::copy(squares.begin(), squares.end(), leverage_.from(start).begin());
     });
     return y;
+  }
+
+  // A wide design's spectrum is that of its conjugate.
+  In<D> from_spectrum(const RidgeSpectrum<D>& svd, Index rank, Arena& arena) {
+    const double damping = std::ldexp(design_.damping(), -exponent_);
+    const Span<const double> filter = svd.filter(damping, rank, arena);
+    for (Index k = 0; k < filter.size(); ++k) {
+      dof_ += square(damping / std::hypot(svd.s[k], damping));
+      const Span<const D> vector = svd.u.entries(k);
+      const double share = filter[k] * svd.s[k];
+      for (Index i = 0; i < leverage_.size(); ++i) leverage_[i] += share * abs2(vector[i]);
+    }
+    const auto vectors = clone(svd.v.left(rank), arena);
+    scale_cols(vectors, filter);
+    if (!design_.is_wide()) conjugate_in_place(vectors);
+    return vectors.t();
   }
 
   // The rank is the trace of the plain matrix's projector, of which the leverages are the top. So

@@ -50,7 +50,10 @@ Stream<T>::Stream(Index cols, Index outputs, std::vector<T> halves,
   for (Index j = 0; j < cols; ++j) {
     require(std::real(high()(j, j)) >= 0 && largest_entry(high().row(j).left(j)) == 0,
             "it holds no triangular factor");
+    most_rank_ += largest_entry(high().row(j).left(cols)) > 0 ? 1 : 0;
   }
+  const double rows = std::min(std::ceil(weight), static_cast<double>(cols));
+  most_rank_ = std::max(most_rank_, static_cast<Index>(rows));  // as far as a state tells
   measure();
 }
 
@@ -84,6 +87,7 @@ void Stream<T>::clear() {
   std::fill(exponents_.begin(), exponents_.end(), 0);
   std::fill(squares_.begin(), squares_.end(), 0);
   is_moderate_ = true;
+  most_rank_ = 0;
   weight_ = least_ = 0;
 }
 
@@ -130,6 +134,7 @@ void Stream<T>::update(Matrix<const T> a, Matrix<const T> b, double forget, Aren
     update_in_any_range(a, b, {}, forget, arena);
   }
   weight_ = forget * weight_ + static_cast<double>(a.rows());
+  most_rank_ = std::min(most_rank_ + a.rows(), cols_);
   least_ *= std::sqrt(forget);
 }
 
@@ -152,6 +157,7 @@ void Stream<T>::merge(const Stream& other, Arena& arena) {
   update_in_any_range(other.high().left(cols_), other.high().cols_from(cols_),
                       {other.exponents_.data(), width()}, 1, arena);
   weight_ += other.weight_;
+  most_rank_ = std::min(most_rank_ + other.most_rank_, cols_);
 }
 
 template <class T>
@@ -174,13 +180,20 @@ Outcome Stream<T>::solve(Matrix<T> x, const StreamQuery& query, Arena& arena) {
       return {cols_, query.estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr};
     }
   }
+  Outcome outcome = solve_at_any_rank(x, norm, query, arena);
+  outcome.rank = std::min(outcome.rank, most_rank_);  // a ridge adds none
+  return outcome;
+}
+
+template <class T>
+Outcome Stream<T>::solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery& query, Arena& arena) const {
   if (is_moderate_) return solve_summary(x, high(), norm, query, arena);
 
   // The rank depends on the relative sizes of R's columns and the ridge, so they get one scale.
   constexpr auto none = std::numeric_limits<std::int64_t>::min();
   std::int64_t common = query.alpha > 0 ? std::min(std::ilogb(query.alpha) / 2, 0) : none;
   for (Index j = 0; j < cols_; ++j) {
-    if (largest_entry(r.col(j)) > 0) common = std::max(common, exponents_[j]);
+    if (largest_entry(high().col(j)) > 0) common = std::max(common, exponents_[j]);
   }
   if (common == none) common = 0;
   const Arena::Frame frame(arena);

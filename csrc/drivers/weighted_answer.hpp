@@ -21,8 +21,8 @@ class WeightedAnswer {
  public:
   using D = Double<T>;
 
-  // For matrix i of the request, by these routes. In a regression, one factorization may serve a
-  // run of `series` that differ in y alone.
+  // For matrix i of the request, by these routes. One factorization may serve a run of `series` that
+  // differ only in their one column of b.
   WeightedAnswer(const Request<T>& request, Index i, Index series, RouteSet routes, Arena& arena)
       : frame_(arena),
         request_(request),
@@ -52,6 +52,14 @@ class WeightedAnswer {
     return write_from(*factored(p), p.g, how.exponent);
   }
 
+  // A damped regression that needs no scaling, from G and its spectrum, all of which is kept.
+  Outcome write(const Panels<D>& g, const RidgeSpectrum<D>& spectrum, double cond) const {
+    ZeroFactorization<D> none;
+    none.outcome = {design_.cols(), cond, Route::svd};
+    write_series(none, &spectrum, g, 0);
+    return none.outcome;
+  }
+
  private:
   bool forms_inverse() const {
     return !request_.solving || (request_.statistics && DesignStatistics<T>::needs_inverse(design_));
@@ -69,58 +77,70 @@ class WeightedAnswer {
 
   // f factors g, which is the plain matrix times 2^-exponent.
   Outcome write_from(const Factorization<D>& f, const Panels<D>& g, int exponent) const {
-    const Matrix<T> x = matrix_at(request_.x, i_);
-    if (request_.statistics) {
-      write_regression(f, g.top(design_.rows()), exponent);
-    } else if (request_.solving) {
-      const RightHandSides<D> b = design_.right_hand_sides(matrix_at(request_.b, i_), arena_);
-      b.restore(x, solution(f, b), -exponent);
-    } else {
+    if (!request_.solving) {
       const auto inverse =
           without_subnormals([&] { return ExplicitInverse<D>(design_, f, arena_); });
-      design_.write_inverse(x, inverse.x, -exponent);
+      design_.write_inverse(matrix_at(request_.x, i_), inverse.x, -exponent);
+      return f.outcome;
     }
+    const Panels<D> top = g.top(design_.rows());
+    const bool may_misfit =
+        design_.is_wide() && design_.is_damped() && f.outcome.cond > bounds::wide_ridge_cond;
+    const RidgeSpectrum<D>* const spectrum = without_subnormals(
+        [&] { return may_misfit ? arena_.make<RidgeSpectrum<D>>(top, true, arena_) : nullptr; });
+    write_series(f, spectrum, top, exponent);
     return f.outcome;
   }
 
   // Conjugated if A is wide, as b is.
-  Matrix<D> solution(const Factorization<D>& f, const RightHandSides<D>& b) const {
+  Matrix<D> solution(const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, In<D> b,
+                     int exponent) const {
     const SubnormalMode mode(Subnormals::flushed);
     const Index n = request_.a.first.cols;
-    const auto x = arena_.matrix<D>(design_.is_wide() ? design_.plain_rows() : n, b.view().cols());
-    design_.is_wide() ? f.solve_adjoint(x, b.view(), arena_) : f.solve(x, b.view(), arena_);
+    const auto x = arena_.matrix<D>(design_.is_wide() ? design_.plain_rows() : n, b.cols());
+    if (spectrum != nullptr) {
+      const double damping = std::ldexp(design_.damping(), -exponent);
+      spectrum->solve(x.top(n), b.top(design_.count()), damping, f.outcome.rank, arena_);
+    } else {
+      design_.is_wide() ? f.solve_adjoint(x, b, arena_) : f.solve(x, b, arena_);
+    }
     return x.top(n);
   }
 
-  void write_regression(const Factorization<D>& f, const Panels<D>& g, int exponent) const {
-    const Panels<D> a = design_.is_wide() ? Panels<D>(g.whole(arena_).t()) : g;
-    const auto statistics = without_subnormals([&] {
-      return DesignStatistics<T>(*request_.statistics, design_, a, f, exponent, arena_);
-    });
-    const Panels<D> conjugated = design_.is_wide() && is_complex<D>
-                                     ? Panels<D>(clone_adjoint(g.whole(arena_), arena_))
-                                     : a;
+  // g is G 2^-exponent. A spectrum takes the place of f, except for its rank.
+  void write_series(const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, const Panels<D>& g,
+                    int exponent) const {
+    std::optional<DesignStatistics<T>> statistics;
+    Panels<D> a = g;  // conjugated if it is wide
+    if (request_.statistics) {
+      const SubnormalMode mode(Subnormals::flushed);
+      if (design_.is_wide()) a = Panels<D>(g.whole(arena_).t());
+      statistics.emplace(*request_.statistics, design_, a, f, spectrum, exponent, arena_);
+      if (design_.is_wide()) a = Panels<D>(clone_adjoint(g.whole(arena_), arena_));
+    }
     for_each_panel(series_, series_at_once(design_.cols()), [&](Index start, Index count) {
       const Arena::Frame frame(arena_);
-      const Matrix<T> coefficients = side_by_side(request_.x, i_ + start, count);
+      const Matrix<T> out = side_by_side(request_.x, i_ + start, count);
       const auto y = design_.right_hand_sides(side_by_side(request_.b, i_ + start, count), arena_);
-      const Matrix<D> x = solution(f, y);
+      const Matrix<D> x = solution(f, spectrum, y.view(), exponent);
+      if (!statistics) return y.restore(out, x, -exponent);
       const Span<const double> squares = without_subnormals(
-          [&] { return residual_squares<D>(conjugated, x, y.view().top(design_.count()), arena_); });
-      y.restore(coefficients, x, -exponent);
-      if (design_.count() == 0) fill(coefficients, not_a_number<T>());
+          [&] { return residual_squares<D>(a, x, y.view().top(design_.count()), arena_); });
+      y.restore(out, x, -exponent);
+      if (design_.count() == 0) fill(out, not_a_number<T>());
       for (Index j = 0; j < count; ++j) {
         const std::optional<int> size = y.exponent(j);
-        statistics.write(i_ + start + j, size ? squares[j] : not_a_number<double>(),
-                         size.value_or(0), arena_);
+        statistics->write(i_ + start + j, size ? squares[j] : not_a_number<double>(),
+                          size.value_or(0), arena_);
       }
     });
   }
 
-  // Some members of a stack of columns, as one matrix.
+  // One member of a stack, or several that are columns, as one matrix.
   template <class U>
   static Matrix<U> side_by_side(const StackView<U>& columns, Index start, Index count) {
     const Matrix<U> first = matrix_at(columns, start);
+    if (count == 1) return first;
     return Matrix<U>({first.data(), first.rows(), count, first.row_stride(), columns.stride});
   }
 

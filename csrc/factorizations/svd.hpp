@@ -36,6 +36,13 @@ class Svd final : public Factorization<T> {
 
   Span<const double> singular_values(Arena& /*arena*/) const override { return svd_.s(); }
 
+  Matrix<T> kept_vectors(Side side, Arena& arena) const {
+    const auto vectors = arena.matrix<T>(b_.length(side), rank());
+    svd_.vectors(vectors.top(order()), side, arena);
+    reflect_back(vectors, side, arena);
+    return vectors;
+  }
+
  private:
   Index order() const { return svd_.s().size(); }
   Index rank() const { return this->outcome.rank; }
@@ -49,13 +56,6 @@ class Svd final : public Factorization<T> {
   void reflect_back(Matrix<T> c, Side side, Arena& arena) const {
     fill(c.rows_from(order()), 0);
     b_.reflect(c, side, false, arena);
-  }
-
-  Matrix<T> kept_vectors(Side side, Arena& arena) const {
-    const auto vectors = arena.matrix<T>(b_.length(side), rank());
-    svd_.vectors(vectors.top(order()), side, arena);
-    reflect_back(vectors, side, arena);
-    return vectors;
   }
 
   // x = (vectors of one side) diag(1 / s) (vectors of the other)' b.

@@ -53,8 +53,11 @@ Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Pac
 template <class E, class Factorization>
 void answer(const Group<E>& group, const Factorization& f, Verdict<Pack<E>> verdict,
             Scratch scratch) {
-  if (!any(verdict.accepted)) return;
   const Batch& batch = group.batch();
+  if (batch.goal == Goal::solve_wide && batch.rows < batch.m) {
+    verdict.accepted = verdict.accepted && (verdict.cond <= bounds::wide_ridge_cond || group.gather(batch.alpha) == 0.0);
+  }
+  if (!any(verdict.accepted)) return;
   if (batch.goal == Goal::inverse) {
     const Lanes<E> x = group.take_like(batch.x, batch.n, batch.m, scratch);
     f.pseudoinverse(x);

@@ -89,6 +89,7 @@ struct SmallCholesky {
 template <class E>
 struct SmallNormalEquations {
   Lanes<E> g;
+  Index rows;  // a solution for those beyond, which are the ridge's, serves only to refine
   const SmallCholesky<E>& gram;
   Mask<Pack<E>> refines;
 
@@ -106,7 +107,7 @@ struct SmallNormalEquations {
     const Lanes<E> coefficients = scratch.take<E>(g.cols);
     const auto approximate = [&](Lanes<E> out, Lanes<E> in) {
       gram.solve(coefficients, in, scratch);
-      multiply_vector(out, g, coefficients);
+      multiply_vector(out, any(refines) ? g : g.top(rows), coefficients);
     };
     refine(x, b, scratch, approximate, [&](Lanes<E> fit) { multiply_adjoint(fit, g, x); });
   }
@@ -220,7 +221,7 @@ void small_cholesky(const Group<E>& group, Scratch scratch) {
   const Lanes<E> a = gram(g.top(rows), scratch);
   for (Index j = 0; j < g.rows - rows; ++j) a(j, j) = add_product(a(j, j), g(rows + j, j), g(rows + j, j));
   const CheckedGram<E> checked(group, a, scratch);
-  answer(group, SmallNormalEquations<E>{g, checked.factor, checked.refines}, checked.verdict,
+  answer(group, SmallNormalEquations<E>{g, rows, checked.factor, checked.refines}, checked.verdict,
          scratch);
 }
 

@@ -66,11 +66,14 @@ template <class E>
   clear_tail(g, batch.rows);
   const V damping = sqrt(group.gather(batch.alpha));
   for (Index j = 0; j < batch.m - batch.rows; ++j) g(batch.rows + j, j) = from_real<E>(damping);
-  if (batch.weights.data == nullptr) return;
   const Lanes<E> top = g.top(batch.rows);
-  weigh_rows(group, batch.wide ? top.t() : top, scratch);
-  // A product that is out of range may have underflowed. NaN makes every kernel decline the lane.
-  const Mask<V> is_sound = is_in_range(sqrt(sum_of_squares(all_entries(g))));
+  if (batch.weights.data != nullptr) weigh_rows(group, batch.wide ? top.t() : top, scratch);
+  // Tiny entries may have underflowed, and beside a ridge they would be flushed. NaN makes every
+  // kernel decline the lane.
+  Mask<V> is_sound{};
+  for (Index j = 0; j < g.cols && any(!is_sound); ++j) {
+    is_sound = is_sound || is_in_range(largest_entry(top.col(j)));
+  }
   g(0, 0) = select(is_sound, g(0, 0), from_real<E>(splat<V>(NAN)));
 }
 

@@ -33,6 +33,8 @@ _LEAST_INDEPENDENCE = 0.1
 # A block that moves by more than this share of its norm between reads holds other data. It leaves
 # room for a source that is computed in single precision, with sums in varying order.
 _LARGEST_CHANGE = 1e-5
+# Under this, a block's entries may have lost digits to underflow.
+_LEAST_NORMAL = 1e-290
 
 
 class Basis(NamedTuple):
@@ -61,11 +63,12 @@ class Coordinates(NamedTuple):
 def weigh(rows: Array, weights: Array, start: Array) -> Array:
     """The rows times the roots of a column of weights. Its first row locates a bad weight."""
     _weights.require_valid(weights[:, 0], "weights", start.item())
-    try:
-        with np.errstate(all="ignore", over="raise"):
-            weighted: Array = np.where(weights > 0, rows, 0) * np.sqrt(weights, dtype=np.float64)
-    except FloatingPointError:
-        raise LinAlgError("a weighted row overflows; scale the weights down") from None
+    counted = np.where(weights > 0, rows, 0)
+    with np.errstate(all="ignore"):
+        weighted: Array = counted * np.sqrt(weights, dtype=np.float64)
+        before, after = (float(abs(block).max(initial=0)) for block in (counted, weighted))
+    if (before < np.inf == after) or (before > _LEAST_NORMAL > after):
+        raise LinAlgError("the weighted rows are beyond the range of float64; rescale the weights")
     return weighted
 
 

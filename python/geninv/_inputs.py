@@ -64,11 +64,11 @@ def as_numbers(value: Any, name: str) -> Array:
     return array
 
 
-def require_aligned(a: Any, value: Any, name: str) -> None:
-    """Rows are paired by position, which is wrong if pandas' labels say otherwise."""
-    if hasattr(a, "iloc") and hasattr(value, "iloc") and not a.index.equals(value.index):
+def require_aligned(a: Any, value: Any, name: str, axis: int = 0) -> None:
+    """Rows are paired by position, which is wrong if pandas' labels along this axis say otherwise."""
+    if hasattr(a, "iloc") and hasattr(value, "iloc") and not a.index.equals(value.axes[axis]):
         raise ValueError(
-            f"a and {name} have different indexes; align them with {name}.reindex(a.index), "
+            f"a and {name} have different indexes; align them with reindex(a.index), "
             f"or pair rows by position with {name}.to_numpy()"
         )
 
@@ -178,7 +178,7 @@ def in_double(dtype: DType) -> DType:
 
 
 @functools.lru_cache
-def _eps(dtype: DType) -> float:
+def eps_of(dtype: DType) -> float:
     return float(np.finfo(result_dtype(dtype)).eps)
 
 
@@ -205,7 +205,7 @@ def cutoff_of(rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype
         raise ValueError("`rtol` and `rcond` can't be both set; pass only one")
     chosen = rtol if rcond is None else rcond
     if chosen is None:
-        return max(shape[-2:]) * _eps(dtype)
+        return max(shape[-2:]) * eps_of(dtype)
     if chosen is UNSET:
         return DEFAULT_CUTOFF
     if isinstance(chosen, REAL_SCALARS) and chosen >= 0:

@@ -22,6 +22,8 @@ from geninv import _core, _inputs
 _ARGUMENT_ERROR = 1
 _MEMORY_ERROR = 5
 
+_NO_WEIGHTS = np.empty(0)
+
 
 _SYMBOL = "geninv_compiled_{}"  # the core is linked by name, so that numba may cache what calls it
 _last_error = types.ExternalFunction(_SYMBOL.format("error"), types.CPointer(types.uint8)())
@@ -63,15 +65,15 @@ def _weights_reader(kind: Any) -> Any:
     """A compiled function from the weights or None to an array, and its length or -1."""
     present = kind.type if isinstance(kind, types.Optional) else kind
     if _is_none(kind):
-        return register_jitable(lambda _, spare: (spare, -1))
+        return register_jitable(lambda _: (_NO_WEIGHTS, -1))
     _require_array(present, "weights", (1,))
     if isinstance(present.dtype, types.Complex):
         raise TypingError("weights must be real numbers")
     read = _reader(present, np.dtype(np.float64))
     if present is kind:
-        return register_jitable(lambda weights, _: (read(weights), len(weights)))
+        return register_jitable(lambda weights: (read(weights), len(weights)))
     return register_jitable(
-        lambda w, _: (np.empty(0), -1) if w is None else (read(w[:]).copy(), len(w))
+        lambda w: (np.empty(0), -1) if w is None else (read(w[:]).copy(), len(w))
     )
 
 
@@ -81,15 +83,17 @@ def _caller(a: Any, dtype: _inputs.DType, rtol: Any, weights: Any) -> Any:
     signature = types.intc(entry, size, size, size, entry, size, entry, real, size, entry, size, real)
     core = types.ExternalFunction(_SYMBOL.format(dtype.name), signature)
     read, read_weights = _reader(a, dtype, "CF"), _weights_reader(weights)
-    eps = float(np.finfo(_inputs.result_dtype(as_dtype(a.dtype))).eps)
+    eps = _inputs.eps_of(as_dtype(a.dtype))
     has_rtol = not (rtol is False or rtol == types.Omitted(False))
     default = _inputs.DEFAULT_CUTOFF
 
     def call(a: Any, b: Any, k: int, x: Any, rcond: Any, rtol: Any, hermitian: Any, w: Any, alpha: Any) -> None:
         m, n = a.shape
+        each_row, count = read_weights(w)
         cutoff = default
         if has_rtol:
-            cutoff = max(m, n) * eps if rtol is None else rtol * 1.0
+            counted = m if count < 0 else np.count_nonzero(each_row)
+            cutoff = max(counted, n) * eps if rtol is None else rtol * 1.0
         if rcond is not None:
             if has_rtol:
                 raise ValueError("`rtol` and `rcond` can't be both set; pass only one")
@@ -99,7 +103,6 @@ def _caller(a: Any, dtype: _inputs.DType, rtol: Any, weights: Any) -> Any:
         if hermitian and m != n and m * n:
             raise LinAlgError("a Hermitian matrix must be square")
         matrix = read(a)
-        each_row, count = read_weights(w, x)
         status = core(
             matrix.ctypes, m, n, not matrix.flags.c_contiguous, b.ctypes, k, x.ctypes,
             max(cutoff, 0.0), bool(hermitian) and m == n, each_row.ctypes, count, alpha,

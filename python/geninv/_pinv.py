@@ -136,7 +136,7 @@ def pinv(
         None,
         stack,
         _inputs.result_dtype(matrices.dtype),
-        _inputs.cutoff_of(rcond, rtol, stack + matrices.shape[-2:], matrices.dtype),
+        _weights.cutoff_of(rcond, rtol, stack + matrices.shape[-2:], matrices.dtype, terms.weights if terms else None),
         settings_of(method, hermitian and matrices.shape[-2] == matrices.shape[-1], return_info),
         _stacks.count_workers(workers),
         terms,

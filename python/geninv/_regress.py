@@ -130,8 +130,7 @@ def regress(
     rows, cols = design.shape[-2:]
     terms, stack = _weights.terms_of(weights, alpha, rows, _stack_of(design.shape, series.shape))
     for name, value in ("y", y), ("weights", weights):
-        if getattr(value, "ndim", None) == 1:
-            _inputs.require_aligned(a, value, name)
+        _inputs.require_aligned(a, value, name, axis=-1)
     dtype = _inputs.result_dtype(design.dtype, series.dtype)
     real = np.finfo(dtype).dtype
     out = Regression(
@@ -143,12 +142,16 @@ def regress(
         scales_cov=cov != "unscaled",
         skipna=bool(skipna),
     )
+    counted = terms.weights if terms else None
+    if skipna and rtol is None:
+        is_whole = ~(np.isnan(series) | np.isnan(design).any(axis=-1))
+        counted = is_whole if counted is None else is_whole & (counted != 0)
     coef, info = _calls.run(
         design,
         series[..., None],
         stack,
         dtype,
-        _inputs.cutoff_of(rcond, rtol, (*stack, rows, cols), design.dtype),
+        _weights.cutoff_of(rcond, rtol, (*stack, rows, cols), design.dtype, counted),
         _SETTINGS,
         _stacks.count_workers(workers),
         (terms or Terms())._replace(regression=out),

@@ -1,13 +1,16 @@
 """Least squares on moving windows."""
 
 import operator
+import sys
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
 from geninv import _core, _inputs, _weights
-from geninv._inputs import UNSET, Array, Rtol
+from geninv._inputs import UNSET, Array, Cutoff, Rtol
+from geninv._solve import solve
 
 
 def _count(value: int, name: str, least: int) -> int:
@@ -29,6 +32,14 @@ def _in_each_window(flags: Array, window: int) -> Array:
 
 def _is_finite(array: Array) -> bool:
     return bool(np.isfinite(array).all())
+
+
+def _one_by_one(a: Array, b: Array, span: int, cutoff: Cutoff, forget: float, alpha: float) -> Array:
+    """Windows with fewer rows than columns are smaller than their summaries, so they are a stack."""
+    padded = (np.pad(rows, ((span - 1, 0), (0, 0))) for rows in (a, b))
+    left, right = (sliding_window_view(v, span, axis=0).swapaxes(1, 2) for v in padded)
+    weights = None if forget == 1 else forget ** np.arange(span)[::-1]
+    return solve(left, right, cutoff, weights=weights, alpha=alpha)
 
 
 def rolling_solve(
@@ -119,8 +130,11 @@ def rolling_solve(
     wanted = counts >= max(least, 1)
     if x.size:
         design, columns = (_inputs.readable(np.ascontiguousarray(v), double) for v in (design, columns))
-        cutoffs = np.broadcast_to(cutoff, rows)
-        _core.roll(design, columns, x, wanted, cutoffs, span, float(forget), float(ridge))
+        forget, alpha = float(forget), float(ridge)
+        if span < cols and forget**span >= sys.float_info.min:
+            x = _one_by_one(design, columns, span, cutoff, forget, alpha)
+        else:
+            _core.roll(design, columns, x, wanted, np.broadcast_to(cutoff, rows), span, forget, alpha)
     x[~wanted] = np.nan
     if spoilt is not None:
         x.swapaxes(1, 2)[spoilt] = np.nan

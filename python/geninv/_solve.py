@@ -121,7 +121,7 @@ def solve(
         right,
         stack,
         _inputs.result_dtype(matrices.dtype, right.dtype),
-        _inputs.cutoff_of(rcond, rtol, stack + matrices.shape[-2:], matrices.dtype),
+        _weights.cutoff_of(rcond, rtol, stack + matrices.shape[-2:], matrices.dtype, terms.weights if terms else None),
         settings_of(method, False, return_info),
         _stacks.count_workers(workers),
         terms,

@@ -64,9 +64,8 @@ def _has_one_stride(array: Array, axes: int) -> bool:
     return all(moving[i][1] == n * s for i, (n, s) in enumerate(moving[1:]))
 
 
-def _pieces(stack: tuple[int, ...], length: int) -> Iterator[_Piece]:
-    """Runs of up to `length` matrices along the longest axis."""
-    axis = stack.index(max(stack))
+def _pieces(stack: tuple[int, ...], axis: int, length: int) -> Iterator[_Piece]:
+    """Runs of up to `length` matrices along the axis."""
     for rest in np.ndindex(*stack[:axis], *stack[axis + 1 :]):
         for start in range(0, stack[axis], length):
             yield (*rest[:axis], slice(start, start + length), *rest[axis:])
@@ -105,19 +104,32 @@ def _broadcast(named: dict[str, object], stack: tuple[int, ...]) -> dict[str, Ar
     return arrays
 
 
-def _piece_length(arrays: dict[str, Array], has_terms: bool) -> int:
+def _piece_axis(arrays: dict[str, Array], has_terms: bool) -> int:
+    """The longest; but for large problems, rather one along which they share a factorization."""
+    *stack, rows, cols = arrays["a"].shape
+    given = [arrays[name] for name in ("a", "weights", "alpha", "cutoff") if name in arrays]
+    may_share = has_terms and not _core.fits_lanes(rows, cols)
+
+    def merit(axis: int) -> tuple[bool, int]:
+        is_shared = may_share and stack[axis] > 1 and not any(v.strides[axis] for v in given)
+        return is_shared, stack[axis]
+
+    return max(range(len(stack)), key=merit)
+
+
+def _piece_length(arrays: dict[str, Array], axis: int, has_terms: bool) -> int:
     """Problems with one design share their work within a piece, so their pieces are longer."""
     *stack, rows, cols = arrays["a"].shape
     outputs = arrays["b"].shape[-1] if "b" in arrays else 0
     length = max(1, _core.entries_per_piece // max(rows * cols + (rows + cols) * outputs, 1))
-    axis = stack.index(max(stack))
     varying = {name for name, array in arrays.items() if array.strides[axis]}
     if not has_terms or "a" in varying:
         return length
     short = min(rows, cols)
     passes = outputs + short  # over the design, for each problem
-    if outputs and "weights" not in varying and not {"alpha", "errors"} <= varying:
-        passes = outputs
+    if outputs and "weights" not in varying:
+        # Statistics along a path of alphas may need a whole inverse each, but seldom do.
+        passes = outputs + (short // 16 if {"alpha", "errors"} <= varying else 0)
     entries = sum(math.prod(arrays[name].shape[len(stack) :]) for name in varying)
     work = passes * rows * cols + short**3 // 8
     fitting = min(_core.shared_entries // max(entries, 1), _core.shared_work // max(work, 1))
@@ -203,7 +215,8 @@ def run(
         if reports:
             part["outcomes"][...] = found[1]
 
-    length = _piece_length(arrays, terms is not None)
+    axis = _piece_axis(arrays, terms is not None)
+    length = _piece_length(arrays, axis, terms is not None)
     workers = _share_with_blas(workers, *a.shape[-2:]) if math.prod(stack) > length else 1
-    _for_each(work, _pieces(walked, length), workers)
+    _for_each(work, _pieces(walked, axis, length), workers)
     return outcomes

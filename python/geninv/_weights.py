@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geninv import _inputs
-from geninv._inputs import Array
+from geninv._inputs import Array, Cutoff, DType, Rtol
 from geninv._settings import Terms
 
 
@@ -23,14 +23,23 @@ def terms_of(
     return Terms(each_row, alphas if alphas.ndim else float(alphas)), stack
 
 
+def cutoff_of(
+    rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype: DType, weights: Array | None
+) -> Cutoff:
+    """For ``rtol=None``, the rows of weight zero do not count."""
+    if weights is None or rcond is not None or rtol is not None:
+        return _inputs.cutoff_of(rcond, rtol, shape, dtype)
+    return np.maximum(np.count_nonzero(weights, axis=-1), shape[-1]) * _inputs.eps_of(dtype)  # type: ignore[no-any-return]
+
+
 def as_real(value: object, name: str) -> Array:
     _inputs.require_plain(value, name)
-    array = _inputs.as_array(value, name)
+    array = _inputs.as_array(float(value) if type(value) is int else value, name)
     require_real(array.dtype, name)
     return array
 
 
-def require_real(dtype: _inputs.DType, name: str) -> None:
+def require_real(dtype: DType, name: str) -> None:
     if dtype.kind not in "biuf":
         raise TypeError(f"{name} must be real numbers, not {dtype}")
 
@@ -67,7 +76,11 @@ def require_valid(value: ArrayLike | None, name: str, start: int = 0) -> None:
 
 
 def require_forgetting_factor(forget: float) -> None:
-    if not 0 < forget <= 1:
+    try:
+        is_valid = bool(0 < forget <= 1)
+    except (TypeError, ValueError):
+        raise TypeError(f"forget must be one real number, not {forget!r}") from None
+    if not is_valid:
         raise ValueError(f"forget must be above 0 and at most 1, not {forget}")
 
 

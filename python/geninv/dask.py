@@ -196,6 +196,7 @@ def solve(
     rcond, rtol, weights, alpha
         As for `geninv.solve`. A path of alphas reads a tall matrix once. Several weightings, or
         alphas in a Dask array, make a stack, each of whose matrices must fit in one chunk.
+        For ``rtol=None``, weights in a Dask array all count, even the zeros.
 
     Returns
     -------
@@ -213,7 +214,8 @@ def solve(
     weights_shape = None if each_row is None else each_row.shape
     stack = _weights.joint_stack(weights_shape, alphas.shape, a.shape[-2], shape[:-2])
     dtype = _inputs.result_dtype(a.dtype, b.dtype)
-    cutoff = _inputs.cutoff_of(rcond, rtol, stack + a.shape[-2:], a.dtype)
+    counted = None if isinstance(each_row, da.Array) else each_row
+    cutoff = _weights.cutoff_of(rcond, rtol, stack + a.shape[-2:], a.dtype, counted)
     if a.size == 0 or b.size == 0 or 0 in stack:
         return _zeros(stack + shape[-2:], dtype)
     if len(shape) > 2 or len(weights_shape or ()) > 1 or isinstance(alphas, da.Array):
