@@ -52,5 +52,6 @@ def dropins() -> Iterator[Row]:
     ):
         calls = (partial(_solution, f, a, driver) for f in (scipy.linalg.lstsq, geninv.scipy.lstsq))
         yield compare(f"lstsq, {name}; SciPy's {driver}", *calls)
-    calls = (partial(_compiled_loop(f), normal(5000, 6, 7)) for f in (np.linalg.pinv, geninv.pinv))
+    jacobians = normal(5000, 6, 7)
+    calls = (partial(_compiled_loop(f), jacobians) for f in (np.linalg.pinv, geninv.pinv))
     yield compare("pinv, a compiled loop over 5,000 of 6 x 7; numba's own", *calls)

@@ -78,6 +78,11 @@ def _forecasts() -> Calls:
     return _pinv(kernels, 1e-4) + _pinv(kernels, 1e-10)
 
 
+def _decaying() -> Calls:
+    spectra = [graded(2000, 300, cond) for cond in (1e10, 1e20, 1e60, 1e150, 1e300)]
+    return _solve([*spectra, graded(2000, 150, 1e4) @ normal(150, 300)])
+
+
 def _singular() -> Calls:
     return _pinv([*_of_rank(300, 300, 299, 280, 250, 200, 120), graded(300, 300, 1e10)])
 
@@ -156,6 +161,7 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "square_excess": lambda: _pinv((graded(m, 400, 1e12) for m in (460, 540, 700, 1000)), 1e-11),
     "pivoted_aspect": _ill_conditioned,
     "pivoted_entries": _ill_conditioned,
+    "reflector_order": lambda: _lstsq(_graded(1e12, (3000, 40), (2000, 80), (2000, 160), (2000, 300))),
     "rotated_cols": lambda: _pinv(_graded(1e12, (100, 100), (250, 250), (400, 400)), 1e-11),
     "bisection_order": lambda: _lstsq(_tall(3, 6, 10, 20)),
     "eigenvalue_order": lambda: _lstsq(_tall(100, 200, 400, 700)),
@@ -170,6 +176,8 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "deflated_nullity": _singular,
     "low_rank": _forecasts,
     "noisy_pivot": _forecasts,
+    "exhausted_pivot": _decaying,
+    "very_low_rank": _decaying,
     "sampled_entries": lambda: _pinv([rbf(2000, 300, 0.003, 1), normal(64, 32)]),
     "panel_entries": _by_panels,
     "panel_aspect": _by_panels,

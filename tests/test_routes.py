@@ -1,9 +1,10 @@
 """Ordinary input takes the route that was built for it."""
 
 import geninv
+import matrices
 import numpy as np
 import pytest
-from contract import assert_contract, assert_solution
+from contract import Reference, cutoff_of, assert_contract, assert_solution
 from matrices import Case, from_spectrum, gaussian, graded, paper
 
 
@@ -73,3 +74,20 @@ def test_orthogonal_methods_have_no_floor(method, shape, rng):
     x, info = geninv.pinv(a, method=method, return_info=True)
     assert info.route == method
     assert np.linalg.norm(x - np.linalg.pinv(a)) < 1e-13 * np.linalg.norm(x)
+
+
+@pytest.mark.parametrize("family", [*matrices.FAMILIES, *matrices.GAPLESS])
+@pytest.mark.parametrize("shape", [(700, 150), (160, 150), (140, 600)], ids=str)
+def test_few_solutions_of_a_large_matrix(family, shape, rng):
+    """Hard ones go to reflectors without pivoting."""
+    case = None if family in matrices.GAPLESS else matrices.draw(family, rng, shape)
+    a = family(rng, *shape) if case is None else case.a
+    reference = Reference(a, 0 if case is None else case.rank)
+    b = reference.right_hand_sides(rng)
+    cutoff = 1e-15 if case is None else cutoff_of(case)
+    x, info = geninv.solve(a, b, cutoff, return_info=True)
+    other, _, rank, _ = geninv.lstsq(a, b, cutoff)
+    assert max(reference.fit_excess(b, each, cutoff) for each in (x, other)) <= 1
+    if case is not None:
+        assert info.rank == rank == case.rank
+        assert max(reference.solve_excess(b, each) for each in (x, other)) <= 1

@@ -17,8 +17,10 @@ def test_a_gapless_spectrum_takes_no_svd(shape, is_complex, rng):
         geninv.solve(a, b, return_info=True),
         geninv.pinv(a, return_info=True),
     )
+    assert inverse_info.route in ("qr", "second_pass")
+    # For one solution of a large tall matrix, the SVD of its triangle costs less than the passes.
+    assert info.route in (("svd",) if shape == (1800, 300) else ("qr", "second_pass"))
     for each in (info, inverse_info):
-        assert each.route in ("qr", "second_pass")
         assert (s > 1e-13).sum() <= each.rank <= (s > 1e-15).sum()
     assert Reference(a, 0).fit_excess(b, x) <= 1
 

@@ -151,6 +151,9 @@ inline bool is_nearly_square(Size rows, Size cols) {
 constexpr Size pivoted_aspect = 2;
 constexpr Size pivoted_entries = 16384;
 
+// From this order, LAPACK's reflectors run fast enough to beat the passes on a few solutions.
+constexpr Size reflector_order = 128;
+
 // The QR iteration's rotations beat divide and conquer for up to this many real vectors.
 constexpr Size rotated_cols = 224;
 
@@ -187,6 +190,11 @@ constexpr Size low_rank = 4;
 // The first pass has run out of digits, rather than of rank, if its rounding errors are this part
 // of its last pivot.
 constexpr double noisy_pivot = 1e-2;
+
+// Reflectors take over from the passes only on stronger evidence: this part of the last pivot, and
+// at least 1 / very_low_rank of the columns taken.
+constexpr double exhausted_pivot = 0.2;
+constexpr Size very_low_rank = 16;
 
 // Up to this many entries, and no more than one in this many, are sampled for tiny ones.
 constexpr Size sampled_entries = 256;

@@ -111,7 +111,17 @@ Matrix<T> gram_of(const Problem<T>& p, Arena& arena) {
   return a;
 }
 
-// The next two forecasts decide only what is tried. A wrong one costs time, and never accuracy.
+// The forecasts that follow decide only what is tried. A wrong one costs time, and never accuracy.
+
+// The part of the first pass's last pivot that is rounding error, or 0 if it has taken all columns.
+// It is large if the pass has stopped for want of digits, rather than of rank.
+template <class T>
+double noise_in_last_pivot(const Problem<T>& p, const FirstPass<T>& pass) {
+  const Cholesky<T>& c = pass.factor;
+  if (c.rank() == c.size()) return 0;
+  const Index last = c.rank() - 1;
+  return pivot_noise(p.g) * square(pass.d[c.order[last]]) / abs2(c.l(last, last));
+}
 
 // Whether the cutoff lies among the singular values, with too many of them above it for further
 // passes to cut the matrix down. Where the first pass has run out of digits rather than of rank,
@@ -121,9 +131,7 @@ bool seems_cut_by_cutoff(const Problem<T>& p, const FirstPass<T>& pass, Arena& a
   const Cholesky<T>& c = pass.factor;
   if (tuning::low_rank * c.rank() < c.size()) return false;
   if (pass.y1.empty()) return true;
-  const Index last = c.rank() - 1;
-  const double last_pivot = abs2(c.l(last, last)) / square(pass.d[c.order[last]]);
-  const bool goes_on = pivot_noise(p.g) > tuning::noisy_pivot * last_pivot;
+  const bool goes_on = noise_in_last_pivot(p, pass) > tuning::noisy_pivot;
   const double cond = pass.norm.lower * bracket_norm(pass.y1, arena).lower;
   const double reach = goes_on ? static_cast<double>(c.size()) / static_cast<double>(c.rank()) : 1;
   return p.cutoff.at(pass.norm.lower) * std::pow(cond, reach) >= pass.norm.lower;
@@ -153,6 +161,23 @@ bool suits_pivoted_qr(const Problem<T>& p, const FirstPass<T>& pass) {
   return suits_reflector_kernels<T>(m, n) &&
          (m <= tuning::pivoted_aspect * n ||
           (m <= 2 * bounds::reflector_rows && m * n <= tuning::pivoted_entries));
+}
+
+// For a few solutions, reflectors need not be multiplied out. They then beat three Cholesky passes;
+// and where the singular values are wanted too, a direct SVD beats any other factorization. Neither
+// pivots, so neither may be given a matrix in which it could take noise for rank.
+template <class T>
+bool suits_reflectors(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
+  const Index n = p.g.cols();
+  if (n < tuning::reflector_order || !tuning::are_few(p.vectors, n) ||
+      tuning::very_low_rank * pass.factor.rank() < n) {
+    return false;
+  }
+  const bool needs_svd = p.accuracy == Accuracy::spectrum && suits_direct_svd(p.g);
+  const bool needs_passes =
+ !suits_pivoted_qr(p, pass) && noise_in_last_pivot(p, pass) > tuning::exhausted_pivot;
+  return (needs_svd || needs_passes) &&
+         !svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena));
 }
 
 // A checked factorization, by the first route that is allowed, suits G and accepts it. Null only if
@@ -190,6 +215,10 @@ Attempt<T> factor(const Problem<T>& p, RouteSet routes, Arena& arena) {
     attempt(Route::svd, is_cut && suits_eigenvectors(p),
             [&] { return eigenvector_route(p, a, pass->d, arena); });
     attempt(Route::svd, is_cut && suits_svd_at_once(p), [&] { return svd_route(p, arena); });
+    attempt(Route::qr, is_due(Route::svd) && suits_reflectors(p, *pass, arena), [&] {
+      const bool at_once = p.accuracy == Accuracy::spectrum && suits_direct_svd(p.g);
+      return at_once ? svd_route(p, arena) : qr_route(p, Route::qr, arena);
+    });
     attempt(Route::qr, suits_pivoted_qr(p, *pass), [&] { return pivoted_qr_route(p, arena); });
     attempt(Route::second_pass, true, [&] { return second_pass_route(p, *pass, arena); });
     if (found != nullptr) frame.keep();

@@ -52,7 +52,7 @@ void small_second_pass(const Group<E>& group, Scratch scratch) {
   const Mask<V> accepted =
       distance <= bounds::near_orthonormal * bounds::near_orthonormal &&
       first.growth_squares() <= rank * (bounds::max_growth * bounds::max_growth);
-  answer(group, SmallCholeskyQr<E>{first, {q, second, Mask<V>{}}, first.w},
+  answer(group, SmallCholeskyQr<E>{first, {q, q.rows, second, Mask<V>{}}, first.w},
          {accepted, rank, group.cond(), Route::small_qr}, scratch);
 }
 
