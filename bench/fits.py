@@ -71,11 +71,20 @@ def fits() -> Iterator[Row]:
     powers = np.vander(np.linspace(0, 1, 200), 10)
     yield compare("2,000 weightings of Vandermonde 200 x 10; the same", *_weightings(powers, 2000))
     dummies = np.c_[np.ones(200), np.eye(9)[np.arange(200) % 9]]
-    yield compare("2,000 weightings of a dummy trap, 200 x 10; the same", *_weightings(dummies, 2000))
+    yield compare(
+        "2,000 weightings of a dummy trap, 200 x 10; the same", *_weightings(dummies, 2000)
+    )
     yield compare("50,000 tensors, 65 gradients; dipy's weighted fit", *_tensors())
-    yield compare("standard errors, 100,000 x 50; statsmodels' OLS", *_standard_errors(normal(100_000, 50)))
-    yield compare("one alpha, 20,000 x 200; scikit-learn's Ridge", *_ridge(normal(20_000, 200), np.ones(1)))
-    yield compare("20 alphas, RBF 5,000 x 200; the same", *_ridge(rbf(5000, 200, 0.2), np.geomspace(1e-6, 1, 20)))
+    yield compare(
+        "standard errors, 100,000 x 50; statsmodels' OLS", *_standard_errors(normal(100_000, 50))
+    )
+    yield compare(
+        "one alpha, 20,000 x 200; scikit-learn's Ridge", *_ridge(normal(20_000, 200), np.ones(1))
+    )
+    yield compare(
+        "20 alphas, RBF 5,000 x 200; the same",
+        *_ridge(rbf(5000, 200, 0.2), np.geomspace(1e-6, 1, 20)),
+    )
 
 
 def _many_fits(count: int) -> Row:
@@ -85,7 +94,11 @@ def _many_fits(count: int) -> Row:
     before = peak_bytes()
     time = min(seconds(partial(geninv.solve, a, y, weights=weights)) for _ in range(5))
     extra = (peak_bytes() - before - count * a.shape[1] * a.itemsize) / 1e6
-    return {"fits": f"{count:,}", "ns a fit": 1e9 * time / count, "MB beyond input and output": extra}
+    return {
+        "fits": f"{count:,}",
+        "ns a fit": 1e9 * time / count,
+        "MB beyond input and output": extra,
+    }
 
 
 def scaling() -> Iterator[Row]:

@@ -63,6 +63,11 @@ def _compare(name: str, fit: Callable[[], Array]) -> Row:
 def patched() -> Iterator[Row]:
     yield _compare("dipy weighted tensor fit, 50,000 voxels x 65 gradients", _tensor_fit())
     yield _compare("scikit-learn MinCovDet, 2,000 x 40", _robust_covariance())
-    yield _compare("scikit-learn LinearRegression, 20,000 x 200", _linear_regression(normal(20_000, 200)))
+    yield _compare(
+        "scikit-learn LinearRegression, 20,000 x 200", _linear_regression(normal(20_000, 200))
+    )
     levels = np.eye(50)[np.arange(20_000) % 50]
-    yield _compare("the same, with 50 dummies and 50 numbers", _linear_regression(np.c_[levels, normal(20_000, 50)]))
+    yield _compare(
+        "the same, with 50 dummies and 50 numbers",
+        _linear_regression(np.c_[levels, normal(20_000, 50)]),
+    )

@@ -40,7 +40,11 @@ def steps() -> Iterator[Row]:
             "with alpha": partial(_stream, a, y, 1e-3),
         }
         times = race(*calls.values(), budget=1, rounds=2)  # ms for 1,000 steps
-        yield {"columns": cols, **dict(zip(calls, times, strict=True)), "speed-up": times[0] / times[1]}
+        yield {
+            "columns": cols,
+            **dict(zip(calls, times, strict=True)),
+            "speed-up": times[0] / times[1],
+        }
 
 
 def _rivals(a: Array, y: Array, window: int) -> dict[str, Callable[[], Array]]:
@@ -78,7 +82,13 @@ def _windows(data: str, rows: int, cols: int, window: int) -> Row:
             f"{name} us (error)": (1e3 * time / rows, difference(call()[-1], last))
             for (name, call), time in zip(calls.items(), times, strict=True)
         }
-    return {"data": data, "columns": cols, "window": window, **cells, "speed-up": times[1] / times[2]}
+    return {
+        "data": data,
+        "columns": cols,
+        "window": window,
+        **cells,
+        "speed-up": times[1] / times[2],
+    }
 
 
 def rolling() -> Iterator[Row]:

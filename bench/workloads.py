@@ -126,12 +126,20 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "batch": lambda: _pinv(_normals((5000, 3, 3), (2000, 6, 6), (1000, 12, 12))),
     "narrow_tile_cols": lambda: _pinv(normal(256, 2 * n, n) for n in (6, 9, 14, 24)),
     "lane_panel": lambda: _pinv(normal(256, 2 * n, n) for n in (6, 12, 30)) + _many_weightings(),
-    "least_weightings": lambda: [c for k in (3, 6, 12, 24) for c in _weightings((k, 65, 7), (k, 300, 50))],
+    "least_weightings": lambda: [
+        c for k in (3, 6, 12, 24) for c in _weightings((k, 65, 7), (k, 300, 50))
+    ],
     "shared_design_cols": lambda: _weightings(*((100, 4 * n, n) for n in (48, 100, 160, 280))),
     "weightings": _many_weightings,
     "weighting_entries": _many_weightings,
-    "spectral_alphas": lambda: [partial(geninv.regress, normal(m, n), normal(m), alpha=np.arange(1.0, k + 1)) for m, n in ((500, 50), (1000, 200)) for k in (2, 4, 8, 16)],
-    "equal_gaps": lambda: [_with_gaps(m, n, k) for m, n in ((120, 6), (500, 60)) for k in (8, 16, 32, 64)],
+    "spectral_alphas": lambda: [
+        partial(geninv.regress, normal(m, n), normal(m), alpha=np.arange(1.0, k + 1))
+        for m, n in ((500, 50), (1000, 200))
+        for k in (2, 4, 8, 16)
+    ],
+    "equal_gaps": lambda: [
+        _with_gaps(m, n, k) for m, n in ((120, 6), (500, 60)) for k in (8, 16, 32, 64)
+    ],
     "shortest_run": _windows,
     "run_aspect": _windows,
     "loop_work": lambda: _lstsq(_normals((10, 2), (20, 3), (30, 8), (40, 20))),
@@ -161,7 +169,9 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "square_excess": lambda: _pinv((graded(m, 400, 1e12) for m in (460, 540, 700, 1000)), 1e-11),
     "pivoted_aspect": _ill_conditioned,
     "pivoted_entries": _ill_conditioned,
-    "reflector_order": lambda: _lstsq(_graded(1e12, (3000, 40), (2000, 80), (2000, 160), (2000, 300))),
+    "reflector_order": lambda: _lstsq(
+        _graded(1e12, (3000, 40), (2000, 80), (2000, 160), (2000, 300))
+    ),
     "rotated_cols": lambda: _pinv(_graded(1e12, (100, 100), (250, 250), (400, 400)), 1e-11),
     "bisection_order": lambda: _lstsq(_tall(3, 6, 10, 20)),
     "eigenvalue_order": lambda: _lstsq(_tall(100, 200, 400, 700)),

@@ -58,7 +58,9 @@ def test_rank_of_hermitian_empty_and_bad_input(rng):
 @pytest.mark.parametrize("driver", [None, "gelss", "gelsy"])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.complex128, np.int16])
 @pytest.mark.parametrize("outputs", [(), (2,)])
-@pytest.mark.parametrize(("m", "n", "rank"), [(9, 3, 3), (9, 3, 2), (3, 9, 3), (4, 4, 4), (3, 0, 0)])
+@pytest.mark.parametrize(
+    ("m", "n", "rank"), [(9, 3, 3), (9, 3, 2), (3, 9, 3), (4, 4, 4), (3, 0, 0)]
+)
 def test_a_patch_gives_the_installed_scipys_results(m, n, rank, outputs, dtype, driver, rng):
     a = (rng.integers(-9, 9, (m, n)) + 30 * np.eye(m, n)).astype(dtype)
     a[:, rank:m] *= m <= n

@@ -134,8 +134,8 @@ def test_cutoffs_dtypes_and_empty_input(rng):
 
 @pytest.mark.parametrize(
     "options",
-    [{"window": 0}, {"window": 2.5}, {"forget": 0}, {"forget": np.nan}, {"forget": None}, {"alpha": -1},
-     {"alpha": [1, 2]}, {"min_rows": 3, "window": 2}, {"min_rows": -1}],
+    [{"window": 0}, {"window": 2.5}, {"forget": 0}, {"forget": np.nan}, {"forget": None},
+     {"alpha": -1}, {"alpha": [1, 2]}, {"min_rows": 3, "window": 2}, {"min_rows": -1}],
 )  # fmt: skip
 def test_refusals_name_the_argument(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):

@@ -7,9 +7,8 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.linalg import LinAlgError, norm
-
 from matrices import from_spectrum, gaussian
+from numpy.linalg import LinAlgError, norm
 
 
 def by_svd(a, y, weights, alpha):
@@ -20,7 +19,14 @@ def by_svd(a, y, weights, alpha):
     rss, dof = norm(z - g @ x @ z) ** 2, np.count_nonzero(weights) - leverage.sum()
     cov = x @ x.conj().T * rss / dof
     stderr = np.sqrt(cov.diagonal().real)
-    return {"coef": x @ z, "rss": rss, "dof": dof, "cov": cov, "stderr": stderr, "leverage": leverage}
+    return {
+        "coef": x @ z,
+        "rss": rss,
+        "dof": dof,
+        "cov": cov,
+        "stderr": stderr,
+        "leverage": leverage,
+    }
 
 
 @pytest.mark.parametrize("leverage", [False, True])

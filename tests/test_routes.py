@@ -4,7 +4,7 @@ import geninv
 import matrices
 import numpy as np
 import pytest
-from contract import Reference, cutoff_of, assert_contract, assert_solution
+from contract import Reference, assert_contract, assert_solution, cutoff_of
 from matrices import Case, from_spectrum, gaussian, graded, paper
 
 

@@ -3,13 +3,12 @@
 import tracemalloc
 
 import geninv
+import matrices
 import numpy as np
 import pytest
-from numpy.linalg import LinAlgError, norm
-
-import matrices
 from contract import EPS, Reference
 from matrices import gaussian, graded
+from numpy.linalg import LinAlgError, norm
 
 SHAPES = [(1, 1), (5, 1), (2, 5), (6, 7), (9, 4), (65, 7), (10, 30), (130, 40), (50, 90)]
 
@@ -17,7 +16,8 @@ SHAPES = [(1, 1), (5, 1), (2, 5), (6, 7), (9, 4), (65, 7), (10, 30), (130, 40), 
 def plain_problem(a, b, weights, alpha):
     root = np.sqrt(weights)[:, None]
     damping = np.sqrt(alpha) * np.eye(a.shape[1])
-    return np.vstack([a * root, damping]), np.vstack([b * root, np.zeros((len(damping), b.shape[1]))])
+    zeros = np.zeros((len(damping), b.shape[1]))
+    return np.vstack([a * root, damping]), np.vstack([b * root, zeros])
 
 
 def assert_meets_contract(a, b, weights, alpha, x, inverse=None, rcond=1e-15):
@@ -107,7 +107,10 @@ def test_a_tiny_alpha_on_wide_dependent_rows_keeps_the_fit(shape, is_complex, rn
     rows = shape[0]
     b, alphas = np.arange(rows)[:, None] * 1.0, np.geomspace(1e-32, 1e-10, 45)
     for a in np.ones(shape), gaussian(rng, 2, shape[1], is_complex=is_complex)[np.arange(rows) % 2]:
-        path = geninv.solve(a, b, alpha=alphas), geninv.regress(a, b[:, 0], alpha=alphas).coef[..., None]
+        path = (
+            geninv.solve(a, b, alpha=alphas),
+            geninv.regress(a, b[:, 0], alpha=alphas).coef[..., None],
+        )
         for alpha, *found in zip(alphas, *path, strict=True):
             for x in *found, geninv.solve(a, b, alpha=alpha):
                 g, z = plain_problem(a, b, np.ones(rows), alpha)

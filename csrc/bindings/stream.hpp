@@ -132,7 +132,8 @@ class PythonStream {
   static Stream<Complex> as_complex(const State& state) {
     if (state.index() == 1) return std::get<1>(state);
     const Stream<double>& s = std::get<0>(state);
-    return {s.cols(), s.outputs(), {s.halves().begin(), s.halves().end()}, s.exponents(), s.weight()};
+    return {
+        s.cols(), s.outputs(), {s.halves().begin(), s.halves().end()}, s.exponents(), s.weight()};
   }
 
   // Calls use(b as a matrix), if the core can read it.

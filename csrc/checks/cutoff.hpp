@@ -34,10 +34,14 @@ struct Cutoff {
     return norm + bounds::invisible * largest <= at(largest);
   }
 
-  Cutoff raised(double factor) const { return {rtol * factor, atol * factor, is_factor, noise_cutoff}; }
+  Cutoff raised(double factor) const {
+    return {rtol * factor, atol * factor, is_factor, noise_cutoff};
+  }
 
   // For a route that cannot tell small singular values from noise, and leaves them to the others.
-  Cutoff above_noise() const { return {std::max(rtol, bounds::droppable), atol, is_factor, noise_cutoff}; }
+  Cutoff above_noise() const {
+    return {std::max(rtol, bounds::droppable), atol, is_factor, noise_cutoff};
+  }
 };
 
 // A test that costs nothing: the smallest singular value is at most the norm of the last column.

@@ -9,8 +9,8 @@
 
 namespace geninv::detail {
 
-// The problem for matrix i of the request, where g is G 2^-exponent. G+ will be applied to this many
-// vectors. An output with as many rows or columns as G `needs_q` whole.
+// The problem for matrix i of the request, where g is G 2^-exponent. G+ will be applied to this
+// many vectors. An output with as many rows or columns as G `needs_q` whole.
 template <class T, class W>
 Problem<W> problem_of(const Request<T>& request, Index i, const Panels<W>& g, int exponent,
                       Index vectors, bool needs_q) {
@@ -74,7 +74,8 @@ class Answer {
     const Arena::Frame frame(arena_);
     const Problem<T> p = pose(Panels<T>(g_), 0);
     if constexpr (!is_single<T>) {
-      if (wants_only_rank() && !p.hermitian) return without_subnormals([&] { return rank_of(p, arena_); });
+      if (wants_only_rank() && !p.hermitian)
+        return without_subnormals([&] { return rank_of(p, arena_); });
     }
     const Attempt<T> f = without_subnormals([&] {
       if constexpr (is_single<T>) {
@@ -97,8 +98,8 @@ class Answer {
   template <class W>
   Outcome write_from(const Factorization<W>& f, const Panels<W>& g, int exponent) const {
     if (!x_.empty()) {
- request_.solving ? write_solution(f, g, exponent) : write_pseudoinverse(f, exponent);
-}
+      request_.solving ? write_solution(f, g, exponent) : write_pseudoinverse(f, exponent);
+    }
     if (!request_.singular_values.empty()) write_singular_values(f, exponent);
     return f.outcome;
   }

@@ -140,11 +140,11 @@ Info full_rank_cholesky(Input<T> a, MatrixView<T> l, const Options& options, Wor
   return detail::checked_factorize(a, l, options, &workspace);
 }
 
-#define GENINV_INSTANTIATE_WITH(T, ...)                                           \
-  template Info pinv<T>(Input<T>, MatrixView<T>, __VA_ARGS__);                    \
-  template void pinv<T>(Inputs<T>, StackView<T>, Info*, __VA_ARGS__);             \
-  template Info solve<T>(Input<T>, Input<T>, MatrixView<T>, __VA_ARGS__);         \
-  template void solve<T>(Inputs<T>, Inputs<T>, StackView<T>, Info*, __VA_ARGS__); \
+#define GENINV_INSTANTIATE_WITH(T, ...)                                             \
+  template Info pinv<T>(Input<T>, MatrixView<T>, __VA_ARGS__);                      \
+  template void pinv<T>(Inputs<T>, StackView<T>, Info*, __VA_ARGS__);               \
+  template Info solve<T>(Input<T>, Input<T>, MatrixView<T>, __VA_ARGS__);           \
+  template void solve<T>(Inputs<T>, Inputs<T>, StackView<T>, Info*, __VA_ARGS__);   \
   template void regress<T>(Inputs<T>, Input<T>, const Fit<T>&, Info*, __VA_ARGS__); \
   template Info full_rank_cholesky<T>(Input<T>, MatrixView<T>, __VA_ARGS__);
 #define GENINV_INSTANTIATE(T)                \

@@ -11,10 +11,11 @@ template <class T>
 void run_weighted(const Request<T>& request, Span<Outcome> outcomes, Arena& arena) {
   const bool has_one_design =
       request.a.stride == 0 && (request.weights.empty() || request.weights.row_stride() == 0);
-  const bool are_series = request.statistics || (request.b.first.cols == 1 && outcomes.size() >= tuning::least_weightings);
-  if (has_one_design && are_series && request.alpha.stride == 0 &&
-      request.rtol.stride == 0) {
-    const Outcome all = WeightedAnswer<T>(request, 0, outcomes.size(), request.routes, arena).write();
+  const bool are_series = request.statistics || (request.b.first.cols == 1 &&
+                                                 outcomes.size() >= tuning::least_weightings);
+  if (has_one_design && are_series && request.alpha.stride == 0 && request.rtol.stride == 0) {
+    const Outcome all =
+        WeightedAnswer<T>(request, 0, outcomes.size(), request.routes, arena).write();
     return std::fill(outcomes.begin(), outcomes.end(), all);
   }
   if (!has_one_design && suits_shared_design(request)) run_shared_design(request, outcomes, arena);

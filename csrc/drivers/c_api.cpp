@@ -23,7 +23,8 @@ Options options_of(const geninv_options* given, Index m, Index count) {
     throw ArgumentError("options->size is wrong; start from GENINV_OPTIONS_INIT");
   }
   const auto* const bytes = reinterpret_cast<const char*>(given);
-  if (std::any_of(bytes + sizeof(geninv_options), bytes + given->size, [](char c) { return c != 0; })) {
+  if (std::any_of(bytes + sizeof(geninv_options), bytes + given->size,
+                  [](char c) { return c != 0; })) {
     throw ArgumentError("an option is set that only a later geninv knows");
   }
   if (given->method < GENINV_METHOD_AUTO || given->method > GENINV_METHOD_COURRIEU) {
@@ -55,8 +56,8 @@ geninv_status call(int layout, Index m, Index n, Index k, Given<const T> a,
                    count, given.stride);
     };
     const StackView<const T> right = b ? view(*b, m, k) : StackView<const T>{};
-    answer<T>(view(a, m, n), b ? &right : nullptr, view(x, n, k), info, options_of(options, m, count),
-              workspace != nullptr ? &workspace->memory : nullptr);
+    answer<T>(view(a, m, n), b ? &right : nullptr, view(x, n, k), info,
+              options_of(options, m, count), workspace != nullptr ? &workspace->memory : nullptr);
   });
 }
 
@@ -98,18 +99,31 @@ void geninv_workspace_destroy(geninv_workspace* workspace) { delete workspace; }
 // NOLINTBEGIN(bugprone-macro-parentheses)
 #define GENINV_LAST_PARAMETERS \
   geninv_info *info, const geninv_options *options, geninv_workspace *workspace
-#define GENINV_DEFINE_FUNCTIONS(prefix, T) \
-  geninv_status geninv_##prefix##pinv_stack(int layout, geninv_int m, geninv_int n, const T* a, geninv_int lda, geninv_int stride_a, T* x, geninv_int ldx, geninv_int stride_x, geninv_int count, GENINV_LAST_PARAMETERS) { \
-    return geninv::detail::call<T>(layout, m, n, m, {a, lda, stride_a}, std::nullopt, {x, ldx, stride_x}, count, info, options, workspace); \
-  } \
-  geninv_status geninv_##prefix##solve_stack(int layout, geninv_int m, geninv_int n, geninv_int nrhs, const T* a, geninv_int lda, geninv_int stride_a, const T* b, geninv_int ldb, geninv_int stride_b, T* x, geninv_int ldx, geninv_int stride_x, geninv_int count, GENINV_LAST_PARAMETERS) { \
-    return geninv::detail::call<T>(layout, m, n, nrhs, {a, lda, stride_a}, {{b, ldb, stride_b}}, {x, ldx, stride_x}, count, info, options, workspace); \
-  } \
-  geninv_status geninv_##prefix##pinv(int layout, geninv_int m, geninv_int n, const T* a, geninv_int lda, T* x, geninv_int ldx, GENINV_LAST_PARAMETERS) { \
-    return geninv_##prefix##pinv_stack(layout, m, n, a, lda, 0, x, ldx, 0, 1, info, options, workspace); \
-  } \
-  geninv_status geninv_##prefix##solve(int layout, geninv_int m, geninv_int n, geninv_int nrhs, const T* a, geninv_int lda, const T* b, geninv_int ldb, T* x, geninv_int ldx, GENINV_LAST_PARAMETERS) { \
-    return geninv_##prefix##solve_stack(layout, m, n, nrhs, a, lda, 0, b, ldb, 0, x, ldx, 0, 1, info, options, workspace); \
+#define GENINV_DEFINE_FUNCTIONS(prefix, T)                                                        \
+  geninv_status geninv_##prefix##pinv_stack(                                                      \
+      int layout, geninv_int m, geninv_int n, const T* a, geninv_int lda, geninv_int stride_a,    \
+      T* x, geninv_int ldx, geninv_int stride_x, geninv_int count, GENINV_LAST_PARAMETERS) {      \
+    return geninv::detail::call<T>(layout, m, n, m, {a, lda, stride_a}, std::nullopt,             \
+                                   {x, ldx, stride_x}, count, info, options, workspace);          \
+  }                                                                                               \
+  geninv_status geninv_##prefix##solve_stack(                                                     \
+      int layout, geninv_int m, geninv_int n, geninv_int nrhs, const T* a, geninv_int lda,        \
+      geninv_int stride_a, const T* b, geninv_int ldb, geninv_int stride_b, T* x, geninv_int ldx, \
+      geninv_int stride_x, geninv_int count, GENINV_LAST_PARAMETERS) {                            \
+    return geninv::detail::call<T>(layout, m, n, nrhs, {a, lda, stride_a}, {{b, ldb, stride_b}},  \
+                                   {x, ldx, stride_x}, count, info, options, workspace);          \
+  }                                                                                               \
+  geninv_status geninv_##prefix##pinv(int layout, geninv_int m, geninv_int n, const T* a,         \
+                                      geninv_int lda, T* x, geninv_int ldx,                       \
+                                      GENINV_LAST_PARAMETERS) {                                   \
+    return geninv_##prefix##pinv_stack(layout, m, n, a, lda, 0, x, ldx, 0, 1, info, options,      \
+                                       workspace);                                                \
+  }                                                                                               \
+  geninv_status geninv_##prefix##solve(int layout, geninv_int m, geninv_int n, geninv_int nrhs,   \
+                                       const T* a, geninv_int lda, const T* b, geninv_int ldb,    \
+                                       T* x, geninv_int ldx, GENINV_LAST_PARAMETERS) {            \
+    return geninv_##prefix##solve_stack(layout, m, n, nrhs, a, lda, 0, b, ldb, 0, x, ldx, 0, 1,   \
+                                        info, options, workspace);                                \
   }
 // NOLINTEND(bugprone-macro-parentheses)
 GENINV_DEFINE_FUNCTIONS(s, float)

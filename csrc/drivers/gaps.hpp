@@ -39,8 +39,8 @@ Matrix<const double> weights_with_gaps(const Request<T>& request, Arena& arena) 
   return weights.t();
 }
 
-// Calls visit(start, count, are_equal) on consecutive parts of the request: long runs of series with
-// one design and equal weights, and what lies between those.
+// Calls visit(start, count, are_equal) on consecutive parts of the request: long runs of series
+// with one design and equal weights, and what lies between those.
 template <class T, class Visit>
 void for_each_run_of_gaps(const Request<T>& request, const Visit& visit) {
   const Matrix<const double> weights = request.weights.t();

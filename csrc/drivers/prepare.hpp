@@ -12,7 +12,8 @@
 namespace geninv::detail {
 
 // `index` is the matrix's place in a stack, or negative.
-inline NonFiniteError non_finite_error(Index i, Index j, Index index, const char* name = "the matrix") {
+inline NonFiniteError non_finite_error(Index i, Index j, Index index,
+                                       const char* name = "the matrix") {
   return NonFiniteError{"entry (" + std::to_string(i) + ", " + std::to_string(j) + ") of " +
                         (index < 0 ? name : "matrix " + std::to_string(index)) +
                         " is NaN or infinite; remove or replace it"};
@@ -20,7 +21,8 @@ inline NonFiniteError non_finite_error(Index i, Index j, Index index, const char
 
 // The largest magnitude in a, or in its lower triangle. Throws if an entry is not finite.
 template <class T>
-double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1, const char* name = "the matrix") {
+double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1,
+                         const char* name = "the matrix") {
   double result = lower_only ? 0 : largest_entry(a);
   for (Index k = 0; k < a.rows() && lower_only; ++k) {
     const auto line = runs_down(a) ? a.col(k).rows_from(k) : a.row(k).left(k + 1);
@@ -53,7 +55,8 @@ struct Preparation {
 
 // For a matrix whose largest entry has this binary exponent, and this relative cutoff.
 inline Preparation preparation_for(int size, bool flushes, double rtol) {
-  const int exponent = std::abs(size) < 1000 ? excess_exponent(std::ldexp(1.0, size)) : size / 2 * 2;
+  const int exponent =
+      std::abs(size) < 1000 ? excess_exponent(std::ldexp(1.0, size)) : size / 2 * 2;
   const double least = std::min(rtol * square(bounds::eps), bounds::invisible);
   return {exponent, false, flushes ? std::ldexp(least, size - exponent) : 0};
 }

@@ -1,5 +1,5 @@
-// The core's one entry for pinv, solve and regress. The public C++ functions and the Python module both
-// come through here.
+// The core's one entry for pinv, solve and regress. The public C++ functions and the Python module
+// both come through here.
 #pragma once
 
 #include <optional>

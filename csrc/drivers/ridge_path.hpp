@@ -1,5 +1,5 @@
-// Many alphas for one weighted design. They share its Gram matrix. With one b too, a tall problem is
-// first reduced to a triangle, after which no alpha costs anything for each row.
+// Many alphas for one weighted design. They share its Gram matrix. With one b too, a tall problem
+// is first reduced to a triangle, after which no alpha costs anything for each row.
 #pragma once
 
 #include "drivers/weighted_answer.hpp"
@@ -31,7 +31,8 @@ std::optional<Request<T>> reduced(Request<T> request, const WeightedDesign<T>& d
   return request;
 }
 
-// Statistics need an inverse for each alpha, or else one SVD for all that leave no doubt of the rank.
+// Statistics need an inverse for each alpha, or else one SVD for all that leave no doubt of the
+// rank.
 template <class T>
 void answer_by_spectrum(const Request<T>& request, const WeightedDesign<T>& design,
                         Span<Outcome> outcomes, Arena& arena) {
@@ -43,9 +44,11 @@ void answer_by_spectrum(const Request<T>& request, const WeightedDesign<T>& desi
     const double damping = std::sqrt(at(request.alpha, i));
     const double norm = std::hypot(spectrum.s[0], damping);
     const double cond = norm / std::hypot(spectrum.s[g.cols() - 1], damping);
-    const bool is_clear = cond <= bounds::spectral_statistics_cond && at(request.rtol, i) * cond < 1;
+    const bool is_clear =
+        cond <= bounds::spectral_statistics_cond && at(request.rtol, i) * cond < 1;
     if (is_open(outcomes[i]) && damping > 0 && is_clear && is_in_range<double>(norm)) {
-      outcomes[i] = WeightedAnswer<T>(request, i, 1, request.routes, arena).write(g, spectrum, cond);
+      outcomes[i] =
+          WeightedAnswer<T>(request, i, 1, request.routes, arena).write(g, spectrum, cond);
     }
   }
 }
@@ -66,7 +69,8 @@ void answer_ridge_path(Request<T> request, RouteSet routes, Span<Outcome> outcom
   double least_alpha = 0;
   if constexpr (!is_single<T>) {
     const bool reduces = request.solving && request.b.stride == 0 && !request.statistics &&
-                         !design.is_wide() && !tuning::is_nearly_square(design.rows(), design.cols());
+                         !design.is_wide() &&
+                         !tuning::is_nearly_square(design.rows(), design.cols());
     if (const auto smaller = reduces ? reduced(request, design, arena) : std::nullopt) {
       request = *smaller;
       design = WeightedDesign<T>(request, 0, 0, arena);

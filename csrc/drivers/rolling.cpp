@@ -142,7 +142,8 @@ class Roller {
     w.shared = shared.begin();
     w.summary = summary_.data();
     const double entry = sizeof(T) * static_cast<double>(lanes_);
-    w.scratch = arena_.vector<std::byte>(static_cast<Index>(entry * kernels::window_entries(w))).begin();
+    w.scratch =
+        arena_.vector<std::byte>(static_cast<Index>(entry * kernels::window_entries(w))).begin();
     w.context = this;
     w.proceeds = [](void* self) { return static_cast<Roller*>(self)->p_.proceeds(); };
     w.take_over = [](void* self, Index t, double norm) {

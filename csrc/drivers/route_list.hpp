@@ -175,7 +175,7 @@ bool suits_reflectors(const Problem<T>& p, const FirstPass<T>& pass, Arena& aren
   }
   const bool needs_svd = p.accuracy == Accuracy::spectrum && suits_direct_svd(p.g);
   const bool needs_passes =
- !suits_pivoted_qr(p, pass) && noise_in_last_pivot(p, pass) > tuning::exhausted_pivot;
+      !suits_pivoted_qr(p, pass) && noise_in_last_pivot(p, pass) > tuning::exhausted_pivot;
   return (needs_svd || needs_passes) &&
          !svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena));
 }

@@ -34,14 +34,18 @@ class DesignStatistics {
 
   // `a` is A 2^-exponent, and f factors the plain matrix at that scale, unless a `spectrum` does.
   DesignStatistics(const Statistics<T>& out, const WeightedDesign<T>& design, const Panels<D>& a,
-                   const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, int exponent, Arena& arena)
+                   const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, int exponent,
+                   Arena& arena)
       : out_(out),
         design_(design),
         exponent_(exponent),
         dof_(static_cast<double>(design.count() - f.outcome.rank)),
         leverage_(arena.vector<double>(out.leverage.empty() ? 0 : design.count(), 0)) {
     const Matrix<const D> y = needs_inverse(design) ? In<D>() : f.inverse_root(arena);
-    const Matrix<const D> root = spectrum != nullptr ? from_spectrum(*spectrum, f.outcome.rank, arena) : y.empty() ? from_inverse(a, f, arena) : from_root(a, y, arena);
+    const Matrix<const D> root = spectrum != nullptr
+                                     ? from_spectrum(*spectrum, f.outcome.rank, arena)
+                                 : y.empty() ? from_inverse(a, f, arena)
+                                             : from_root(a, y, arena);
     variances_ = col_squares(root, arena);
     if (!is_empty(out.cov)) {
       cov_ = gram(root, arena);

@@ -186,7 +186,8 @@ Outcome Stream<T>::solve(Matrix<T> x, const StreamQuery& query, Arena& arena) {
 }
 
 template <class T>
-Outcome Stream<T>::solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery& query, Arena& arena) const {
+Outcome Stream<T>::solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery& query,
+                                     Arena& arena) const {
   if (is_moderate_) return solve_summary(x, high(), norm, query, arena);
 
   // The rank depends on the relative sizes of R's columns and the ridge, so they get one scale.

@@ -71,7 +71,7 @@ class Stream {
   // The rest follows from the above, and spares a step the time to find it.
   std::vector<double> squares_;  // of R's columns, and no less than those of Z's
   bool is_moderate_ = true;      // whether each column is zero, or needs no scaling
-  Index most_rank_ = 0;  // the number of rows, up to cols_
+  Index most_rank_ = 0;          // the number of rows, up to cols_
   double least_ = 0;             // at most R's least singular value, which new rows cannot lower
 };
 

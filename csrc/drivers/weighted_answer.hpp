@@ -21,8 +21,8 @@ class WeightedAnswer {
  public:
   using D = Double<T>;
 
-  // For matrix i of the request, by these routes. One factorization may serve a run of `series` that
-  // differ only in their one column of b.
+  // For matrix i of the request, by these routes. One factorization may serve a run of `series`
+  // that differ only in their one column of b.
   WeightedAnswer(const Request<T>& request, Index i, Index series, RouteSet routes, Arena& arena)
       : frame_(arena),
         request_(request),
@@ -62,7 +62,8 @@ class WeightedAnswer {
 
  private:
   bool forms_inverse() const {
-    return !request_.solving || (request_.statistics && DesignStatistics<T>::needs_inverse(design_));
+    return !request_.solving ||
+           (request_.statistics && DesignStatistics<T>::needs_inverse(design_));
   }
 
   Problem<D> pose(const Preparation& how) const {

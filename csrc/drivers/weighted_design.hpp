@@ -1,8 +1,8 @@
 // Weighted ridge regression as a plain problem.
 //
-// Let A be the rows of sqrt(w) a whose weight is not zero, and G be A, transposed if it is wide. The
-// routes factor the plain matrix [G; sqrt(alpha) I]. The leading columns of its pseudoinverse are
-// (G'G + alpha I)+ G'. That, transposed again if A is wide, takes sqrt(w) b to the solution.
+// Let A be the rows of sqrt(w) a whose weight is not zero, and G be A, transposed if it is wide.
+// The routes factor the plain matrix [G; sqrt(alpha) I]. The leading columns of its pseudoinverse
+// are (G'G + alpha I)+ G'. That, transposed again if A is wide, takes sqrt(w) b to the solution.
 #pragma once
 
 #include "drivers/prepare.hpp"

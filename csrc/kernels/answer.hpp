@@ -21,7 +21,8 @@ struct Verdict {
 
 // Returns the lanes whose right-hand sides are finite and need no scaling.
 template <class E, class Factorization>
-Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Pack<E> rank, Scratch scratch) {
+Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Pack<E> rank,
+                              Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   const bool tall = batch.goal == Goal::solve_tall;
@@ -55,7 +56,8 @@ void answer(const Group<E>& group, const Factorization& f, Verdict<Pack<E>> verd
             Scratch scratch) {
   const Batch& batch = group.batch();
   if (batch.goal == Goal::solve_wide && batch.rows < batch.m) {
-    verdict.accepted = verdict.accepted && (verdict.cond <= bounds::wide_ridge_cond || group.gather(batch.alpha) == 0.0);
+    verdict.accepted = verdict.accepted && (verdict.cond <= bounds::wide_ridge_cond ||
+                                            group.gather(batch.alpha) == 0.0);
   }
   if (!any(verdict.accepted)) return;
   if (batch.goal == Goal::inverse) {

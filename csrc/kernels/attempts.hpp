@@ -64,8 +64,8 @@ Kernel<E> first_attempt(const Batch& batch) {
     const auto is_c_ordered = [&](const Strided& s) {
       return s.row_stride == batch.n && s.col_stride == 1;
     };
-    if (batch.m == batch.n && batch.goal == Goal::inverse && !batch.single && batch.weights.data == nullptr &&
-        is_c_ordered(batch.g) && is_c_ordered(batch.x)) {
+    if (batch.m == batch.n && batch.goal == Goal::inverse && !batch.single &&
+        batch.weights.data == nullptr && is_c_ordered(batch.g) && is_c_ordered(batch.x)) {
       if (batch.n == 2) return small_cholesky_of_order<E, 2>;
       if (batch.n == 3) return small_cholesky_of_order<E, 3>;
       if (batch.n == 4) return small_cholesky_of_order<E, 4>;

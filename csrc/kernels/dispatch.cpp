@@ -17,7 +17,8 @@ const Kernels& choose() {
   }
 #ifdef GENINV_X86_KERNELS
   __builtin_cpu_init();
-  if (cap != "baseline" && cap != "neon" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+  if (cap != "baseline" && cap != "neon" && __builtin_cpu_supports("avx2") &&
+      __builtin_cpu_supports("fma")) {
     const bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
     return cap == "avx512" && wide ? avx512 : avx2;
   }

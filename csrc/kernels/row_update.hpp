@@ -40,7 +40,8 @@ void update_by_row(const RowUpdate& p) {
     if constexpr (is_real<E>) {
       constexpr Index w = width<Vector>;
       // The vectors keep their places from row to row, so that loads find the stores before them.
-      for (; (cols - k) % w != 0; ++k) rotate_entry(high[k], low[k], rest[k], sine, cosine, keep, loss);
+      for (; (cols - k) % w != 0; ++k)
+        rotate_entry(high[k], low[k], rest[k], sine, cosine, keep, loss);
       for (; k < cols; k += w) {
         Vector parts[3] = {load(high + k), load(low + k), load(rest + k)};
         rotate_entry(parts[0], parts[1], parts[2], spread(sine), spread(cosine), spread(keep),

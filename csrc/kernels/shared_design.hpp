@@ -52,9 +52,10 @@ class SharedDesignKernel {
     Verdict<V> verdict = gram.verdict;
     const V count = count_positive(weights_);
     // Under this weight, nothing that the driver has flushed to zero can matter.
-    verdict.accepted = verdict.accepted && count >= verdict.rank &&
-                       largest_entry(weights_) <= bounds::safe_double;
-    if (batch_.accuracy == Accuracy::covariance) verdict.accepted = verdict.accepted && alpha_ == 0.0;
+    verdict.accepted =
+        verdict.accepted && count >= verdict.rank && largest_entry(weights_) <= bounds::safe_double;
+    if (batch_.accuracy == Accuracy::covariance)
+      verdict.accepted = verdict.accepted && alpha_ == 0.0;
     if (!any(verdict.accepted)) return;
 
     const Lanes<E> b = scratch_.take<E>(batch_.rows);

@@ -173,7 +173,8 @@ struct CheckedGram {
       for (Index j = 0; j < n; ++j) inverses[j] = real(factor.w(j, j));
     } else {
       clear(inverses);
-      for (Index i = 0; i < n; ++i) add_squares(inverses.top(i + 1), factor.y.t().col(i), splat<V>(1));
+      for (Index i = 0; i < n; ++i)
+        add_squares(inverses.top(i + 1), factor.y.t().col(i), splat<V>(1));
     }
     V top{}, trace{}, inverse_top{}, inverse_trace{}, scaled_squares{}, scaled_trace{};
     for (Index j = 0; j < n; ++j) {
@@ -219,7 +220,8 @@ void small_cholesky(const Group<E>& group, Scratch scratch) {
   // The ridge's rows add only to the diagonal, but blocks cannot stop short of them.
   const Index rows = has_blocks<E> ? g.rows : group.batch().rows;
   const Lanes<E> a = gram(g.top(rows), scratch);
-  for (Index j = 0; j < g.rows - rows; ++j) a(j, j) = add_product(a(j, j), g(rows + j, j), g(rows + j, j));
+  for (Index j = 0; j < g.rows - rows; ++j)
+    a(j, j) = add_product(a(j, j), g(rows + j, j), g(rows + j, j));
   const CheckedGram<E> checked(group, a, scratch);
   answer(group, SmallNormalEquations<E>{g, rows, checked.factor, checked.refines}, checked.verdict,
          scratch);

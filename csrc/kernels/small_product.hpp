@@ -44,8 +44,8 @@ void multiply_blocks(Lanes<double> c, Lanes<double> a, Lanes<double> b) {
   }
 }
 
-// c = a b, or c - a b, a tile at a time so that the sums stay in registers. A tile that hangs over an edge
-// repeats the last row or column.
+// c = a b, or c - a b, a tile at a time so that the sums stay in registers. A tile that hangs over
+// an edge repeats the last row or column.
 template <Conjugate conjugate, Shape shape, Index breadth, bool subtracts = false, class E>
 void multiply_tiles(Lanes<E> c, Lanes<E> a, Lanes<E> b) {
   constexpr Index height = is_real<E> ? 4 : 2;

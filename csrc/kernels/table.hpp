@@ -238,7 +238,7 @@ struct Windows {
   double rtol;
   const double* newer_roots;  // of the weights of the ages from 0 on
   const double* older_roots;  // and from window + 1 - length on
-  const void* shared;  // for each lane, the summary of the rows that its windows share
+  const void* shared;         // for each lane, the summary of the rows that its windows share
   void* scratch;              // window_entries() packs, aligned to 64 bytes
 
   // The kernel stops if one of these returns false. For a window that it cannot answer, it writes

@@ -1,6 +1,6 @@
-// Weights and ridge in the lanes. As in drivers/weighted_design.hpp, the kernels are given the plain
-// matrix [G; sqrt(alpha) I], where G is sqrt(w) a or its transpose. Here a row of weight zero stays,
-// as zeros.
+// Weights and ridge in the lanes. As in drivers/weighted_design.hpp, the kernels are given the
+// plain matrix [G; sqrt(alpha) I], where G is sqrt(w) a or its transpose. Here a row of weight zero
+// stays, as zeros.
 #pragma once
 
 #include "kernels/columns.hpp"

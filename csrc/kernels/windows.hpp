@@ -72,7 +72,8 @@ class WindowKernel {
 
   static void write(const E& entry, Index l, void* data, Index place) {
     for (Index p = 0; p < parts; ++p) {
-      static_cast<double*>(data)[parts * place + p] = lane(reinterpret_cast<const V*>(&entry)[p], l);
+      static_cast<double*>(data)[parts * place + p] =
+          lane(reinterpret_cast<const V*>(&entry)[p], l);
     }
   }
 
@@ -209,7 +210,8 @@ class WindowKernel {
     const Node left = absorb(spare, node, 0, older_ + middle * cols_, older,
                              w_.older_roots + (w_.length - (last - first)));
     if (!descend(left, first, middle, spare + entries())) return false;
-    Node right = absorb(node.summary, node, steps, newer_ + (first + 1) * cols_, steps, w_.newer_roots);
+    Node right =
+        absorb(node.summary, node, steps, newer_ + (first + 1) * cols_, steps, w_.newer_roots);
     add_ridge(right, w_.alpha * ((1 - w_.newer_roots[steps]) * (1 + w_.newer_roots[steps])));
     return descend(right, middle, last, spare);
   }

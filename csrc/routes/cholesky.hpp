@@ -39,11 +39,13 @@ class CholeskyRoute {
     // Refinement mends W's errors within its range, but neither the range nor the singular values.
     // Those can come from G instead, at a price that is small only if G is hardly larger than L.
     const bool wants_values = p_.accuracy == Accuracy::spectrum;
-    const bool needs_accurate_w = p_.accuracy == Accuracy::inverse || wants_covariance() || !is_full_rank() ||
-                                  (wants_values && !suits_direct_svd(p_.g));
+    const bool needs_accurate_w = p_.accuracy == Accuracy::inverse || wants_covariance() ||
+                                  !is_full_rank() || (wants_values && !suits_direct_svd(p_.g));
     const bool measures = needs_accurate_w || (wants_values && !is_about_as_small_as_l());
     const double scale = error_scale(measures);
-    const bool accurate = measures ? is_accurate(wants_covariance() && is_full_rank() ? scaled_error_scale() : scale) : scale * c_eps() <= tolerance();
+    const bool accurate =
+        measures ? is_accurate(wants_covariance() && is_full_rank() ? scaled_error_scale() : scale)
+                 : scale * c_eps() <= tolerance();
     if (needs_accurate_w && !accurate) return nullptr;
 
     // The bound on the fit has no term in the condition number, and the allowance for a large

@@ -6,13 +6,15 @@
 
 namespace geninv::detail {
 
-// The Cholesky factor's rank, if its singular values clear the cutoff by more than their errors, and
-// G takes the rest of the space to under it. Unlike a solution, this needs no accurate null space.
+// The Cholesky factor's rank, if its singular values clear the cutoff by more than their errors,
+// and G takes the rest of the space to under it. Unlike a solution, this needs no accurate null
+// space.
 template <class T>
 std::optional<Outcome> rank_by_cholesky(const Problem<T>& p, const FirstPass<T>& pass,
                                         Arena& arena) {
   const Arena::Frame frame(arena);
-  Trapezoid<T>* const l = pass.y1.empty() ? nullptr : Trapezoid<T>::make(pass.factor, pass.y1, 1, arena);
+  Trapezoid<T>* const l =
+      pass.y1.empty() ? nullptr : Trapezoid<T>::make(pass.factor, pass.y1, 1, arena);
   if (l == nullptr) return std::nullopt;
   const Matrix<T> y = l->invert(arena);
   const Span<double> squares = col_squares(y, arena);
@@ -44,9 +46,10 @@ Outcome rank_by_singular_values(const Problem<T>& p, Arena& arena) {
   for (double& value : magnitudes) value = std::abs(value);
   std::sort(magnitudes.begin(), magnitudes.end(), std::greater<>());
   const Span<const double> s =
-      !magnitudes.empty()     ? magnitudes
-      : suits_direct_svd(p.g) ? singular_values_of<T>(p.g.whole(arena), arena)
-                              : singular_values_of<T>(HouseholderQr<T>(p.g, false, arena).r(), arena);
+      !magnitudes.empty() ? magnitudes
+      : suits_direct_svd(p.g)
+          ? singular_values_of<T>(p.g.whole(arena), arena)
+          : singular_values_of<T>(HouseholderQr<T>(p.g, false, arena).r(), arena);
   return outcome_of(s, count_above(s, p.cutoff.at(s[0])), Route::svd);
 }
 

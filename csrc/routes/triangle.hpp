@@ -12,8 +12,8 @@ inline double clear_level(double rtol, double norm) {
   return std::max(rtol, bounds::droppable) * norm;
 }
 
-// A lower bound on the least singular value of the upper triangular r. It is 0 if the diagonal shows
-// that none can exceed `level`.
+// A lower bound on the least singular value of the upper triangular r. It is 0 if the diagonal
+// shows that none can exceed `level`.
 template <class T>
 double least_singular_value(In<T> r, double level, Arena& arena) {
   for (Index j = 0; j < r.rows(); ++j) {
@@ -71,8 +71,8 @@ Index deflate(Matrix<T> summary, Span<Index> order, double rtol, Arena& arena) {
 // Writes the least solution for a summary in range, whose R has this Frobenius norm and a diagonal
 // that is not negative. Nothing unless the rank is clear.
 //
-// With the dependent columns last, R = R1 [I N]. The solutions are (y - N t, t) for y = R1^-1 Z, and
-// the least has (I + N'N) t = N' y.
+// With the dependent columns last, R = R1 [I N]. The solutions are (y - N t, t) for y = R1^-1 Z,
+// and the least has (I + N'N) t = N' y.
 template <class T>
 std::optional<Outcome> solve_deflated(Matrix<T> x, In<T> summary, double norm, double rtol,
                                       bool estimates_cond, Arena& arena) {

@@ -52,7 +52,8 @@ int main() {
     Jacobian entries{};
     const Point hand = hand_and_jacobian(angles, entries);
     const auto jacobian = geninv::row_major(entries.data(), 2, 3);
-    const auto rates_for = [&](const Point& velocity, const geninv::Options& options, Joints& rates) {
+    const auto rates_for = [&](const Point& velocity, const geninv::Options& options,
+                               Joints& rates) {
       return geninv::solve(jacobian, geninv::col_major(velocity.data(), 2, 1),
                            geninv::col_major(rates.data(), 3, 1), options, workspace);
     };
@@ -69,7 +70,8 @@ int main() {
     }
     Joints moves_hand{};
     const geninv::Info info = rates_for(side_effect, exact, moves_hand);
-    for (std::size_t k = 0; k < 3; ++k) angles[k] += period * (tracking[k] + wish[k] - moves_hand[k]);
+    for (std::size_t k = 0; k < 3; ++k)
+      angles[k] += period * (tracking[k] + wish[k] - moves_hand[k]);
 
     singular_steps += info.rank < 2 ? 1 : 0;
     if (step % 400 == 0) {

@@ -18,7 +18,13 @@ addresses: dict[str, int]
 def load_table(address_of: Callable[[str], int], ilp64: bool, threads: int, /) -> None: ...
 def fits_lanes(rows: int, cols: int, /) -> bool: ...
 def run(
-    a: object, b: object, cutoff: object, settings: tuple[object, ...], out: NDArray[Any] | None, terms: tuple[object, ...] | None, /
+    a: object,
+    b: object,
+    cutoff: object,
+    settings: tuple[object, ...],
+    out: NDArray[Any] | None,
+    terms: tuple[object, ...] | None,
+    /,
 ) -> Any: ...
 def factorize(a: NDArray[Any], l: NDArray[Any], rtol: float | None, pivot: bool, /) -> int: ...
 def summarize(halves: NDArray[Any], a: NDArray[Any], b: NDArray[Any], /) -> None: ...
@@ -38,7 +44,13 @@ class Stream:
     def __init__(self, cols: int, outputs: int, is_vector: bool, /) -> None: ...
     @staticmethod
     def load(
-        halves: NDArray[Any], exponents: list[int], weight: float, a_kind: int, b_kind: int, is_vector: bool, /
+        halves: NDArray[Any],
+        exponents: list[int],
+        weight: float,
+        a_kind: int,
+        b_kind: int,
+        is_vector: bool,
+        /,
     ) -> Stream: ...
     def save(self) -> tuple[NDArray[Any], list[int], float, int, int, bool]: ...
     def describe(self) -> tuple[int, int, float, int]: ...

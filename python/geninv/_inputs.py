@@ -65,7 +65,7 @@ def as_numbers(value: Any, name: str) -> Array:
 
 
 def require_aligned(a: Any, value: Any, name: str, axis: int = 0) -> None:
-    """Rows are paired by position, which is wrong if pandas' labels along this axis say otherwise."""
+    """Rows are paired by position, so pandas' labels along this axis must agree."""
     if hasattr(a, "iloc") and hasattr(value, "iloc") and not a.index.equals(value.axes[axis]):
         raise ValueError(
             f"a and {name} have different indexes; align them with reindex(a.index), "

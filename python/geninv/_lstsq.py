@@ -54,7 +54,9 @@ def lstsq(
         If `a` holds NaN or infinity, or the shapes do not fit together.
     """
     if b is not None and (rcond is None or isinstance(rcond, _inputs.REAL_SCALARS)):
-        found = _core.run(a, b, None if rcond is None else _as_in_lapack(rcond), _SETTINGS, None, None)
+        found = _core.run(
+            a, b, None if rcond is None else _as_in_lapack(rcond), _SETTINGS, None, None
+        )
         if found is not None:
             x, residuals, rank, s = found
             return x, residuals, _int32(rank), s

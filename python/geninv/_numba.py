@@ -80,14 +80,18 @@ def _weights_reader(kind: Any) -> Any:
 def _caller(a: Any, dtype: _inputs.DType, rtol: Any, weights: Any) -> Any:
     """A compiled function that calls the core; for pinv if k is -1. See bindings/compiled.hpp."""
     entry, size, real = types.voidptr, types.intp, types.float64
-    signature = types.intc(entry, size, size, size, entry, size, entry, real, size, entry, size, real)
+    signature = types.intc(
+        entry, size, size, size, entry, size, entry, real, size, entry, size, real
+    )
     core = types.ExternalFunction(_SYMBOL.format(dtype.name), signature)
     read, read_weights = _reader(a, dtype, "CF"), _weights_reader(weights)
     eps = _inputs.eps_of(as_dtype(a.dtype))
     has_rtol = not (rtol is False or rtol == types.Omitted(False))
     default = _inputs.DEFAULT_CUTOFF
 
-    def call(a: Any, b: Any, k: int, x: Any, rcond: Any, rtol: Any, hermitian: Any, w: Any, alpha: Any) -> None:
+    def call(
+        a: Any, b: Any, k: int, x: Any, rcond: Any, rtol: Any, hermitian: Any, w: Any, alpha: Any
+    ) -> None:
         m, n = a.shape
         each_row, count = read_weights(w)
         cutoff = default
@@ -117,18 +121,34 @@ def _caller(a: Any, dtype: _inputs.DType, rtol: Any, weights: Any) -> Any:
 @numba.extending.intrinsic
 def _keep(_context: Any, *arrays: Any) -> Any:
     """Keeps arrays alive up to here. numba frees one after its last use, which a pointer is not."""
-    return types.none(types.StarArgTuple.from_types(arrays)), lambda context, *_: context.get_dummy_value()
+    return types.none(
+        types.StarArgTuple.from_types(arrays)
+    ), lambda context, *_: context.get_dummy_value()
 
 
 # In the two overloads, False stands for an rtol that is left out.
 
 
-def _pinv(a: Any, rcond: Any = None, hermitian: Any = False, rtol: Any = False, weights: Any = None, alpha: Any = 0.0) -> Any:
+def _pinv(
+    a: Any,
+    rcond: Any = None,
+    hermitian: Any = False,
+    rtol: Any = False,
+    weights: Any = None,
+    alpha: Any = 0.0,
+) -> Any:
     _require_array(a, "a", (2,))
     dtype = _inputs.result_dtype(as_dtype(a.dtype))
     call, scalar = _caller(a, dtype, rtol, weights), dtype.type
 
-    def pinv(a: Any, rcond: Any = None, hermitian: Any = False, rtol: Any = False, weights: Any = None, alpha: Any = 0.0) -> Any:
+    def pinv(
+        a: Any,
+        rcond: Any = None,
+        hermitian: Any = False,
+        rtol: Any = False,
+        weights: Any = None,
+        alpha: Any = 0.0,
+    ) -> Any:
         x = np.empty((a.shape[1], a.shape[0]), scalar)
         call(a, x, -1, x, rcond, rtol, hermitian, weights, alpha)
         return x
@@ -136,13 +156,17 @@ def _pinv(a: Any, rcond: Any = None, hermitian: Any = False, rtol: Any = False, 
     return pinv
 
 
-def _solve(a: Any, b: Any, rcond: Any = None, rtol: Any = False, weights: Any = None, alpha: Any = 0.0) -> Any:
+def _solve(
+    a: Any, b: Any, rcond: Any = None, rtol: Any = False, weights: Any = None, alpha: Any = 0.0
+) -> Any:
     _require_array(a, "a", (2,))
     _require_array(b, "b", (1, 2))
     dtype = _inputs.result_dtype(as_dtype(a.dtype), as_dtype(b.dtype))
     call, read, scalar = _caller(a, dtype, rtol, weights), _reader(b, dtype), dtype.type
 
-    def solve(a: Any, b: Any, rcond: Any = None, rtol: Any = False, weights: Any = None, alpha: Any = 0.0) -> Any:
+    def solve(
+        a: Any, b: Any, rcond: Any = None, rtol: Any = False, weights: Any = None, alpha: Any = 0.0
+    ) -> Any:
         if len(b) != len(a):
             raise LinAlgError("Incompatible dimensions: b needs as many rows as a")
         x = np.empty((a.shape[1],) + b.shape[1:], scalar)  # noqa: RUF005, which numba cannot type

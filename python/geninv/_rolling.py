@@ -34,8 +34,10 @@ def _is_finite(array: Array) -> bool:
     return bool(np.isfinite(array).all())
 
 
-def _one_by_one(a: Array, b: Array, span: int, cutoff: Cutoff, forget: float, alpha: float) -> Array:
-    """Windows with fewer rows than columns are smaller than their summaries, so they are a stack."""
+def _one_by_one(
+    a: Array, b: Array, span: int, cutoff: Cutoff, forget: float, alpha: float
+) -> Array:
+    """Windows of fewer rows than columns are smaller than their summaries, so solve a stack."""
     padded = (np.pad(rows, ((span - 1, 0), (0, 0))) for rows in (a, b))
     left, right = (sliding_window_view(v, span, axis=0).swapaxes(1, 2) for v in padded)
     weights = None if forget == 1 else forget ** np.arange(span)[::-1]
@@ -129,12 +131,16 @@ def rolling_solve(
     x = np.empty((rows, cols, columns.shape[1]), double)
     wanted = counts >= max(least, 1)
     if x.size:
-        design, columns = (_inputs.readable(np.ascontiguousarray(v), double) for v in (design, columns))
+        design, columns = (
+            _inputs.readable(np.ascontiguousarray(v), double) for v in (design, columns)
+        )
         forget, alpha = float(forget), float(ridge)
         if span < cols and forget**span >= sys.float_info.min:
             x = _one_by_one(design, columns, span, cutoff, forget, alpha)
         else:
-            _core.roll(design, columns, x, wanted, np.broadcast_to(cutoff, rows), span, forget, alpha)
+            _core.roll(
+                design, columns, x, wanted, np.broadcast_to(cutoff, rows), span, forget, alpha
+            )
     x[~wanted] = np.nan
     if spoilt is not None:
         x.swapaxes(1, 2)[spoilt] = np.nan

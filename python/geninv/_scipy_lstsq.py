@@ -16,7 +16,7 @@ EPS = sys.float_info.epsilon
 # SciPy's default cutoff is under NumPy's, and rounding noise should not pass it either.
 _WITH_SPECTRUM = Settings(noise_cutoff=EPS, report=Report.LSTSQ)
 _WITHOUT = _WITH_SPECTRUM._replace(report=Report.OUTCOME)
-# One problem skips the vector kernels, which save a microsecond but do not refine to the last digit.
+# One problem skips the vector kernels, which save a microsecond but leave the last digits.
 _REFINED = _WITHOUT._replace(routes=_WITHOUT.routes & ~_core.small_routes)
 _int64 = functools.lru_cache(np.int64)
 
@@ -49,7 +49,9 @@ def of_matrix(a: object, b: object, cutoff: float, driver: str) -> Result | None
     return x, residues.astype(x.dtype, copy=False), _int64(rank), s
 
 
-def _with_spectra(a: Array, b: Array, stack: tuple[int, ...], dtype: DType, cutoff: float) -> Result:
+def _with_spectra(
+    a: Array, b: Array, stack: tuple[int, ...], dtype: DType, cutoff: float
+) -> Result:
     (rows, cols), outputs = a.shape[-2:], b.shape[-1]
     count = math.prod(stack)
     a, b = (np.broadcast_to(v, stack + v.shape[-2:]).reshape(count, *v.shape[-2:]) for v in (a, b))

@@ -101,18 +101,38 @@ class StreamingLstsq:
 
     @overload
     def solve(
-        self, rcond: float | None = ..., *, rtol: Rtol = ..., alpha: ArrayLike = ..., return_info: Literal[False] = ...
+        self,
+        rcond: float | None = ...,
+        *,
+        rtol: Rtol = ...,
+        alpha: ArrayLike = ...,
+        return_info: Literal[False] = ...,
     ) -> Array: ...
     @overload
     def solve(
-        self, rcond: float | None = ..., *, rtol: Rtol = ..., alpha: ArrayLike = ..., return_info: Literal[True]
+        self,
+        rcond: float | None = ...,
+        *,
+        rtol: Rtol = ...,
+        alpha: ArrayLike = ...,
+        return_info: Literal[True],
     ) -> tuple[Array, Info]: ...
     @overload
     def solve(
-        self, rcond: float | None = ..., *, rtol: Rtol = ..., alpha: ArrayLike = ..., return_info: bool
+        self,
+        rcond: float | None = ...,
+        *,
+        rtol: Rtol = ...,
+        alpha: ArrayLike = ...,
+        return_info: bool,
     ) -> Array | tuple[Array, Info]: ...
     def solve(
-        self, rcond: float | None = None, *, rtol: Rtol = UNSET, alpha: ArrayLike = 0.0, return_info: bool = False
+        self,
+        rcond: float | None = None,
+        *,
+        rtol: Rtol = UNSET,
+        alpha: ArrayLike = 0.0,
+        return_info: bool = False,
     ) -> Array | tuple[Array, Info]:
         """Return what `geninv.solve` would for all rows so far.
 
@@ -132,7 +152,9 @@ class StreamingLstsq:
                 return x  # type: ignore[no-any-return]
 
         cols, _, weight, kind = stream.describe()
-        cutoff = float(_inputs.cutoff_of(rcond, rtol, (round(weight), cols), np.dtype(_KINDS[kind])))
+        cutoff = float(
+            _inputs.cutoff_of(rcond, rtol, (round(weight), cols), np.dtype(_KINDS[kind]))
+        )
         alphas = _weights.as_real(alpha, "alpha")
         _weights.require_valid(alphas, "alpha")
         if not alphas.ndim:

@@ -23,7 +23,9 @@ def of_rows(a: Array, b: Array) -> Array:
     return summary
 
 
-def solve(summary: Array, cutoff: Cutoff, dtype: DType, alpha: ArrayLike = 0.0) -> tuple[Array, Info]:
+def solve(
+    summary: Array, cutoff: Cutoff, dtype: DType, alpha: ArrayLike = 0.0
+) -> tuple[Array, Info]:
     """The least-squares solution, n x k for each alpha, and what was found."""
     r, z = np.hsplit(summary, [len(summary)])
     terms, stack = _weights.terms_of(None, alpha, len(r), ())

@@ -120,7 +120,9 @@ def _in_three_passes(a: da.Array, b: da.Array | None, cutoff: Cutoff, dtype: DTy
     return graph.array(blocks, chunks if wide else chunks[::-1], dtype)
 
 
-def _wide_solution(a: da.Array, b: da.Array, cutoff: Cutoff, alpha: float, dtype: DType) -> da.Array:
+def _wide_solution(
+    a: da.Array, b: da.Array, cutoff: Cutoff, alpha: float, dtype: DType
+) -> da.Array:
     """The ridge solution is the top of the least solution for [a, sqrt(alpha) I]."""
     if not alpha:
         return _in_three_passes(a, b, cutoff, dtype)
@@ -181,7 +183,13 @@ def pinv(a: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET) -> 
 
 
 def solve(
-    a: da.Array, b: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET, weights: ArrayLike | None = None, alpha: ArrayLike = 0.0
+    a: da.Array,
+    b: da.Array,
+    rcond: ArrayLike | None = None,
+    *,
+    rtol: Rtol = UNSET,
+    weights: ArrayLike | None = None,
+    alpha: ArrayLike = 0.0,
 ) -> da.Array:
     """Return ``pinv(a) @ b`` for Dask arrays, lazily.
 
@@ -227,7 +235,9 @@ def solve(
         a, b = (_weighted(rows, da.asarray(each_row)) for rows in (a, b))
     if a.shape[0] >= a.shape[1]:
         return _in_one_pass(a, b, cutoff, alphas, dtype)
-    path = [_wide_solution(a, b, float(c), float(v), dtype) for c, v in np.broadcast(cutoff, alphas)]
+    path = [
+        _wide_solution(a, b, float(c), float(v), dtype) for c, v in np.broadcast(cutoff, alphas)
+    ]
     x: da.Array = da.stack(path).reshape(stack + shape) if stack else path[0]
     return x
 

@@ -16,7 +16,8 @@ TEST_CASE("C: each type, in both layouts") {
     CHECK(info.rank == 1);
     CHECK(std::string(info.route).size() > 1);
     CHECK(std::abs(x[1] - T(0.2)) < 1e-6);
-    REQUIRE(solve(GENINV_COL_MAJOR, 2, 2, 1, a, 3, b, 2, x, 2, nullptr, nullptr, nullptr) == GENINV_OK);
+    REQUIRE(solve(GENINV_COL_MAJOR, 2, 2, 1, a, 3, b, 2, x, 2, nullptr, nullptr, nullptr) ==
+            GENINV_OK);
     CHECK(std::abs(x[0] - T(1)) + std::abs(x[1] - T(2)) < 1e-6);
   };
   check(0.0F, geninv_spinv, geninv_ssolve);
@@ -38,11 +39,13 @@ TEST_CASE("C: stacks, options and a workspace") {
   options.alphas = alphas;
   geninv_workspace* workspace = nullptr;
   REQUIRE(geninv_workspace_create('d', 2, 1, 1, &workspace) == GENINV_OK);
-  CHECK(geninv_dsolve_stack(GENINV_COL_MAJOR, 2, 1, 1, a, 2, 0, b, 2, 0, x, 1, 1, 2, infos, &options, workspace) == GENINV_OK);
+  CHECK(geninv_dsolve_stack(GENINV_COL_MAJOR, 2, 1, 1, a, 2, 0, b, 2, 0, x, 1, 1, 2, infos,
+                            &options, workspace) == GENINV_OK);
   CHECK(x[0] == doctest::Approx(3));
   CHECK(x[1] == doctest::Approx(0.5));
   CHECK(infos[1].rank == 1);
-  CHECK(geninv_dpinv_stack(GENINV_COL_MAJOR, 1, 1, b, 1, 1, x, 1, 2, 2, nullptr, nullptr, workspace) == GENINV_OK);
+  CHECK(geninv_dpinv_stack(GENINV_COL_MAJOR, 1, 1, b, 1, 1, x, 1, 2, 2, nullptr, nullptr,
+                           workspace) == GENINV_OK);
   CHECK(x[2] == doctest::Approx(0.25));
   geninv_workspace_destroy(workspace);
 }
@@ -70,5 +73,6 @@ TEST_CASE("C: errors are codes with messages") {
   geninv_workspace* workspace = nullptr;
   CHECK(geninv_workspace_create('z', 1 << 30, 1 << 30, 0, &workspace) == GENINV_ERROR_MEMORY);
   CHECK(geninv_workspace_create('q', 1, 1, 0, &workspace) == GENINV_ERROR_ARGUMENT);
-  CHECK(std::string(geninv_status_message(GENINV_ERROR_MEMORY)).find("memory") != std::string::npos);
+  CHECK(std::string(geninv_status_message(GENINV_ERROR_MEMORY)).find("memory") !=
+        std::string::npos);
 }

@@ -22,7 +22,8 @@ TEST_CASE_TEMPLATE("weights and alpha give the weighted, damped mean", T, SCALAR
   T x[11];
   geninv::solve(stack(col_major(ones, 3, 1), 11, 0), stack(col_major(b, 3, 1), 11, 0),
                 stack(col_major(x, 1, 1), 11), nullptr, options);
-  for (int i = 0; i < 11; ++i) CHECK(std::real(x[i]) == doctest::Approx((3.0 + 2 * i) / (2 + i + i % 3)));
+  for (int i = 0; i < 11; ++i)
+    CHECK(std::real(x[i]) == doctest::Approx((3.0 + 2 * i) / (2 + i + i % 3)));
 
   options.weights = col_major(weights.data() + 3, 3, 1);
   options.alphas = nullptr;
@@ -58,8 +59,11 @@ TEST_CASE_TEMPLATE("a regression has the textbook's statistics", T, SCALARS) {
     std::vector<Real> errors(2 * count), leverage(5 * count);
     std::vector<double> rss(count), dof(count);
     std::vector<geninv::Info> infos(count);
-    const geninv::Fit<T> fit{row_major(coef.data(), count, 2), row_major(errors.data(), count, 2),
-                             rss.data(), dof.data(), stack(row_major(cov.data(), 2, 2), count),
+    const geninv::Fit<T> fit{row_major(coef.data(), count, 2),
+                             row_major(errors.data(), count, 2),
+                             rss.data(),
+                             dof.data(),
+                             stack(row_major(cov.data(), 2, 2), count),
                              row_major(leverage.data(), count, 5)};
     geninv::Options options;
     options.skipna = true;
@@ -92,7 +96,8 @@ TEST_CASE_TEMPLATE("a stream can be solved at any rank, copied, stored and merge
   fit.update(col_major(rows, 2, 1), col_major(b, 1, 1));
   geninv::StreamingLstsq<T> copy = fit;
   fit.update(row_major(rows + 2, 1, 2), col_major(b + 1, 1, 1), 0.5);
-  CHECK_THROWS_AS(fit.update(row_major(rows, 2, 2), col_major(b + 1, 2, 1)), geninv::NonFiniteError);
+  CHECK_THROWS_AS(fit.update(row_major(rows, 2, 2), col_major(b + 1, 2, 1)),
+                  geninv::NonFiniteError);
   CHECK_THROWS_AS(fit.update(row_major(rows, 1, 3), col_major(b, 1, 1)), geninv::ArgumentError);
   CHECK(is(fit, 3, -1));
   CHECK(is(copy, 1, 1));
@@ -106,5 +111,6 @@ TEST_CASE_TEMPLATE("a stream can be solved at any rank, copied, stored and merge
   CHECK(info.rank == 2);
   CHECK(is(copy, 3, -1));
   state.halves.pop_back();
-  CHECK_THROWS_WITH_AS(geninv::StreamingLstsq<T>{state}, doctest::Contains("damaged"), geninv::ArgumentError);
+  CHECK_THROWS_WITH_AS(geninv::StreamingLstsq<T>{state}, doctest::Contains("damaged"),
+                       geninv::ArgumentError);
 }

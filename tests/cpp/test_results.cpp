@@ -138,7 +138,8 @@ TEST_CASE("threads come and go, each with scratch memory of its own") {
     std::vector<geninv::Index> ranks(4);
     std::vector<std::thread> threads;
     for (geninv::Index& rank : ranks) {
-      threads.emplace_back([&] { rank = geninv::pinv(a.view, test::Matrix<double>(40, 60).view).rank; });
+      threads.emplace_back(
+          [&] { rank = geninv::pinv(a.view, test::Matrix<double>(40, 60).view).rank; });
     }
     for (std::thread& thread : threads) thread.join();
     CHECK(ranks == std::vector<geninv::Index>(4, 38));

@@ -27,7 +27,9 @@ void operator delete(void* memory, std::size_t /*size*/) noexcept { std::free(me
 void* operator new(std::size_t size, std::align_val_t alignment) {
   return counted(_aligned_malloc(size + 1, static_cast<std::size_t>(alignment)));
 }
-void operator delete(void* memory, std::align_val_t /*alignment*/) noexcept { _aligned_free(memory); }
+void operator delete(void* memory, std::align_val_t /*alignment*/) noexcept {
+  _aligned_free(memory);
+}
 #else
 void* operator new(std::size_t size, std::align_val_t alignment) {
   const auto step = static_cast<std::size_t>(alignment);
@@ -119,18 +121,23 @@ TEST_CASE("a first call sizes a workspace, which can be moved") {
   CHECK(allocations - before == 0);
 }
 
-TEST_CASE_TEMPLATE("weights, ridge and regressions allocate nothing", T, float, std::complex<double>) {
+TEST_CASE_TEMPLATE("weights, ridge and regressions allocate nothing", T, float,
+                   std::complex<double>) {
   constexpr Index count = 9;
   for (const auto& [m, n] : {std::pair{6, 7}, {65, 7}, {700, 3}, {20, 45}, {60, 40}}) {
     geninv::Workspace workspace;
     workspace.reserve<T>(m, n, 1);
     std::vector<double> weights(count * m), alphas(count), rss(count);
-    for (Index i = 0; i < count * m; ++i) weights[i] = std::pow(10.0, -(i * 7 % 11) * (i / m) / 4.0);
+    for (Index i = 0; i < count * m; ++i)
+      weights[i] = std::pow(10.0, -(i * 7 % 11) * (i / m) / 4.0);
     for (Index i = 0; i < count; ++i) alphas[i] = std::pow(1e-4, i);
     std::vector<T> y(count * m, T(1)), coef(count * n), cov(count * n * n), x(n * m);
     std::vector<typename geninv::Fit<T>::Real> leverage(count * m);
     y[3] = T(NAN);
-    geninv::Fit<T> fit{geninv::row_major(coef.data(), count, n), {}, rss.data(), nullptr,
+    geninv::Fit<T> fit{geninv::row_major(coef.data(), count, n),
+                       {},
+                       rss.data(),
+                       nullptr,
                        geninv::stack(geninv::row_major(cov.data(), n, n), count)};
     for (const Index lost : {0, 2}) {
       const Matrix<T> a = Case<T>(m, n, std::min(m, n) - lost, lost == 0 ? 2 : 1e9).matrix();
@@ -142,9 +149,12 @@ TEST_CASE_TEMPLATE("weights, ridge and regressions allocate nothing", T, float, 
         options.skipna = true;
         fit.leverage = geninv::row_major(variant == 0 ? nullptr : leverage.data(), count, m);
         const long before = allocations;
-        geninv::regress(a.view, geninv::row_major(y.data(), count, m), fit, nullptr, options, workspace);
-        geninv::solve(geninv::stack(a.view, count, 0), geninv::stack(geninv::col_major(&y[m], m, 1), count, 0),
-                      geninv::stack(geninv::col_major(coef.data(), n, 1), count), nullptr, options, workspace);
+        geninv::regress(a.view, geninv::row_major(y.data(), count, m), fit, nullptr, options,
+                        workspace);
+        geninv::solve(geninv::stack(a.view, count, 0),
+                      geninv::stack(geninv::col_major(&y[m], m, 1), count, 0),
+                      geninv::stack(geninv::col_major(coef.data(), n, 1), count), nullptr, options,
+                      workspace);
         options.weights.rows = 1;
         geninv::pinv(a.view, geninv::row_major(x.data(), n, m), options, workspace);
         CHECK(allocations - before == 0);
@@ -162,7 +172,8 @@ TEST_CASE_TEMPLATE("a stream's steps allocate nothing", T, float, std::complex<d
     geninv::Info info;
     const long before = allocations;
     for (Index i = 0; i < 2 * n; ++i) {
-      fit.update(geninv::row_major(&a(i, 0), 1, n), geninv::row_major(&a(i, 0), 1, 1), i % 7 == 0 ? 1e-300 : 0.9);
+      fit.update(geninv::row_major(&a(i, 0), 1, n), geninv::row_major(&a(i, 0), 1, 1),
+                 i % 7 == 0 ? 1e-300 : 0.9);
       options.alpha = i % 3 == 0 ? 1e-3 : 0;
       fit.solve(x.view, options, &info);
     }

@@ -65,7 +65,7 @@ typedef struct geninv_options {
 } geninv_options;
 
 #define GENINV_OPTIONS_INIT \
-  { sizeof(geninv_options), 1e-15, GENINV_METHOD_AUTO, 0, NULL, 0, 0.0, NULL }
+  {sizeof(geninv_options), 1e-15, GENINV_METHOD_AUTO, 0, NULL, 0, 0.0, NULL}
 
 typedef struct geninv_info {
   geninv_int rank;   /* the number of singular values kept */

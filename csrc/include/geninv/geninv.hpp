@@ -102,7 +102,8 @@ class GENINV_API Workspace {
   Workspace& operator=(const Workspace&) = delete;
 
   /// Makes room for rows x cols matrices of T, single or stacked, and for solve() with up to
-  /// `right_hand_sides` columns; regress() needs one. Writes to the memory, so that later calls meet no page fault.
+  /// `right_hand_sides` columns; regress() needs one. Writes to the memory, so that later calls
+  /// meet no page fault.
   template <class T>
   void reserve(Index rows, Index cols, Index right_hand_sides = 0) {
     reserve(rows, cols, right_hand_sides, !std::is_floating_point_v<T>);

@@ -21,7 +21,8 @@ class GENINV_API StreamingLstsq {
     Index cols = 0;
     Index outputs = 0;
     /// Two row-major cols x (cols + outputs) matrices, whose sum is [R Q'B] for the rows [Q R, B].
-    std::vector<std::conditional_t<std::is_floating_point_v<T>, double, std::complex<double>>> halves;
+    std::vector<std::conditional_t<std::is_floating_point_v<T>, double, std::complex<double>>>
+        halves;
     /// Column j of those stands for itself times 2^exponents[j].
     std::vector<std::int64_t> exponents;
     /// The sum of the rows' weights.
@@ -37,8 +38,9 @@ class GENINV_API StreamingLstsq {
   StreamingLstsq(const StreamingLstsq& other);
   StreamingLstsq& operator=(const StreamingLstsq& other);
 
-  /// Multiplies the weight of all earlier rows by `forget`, which is in (0, 1], and adds the rows of
-  /// the m x cols matrix `a` and the m x outputs matrix `b`. One row may be given as a column too.
+  /// Multiplies the weight of all earlier rows by `forget`, which is in (0, 1], and adds the rows
+  /// of the m x cols matrix `a` and the m x outputs matrix `b`. One row may be given as a column
+  /// too.
   void update(MatrixView<const T> a, MatrixView<const T> b, double forget = 1);
 
   /// Adds the rows of `other`, with the weights that they have there.
