@@ -61,21 +61,24 @@ class Answer {
     Preparation how = preparation_for(std::ilogb(size), flushes, at(request_.rtol, i_));
     how.hermitian = request_.hermitian;
     const auto p = pose(prepared_panels(g_, how, arena_), how.exponent);
-    if (wants_only_rank()) return without_subnormals([&] { return rank_of(p, arena_); }).value();
+    if (const auto outcome = rank_alone(p)) return *outcome;
     const auto f = without_subnormals([&] { return factor(p, routes_, arena_); });
     return write_from(*f, p.g, how.exponent);
   }
 
  private:
-  bool wants_only_rank() const { return x_.empty() && request_.noise_cutoff == HUGE_VAL; }
+  // Nothing if more is wanted than a count of singular values, or if G needs the scan.
+  std::optional<Outcome> rank_alone(const Problem<Double<T>>& p) const {
+    if (!x_.empty() || request_.noise_cutoff != HUGE_VAL) return std::nullopt;
+    return without_subnormals([&] { return rank_of(p, arena_); });
+  }
 
   // The common case starts on the caller's own memory. Nothing if that will not do.
   std::optional<Outcome> write_without_scan() const {
     const Arena::Frame frame(arena_);
     const Problem<T> p = pose(Panels<T>(g_), 0);
     if constexpr (!is_single<T>) {
-      if (wants_only_rank() && !p.hermitian)
-        return without_subnormals([&] { return rank_of(p, arena_); });
+      if (const auto outcome = p.hermitian ? std::nullopt : rank_alone(p)) return outcome;
     }
     const Attempt<T> f = without_subnormals([&] {
       if constexpr (is_single<T>) {

@@ -31,8 +31,7 @@ std::optional<Request<T>> reduced(Request<T> request, const WeightedDesign<T>& d
   return request;
 }
 
-// Statistics need an inverse for each alpha, or else one SVD for all that leave no doubt of the
-// rank.
+// Statistics need an inverse for each alpha, or one SVD for all that leave the rank clear.
 template <class T>
 void answer_by_spectrum(const Request<T>& request, const WeightedDesign<T>& design,
                         Span<Outcome> outcomes, Arena& arena) {

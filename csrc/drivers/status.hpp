@@ -16,7 +16,7 @@ inline std::array<char, 256>& last_error() {
 }
 
 template <class Work>
-geninv_status status_of(const Work& work) noexcept {
+geninv_status status_of(const Work& work) {
   const auto fail = [](geninv_status status, const char* why) {
     std::snprintf(last_error().data(), last_error().size(), "%s", why);
     return status;
@@ -36,6 +36,8 @@ geninv_status status_of(const Work& work) noexcept {
     return fail(GENINV_ERROR_MEMORY, "there is not enough memory for a matrix of this size");
   } catch (const std::exception& error) {
     return fail(GENINV_ERROR_INTERNAL, error.what());
+  } catch (...) {
+    return fail(GENINV_ERROR_INTERNAL, "the BLAS has thrown an exception");
   }
 }
 

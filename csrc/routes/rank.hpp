@@ -7,8 +7,7 @@
 namespace geninv::detail {
 
 // The Cholesky factor's rank, if its singular values clear the cutoff by more than their errors,
-// and G takes the rest of the space to under it. Unlike a solution, this needs no accurate null
-// space.
+// and G takes the rest of the space to under it. This needs no accurate null space.
 template <class T>
 std::optional<Outcome> rank_by_cholesky(const Problem<T>& p, const FirstPass<T>& pass,
                                         Arena& arena) {

@@ -121,9 +121,8 @@ def _caller(a: Any, dtype: _inputs.DType, rtol: Any, weights: Any) -> Any:
 @numba.extending.intrinsic
 def _keep(_context: Any, *arrays: Any) -> Any:
     """Keeps arrays alive up to here. numba frees one after its last use, which a pointer is not."""
-    return types.none(
-        types.StarArgTuple.from_types(arrays)
-    ), lambda context, *_: context.get_dummy_value()
+    signature = types.none(types.StarArgTuple.from_types(arrays))
+    return signature, lambda context, *_: context.get_dummy_value()
 
 
 # In the two overloads, False stands for an rtol that is left out.
