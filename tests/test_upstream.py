@@ -1,6 +1,7 @@
 """NumPy's and SciPy's own tests, with geninv in the place of their functions."""
 
 import re
+from importlib.util import find_spec
 
 import pytest
 
@@ -23,5 +24,7 @@ sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", *sys.argv[1:]]
     ],
 )
 def test_upstream(module, selection, python):
+    if find_spec(module) is None:
+        pytest.skip("this release has no such tests")
     passed = re.search(r"(\d+) passed", python("-c", RUN, module, "-k", selection))
     assert int(passed[1]) >= 10
