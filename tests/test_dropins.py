@@ -86,6 +86,7 @@ def test_a_stack_of_mixed_ranks(rng):
     squares = ((a @ x - b) ** 2).sum(axis=-2)
     squares[1, 2] = np.nan
     np.testing.assert_allclose(residues, squares)
+    assert np.isnan(lstsq(0 * a, b)[1]).all()
     assert np.isnan(lstsq(a[1, 2], b[0, :, 0])[1])
     assert lstsq(a, b[0, :, 0])[1].shape == (2, 3)
     assert np.array_equal(lstsq(a, b, lapack_driver="gelsy")[2], rank)

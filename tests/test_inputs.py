@@ -1,5 +1,7 @@
 """pinv takes all that NumPy's takes, and gives the same kind of result."""
 
+import sysconfig
+
 import geninv
 import numpy as np
 import pandas as pd
@@ -140,6 +142,8 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_an_ordinary_small_call_goes_straight_to_the_core(spelling, monkeypatch, rng):
+    if spelling in ("lists", "solve", "lstsq") and sysconfig.get_config_var("Py_GIL_DISABLED"):
+        pytest.skip("without the GIL, lists are left to NumPy")
     a = np.round(9 * gaussian(rng, 6, 7))
     monkeypatch.delattr(geninv._inputs, "as_matrices")
     assert_pinv(a, SPELLINGS[spelling](a), 6)

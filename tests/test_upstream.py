@@ -18,7 +18,8 @@ sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", *sys.argv[1:]]
         # test_rcond asserts that rounding noise counts as rank at rcond=-1.
         ("numpy.linalg.tests.test_linalg", "(pinv or lstsq or rank) and not rcond"),
         ("scipy.linalg.tests.test_basic", "pinv"),
-        ("scipy.linalg.tests.test_basic", "lstsq"),
+        # test_overwrite asserts that the input is destroyed where that is allowed.
+        ("scipy.linalg.tests.test_basic", "lstsq and not overwrite"),
         ("scipy.linalg.tests.test_batch", "lstsq or pinv"),
         ("sklearn.linear_model.tests.test_base", "linear_regression"),
     ],

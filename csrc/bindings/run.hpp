@@ -168,10 +168,10 @@ py::tuple answer_stacked_lstsq(const Request<T>& request) {
       Request<T> one = slice(request, i, 1);
       one.singular_values = each_s.entries(i);
       one.residuals = each_residuals.entries(i);
-      std::fill(one.residuals.begin(), one.residuals.end(), not_a_number<double>());
       Outcome outcome{};
       run_batch(one, 0, {&outcome, 1}, arena);
       each_rank(i, 0) = outcome.rank;
+      if (outcome.rank < a.cols) fill(each_residuals.col(i), not_a_number<double>());
     }
   });
   return py::make_tuple(residuals, ranks, s);

@@ -145,9 +145,11 @@ def require_square(a: Array, error: type[Exception] = LinAlgError) -> None:
         raise error(f"a Hermitian matrix must be square, but a has shape {a.shape}")
 
 
-def solution_shape(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[int, ...]:
+def solution_shape(
+    a: tuple[int, ...], b: tuple[int, ...], fault: str = "Incompatible dimensions"
+) -> tuple[int, ...]:
     """The shape of pinv(a) @ b. As in numpy.linalg.solve, b is a vector only if it has one axis."""
-    problem = "Incompatible dimensions: a has shape {} and b has shape {}; {}"
+    problem = fault + ": a has shape {} and b has shape {}; {}"
     if not b or b[0 if len(b) == 1 else -2] != a[-2]:
         raise LinAlgError(problem.format(a, b, f"b needs {a[-2]} rows"))
     try:

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from geninv import _calls, _core, _inputs
 from geninv._inputs import Array, DType
@@ -69,7 +70,9 @@ def _with_spectra(
 
 def of_any(a: Array, b: Array, dtype: DType, cutoff: float, driver: str) -> Result:
     """For matrices and stacks of any dtype, whose result has this one."""
-    shape = _inputs.solution_shape(a.shape, b.shape)
+    if a.ndim < 2:
+        raise LinAlgError(f"Input array a has shape {a.shape}; for a column, pass a.reshape(-1, 1)")
+    shape = _inputs.solution_shape(a.shape, b.shape, "Shape mismatch")
     stack = shape[: -1 if b.ndim == 1 else -2]
     columns = b[:, None] if b.ndim == 1 else b
     double = _inputs.in_double(dtype)

@@ -182,20 +182,24 @@ def lstsq(
     driver = this.default_lapack_driver if lapack_driver is None else lapack_driver
     if driver not in ("gelsd", "gelss", "gelsy"):
         raise ValueError(f'LAPACK driver "{driver}" is not found; pass "gelsd", "gelss" or "gelsy"')
+    is_older = this._replacement.is_installed and _scipy_lstsq.scipy_predates_1_18()
     result = None
     if _is_double(a) and _is_double(b) and a.ndim == 2:  # type: ignore[union-attr]
         cutoff = _scipy_lstsq.cutoff_of(cond, driver, _scipy_lstsq.EPS)
         result = _scipy_lstsq.of_matrix(a, b, cutoff, driver)
     if result is None:
-        a, b = _as_matrices(a), np.atleast_1d(_as_array(b, "b"))
-        dtype = np.promote_types(_lapack_dtype(a.dtype), _lapack_dtype(b.dtype))
+        a, b = _as_array(a, "a"), np.atleast_1d(_as_array(b, "b"))
+        dtype = np.promote_types(a.dtype, b.dtype)
+        if is_older:
+            dtype = np.promote_types(_lapack_dtype(a.dtype), _lapack_dtype(b.dtype))
+        dtype = _lapack_dtype(dtype) if dtype.kind in "fc" else np.dtype(np.float64)
         cutoff = _scipy_lstsq.cutoff_of(cond, driver, float(np.finfo(dtype).eps))
         result = _scipy_lstsq.of_any(a, b, dtype, cutoff, driver)
     x = result[0]
     may_be_spoilt = x.ndim > 1 or not x.size or x[0] != x[0]
     if check_finite and may_be_spoilt and (bad := _inputs.first_non_finite(np.asarray(b))):
         raise _inputs.non_finite_error(bad, "b")
-    if this._replacement.is_installed and _scipy_lstsq.scipy_predates_1_18():
+    if is_older:
         return _scipy_lstsq.as_before_1_18(result, a.shape[-1])  # type: ignore[union-attr]
     return result
 
