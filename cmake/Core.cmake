@@ -69,7 +69,13 @@ function(geninv_add_core target)
   check_cxx_source_compiles([[int main() { return __builtin_cpu_supports("avx512dq"); }]]
                             GENINV_X86_KERNELS)
   if(GENINV_X86_KERNELS AND NOT WIN32) # MinGW does not align the stack for AVX
-    geninv_add_kernels(${target} avx2 4 -mavx2 -mfma -ffp-contract=fast)
+    # GCC would copy a complex pack in halves of a vector, and each load of the copy would stall.
+    include(CheckCXXCompilerFlag)
+    check_cxx_compiler_flag(-mmove-max=256 GENINV_HAS_MOVE_MAX)
+    if(GENINV_HAS_MOVE_MAX)
+      set(whole_moves -mmove-max=256 -mstore-max=256)
+    endif()
+    geninv_add_kernels(${target} avx2 4 -mavx2 -mfma -ffp-contract=fast ${whole_moves})
     geninv_add_kernels(${target} avx512 8 -mavx512f -mavx512dq -mfma -ffp-contract=fast)
     target_compile_definitions(${target} PRIVATE GENINV_X86_KERNELS)
   endif()
