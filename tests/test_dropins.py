@@ -97,3 +97,40 @@ def test_check_finite(b):
     with pytest.raises(ValueError, match="of b"):
         lstsq(np.eye(2), b)
     assert np.isnan(lstsq(np.eye(2), b, check_finite=False)[0]).any()
+
+
+def hermitian_with(rng, values, is_complex):
+    q = np.linalg.qr(gaussian(rng, len(values), len(values), is_complex=is_complex))[0]
+    return q * values @ q.conj().T
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("signs", [[1], [-1], [1, -1]], ids=str)
+@pytest.mark.parametrize("n", [5, 12, 40, 150])
+def test_the_rank_of_hermitian_matrices(n, signs, is_complex, rng):
+    """Each tolerance lies halfway between two values, in the logarithm."""
+    gapless = np.geomspace(1, 1e-12, n)
+    deficient = np.where(np.arange(n) < n // 2, gapless**0.25, 0)
+    for s in gapless, deficient, np.ones(n):
+        a = hermitian_with(rng, s * np.resize(signs, n), is_complex)
+        nonzero = np.count_nonzero(s)
+        levels = {nonzero: 1e-13, 0: 1.5}
+        levels |= {k: np.sqrt(s[k - 1] * s[k]) for k in (1, nonzero - 1) if s[k - 1] > s[k]}
+        for rank, level in levels.items():
+            for hermitian, given in (True, np.tril(a)), (False, a):
+                assert geninv.matrix_rank(given, hermitian=hermitian, rtol=level) == rank
+                assert geninv.matrix_rank(1e200 * given, 1e200 * level, hermitian) == rank
+                stack = np.array([given, 0 * given] * 4)
+                assert geninv.matrix_rank(stack, level, hermitian).tolist() == [rank, 0] * 4
+
+
+@pytest.mark.parametrize("hermitian", [False, True])
+@pytest.mark.parametrize("n", [3, 10, 50])
+def test_a_value_at_the_tolerance_does_not_count(n, hermitian):
+    a = np.diag(np.resize([4.0, -1, 0], n))
+    for options in {"tol": 4}, {"tol": 1}, {"tol": 0}, {"tol": np.inf}, {"rtol": 1}, {"rtol": 0.25}:
+        ((name, level),) = options.items()
+        expected = np.count_nonzero(abs(np.diag(a)) > level * (4 if name == "rtol" else 1))
+        assert geninv.matrix_rank(a, hermitian=hermitian, **options) == expected
+        stack = np.array([a] * 8)
+        assert (geninv.matrix_rank(stack, hermitian=hermitian, **options) == expected).all()

@@ -5,10 +5,9 @@
 // it together. These are left out rather than scaled up. `level` is the cutoff as an absolute size.
 #pragma once
 
-#include "checks/cutoff.hpp"
+#include "checks/inertia.hpp"
 #include "factorizations/householder.hpp"
 #include "factorizations/pivoted_qr.hpp"
-#include "factorizations/singular_values.hpp"
 
 namespace geninv::detail {
 
@@ -117,8 +116,7 @@ Index equilibrated_rank(const Panels<T>& g, double level, bool scales_rows, Inde
       for (Index j = 0; j < l.rows(); ++j) weights[j] = col_weights[j] > 0 ? weights[j] : 0;
       scale_rows(l, weights);
     }
-    const Span<const double> s = singular_values_of<T>(l, arena);
-    rank = std::max(rank, count_above(s, bounds::droppable * s[0]));
+    rank = std::max(rank, Inertia::of_general(l, arena).rank({bounds::droppable}));
   }
   return rank;
 }

@@ -1,8 +1,9 @@
 // The number of singular values over the cutoff, noise included, where nothing else is wanted.
 #pragma once
 
+#include "checks/inertia.hpp"
 #include "routes/first_pass.hpp"
-#include "routes/qr.hpp"
+#include "routes/hermitian.hpp"
 
 namespace geninv::detail {
 
@@ -38,27 +39,54 @@ std::optional<Outcome> rank_by_cholesky(const Problem<T>& p, const FirstPass<T>&
   }
 }
 
+// The same for a Hermitian G, from its own Cholesky factor. Its eigenvalues interlace those of the
+// pivots' block L1 L1', so as many of them are at least that block's smallest.
 template <class T>
-Outcome rank_by_singular_values(const Problem<T>& p, Arena& arena) {
+std::optional<Outcome> rank_by_hermitian_cholesky(const Problem<T>& p, Arena& arena) {
   const Arena::Frame frame(arena);
-  Span<double> magnitudes = p.hermitian ? eigenvalues(clone(p.g, arena), arena) : Span<double>{};
-  for (double& value : magnitudes) value = std::abs(value);
-  std::sort(magnitudes.begin(), magnitudes.end(), std::greater<>());
-  const Span<const double> s =
-      !magnitudes.empty() ? magnitudes
-      : suits_direct_svd(p.g)
-          ? singular_values_of<T>(p.g.whole(arena), arena)
-          : singular_values_of<T>(HouseholderQr<T>(p.g, false, arena).r(), arena);
-  return outcome_of(s, count_above(s, p.cutoff.at(s[0])), Route::svd);
+  const auto c = semidefinite_factor(p, arena);
+  if (!c) return std::nullopt;
+  const Index rank = c->rank();
+  const Norm norm = bracket_norm(p.g.whole(arena), arena);
+  const double level =
+      p.cutoff.at(norm.upper) + bounds::pivot_error(0, rank) * bounds::eps * norm.upper;
+  if (!(abs2(c->l(rank - 1, rank - 1)) > level)) return std::nullopt;
+  const Matrix<T> y1 = leading_inverse(c->l, arena);
+  if (!(level * square(frobenius(y1)) < 1)) return std::nullopt;
+  const Outcome outcome{rank, 0, Route::hermitian_cholesky};
+  if (rank == c->size()) return outcome;
+
+  const auto range = range_of(*c, y1, 1, arena);
+  if (!range) return std::nullopt;
+  const auto z = random_matrix<T>(c->size(), bounds::probes, arena);
+  range->apply_complement(z, arena);
+  if (!is_negligible(p.g, p.g, z, norm.lower, rank, p.cutoff, arena)) return std::nullopt;
+  return outcome;
 }
 
-// G need not have been scanned. Nothing if it turns out to need that.
+template <class T>
+Outcome rank_by_inertia(const Problem<T>& p, Arena& arena) {
+  const Arena::Frame frame(arena);
+  if (p.hermitian) {
+    return {Inertia::of_hermitian(clone(p.g, arena), arena).rank(p.cutoff), 0, Route::eigh};
+  }
+  const Matrix<T> a =
+      suits_direct_svd(p.g) ? clone(p.g, arena) : HouseholderQr<T>(p.g, false, arena).r();
+  return {Inertia::of_general(a, arena).rank(p.cutoff), 0, Route::svd};
+}
+
+// A general G need not have been scanned. Nothing if it turns out to need that.
 template <class T>
 std::optional<Outcome> rank_of(const Problem<T>& p, Arena& arena) {
-  const auto pass = first_pass(p, gram(p.g, arena), arena);
-  if (!pass) return std::nullopt;
-  const std::optional<Outcome> found = rank_by_cholesky(p, *pass, arena);
-  return found ? found : rank_by_singular_values(p, arena);
+  std::optional<Outcome> found;
+  if (p.hermitian) {
+    found = rank_by_hermitian_cholesky(p, arena);
+  } else {
+    const auto pass = first_pass(p, gram(p.g, arena), arena);
+    if (!pass) return std::nullopt;
+    found = rank_by_cholesky(p, *pass, arena);
+  }
+  return found ? found : rank_by_inertia(p, arena);
 }
 
 }  // namespace geninv::detail
