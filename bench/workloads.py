@@ -120,6 +120,9 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "single_work": lambda: _pinv(_normals((14, 7), (18, 9), (65, 7), (24, 12), (30, 15), (36, 20))),
     "stack_work": _stacks,
     "stack_entries": _stacks,
+    "gram_schmidt_order": lambda: _pinv(
+        np.stack([a] * 16) for a in _graded(1e9, (16, 16), (60, 20), (28, 28), (40, 40))
+    ),
     "square_work": lambda: _pinv(normal(n, n) for n in (17, 20, 22, 26, 32)),
     "single_svd_order": lambda: _cut((4, 3), (7, 6), (9, 9), (12, 12)),
     "regression_rows": lambda: _solve(_normals((4, 3), (7, 6), (12, 6), (30, 4))),

@@ -17,12 +17,16 @@ constexpr Size single_work = 4000;
 constexpr Size stack_work = 70000;
 constexpr Size stack_entries = 8192;
 
+// Their later attempts are slower, and lose to the general routes sooner: Jacobi rotations beyond
+// `single_work`, and pivoted Gram-Schmidt beyond this order.
+constexpr Size gram_schmidt_order = 24;
+
 // LU and its checks cost more than the Cholesky route, so a single square matrix gets the lanes'
 // first attempt up to this limit.
 constexpr Size square_work = 12000;
 
-// From this order, a single matrix that needs an SVD leaves them: bidiagonalization beats Jacobi
-// rotations on scalars.
+// From this order, bidiagonalization beats Jacobi rotations on a single matrix, and on a stack of
+// which only the ranks are wanted.
 constexpr Size single_svd_order = 8;
 
 // A single least-squares problem with more rows than this, and than columns, is a regression rather
@@ -191,8 +195,8 @@ constexpr Size low_rank = 4;
 // of its last pivot.
 constexpr double noisy_pivot = 1e-2;
 
-// Reflectors take over from the passes only on stronger evidence: this part of the last pivot, and
-// at least 1 / very_low_rank of the columns taken.
+// Unless few columns are left, reflectors take over from the passes only on stronger evidence: this
+// part of the last pivot, and at least 1 / very_low_rank of the columns taken.
 constexpr double exhausted_pivot = 0.2;
 constexpr Size very_low_rank = 16;
 

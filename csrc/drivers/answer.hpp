@@ -67,9 +67,9 @@ class Answer {
   }
 
  private:
-  // Nothing if more is wanted than a count of singular values, or if G needs the scan.
+  // Nothing if more is wanted, or if G needs the scan.
   std::optional<Outcome> rank_alone(const Problem<Double<T>>& p) const {
-    if (!x_.empty() || request_.noise_cutoff != HUGE_VAL) return std::nullopt;
+    if (!wants_rank_alone(request_)) return std::nullopt;
     return without_subnormals([&] { return rank_of(p, arena_); });
   }
 

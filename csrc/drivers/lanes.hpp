@@ -65,6 +65,7 @@ void run_kernel(KernelPlan plan, const Request<T>& request, Index start, Span<Ou
   const Arena::Frame frame(arena);
   kernels::Batch batch = batch_of(request, start, outcomes);
   batch.routes &= plan.routes;
+  batch.pivots = plan.pivots;
   batch.scratch = arena.vector<std::byte>(kernels::scratch_bytes(batch.m, batch.n)).begin();
   plan.kernel(batch);
 }

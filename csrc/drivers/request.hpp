@@ -66,6 +66,12 @@ bool is_plain(const Request<T>& request) {
   return request.weights.empty() && !is_damped(request) && !request.statistics;
 }
 
+// Whether all that is wanted is a count of the singular values over the cutoff, noise included.
+template <class T>
+bool wants_rank_alone(const Request<T>& request) {
+  return is_empty(request.x) && request.noise_cutoff == HUGE_VAL;
+}
+
 // Where matrix i is in the caller's stack. Negative if there is no stack.
 template <class T>
 Index place_of(const Request<T>& request, Index i) {

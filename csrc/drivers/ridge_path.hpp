@@ -1,5 +1,6 @@
 // Many alphas for one weighted design. They share its Gram matrix. With one b too, a tall problem
-// is first reduced to a triangle, after which no alpha costs anything for each row.
+// is first reduced to a triangle, after which no alpha costs anything for each row. Statistics need
+// an inverse for each alpha, and those all come from one SVD.
 #pragma once
 
 #include "drivers/weighted_answer.hpp"

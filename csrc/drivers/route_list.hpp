@@ -21,6 +21,7 @@ struct KernelPlan {
   void (*kernel)(const kernels::Batch&) = nullptr;  // null if the other routes are better
   RouteSet routes = small_routes;
   RouteSet then = ~RouteSet{0};  // the routes for what they decline
+  bool pivots = true;            // whether small_qr goes on to pivoted Gram-Schmidt
 };
 
 // Before them, for many weightings of one design: small_cholesky on Gram matrices from one product.
@@ -32,6 +33,27 @@ bool suits_shared_design(const Request<T>& request) {
   return allows(request.routes, Route::small_cholesky) && request.a.stride == 0 &&
          request.a.count >= tuning::least_weightings && request.solving && !request.hermitian &&
          !needs_inverse && fits_shared_design(request.a.first.rows, request.a.first.cols);
+}
+
+constexpr RouteSet without_small_svd = small_routes & ~only(Route::small_svd);
+
+// `order` is the matrices' shorter side, and they are `tiny` if within tuning::single_work.
+template <class T>
+KernelPlan plan_for_stack(const Request<T>& request, Index order, bool tiny) {
+  const bool counts = wants_rank_alone(request);  // which the general routes do for less
+  const bool rotates = tiny && (!counts || order < tuning::single_svd_order);
+  KernelPlan plan{kernels::active().stack, rotates ? small_routes : without_small_svd};
+  plan.pivots = counts ? tiny : order <= tuning::gram_schmidt_order;
+  return plan;
+}
+
+template <class T>
+KernelPlan plan_for_tiny_matrix(const Request<T>& request, Index order) {
+  KernelPlan plan{kernels::active().single};
+  if (order < tuning::single_svd_order) return plan;
+  plan.routes = without_small_svd;
+  if (at(request.rtol, 0) >= bounds::droppable) plan.then = only(Route::svd);
+  return plan;
 }
 
 // Asking for the kernels alone removes the limits on their sizes.
@@ -50,16 +72,13 @@ KernelPlan plan_kernels(const Request<T>& request) {
   }
   if ((request.routes & ~small_routes) == 0) return {count > 1 ? active.stack : active.single};
   if (!fits_lanes(a.rows, a.cols)) return {};
-  const Index work = a.rows * a.cols * std::min(a.rows, a.cols);
+  const Index order = std::min(a.rows, a.cols);
+  const Index work = a.rows * a.cols * order;
   const bool tiny = work <= tuning::single_work;
-  if (count > 1 && (tiny || 2 * count > active.width)) return {active.stack};
+  if (count > 1 && (tiny || 2 * count > active.width)) return plan_for_stack(request, order, tiny);
   if (request.statistics) return {};
   if (request.b.first.cols > 0 && a.rows > std::max(a.cols, tuning::regression_rows)) return {};
-  if (tiny && std::min(a.rows, a.cols) >= tuning::single_svd_order &&
-      at(request.rtol, 0) >= bounds::droppable) {
-    return {active.single, small_routes & ~only(Route::small_svd), only(Route::svd)};
-  }
-  if (tiny) return {active.single};
+  if (tiny) return plan_for_tiny_matrix(request, order);
   const bool small_square = !request.solving && a.rows == a.cols && work <= tuning::square_work;
   return small_square ? KernelPlan{active.single, only(Route::small_cholesky)} : KernelPlan{};
 }
@@ -174,8 +193,9 @@ bool suits_reflectors(const Problem<T>& p, const FirstPass<T>& pass, Arena& aren
     return false;
   }
   const bool needs_svd = p.accuracy == Accuracy::spectrum && suits_direct_svd(p.g);
-  const bool needs_passes =
-      !suits_pivoted_qr(p, pass) && noise_in_last_pivot(p, pass) > tuning::exhausted_pivot;
+  const bool is_nearly_full = tuning::small_nullity * (n - pass.factor.rank()) <= n;
+  const double evidence = is_nearly_full ? tuning::noisy_pivot : tuning::exhausted_pivot;
+  const bool needs_passes = !suits_pivoted_qr(p, pass) && noise_in_last_pivot(p, pass) > evidence;
   return (needs_svd || needs_passes) &&
          !svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena));
 }

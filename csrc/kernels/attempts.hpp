@@ -79,7 +79,7 @@ void attempt_all(const Batch& batch) {
   OpenProblems<E> open(batch);
   open.attempt(Route::small_cholesky, first_attempt<E>(batch));
   open.attempt(Route::small_qr, small_second_pass<E>, true);
-  open.attempt(Route::small_qr, small_qr<E>);
+  if (batch.pivots) open.attempt(Route::small_qr, small_qr<E>);
   open.attempt(Route::small_svd, small_svd<E>);
 }
 

@@ -47,6 +47,7 @@ struct Batch {
   bool hermitian;
   bool wide;
   RouteSet routes;
+  bool pivots;  // whether small_qr goes on to pivoted Gram-Schmidt
   PerMatrix rtol;
   PerMatrix atol;
   PerMatrix alpha;

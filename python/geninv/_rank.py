@@ -52,12 +52,12 @@ def matrix_rank(
     1
     """
     settings = _HERMITIAN if hermitian else _GENERAL
-    if type(A) is np.ndarray and A.ndim == 2 and (tol is None or rtol is None):
+    if type(A) is np.ndarray and A.ndim >= 2 and (tol is None or rtol is None):
         fields = None if tol is None else (None, 0.0, tol, None)
         if not isinstance(tol, np.ndarray):
-            found = _core.run(A, A[:, :0], rtol if tol is None else 0.0, settings, None, fields)
+            found = _core.run(A, A[..., :0], rtol if tol is None else 0.0, settings, None, fields)
             if found is not None:
-                return np.intp(found[1])
+                return np.intp(found[1]) if A.ndim == 2 else found[1]["rank"].copy()
     if tol is not None and rtol is not None:
         raise ValueError("`tol` and `rtol` can't be both set; pass only one")
     if _inputs.overrides_numpy(A):
