@@ -20,6 +20,7 @@ _WITHOUT = _WITH_SPECTRUM._replace(report=Report.OUTCOME)
 # One problem skips the vector kernels, which save a microsecond but leave the last digits.
 _REFINED = _WITHOUT._replace(routes=_WITHOUT.routes & ~_core.small_routes)
 _int64 = functools.lru_cache(np.int64)
+_EPS_OF = {np.dtype(code): float(np.finfo(code).eps) for code in "fdFD"}
 
 Result = tuple[Array, Any, Any, Array | None]
 
@@ -34,8 +35,8 @@ def cutoff_of(cond: Any, driver: str, eps: float) -> float:
     return eps / 2 if cutoff < 0 or (driver == "gelsd" and not 0 < cutoff < 1) else cutoff
 
 
-def of_matrix(a: object, b: object, cutoff: float, driver: str) -> Result | None:
-    """For one matrix in double precision. None if an argument must first be converted."""
+def _of_matrix(a: Array, b: Array, cutoff: float, driver: str) -> Result | None:
+    """Singular values come in double precision only. None if an argument must be converted."""
     found = _core.run(a, b, cutoff, _REFINED if driver == "gelsy" else _WITH_SPECTRUM, None, None)
     if found is None:
         return None
@@ -43,11 +44,33 @@ def of_matrix(a: object, b: object, cutoff: float, driver: str) -> Result | None
     if driver == "gelsy":
         return x, np.empty(0, x.dtype), _int64(found[1]), None
     _, residues, rank, s = found
-    if rank < len(x) < len(b):  # type: ignore[arg-type]
+    if rank < len(x) < len(b):
         residues = np.full(x.shape[1:] or 1, np.nan)
     if x.ndim == 1 and len(residues):
         residues = residues.reshape(())
     return x, residues.astype(x.dtype, copy=False), _int64(rank), s
+
+
+def _in_single_precision(result: Result, dtype: DType) -> Result:
+    x, residues, rank, s = result
+    assert s is not None
+    with np.errstate(all="ignore"):
+        return x.astype(dtype), residues.astype(dtype), rank, s.astype(np.float32)
+
+
+def of_plain_arrays(a: object, b: object, cond: Any, driver: str) -> Result | None:
+    """The short way, for one matrix and right-hand sides of one of LAPACK's dtypes. Else None."""
+    if type(a) is not np.ndarray or type(b) is not np.ndarray or a.ndim != 2:
+        return None
+    eps = _EPS_OF.get(a.dtype)
+    if eps is None or a.dtype != b.dtype or not (a.size and b.size):
+        return None
+    cutoff = cutoff_of(cond, driver, eps)
+    if eps == EPS or driver == "gelsy":
+        return _of_matrix(a, b, cutoff, driver)
+    double = _inputs.in_double(a.dtype)
+    found = _of_matrix(a.astype(double), b.astype(double), cutoff, driver)
+    return None if found is None else _in_single_precision(found, a.dtype)
 
 
 def _with_spectra(
@@ -90,14 +113,11 @@ def of_any(a: Array, b: Array, dtype: DType, cutoff: float, driver: str) -> Resu
         x, residues, rank, s = _with_spectra(a, columns, stack, double, cutoff)
         residues = residues[..., 0] if b.ndim == 1 and residues.shape[-1] else residues
     else:
-        found = of_matrix(_inputs.readable(a, double), _inputs.readable(b, double), cutoff, driver)
+        found = _of_matrix(_inputs.readable(a, double), _inputs.readable(b, double), cutoff, driver)
         assert found is not None
         x, residues, rank, s = found
-    assert s is not None
-    if dtype != double:
-        with np.errstate(all="ignore"):
-            x, residues, s = x.astype(dtype), residues.astype(dtype), s.astype(np.float32)
-    return x.reshape(shape), residues.astype(dtype, copy=False), rank, s
+    result = x.reshape(shape), residues.astype(double, copy=False), rank, s
+    return result if dtype == double else _in_single_precision(result, dtype)
 
 
 @functools.cache

@@ -133,10 +133,6 @@ def pinvh(
     return _invert(matrices, atol, rtol, True, return_rank)
 
 
-def _is_double(value: object) -> bool:
-    return type(value) is np.ndarray and value.dtype.char in "dD" and value.size > 0
-
-
 @_stands_in_for("scipy.linalg")
 def lstsq(
     a: ArrayLike,
@@ -183,10 +179,7 @@ def lstsq(
     if driver not in ("gelsd", "gelss", "gelsy"):
         raise ValueError(f'LAPACK driver "{driver}" is not found; pass "gelsd", "gelss" or "gelsy"')
     is_older = this._replacement.is_installed and _scipy_lstsq.scipy_predates_1_18()
-    result = None
-    if _is_double(a) and _is_double(b) and a.ndim == 2:  # type: ignore[union-attr]
-        cutoff = _scipy_lstsq.cutoff_of(cond, driver, _scipy_lstsq.EPS)
-        result = _scipy_lstsq.of_matrix(a, b, cutoff, driver)
+    result = _scipy_lstsq.of_plain_arrays(a, b, cond, driver)
     if result is None:
         a, b = _as_array(a, "a"), np.atleast_1d(_as_array(b, "b"))
         dtype = np.promote_types(a.dtype, b.dtype)
