@@ -13,6 +13,7 @@ from bench import (
     large,
     libraries,
     online,
+    other_calls,
     peak,
     peers,
     plots,
@@ -27,6 +28,7 @@ from bench.timing import Suite
 SUITES: dict[str, Suite] = {
     "cases": cases.typical,
     "survey": survey.survey,
+    "others": other_calls.other_calls,
     "worst": cases.worst,
     "solve": cases.solve,
     "fits": fits.fits,

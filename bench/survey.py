@@ -87,14 +87,24 @@ class Problem(NamedTuple):
     rcond: float | None
 
 
-def draw(seed: int) -> Problem:
-    """Orders are log-uniform from 2 to 360. A quarter of the problems have their own cutoff."""
-    rng = np.random.default_rng(seed)
+def draw_family(rng: np.random.Generator, largest: int = 360) -> tuple[Family, tuple[int, int]]:
+    """With a shape, whose order is log-uniform from 2 to `largest`."""
     family = FAMILIES[rng.integers(len(FAMILIES))]
-    n = round(np.exp(rng.uniform(np.log(2), np.log(360))))
+    n = round(np.exp(rng.uniform(np.log(2), np.log(largest))))
     m = round(n * rng.choice([1, 1, 1.5, 2, 4, 10]))
-    a = family(rng, *((n, m) if rng.random() < 0.2 else (m, n)))
-    rcond = 10 ** rng.uniform(-12, -2) if rng.random() < 0.25 else None
+    return family, (n, m) if rng.random() < 0.2 else (m, n)
+
+
+def draw_cutoff(rng: np.random.Generator) -> float | None:
+    """A quarter of the problems have their own."""
+    return 10 ** rng.uniform(-12, -2) if rng.random() < 0.25 else None
+
+
+def draw(seed: int) -> Problem:
+    rng = np.random.default_rng(seed)
+    family, shape = draw_family(rng)
+    a = family(rng, *shape)
+    rcond = draw_cutoff(rng)
     name = family.__name__.strip("_").replace("_", " ")
     if rng.random() < 0.5:
         return Problem(name, "pinv", (a,), rcond)
@@ -121,22 +131,23 @@ def survey(count: int = 600) -> Iterator[Row]:
     return map(measure, range(count))
 
 
+def distribution(name: str, ratios: list[float]) -> Row:
+    names = "worst", "lower quartile", "median", "upper quartile", "best"
+    quartiles = np.percentile(ratios, [0, 25, 50, 75, 100])
+    return {
+        "function": name,
+        "problems": len(ratios),
+        **{k: float(v) for k, v in zip(names, quartiles, strict=True)},
+        "slower": sum(ratio < 1 for ratio in ratios),
+    }
+
+
 def summary(rows: list[Row]) -> list[Row]:
-    """The distribution of the speed-ups."""
-
-    def distribution(name: str, chosen: list[Row]) -> Row:
-        ratios = np.array([row["speed-up"] for row in chosen])
-        names = "worst", "lower quartile", "median", "upper quartile", "best"
-        quartiles = np.percentile(ratios, [0, 25, 50, 75, 100])
-        return {
-            "function": name,
-            "problems": len(chosen),
-            **{k: float(v) for k, v in zip(names, quartiles, strict=True)},
-            "slower than NumPy": int((ratios < 1).sum()),
-        }
-
     groups = {k: [row for row in rows if row["problem"].startswith(k)] for k in ("pinv", "lstsq")}
-    return [distribution(name, chosen) for name, chosen in (groups | {"both": rows}).items()]
+    return [
+        distribution(name, [row["speed-up"] for row in chosen])
+        for name, chosen in (groups | {"both": rows}).items()
+    ]
 
 
 def tables(rows: list[Row]) -> dict[str, list[Row]]:
