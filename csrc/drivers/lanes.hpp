@@ -1,8 +1,8 @@
 // Hands a request to the vector kernels.
 #pragma once
 
+#include "drivers/kernel_plan.hpp"
 #include "drivers/prepare.hpp"
-#include "drivers/route_list.hpp"
 
 namespace geninv::detail {
 

@@ -1,8 +1,8 @@
-// Every route, in the order in which they are tried. docs/routes.md draws the same list.
+// The routes beyond the vector kernels, in the order in which they are tried. docs/routes.md draws
+// the same list.
 #pragma once
 
 #include "drivers/request.hpp"
-#include "kernels/table.hpp"
 #include "routes/cholesky.hpp"
 #include "routes/courrieu.hpp"
 #include "routes/eigenvectors.hpp"
@@ -14,76 +14,7 @@
 
 namespace geninv::detail {
 
-// First, for small matrices: the vector kernels. They try small_cholesky, small_qr and small_svd in
-// turn, and hand on the matrices that all three decline.
-
-struct KernelPlan {
-  void (*kernel)(const kernels::Batch&) = nullptr;  // null if the other routes are better
-  RouteSet routes = small_routes;
-  RouteSet then = ~RouteSet{0};  // the routes for what they decline
-  bool pivots = true;            // whether small_qr goes on to pivoted Gram-Schmidt
-};
-
-// Before them, for many weightings of one design: small_cholesky on Gram matrices from one product.
-template <class T>
-bool suits_shared_design(const Request<T>& request) {
-  const auto& statistics = request.statistics;
-  const bool needs_inverse =
-      statistics && (!statistics->leverage.empty() || at(request.alpha, 0) > 0);
-  return allows(request.routes, Route::small_cholesky) && request.a.stride == 0 &&
-         request.a.count >= tuning::least_weightings && request.solving && !request.hermitian &&
-         !needs_inverse && fits_shared_design(request.a.first.rows, request.a.first.cols);
-}
-
-constexpr RouteSet without_small_svd = small_routes & ~only(Route::small_svd);
-
-// `order` is the matrices' shorter side, and they are `tiny` if within tuning::single_work.
-template <class T>
-KernelPlan plan_for_stack(const Request<T>& request, Index order, bool tiny) {
-  const bool counts = wants_rank_alone(request);  // which the general routes do for less
-  const bool rotates = tiny && (!counts || order < tuning::single_svd_order);
-  KernelPlan plan{kernels::active().stack, rotates ? small_routes : without_small_svd};
-  plan.pivots = counts ? tiny : order <= tuning::gram_schmidt_order;
-  return plan;
-}
-
-template <class T>
-KernelPlan plan_for_tiny_matrix(const Request<T>& request, Index order) {
-  KernelPlan plan{kernels::active().single};
-  if (order < tuning::single_svd_order) return plan;
-  plan.routes = without_small_svd;
-  if (at(request.rtol, 0) >= bounds::droppable) plan.then = only(Route::svd);
-  return plan;
-}
-
-// Asking for the kernels alone removes the limits on their sizes.
-template <class T>
-KernelPlan plan_kernels(const Request<T>& request) {
-  const MatrixView<const T>& a = request.a.first;
-  const Index count = request.a.count;
-  if ((request.routes & small_routes) == 0 || request.is_factor ||
-      !request.singular_values.empty() || a.rows == 0 || a.cols == 0) {
-    return {};
-  }
-  const kernels::Kernels& active = kernels::active();
-  if ((request.hermitian && !is_plain(request)) ||
-      (request.statistics && (count == 1 || active.width == 1 || a.rows < a.cols))) {
-    return {};
-  }
-  if ((request.routes & ~small_routes) == 0) return {count > 1 ? active.stack : active.single};
-  if (!fits_lanes(a.rows, a.cols)) return {};
-  const Index order = std::min(a.rows, a.cols);
-  const Index work = a.rows * a.cols * order;
-  const bool tiny = work <= tuning::single_work;
-  if (count > 1 && (tiny || 2 * count > active.width)) return plan_for_stack(request, order, tiny);
-  if (request.statistics) return {};
-  if (request.b.first.cols > 0 && a.rows > std::max(a.cols, tuning::regression_rows)) return {};
-  if (tiny) return plan_for_tiny_matrix(request, order);
-  const bool small_square = !request.solving && a.rows == a.cols && work <= tuning::square_work;
-  return small_square ? KernelPlan{active.single, only(Route::small_cholesky)} : KernelPlan{};
-}
-
-// Next, for input in single precision: the Cholesky route in that precision. It can meet the
+// First, for input in single precision: the Cholesky route in that precision. It can meet the
 // contract only well away from square. A solve must be refined in double precision, which mends the
 // errors of a tall problem, and pays with few right-hand sides.
 
@@ -104,7 +35,7 @@ Attempt<T> factor_in_single_precision(const Problem<T>& p, Arena& arena) {
   return pass ? cholesky_route(p, *pass, arena) : nullptr;
 }
 
-// Last, in double precision: all other routes.
+// Then, in double precision: all other routes.
 
 // LU's checks need the whole inverse. For fewer vectors than that, the Gram matrix is cheaper.
 template <class T>
