@@ -117,6 +117,9 @@ def worst() -> Iterator[Row]:
     for m, n in ((6, 7), (32, 16)):
         stack = np.stack([graded(m, n, 1e3) for _ in range(2000)])
         yield _pinv(f"2,000 of {m} x {n}, cut mid-spectrum", stack, rcond=2e-3)
+    yield _pinv(
+        "2,000 of 16 x 16, cond 1e20", np.stack([graded(16, 16, 1e20) for _ in range(2000)])
+    )
     for m, n in ((500, 500), (2000, 500)):
         yield _lstsq(f"{m:,} x {n}, cut mid-spectrum", graded(m, n, 1e6), 1e-5)
     yield _lstsq("500 x 500, cond 1e10", graded(500, 500, 1e10))
