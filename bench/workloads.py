@@ -166,7 +166,7 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "extended_work": lambda: _lstsq(_normals((300, 5), (600, 5), (600, 10), (600, 20))),
     "cholesky_scale": lambda: _pinv((covariance(n, 2 * n) for n in (40, 150, 700)), None, True),
     "reflector_scale": lambda: _pinv(_graded(1e16, (40, 40), (150, 150), (400, 400))),
-    "threaded_reflector_bytes": lambda: _reflected(250, 450, 650),
+    "threaded_reflector_bytes": lambda: _reflected(450, 650, 850),
     "reflector_kernel_bytes": lambda: _reflected(500, 750, 1000),
     "direct_svd_bytes": lambda: _cut((800, 40), (1000, 80), (1200, 120), (2000, 150)),
     "square_excess": lambda: _pinv((graded(m, 400, 1e12) for m in (460, 540, 700, 1000)), 1e-11),

@@ -47,6 +47,7 @@ def test_accuracy_with_the_kernels_of_other_cpus(tests, python):
 
 def test_large_products_on_a_threaded_blas(python):
     tests = TESTS / "test_routes.py", TESTS / "test_subnormals.py"
+    tests += (f"{TESTS / 'test_spectra.py'}::test_a_gapless_spectrum_takes_no_svd",)
     assert " passed" in python("-m", "pytest", "-q", *tests, OPENBLAS_NUM_THREADS="2")
 
 

@@ -137,7 +137,7 @@ inline Size block_size(Size order, Size scale) {
 
 // Our Householder kernels beat LAPACK on a matrix of up to this many bytes, or fewer if the BLAS
 // has several threads. Beyond that, pivoted QR loses to the Cholesky passes too.
-constexpr double threaded_reflector_bytes = 1 << 20;
+constexpr double threaded_reflector_bytes = 4 << 20;
 constexpr double reflector_kernel_bytes = 6 << 20;
 
 // While a tall matrix stays in the L2 cache, that also beats a QR factorization before the SVD.
