@@ -155,6 +155,7 @@ def solve() -> Iterator[Row]:
         yield _solve(f"{m:,} x {n:,}", normal(m, n))
     yield _solve("paper's 2048 x 1024, 10 outputs", paper(1024), 10)
     yield _solve("2,000 x 500, cond 1e5", graded(2000, 500, 1e5))
+    yield _solve("1,000 x 1,000, cond 1e18", graded(1000, 1000, 1e18))
     yield _solve("20,000 of 6 x 7, the others in a loop", normal(20_000, 6, 7))
 
 
