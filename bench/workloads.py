@@ -68,6 +68,11 @@ def _ill_conditioned() -> Calls:
     return _pinv(_graded(1e6, *shapes)) + _pinv(_graded(1e12, *shapes))
 
 
+def _many_passes() -> Calls:
+    shapes = (600, 200), (1200, 200), (1500, 120), (3000, 150)
+    return _pinv(a for cond in (1e10, 1e18, 1e30) for a in _graded(cond, *shapes))
+
+
 def _reflected(*orders: int) -> Calls:
     squares = (graded(n, n, 1e10) for n in orders)
     return _lstsq(squares) + _pinv(graded(n * 5 // 4, n, 1e18) for n in orders)
@@ -172,6 +177,8 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "square_excess": lambda: _pinv((graded(m, 400, 1e12) for m in (460, 540, 700, 1000)), 1e-11),
     "pivoted_aspect": _ill_conditioned,
     "pivoted_entries": _ill_conditioned,
+    "four_pass_share": _many_passes,
+    "four_pass_aspect": _many_passes,
     "reflector_order": lambda: _lstsq(
         _graded(1e12, (3000, 40), (2000, 80), (2000, 160), (2000, 300))
     ),

@@ -4,25 +4,37 @@ import geninv
 import numpy as np
 import pytest
 from contract import Reference, assert_contract
-from matrices import GAPLESS, Case, from_spectrum, graded
+from matrices import GAPLESS, Case, from_spectrum, gaussian, graded
+
+
+def assert_cut_without_svd(shape, cond, is_complex, rng):
+    """A b with a large residual makes x large, so that the fit feels what the cut has dropped."""
+    a = graded(rng, shape, cond, is_complex)
+    s = np.geomspace(1, 1 / cond, min(shape))
+    b = np.column_stack([a.sum(1), gaussian(rng, len(a), 1)])
+    x, info = geninv.solve(a, b, return_info=True)
+    inverse, inverse_info = geninv.pinv(a, return_info=True)
+    for each in (info, inverse_info):
+        assert each.route in ("qr", "second_pass")
+        assert (s > 1e-13).sum() <= each.rank <= (s > 1e-15).sum()
+    assert Reference(a, 0).fit_excess(b, x) <= 1
+    rounding = 100 * np.finfo(float).eps * np.linalg.norm(inverse)
+    assert np.linalg.norm(a @ inverse @ a - a) <= rounding * np.linalg.norm(a)
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
 @pytest.mark.parametrize("shape", [(300, 300), (250, 350), (1800, 300), (150, 150), (400, 100)])
 def test_a_gapless_spectrum_takes_no_svd(shape, is_complex, rng):
-    a = graded(rng, shape, 1e18, is_complex)
-    s = np.geomspace(1, 1e-18, min(shape))
-    b = a.sum(1)
-    (x, info), (_, inverse_info) = (
-        geninv.solve(a, b, return_info=True),
-        geninv.pinv(a, return_info=True),
-    )
-    assert inverse_info.route in ("qr", "second_pass")
-    # For one solution of a large tall matrix, the SVD of its triangle costs less than the passes.
-    assert info.route in (("svd",) if shape == (1800, 300) else ("qr", "second_pass"))
-    for each in (info, inverse_info):
-        assert (s > 1e-13).sum() <= each.rank <= (s > 1e-15).sum()
-    assert Reference(a, 0).fit_excess(b, x) <= 1
+    assert_cut_without_svd(shape, 1e18, is_complex, rng)
+
+
+@pytest.mark.parametrize(
+    ("shape", "cond", "is_complex"),
+    [((1300, 1300), 1e16, False), ((700, 900), 1e30, True), ((4200, 600), 1e20, False)],
+)
+def test_nor_does_a_large_one(shape, cond, is_complex, rng):
+    """These are pivoted in two stages, and the columns under the cut are too large to drop."""
+    assert_cut_without_svd(shape, cond, is_complex, rng)
 
 
 @pytest.mark.parametrize("family", GAPLESS)

@@ -48,10 +48,15 @@ constexpr double pass_noise = 16 * eps;
 // and in the fit.
 constexpr double dropped_noise = growth_with_cond * eps;
 
-// Such a factorization is cut where its columns fall under the first of these levels that drops no
-// more than that. Its smallest singular value is up to eight times under its last column's norm,
-// and has to clear the cutoff.
-constexpr double cut_levels[] = {64 * eps, 32 * eps};
+// Pivoting goes on until the columns that are left take no more than half of that.
+constexpr double unpivoted_noise = dropped_noise / 2;
+
+// Such a factorization is cut where its columns fall under this level, or else under half of it.
+// Its smallest singular value has to clear the cutoff, and lies under its last column's norm by a
+// factor that grows as the root of the order: about 5 at 400, for random singular vectors. So the
+// level grows likewise from that order on.
+constexpr double cut_level = 64 * eps;
+constexpr double cut_level_order = 400;
 
 // A spectrum has no gap above the noise if no value is `gap` times the next, from gap^2 times the
 // noise down. What is kept then has a condition number over 1e12, wherever it is cut.

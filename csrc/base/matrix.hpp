@@ -60,6 +60,11 @@ class Matrix {
   bool is_row_major() const { return t().is_col_major(); }
   bool is_dense() const { return is_col_major() || is_row_major(); }
 
+  bool is_same_view(Matrix a) const {
+    return data() == a.data() && rows() == a.rows() && cols() == a.cols() &&
+           row_stride() == a.row_stride() && col_stride() == a.col_stride();
+  }
+
   T& operator()(Index i, Index j) const {
     assert(0 <= i && i < rows() && 0 <= j && j < cols());
     return v_.data[i * row_stride() + j * col_stride()];

@@ -136,9 +136,9 @@ inline Size block_size(Size order, Size scale) {
 }
 
 // Our Householder kernels beat LAPACK on a matrix of up to this many bytes, or fewer if the BLAS
-// has several threads. Beyond that, pivoted QR loses to the Cholesky passes too.
+// has several threads. Beyond that, pivoted QR is done in two stages.
 constexpr double threaded_reflector_bytes = 4 << 20;
-constexpr double reflector_kernel_bytes = 6 << 20;
+constexpr double reflector_kernel_bytes = 12 << 20;
 
 // While a tall matrix stays in the L2 cache, that also beats a QR factorization before the SVD.
 constexpr double direct_svd_bytes = 384 << 10;
@@ -154,6 +154,11 @@ inline bool is_nearly_square(Size rows, Size cols) {
 // and has enough entries for products to run at full speed.
 constexpr Size pivoted_aspect = 2;
 constexpr Size pivoted_entries = 16384;
+
+// If the first pass runs out of digits within this share of the columns, four passes will be
+// needed. Pivoted QR beats those up to this aspect.
+constexpr double four_pass_share = 0.45;
+constexpr Size four_pass_aspect = 8;
 
 // From this order, LAPACK's reflectors run fast enough to beat the passes on a few solutions.
 constexpr Size reflector_order = 128;

@@ -93,7 +93,7 @@ Matrix<T> condensed(const Panels<T>& g, Arena& arena) {
   const auto a = clone(g, arena);
   const Span<double> floors = col_squares(a, arena);
   scale(Matrix<double>(floors), square(bounds::droppable / 8) / static_cast<double>(g.cols()));
-  return unpermuted_factor(PivotedQr<T>(a, col_squares(a, arena), floors, arena).factor(), arena);
+  return unpermuted_factor(PivotedQr<T>(a, {floors}, arena).factor(), arena);
 }
 
 // The number of singular values that are not tiny once g is equilibrated, counted up to `enough`.

@@ -95,6 +95,10 @@ class Answer {
     Problem<W> p = problem_of(request_, i_, g, exponent, request_.solving ? x_.cols() : g.rows(),
                               goal_of(request_) != Goal::solve_tall);
     p.hermitian = request_.hermitian;
+    if constexpr (std::is_same_v<W, T>) {
+      const Matrix<const T> b = matrix_at(request_.b, i_);
+      if (goal_of(request_) == Goal::solve_tall && b.is_dense()) p.b = b;
+    }
     return p;
   }
 

@@ -101,34 +101,53 @@ bool suits_svd_at_once(const Problem<T>& p) {
   return p.cutoff.rtol >= least && suits_direct_svd(p.g);
 }
 
+// Whether the first pass has taken so few columns that further ones will be cheap.
+template <class T>
+bool has_very_low_rank(const FirstPass<T>& pass) {
+  return tuning::very_low_rank * pass.factor.rank() < pass.factor.size();
+}
+
+// Where the singular values are wanted with a few solutions, a direct SVD beats any other
+// factorization. It does not pivot, so it is given no matrix in which it could take noise for rank.
+template <class T>
+bool suits_svd_for_spectrum(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
+  return p.accuracy == Accuracy::spectrum && suits_direct_svd(p.g) &&
+         p.g.cols() >= tuning::reflector_order && tuning::are_few(p.vectors, p.g.cols()) &&
+         !has_very_low_rank(pass) &&
+         !svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena));
+}
+
+// If the first pass has run out of digits, three or more will be needed. Reflectors beat those,
+// unless they have to be multiplied out into a tall Q.
+template <class T>
+bool reflectors_beat_passes(const Problem<T>& p, const FirstPass<T>& pass) {
+  const Index n = p.g.cols();
+  const bool is_nearly_full = tuning::small_nullity * (n - pass.factor.rank()) <= n;
+  const double evidence = is_nearly_full ? tuning::noisy_pivot : tuning::exhausted_pivot;
+  if (has_very_low_rank(pass) || noise_in_last_pivot(p, pass) <= evidence) return false;
+  const bool needs_four =
+      static_cast<double>(pass.factor.rank()) <= tuning::four_pass_share * static_cast<double>(n);
+  return tuning::are_few(p.vectors, n) ||
+         p.g.rows() <= (needs_four ? tuning::four_pass_aspect : tuning::pivoted_aspect) * n;
+}
+
 template <class T>
 bool suits_pivoted_qr(const Problem<T>& p, const FirstPass<T>& pass) {
   const Index m = p.g.rows();
   const Index n = p.g.cols();
+  if (!suits_reflector_kernels<T>(m, n)) return false;
+  const bool is_small = m * n <= tuning::pivoted_entries;
   // After a first pass of full rank, only one more is needed.
-  if (pass.factor.rank() == n && m * n > tuning::pivoted_entries) return false;
+  if (pass.factor.rank() == n && !is_small) return false;
   // Its noise grows with the rows, and that of the passes does not.
-  return suits_reflector_kernels<T>(m, n) &&
-         (m <= tuning::pivoted_aspect * n ||
-          (m <= 2 * bounds::reflector_rows && m * n <= tuning::pivoted_entries));
+  return m <= tuning::pivoted_aspect * n || (is_small && m <= 2 * bounds::reflector_rows) ||
+         reflectors_beat_passes(p, pass);
 }
 
-// For a few solutions, reflectors need not be multiplied out. They then beat three Cholesky passes;
-// and where the singular values are wanted too, a direct SVD beats any other factorization. Neither
-// pivots, so neither may be given a matrix in which it could take noise for rank.
 template <class T>
-bool suits_reflectors(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
-  const Index n = p.g.cols();
-  if (n < tuning::reflector_order || !tuning::are_few(p.vectors, n) ||
-      tuning::very_low_rank * pass.factor.rank() < n) {
-    return false;
-  }
-  const bool needs_svd = p.accuracy == Accuracy::spectrum && suits_direct_svd(p.g);
-  const bool is_nearly_full = tuning::small_nullity * (n - pass.factor.rank()) <= n;
-  const double evidence = is_nearly_full ? tuning::noisy_pivot : tuning::exhausted_pivot;
-  const bool needs_passes = !suits_pivoted_qr(p, pass) && noise_in_last_pivot(p, pass) > evidence;
-  return (needs_svd || needs_passes) &&
-         !svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena));
+bool suits_two_stage_qr(const Problem<T>& p, const FirstPass<T>& pass) {
+  return !suits_reflector_kernels<T>(p.g.rows(), p.g.cols()) &&
+         p.g.cols() >= tuning::reflector_order && reflectors_beat_passes(p, pass);
 }
 
 // A checked factorization, by the first route that is allowed, suits G and accepts it. Null only if
@@ -166,11 +185,12 @@ Attempt<T> factor(const Problem<T>& p, RouteSet routes, Arena& arena) {
     attempt(Route::svd, is_cut && suits_eigenvectors(p),
             [&] { return eigenvector_route(p, a, pass->d, arena); });
     attempt(Route::svd, is_cut && suits_svd_at_once(p), [&] { return svd_route(p, arena); });
-    attempt(Route::qr, is_due(Route::svd) && suits_reflectors(p, *pass, arena), [&] {
-      const bool at_once = p.accuracy == Accuracy::spectrum && suits_direct_svd(p.g);
-      return at_once ? svd_route(p, arena) : qr_route(p, Route::qr, arena);
-    });
-    attempt(Route::qr, suits_pivoted_qr(p, *pass), [&] { return pivoted_qr_route(p, arena); });
+    attempt(Route::svd, is_due(Route::svd) && suits_svd_for_spectrum(p, *pass, arena),
+            [&] { return svd_route(p, arena); });
+    attempt(Route::qr, suits_pivoted_qr(p, *pass),
+            [&] { return pivoted_qr_route(p, *pass, arena); });
+    attempt(Route::qr, suits_two_stage_qr(p, *pass),
+            [&] { return two_stage_qr_route(p, *pass, arena); });
     attempt(Route::second_pass, true, [&] { return second_pass_route(p, *pass, arena); });
     if (found != nullptr) frame.keep();
   }

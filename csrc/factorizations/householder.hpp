@@ -13,11 +13,13 @@ namespace geninv::detail {
 template <class T>
 class HouseholderQr final : public Basis<T> {
  public:
-  // Unless the reflectors are `stored`, memory does not grow with the number of rows.
-  HouseholderQr(const Panels<T>& g, bool stored, Arena& arena)
-      : g_(g), r_(arena.matrix<T>(g.cols(), g.cols())) {
-    root_ = factor(r_, g, {}, {0, g.rows()}, stored, arena);
-  }
+  // Unless the reflectors are `stored`, memory does not grow with the number of rows. Projecting
+  // then takes another pass over g, except for the `expected` b, which goes along with this one.
+  HouseholderQr(const Panels<T>& g, bool stored, Arena& arena, In<T> expected = {})
+      : g_(g),
+        expected_(stored ? In<T>{} : expected),
+        reduced_(arena.matrix<T>(g.cols(), g.cols() + expected_.cols())),
+        root_(factor(reduced_, g, expected_, {0, g.rows()}, stored, arena)) {}
 
   // out = [R Q'b], which has n rows, in one pass over g.
   static void reduce(Matrix<T> out, const Panels<T>& g, In<T> b, Arena& arena) {
@@ -25,12 +27,13 @@ class HouseholderQr final : public Basis<T> {
   }
 
   // The n x n upper triangle.
-  Matrix<T> r() const { return r_; }
+  Matrix<T> r() const { return reduced_.left(g_.cols()); }
 
   bool is_stored() const override { return root_ != nullptr; }
 
   Matrix<T> project(In<T> b, Arena& arena) const override {
     const Index n = g_.cols();
+    if (b.is_same_view(expected_)) return clone(reduced_.cols_from(n), arena);
     const auto both = arena.matrix<T>(n, (is_stored() ? 0 : n) + b.cols());
     is_stored() ? project(both, *root_, b, arena) : reduce(both, g_, b, arena);
     return both.cols_from(both.cols() - b.cols());
@@ -117,8 +120,9 @@ class HouseholderQr final : public Basis<T> {
   }
 
   Panels<T> g_;
-  Matrix<T> r_;
-  const Node* root_ = nullptr;
+  Matrix<const T> expected_;
+  Matrix<T> reduced_;  // [R Q'b], for that b
+  const Node* root_;
 };
 
 }  // namespace geninv::detail

@@ -8,18 +8,25 @@
 
 namespace geninv::detail {
 
+// When to stop: once each column's squared distance from the pivots' span is at most its floor, and
+// their sum is at most the total.
+struct PivotFloors {
+  Span<double> each;
+  double total = HUGE_VAL;
+};
+
 template <class T>
 class PivotedQr final : public Basis<T> {
  public:
-  // Works in place on the column-major a, on its columns' squared norms and on the floors. A column
-  // becomes a pivot only if its squared distance from the span of the others is above its floor.
-  PivotedQr(Matrix<T> a, Span<double> squares, Span<double> floors, Arena& arena)
+  // Works in place on the column-major a, and on the floors.
+  PivotedQr(Matrix<T> a, PivotFloors floors, Arena& arena)
       : a_(a), scalars_(arena.vector<T>(a.cols())) {
+    const Span<double> squares = col_squares(a, arena);
     const Span<Index> order = identity_order(a.cols(), arena);
     {
       const Arena::Frame frame(arena);
-      count_ = kernels::active().pivoted_qr(
-          {reduction_of(a, scalars_, arena), squares.begin(), floors.begin(), order.begin()});
+      count_ = kernels::active().pivoted_qr({reduction_of(a, scalars_, arena), squares.begin(),
+                                             floors.each.begin(), order.begin(), floors.total});
     }
     factor_ = {clone_adjoint(a.top(count_), arena), order, squares.from(count_), {}};
     for (Index j = 0; j < count_; ++j) std::fill_n(factor_.l.entries(j).begin(), j, T{});

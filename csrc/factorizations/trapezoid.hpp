@@ -68,6 +68,7 @@ class Trapezoid final : public Factorization<T> {
 
   // L+, which is kept from here on.
   Matrix<T> invert(Arena& arena) {
+    if (!y_.empty()) return y_;
     const auto y = arena.matrix<T>(rank(), rows());
     pseudoinverse(y, arena);
     return y_ = y;

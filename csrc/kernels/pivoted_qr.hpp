@@ -34,8 +34,9 @@ class PivotedQrFactorizer {
   static constexpr Index w = width<Vector>;
   static constexpr Index group = PackedMatrix<E, S>::group;
 
-  // Swaps the longest column that is above its floor into place k. False if there is none.
-  bool bring_pivot(Index k) {
+  // The longest column that is above its floor. Failing that, the longest of all if they are too
+  // much together, and otherwise n.
+  Index choose_pivot(Index k) const {
     Index best = n_;
     double longest = 0;
     for (Index j = k; j < n_; ++j) {
@@ -44,6 +45,19 @@ class PivotedQrFactorizer {
         best = j;
       }
     }
+    if (best < n_) return best;
+    double remainder = 0;
+    best = k;
+    for (Index j = k; j < n_; ++j) {
+      remainder += p_.squares[j];
+      if (p_.squares[j] > p_.squares[best]) best = j;
+    }
+    return remainder > p_.total ? best : n_;
+  }
+
+  // Swaps the next pivot into place k. False if there is none.
+  bool bring_pivot(Index k) {
+    const Index best = choose_pivot(k);
     if (best == n_ || best == k) return best == k;
     for (Index i = k / w; i < a_.packs(); ++i) exchange(a_.column(k)[i], a_.column(best)[i]);
     for (Index i = 0; i < k; ++i) exchange(a_.stored(i, k), a_.stored(i, best));

@@ -164,12 +164,13 @@ struct Bidiagonalization {
   double* superdiagonal;
 };
 
-// These three have an entry for each column, and are swapped as the columns are.
+// The three arrays have an entry for each column, and are swapped as the columns are.
 struct Pivoting {
   Reduction left;
   double* squares;  // of the part of the column that is still to be reduced
   double* floors;   // the squares at or under which a column is no pivot
   std::ptrdiff_t* order;
+  double total;  // floors or no floors, it goes on until the squares add up to no more than this
 };
 
 // Takes two rows x and y to c x + s y and c y - s x.

@@ -92,4 +92,14 @@ Matrix<T> clone(const Panels<T>& g, Arena& arena) {
   return result;
 }
 
+// g[:, order].
+template <class T>
+Panels<T> permuted(const Panels<T>& g, Span<const Index> order, Arena& arena) {
+  return Panels<T>(g.rows(), g.cols(), arena, [=](Index start, Index count, Arena& scratch) {
+    const auto panel = scratch.matrix<T>(count, g.cols());
+    gather_cols(panel, g.read(start, count, scratch), order);
+    return panel;
+  });
+}
+
 }  // namespace geninv::detail

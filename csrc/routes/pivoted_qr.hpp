@@ -1,44 +1,88 @@
-// Householder QR with column pivoting. While G stays in the cache, it takes one pass at any
-// condition number, where the Cholesky passes may need five.
+// Householder QR with column pivoting, which takes one sweep at any condition number where the
+// Cholesky passes may need five: directly while G stays in the cache, and otherwise in two stages.
 #pragma once
 
-#include "factorizations/pivoted_qr.hpp"
+#include "factorizations/two_stage_qr.hpp"
+#include "routes/first_pass.hpp"
 #include "routes/qr.hpp"
 
 namespace geninv::detail {
 
-template <class T>
-Attempt<T> pivoted_qr_route(const Problem<T>& p, Arena& arena) {
-  const auto a = clone(p.g, arena);
-  const Span<double> d = col_norms(a, arena);
-  const double noise = reflector_noise<T>(a.rows(), a.cols());
-
-  // Nothing corrects for the remainder here, so it must be as small as rounding errors are: beside
-  // each column, or else beside the whole matrix and under the cutoff too.
+// Nothing corrects for the remainder here, so each of its columns must be as small as rounding
+// errors usually are: beside the column's norm d, or else beside the whole matrix and under the
+// cutoff too. Together they must be small enough to drop.
+inline PivotFloors noise_floors(Span<const double> d, double norm, const Cutoff& cutoff,
+                                Arena& arena) {
   const double top = largest(d);
-  const double level = std::min(p.cutoff.at(top), bounds::pass_noise * top);
+  const double level = std::min(cutoff.at(top), bounds::pass_noise * top);
   const double least = std::max(level / 4 / std::sqrt(d.size()), bounds::invisible * top);
-  const auto squares = arena.vector<double>(d.size());
   const auto floors = arena.vector<double>(d.size());
-  for (Index j = 0; j < d.size(); ++j) {
-    squares[j] = square(d[j]);
-    floors[j] = square(std::max(noise * d[j], least));
-  }
-  auto* const qr = arena.make<PivotedQr<T>>(a, squares, floors, arena);
+  for (Index j = 0; j < d.size(); ++j)
+    floors[j] = square(std::max(bounds::pass_noise * d[j], least));
+  return {floors, square(bounds::unpivoted_noise * norm)};
+}
 
-  SmallFactor<T> l(p, qr->factor(), noise, Route::qr, arena);
+// Whether a pivot may be noise after all: long sums can err by more than the floors allow for.
+template <class T>
+bool has_doubtful_pivot(const Cholesky<T>& c, Span<const double> d, double noise) {
+  for (Index j = 0; j < c.rank(); ++j) {
+    if (abs2(c.l(j, j)) <= square(noise * d[c.order[j]])) return true;
+  }
+  return false;
+}
+
+// Checks either form of the factorization, which has this `noise`. d holds the norms of G's
+// columns, and svd() gives the SVD of G.
+template <class T, class Qr, class Fallback>
+Attempt<T> check_pivoted(const Problem<T>& p, Qr& qr, Span<const double> d, double noise,
+                         const Fallback& svd, Arena& arena) {
+  const Cholesky<T>& c = qr.factor();
+  SmallFactor<T> l(p, c, noise, Route::qr, arena);
   if (const auto cut = l.cut_at_noise()) {
-    qr->truncate(cut->width);
-    return arena.make<Orthogonal<T>>(*qr, *cut);
+    qr.truncate(cut->width);
+    return arena.make<Orthogonal<T>>(qr, *cut);
   }
-  if (!l.has_negligible_remainder() || l.remainder() > bounds::dropped_noise * l.norm()) {
-    // Below a gap, the passes may show that the remainder is noise. Without one, it is the data's.
-    const Matrix<T> kept = qr->factor().l;
-    const double last = frobenius(kept.col(kept.cols() - 1));
-    return last <= square(bounds::gap) * bounds::cut_levels[0] * l.norm() ? svd_route(p, arena)
-                                                                          : nullptr;
+  // The passes tell noise from rank better than an SVD, which matters only below a gap.
+  if (has_doubtful_pivot(c, d, noise) && !l.falls_to_noise() &&
+      svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena))) {
+    return nullptr;
   }
-  return arena.make<Orthogonal<T>>(*qr, l.whole());
+  if (l.has_negligible_remainder()) return arena.make<Orthogonal<T>>(qr, l.whole());
+  const double last = frobenius(c.l.col(c.rank() - 1));
+  return last <= square(bounds::gap) * bounds::cut_level * l.norm() ? svd() : nullptr;
+}
+
+template <class T>
+Attempt<T> pivoted_qr_route(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
+  const double noise = reflector_noise<T>(p.g.rows(), p.g.cols());
+  const PivotFloors floors = noise_floors(pass.d, pass.norm.lower, p.cutoff, arena);
+  auto& qr = *arena.make<PivotedQr<T>>(clone(p.g, arena), floors, arena);
+  return check_pivoted(p, qr, pass.d, noise, [&] { return svd_route(p, arena); }, arena);
+}
+
+// The number of the first pass's leading pivots that exceed any which its rounding could have
+// hidden. It is less than n.
+template <class T>
+Index trusted_pivots(const Problem<T>& p, const FirstPass<T>& pass) {
+  const Matrix<T> l = pass.factor.l;
+  const double hidden = pivot_noise(p.g) * square(largest(pass.d));
+  Index count = 0;
+  while (count < std::min(l.cols(), l.rows() - 1) && abs2(l(count, count)) > hidden) ++count;
+  return count;
+}
+
+template <class T>
+Attempt<T> two_stage_qr_route(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
+  const Span<Index> order = pass.factor.order;
+  const auto& first =
+      *arena.make<HouseholderQr<T>>(permuted(p.g, order, arena), p.stores_q, arena, p.b);
+
+  const auto d = arena.vector<double>(order.size());
+  gather_rows(Matrix<double>(d), Matrix<double>(pass.d), order);
+  const PivotFloors floors = noise_floors(d, pass.norm.lower, p.cutoff, arena);
+  auto& qr = *arena.make<TwoStageQr<T>>(first, order, trusted_pivots(p, pass), floors, arena);
+  const auto svd = [&] { return factor_triangle(p, first, order, Route::svd, arena); };
+  return check_pivoted(p, qr, pass.d, bounds::reflector_noise, svd, arena);
 }
 
 }  // namespace geninv::detail

@@ -19,6 +19,7 @@ struct Problem {
   // The rest bears on cost alone.
   Index vectors = 0;     // how many G+ will be applied to; m for G+ itself
   bool stores_q = true;  // whether there is room for a factor as large as G
+  Matrix<const T> b;     // what G+ is likely to be applied to, if that is known
   Matrix<const T> gram;  // unless it is empty, G'G is this lower triangle plus gram_shift I
   double gram_shift = 0;
 

@@ -5,13 +5,20 @@
 
 namespace geninv::detail {
 
-// `route` is Route::qr, or Route::svd to take the SVD of R whatever its rank.
+// From G[:, order] = Q R. `route` is Route::qr, or Route::svd to take the SVD of R whatever its
+// rank.
+template <class T>
+Attempt<T> factor_triangle(const Problem<T>& p, const HouseholderQr<T>& qr, Span<Index> order,
+                           Route route, Arena& arena) {
+  const Cholesky<T> c{clone_adjoint(qr.r(), arena), order, {}, {}};
+  return arena.make<Orthogonal<T>>(
+      qr, SmallFactor<T>(p, c, bounds::reflector_noise, route, arena).whole());
+}
+
 template <class T>
 Attempt<T> qr_route(const Problem<T>& p, Route route, Arena& arena) {
-  const auto* const qr = arena.make<HouseholderQr<T>>(p.g, p.stores_q, arena);
-  const Cholesky<T> c{clone_adjoint(qr->r(), arena), identity_order(p.g.cols(), arena), {}, {}};
-  return arena.make<Orthogonal<T>>(
-      *qr, SmallFactor<T>(p, c, bounds::reflector_noise, route, arena).whole());
+  const auto* const qr = arena.make<HouseholderQr<T>>(p.g, p.stores_q, arena, p.b);
+  return factor_triangle(p, *qr, identity_order(p.g.cols(), arena), route, arena);
 }
 
 template <class T>

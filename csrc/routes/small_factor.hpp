@@ -4,8 +4,8 @@
 
 #include "checks/null_space.hpp"
 #include "checks/numerical_rank.hpp"
+#include "factorizations/folded.hpp"
 #include "factorizations/svd.hpp"
-#include "factorizations/trapezoid.hpp"
 #include "routes/problem.hpp"
 
 namespace geninv::detail {
@@ -38,12 +38,12 @@ class SmallFactor {
 
   double norm() const { return norm_.lower; }
   double remainder() const { return std::sqrt(sum(c_.remainder)); }  // |E|, in the Frobenius norm
-  bool has_small_growth() { return detail::has_small_growth(c_.l, y1(), arena_); }
+  bool has_small_growth() { return detail::has_small_growth(c_.l, y1(c_.rank()), arena_); }
 
   // L itself if its rank is clear, or else its SVD. This comes last, for the SVD works in place.
   SeminormalEquations<T> whole() {
     if (route_ != Route::svd && may_clear_cutoff(c_.l, norm_, p_.cutoff)) {
-      const Matrix<T> inverse = y1();
+      const Matrix<T> inverse = y1(c_.rank());
       Arena::Frame frame(arena_);
       if (const auto equations = checked(Trapezoid<T>::make(c_, inverse, 2, arena_), false)) {
         frame.keep();
@@ -57,23 +57,26 @@ class SmallFactor {
 
   // The rest is for a rank-revealing factorization, whose columns shrink as the singular values do.
 
+  // Whether L's columns come down to the noise without a gap.
+  bool falls_to_noise() const { return is_gapless(col_norms(c_.l, arena_), cut_level()); }
+
   // Where the spectrum falls to the noise, the contract lets the rank be any that keeps no noise
-  // and drops nothing else. So this drops L's last columns, and needs no SVD. The result's width
-  // says how many columns of Q to keep.
+  // and drops nothing else. So this drops L's last columns, or folds them into the others if they
+  // are too large for that, and needs no SVD. The result's width says how many columns of Q to
+  // keep.
   std::optional<SeminormalEquations<T>> cut_at_noise() {
     if (p_.accuracy == Accuracy::spectrum || !p_.cutoff.drops_noise(norm()) ||
-        p_.cutoff.at(norm()) > bounds::cut_levels[0] * norm()) {
+        p_.cutoff.at(norm()) > cut_level()) {
       return std::nullopt;
     }
     const Span<const double> norms = col_norms(c_.l, arena_);
     Index tried = 0;
-    for (const double level : bounds::cut_levels) {
+    for (const double level : {cut_level(), cut_level() / 2}) {
       Index rank = c_.rank();
-      while (rank > 0 && norms[rank - 1] <= level * norm()) --rank;
-      const bool gapless = rank > 0 && is_gapless(norms.first(rank), level * norm());
-      if (rank == c_.rank() && !gapless) continue;
-      if (rank == std::exchange(tried, rank) || !is_small_from(rank)) continue;
-      const Matrix<T> inverse = y1().block(0, 0, rank, rank);
+      while (rank > 0 && norms[rank - 1] <= level) --rank;
+      const bool gapless = rank > 0 && is_gapless(norms.first(rank), level);
+      if ((rank == c_.rank() && !gapless) || rank == std::exchange(tried, rank)) continue;
+      const Matrix<T> inverse = y1(rank);
       Arena::Frame frame(arena_);
       Trapezoid<T>* const l =
           Trapezoid<T>::make({c_.l.left(rank), c_.order, {}, {}}, inverse, 2, arena_);
@@ -81,9 +84,16 @@ class SmallFactor {
       // No singular value that is dropped exceeds what G does outside the range that is kept.
       const auto outside = clone(l_.cols_from(rank), arena_);
       l->range().apply_complement(outside, arena_);
+      const bool folds = !is_small_from(rank);
+      if (folds && !is_small(outside)) continue;
       if (!is_equilibrated_noise(outside) && !is_noise_outside(*l)) continue;
-      const auto equations = checked(l, gapless);
-      if (equations) frame.keep();
+      auto equations = checked(l, gapless);
+      if (equations && folds) {
+        equations->l = Folded<T>::make(*l, l->invert(arena_), l_, arena_);
+        equations->width = c_.rank();
+      }
+      if (!equations || equations->l == nullptr) break;
+      frame.keep();
       return equations;
     }
     return std::nullopt;
@@ -91,7 +101,7 @@ class SmallFactor {
 
   // Whether E may be dropped, as far as its norms tell. Where all singular values are to be
   // reported, those under the cutoff may be given as zero only if they are as small as noise.
-  bool has_negligible_remainder() const {
+  bool has_negligible_remainder() {
     const bool is_reported =
         p_.accuracy == Accuracy::spectrum && remainder() > bounds::residual_noise * norm();
     return c_.rank() == c_.size() || (p_.cutoff.covers(remainder(), norm()) && !is_reported) ||
@@ -100,10 +110,15 @@ class SmallFactor {
   }
 
  private:
-  // The inverse of L's leading triangle.
-  Matrix<T> y1() {
-    if (y1_.empty()) y1_ = leading_inverse(c_.l, arena_);
-    return y1_;
+  double cut_level() const {
+    const double orders = static_cast<double>(c_.size()) / bounds::cut_level_order;
+    return bounds::cut_level * std::sqrt(std::max(orders, 1.0)) * norm();
+  }
+
+  // The inverse of L's leading triangle of this order.
+  Matrix<T> y1(Index order) {
+    if (y1_.rows() < order) y1_ = leading_inverse(c_.l.left(order), arena_);
+    return y1_.block(0, 0, order, order);
   }
 
   // Nothing unless the norm of l's pseudoinverse shows every singular value above the cutoff and
@@ -136,16 +151,17 @@ class SmallFactor {
             inverse_norm, bounds::reflector_noise * cond + square(dropped * inverse_norm)};
   }
 
-  // Whether E and the columns of L from `first` on do no more harm than noise if they are dropped.
-  bool is_small_from(Index first) const {
-    const auto dropped = c_.l.cols_from(first).rows_from(first);
+  // Whether leaving out E and this part of L does no more harm than noise.
+  bool is_small(Matrix<T> dropped) const {
     const double room = square(bounds::dropped_noise * norm()) - sum(c_.remainder);
     return room >= 0 && estimate_norm(dropped, std::sqrt(room), arena_).lower <= std::sqrt(room);
   }
 
+  bool is_small_from(Index first) const { return is_small(c_.l.cols_from(first).rows_from(first)); }
+
   // Whether E and `dropped`, which has L's rows, are noise once G is equilibrated. This takes small
   // matrices only, so it allows for the most that scaling G's rows can do.
-  bool is_equilibrated_noise(In<T> dropped) const {
+  bool is_equilibrated_noise(In<T> dropped) {
     const Arena::Frame frame(arena_);
     const double level = p_.remainder_cutoff(norm()).at(norm());
     const Span<double> weights = unit_weights(clone(Matrix<double>(d_), arena_).entries(0), level);
@@ -154,8 +170,8 @@ class SmallFactor {
       scale_rows(result, weights);
       return result;
     };
-    double room = square(bounds::droppable * bracket_norm(scaled(l_), arena_).lower /
-                         row_gain(p_.g, p_.cutoff, level, arena_));
+    if (!row_gain_) row_gain_ = row_gain(p_.g, p_.cutoff, level, arena_);
+    double room = square(bounds::droppable * bracket_norm(scaled(l_), arena_).lower / *row_gain_);
     for (Index j = 0; j < c_.remainder.size(); ++j) {
       room -= c_.remainder[j] * square(weights[c_.order[c_.rank() + j]]);
     }
@@ -181,6 +197,7 @@ class SmallFactor {
   Span<double> d_;  // the norms of those rows, and so of G's columns
   Norm norm_;
   Matrix<T> y1_;
+  std::optional<double> row_gain_;  // takes a pass over G
 };
 
 }  // namespace geninv::detail
