@@ -172,7 +172,7 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "cholesky_scale": lambda: _pinv((covariance(n, 2 * n) for n in (40, 150, 700)), None, True),
     "reflector_scale": lambda: _pinv(_graded(1e16, (40, 40), (150, 150), (400, 400))),
     "threaded_reflector_bytes": lambda: _reflected(450, 650, 850),
-    "reflector_kernel_bytes": lambda: _reflected(500, 750, 1000),
+    "reflector_kernel_bytes": lambda: _reflected(700, 1000, 1400),
     "direct_svd_bytes": lambda: _cut((800, 40), (1000, 80), (1200, 120), (2000, 150)),
     "square_excess": lambda: _pinv((graded(m, 400, 1e12) for m in (460, 540, 700, 1000)), 1e-11),
     "pivoted_aspect": _ill_conditioned,
@@ -181,6 +181,9 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "four_pass_aspect": _many_passes,
     "reflector_order": lambda: _lstsq(
         _graded(1e12, (3000, 40), (2000, 80), (2000, 160), (2000, 300))
+    ),
+    "one_stage_entries": lambda: _solve(
+        _graded(1e18, (600, 150), (900, 220), (1400, 280), (2400, 320))
     ),
     "rotated_cols": lambda: _pinv(_graded(1e12, (100, 100), (250, 250), (400, 400)), 1e-11),
     "bisection_order": lambda: _lstsq(_tall(3, 6, 10, 20)),
@@ -196,7 +199,6 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "deflated_nullity": _singular,
     "low_rank": _forecasts,
     "noisy_pivot": _forecasts,
-    "exhausted_pivot": _decaying,
     "very_low_rank": _decaying,
     "sampled_entries": lambda: _pinv([rbf(2000, 300, 0.003, 1), normal(64, 32)]),
     "panel_entries": _by_panels,

@@ -41,6 +41,20 @@ def test_contract(name, rng):
         assert reference.pinv_excess(geninv.pinv(a, cutoff)) <= 1
 
 
+def test_b_goes_along_with_the_reflectors(rng):
+    """They are not stored. A b that has to be scaled or mended takes a second pass."""
+    a = from_spectrum(rng, 17_000, 130, np.geomspace(1, 1e-12, 130))
+    reference = Reference(a, 130)
+    b = np.column_stack([a.sum(1), gaussian(rng, len(a), 1)])
+    x, info = geninv.solve(a, b, return_info=True)
+    assert info.route == "qr"
+    scaled = geninv.solve(a, b * 2.0**-600) * 2.0**600
+    beside_nan = geninv.solve(a, np.column_stack([b, np.full(len(a), np.nan)]))
+    assert np.isnan(beside_nan[:, 2]).all()
+    for each in (x, scaled, beside_nan[:, :2]):
+        assert max(reference.solve_excess(b, each), reference.fit_excess(b, each)) <= 1
+
+
 PEAK = """
 import re, numpy as np, geninv
 peak = lambda: 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])

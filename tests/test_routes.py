@@ -77,9 +77,9 @@ def test_orthogonal_methods_have_no_floor(method, shape, rng):
 
 
 @pytest.mark.parametrize("family", [*matrices.FAMILIES, *matrices.GAPLESS])
-@pytest.mark.parametrize("shape", [(700, 150), (160, 150), (140, 600)], ids=str)
+@pytest.mark.parametrize("shape", [(2100, 130), (700, 150), (160, 150), (140, 600)], ids=str)
 def test_few_solutions_of_a_large_matrix(family, shape, rng):
-    """Hard ones go to reflectors without pivoting."""
+    """Hard ones go to reflectors rather than to further passes."""
     case = None if family in matrices.GAPLESS else matrices.draw(family, rng, shape)
     a = family(rng, *shape) if case is None else case.a
     reference = Reference(a, 0 if case is None else case.rank)

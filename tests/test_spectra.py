@@ -4,11 +4,10 @@ import geninv
 import numpy as np
 import pytest
 from contract import Reference, assert_contract
-from matrices import GAPLESS, Case, from_spectrum, gaussian, graded
+from matrices import GAPLESS, Case, blur, from_spectrum, gaussian, graded, rbf, sinusoids
 
 
 def assert_cut_without_svd(shape, cond, is_complex, rng):
-    """A b with a large residual makes x large, so that the fit feels what the cut has dropped."""
     a = graded(rng, shape, cond, is_complex)
     s = np.geomspace(1, 1 / cond, min(shape))
     b = np.column_stack([a.sum(1), gaussian(rng, len(a), 1)])
@@ -20,6 +19,7 @@ def assert_cut_without_svd(shape, cond, is_complex, rng):
     assert Reference(a, 0).fit_excess(b, x) <= 1
     rounding = 100 * np.finfo(float).eps * np.linalg.norm(inverse)
     assert np.linalg.norm(a @ inverse @ a - a) <= rounding * np.linalg.norm(a)
+    return a, inverse
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
@@ -28,13 +28,37 @@ def test_a_gapless_spectrum_takes_no_svd(shape, is_complex, rng):
     assert_cut_without_svd(shape, 1e18, is_complex, rng)
 
 
-@pytest.mark.parametrize(
-    ("shape", "cond", "is_complex"),
-    [((1300, 1300), 1e16, False), ((700, 900), 1e30, True), ((4200, 600), 1e20, False)],
-)
-def test_nor_does_a_large_one(shape, cond, is_complex, rng):
-    """These are pivoted in two stages, and the columns under the cut are too large to drop."""
-    assert_cut_without_svd(shape, cond, is_complex, rng)
+@pytest.mark.parametrize(("shape", "is_complex"), [((4200, 600), False), ((700, 1500), True)])
+def test_nor_does_one_that_is_pivoted_in_two_stages(shape, is_complex, rng):
+    assert_cut_without_svd(shape, 1e20, is_complex, rng)
+
+
+@pytest.mark.parametrize(("order", "is_complex"), [(1400, False), (1000, True)])
+def test_cut_columns_that_are_too_large_to_drop_are_folded(order, is_complex, rng):
+    """Rounding leaves a projector 1 or 2 from Hermitian, in NumPy too. Dropping would leave 4."""
+    a, x = assert_cut_without_svd((order, order), 1e17, is_complex, rng)
+    assert max(np.linalg.norm(p - p.conj().T) for p in (a @ x, x @ a)) < 3
+
+
+@pytest.mark.parametrize("family", [sinusoids, blur, rbf])
+@pytest.mark.parametrize("shape", [(1500, 100), (3000, 250)], ids=str)
+def test_the_fit_of_a_tall_gapless_matrix(family, shape, rng):
+    a = family(rng, *shape)
+    reference = Reference(a, 0)
+    b = reference.right_hand_sides(rng)
+    assert reference.fit_excess(b, geninv.solve(a, b)) <= 1
+    assert reference.fit_excess(b[:, 0], geninv.solve(a, np.tile(b, shape[1]))[:, 0]) <= 1
+
+
+@pytest.mark.parametrize("spread", [1, 1e4])
+@pytest.mark.parametrize("shape", [(1000, 60), (4000, 60), (2500, 160), (420, 400)], ids=str)
+def test_repeated_rows_do_not_turn_a_dependence_into_rank(shape, spread, rng):
+    """Their sums err by more than pivoting allows for, so noise becomes a pivot."""
+    m, n = shape
+    rank = n // 2
+    distinct = graded(rng, (rank, rank), 1e8) * spread ** rng.random(rank)
+    a = distinct[np.sort(np.arange(m) % rank)][:, rng.permutation(n) % rank]
+    assert_contract(Case(a * rng.choice([1, -3, 0.7], n), rank), rng)
 
 
 @pytest.mark.parametrize("family", GAPLESS)

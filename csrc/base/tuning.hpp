@@ -160,8 +160,10 @@ constexpr Size pivoted_entries = 16384;
 constexpr double four_pass_share = 0.45;
 constexpr Size four_pass_aspect = 8;
 
-// From this order, LAPACK's reflectors run fast enough to beat the passes on a few solutions.
+// From this order, LAPACK's blocked reflectors run fast enough to beat the passes. On a tall matrix
+// of more than this many entries, they also beat pivoting in one stage.
 constexpr Size reflector_order = 128;
+constexpr Size one_stage_entries = 1 << 18;
 
 // The QR iteration's rotations beat divide and conquer for up to this many real vectors.
 constexpr Size rotated_cols = 224;
@@ -200,9 +202,7 @@ constexpr Size low_rank = 4;
 // of its last pivot.
 constexpr double noisy_pivot = 1e-2;
 
-// Unless few columns are left, reflectors take over from the passes only on stronger evidence: this
-// part of the last pivot, and at least 1 / very_low_rank of the columns taken.
-constexpr double exhausted_pivot = 0.2;
+// If it has taken under 1 / very_low_rank of the columns, pivoted QR beats all else at any aspect.
 constexpr Size very_low_rank = 16;
 
 // Up to this many entries, and no more than one in this many, are sampled for tiny ones.

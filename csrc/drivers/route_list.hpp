@@ -101,7 +101,7 @@ bool suits_svd_at_once(const Problem<T>& p) {
   return p.cutoff.rtol >= least && suits_direct_svd(p.g);
 }
 
-// Whether the first pass has taken so few columns that further ones will be cheap.
+// Whether the first pass has taken so few columns that pivoting will soon be done.
 template <class T>
 bool has_very_low_rank(const FirstPass<T>& pass) {
   return tuning::very_low_rank * pass.factor.rank() < pass.factor.size();
@@ -117,17 +117,16 @@ bool suits_svd_for_spectrum(const Problem<T>& p, const FirstPass<T>& pass, Arena
          !svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena));
 }
 
-// If the first pass has run out of digits, three or more will be needed. Reflectors beat those,
-// unless they have to be multiplied out into a tall Q.
+// A first pass that has left columns out calls for two more as a rule. Reflectors beat those on a
+// few solutions. To pay for multiplying out a tall Q as well, they must save more passes.
 template <class T>
 bool reflectors_beat_passes(const Problem<T>& p, const FirstPass<T>& pass) {
   const Index n = p.g.cols();
-  const bool is_nearly_full = tuning::small_nullity * (n - pass.factor.rank()) <= n;
-  const double evidence = is_nearly_full ? tuning::noisy_pivot : tuning::exhausted_pivot;
-  if (has_very_low_rank(pass) || noise_in_last_pivot(p, pass) <= evidence) return false;
+  const Index rank = pass.factor.rank();
+  if (rank == n || tuning::are_few(p.vectors, n)) return rank < n;
   const bool needs_four =
-      static_cast<double>(pass.factor.rank()) <= tuning::four_pass_share * static_cast<double>(n);
-  return tuning::are_few(p.vectors, n) ||
+      static_cast<double>(rank) <= tuning::four_pass_share * static_cast<double>(n);
+  return noise_in_last_pivot(p, pass) > tuning::noisy_pivot &&
          p.g.rows() <= (needs_four ? tuning::four_pass_aspect : tuning::pivoted_aspect) * n;
 }
 
@@ -139,15 +138,17 @@ bool suits_pivoted_qr(const Problem<T>& p, const FirstPass<T>& pass) {
   const bool is_small = m * n <= tuning::pivoted_entries;
   // After a first pass of full rank, only one more is needed.
   if (pass.factor.rank() == n && !is_small) return false;
-  // Its noise grows with the rows, and that of the passes does not.
-  return m <= tuning::pivoted_aspect * n || (is_small && m <= 2 * bounds::reflector_rows) ||
-         reflectors_beat_passes(p, pass);
+  if (m <= tuning::pivoted_aspect * n || (is_small && m <= 2 * bounds::reflector_rows)) return true;
+  // It stops at the rank, whereas a pass multiplies all columns by all others.
+  if (has_very_low_rank(pass)) return true;
+  return reflectors_beat_passes(p, pass) &&
+         (n < tuning::reflector_order || m * n <= tuning::one_stage_entries);
 }
 
 template <class T>
 bool suits_two_stage_qr(const Problem<T>& p, const FirstPass<T>& pass) {
-  return !suits_reflector_kernels<T>(p.g.rows(), p.g.cols()) &&
-         p.g.cols() >= tuning::reflector_order && reflectors_beat_passes(p, pass);
+  return p.g.cols() >= tuning::reflector_order && reflectors_beat_passes(p, pass) &&
+         !suits_pivoted_qr(p, pass);
 }
 
 // A checked factorization, by the first route that is allowed, suits G and accepts it. Null only if

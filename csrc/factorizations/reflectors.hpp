@@ -66,7 +66,7 @@ bool suits_reflector_kernels(Index rows, Index cols) {
   const double bytes = bytes_of<T>(rows, cols);
   return bytes <= tuning::reflector_kernel_bytes &&
          (bytes <= tuning::threaded_reflector_bytes || !lapack::may_use_threads()) &&
-         rows <= bounds::reflector_rows * kernels::active().width;
+         rows <= 2 * bounds::reflector_rows * kernels::active().width;
 }
 
 // The noise that reflectors make of an exact dependence in a matrix of this shape.

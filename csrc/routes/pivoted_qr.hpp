@@ -22,17 +22,28 @@ inline PivotFloors noise_floors(Span<const double> d, double norm, const Cutoff&
   return {floors, square(bounds::unpivoted_noise * norm)};
 }
 
-// Whether a pivot may be noise after all: long sums can err by more than the floors allow for.
+// Whether a pivot above `least` may be noise after all, for long sums can err by more than the
+// floors allow for. d holds the norms of G's columns.
 template <class T>
-bool has_doubtful_pivot(const Cholesky<T>& c, Span<const double> d, double noise) {
+bool has_doubtful_pivot(const Cholesky<T>& c, Span<const double> d, double noise, double least) {
   for (Index j = 0; j < c.rank(); ++j) {
-    if (abs2(c.l(j, j)) <= square(noise * d[c.order[j]])) return true;
+    const double pivot = std::abs(c.l(j, j));
+    if (least < pivot && pivot <= noise * d[c.order[j]]) return true;
   }
   return false;
 }
 
-// Checks either form of the factorization, which has this `noise`. d holds the norms of G's
-// columns, and svd() gives the SVD of G.
+// Whether an SVD has kept, below a gap, a value that equilibration could have confused with noise.
+template <class T>
+bool may_have_kept_noise(const Problem<T>& p, const Factorization<T>& f, double noise,
+                         Arena& arena) {
+  if (f.outcome.route != Route::svd || f.outcome.cond * noise < 1) return false;
+  const Span<const double> s = f.singular_values(arena);
+  return !is_gapless(s.first(f.outcome.rank), noise * s[0]) &&
+         svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena));
+}
+
+// Checks either form of the factorization, which has this `noise`. svd() gives the SVD of G.
 template <class T, class Qr, class Fallback>
 Attempt<T> check_pivoted(const Problem<T>& p, Qr& qr, Span<const double> d, double noise,
                          const Fallback& svd, Arena& arena) {
@@ -42,14 +53,13 @@ Attempt<T> check_pivoted(const Problem<T>& p, Qr& qr, Span<const double> d, doub
     qr.truncate(cut->width);
     return arena.make<Orthogonal<T>>(qr, *cut);
   }
-  // The passes tell noise from rank better than an SVD, which matters only below a gap.
-  if (has_doubtful_pivot(c, d, noise) && !l.falls_to_noise() &&
-      svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena))) {
-    return nullptr;
-  }
-  if (l.has_negligible_remainder()) return arena.make<Orthogonal<T>>(qr, l.whole());
+  // Below a gap, the passes may show that the remainder is noise. Without one, it is the data's.
+  const bool drops_remainder = l.has_negligible_remainder();
   const double last = frobenius(c.l.col(c.rank() - 1));
-  return last <= square(bounds::gap) * bounds::cut_level * l.norm() ? svd() : nullptr;
+  if (!drops_remainder && last > square(bounds::gap) * bounds::cut_level * l.norm()) return nullptr;
+  const Attempt<T> f = drops_remainder ? arena.make<Orthogonal<T>>(qr, l.whole()) : svd();
+  const bool is_doubtful = has_doubtful_pivot(c, d, noise, p.cutoff.at(l.norm()) / 4);
+  return is_doubtful && may_have_kept_noise(p, *f, noise, arena) ? nullptr : f;
 }
 
 template <class T>

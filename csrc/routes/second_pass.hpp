@@ -24,12 +24,15 @@ class SecondPassRoute {
       const auto a = qr_.next_gram(arena_);
       const bool is_orthonormal = distance_from_identity(a) <= bounds::near_orthonormal;
       const auto [floors, sees_all] = pivot_floors(a);
+      const auto rest = is_orthonormal && sees_all
+                            ? clone(a.rows_from(rank).cols_from(rank), arena_)
+                            : Matrix<T>{};
       const Cholesky<T> c = cholesky(a, floors, {rank}, arena_);
       for (Index j = 0; j < rank; ++j) {
         if (j >= c.rank() || c.order[j] != j) return nullptr;  // a column was accepted in error
       }
       const Pass<T> pass{c, leading_inverse(c.l, arena_)};
-      if (is_orthonormal && sees_all && c.rank() == rank) return finish(pass);
+      if (is_orthonormal && sees_all && c.rank() == rank) return finish(pass, rest);
       qr_.add_pass(pass, arena_);
     }
     return nullptr;
@@ -61,12 +64,23 @@ class SecondPassRoute {
     return {floors, sees_all};
   }
 
-  Attempt<T> finish(const Pass<T>& last) {
+  // A bound on the spectral norm of E. `rest` is the Gram matrix of the columns that c leaves out,
+  // and becomes E'E. If E has q like singular values, this is q^(1/4) times under its Frobenius
+  // norm.
+  double remainder_bound(const Cholesky<T>& c, Matrix<T> rest) const {
+    multiply_hermitian(rest, c.l.rows_from(c.rank()), arena_, -1, 1);
+    mirror_lower(rest);
+    return std::sqrt(frobenius(rest));
+  }
+
+  Attempt<T> finish(const Pass<T>& last, Matrix<T> rest) {
     qr_.finish(last, arena_);
     Cholesky<T> c = qr_.factor();
     c.remainder = last.factor.remainder;
     for (double& squares : c.remainder) squares = std::abs(squares);
     SmallFactor<T> l(p_, c, bounds::pass_noise, Route::second_pass, arena_);
+    if (l.remainder() > bounds::pass_noise * l.norm())
+      l.bound_remainder(remainder_bound(last.factor, rest));
     if (const auto cut = l.cut_at_noise()) {
       qr_.truncate(cut->width);
       return arena_.make<Orthogonal<T>>(qr_, *cut);

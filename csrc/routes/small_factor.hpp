@@ -34,10 +34,12 @@ class SmallFactor {
         arena_(arena),
         l_(unpermuted_factor(c, arena)),
         d_(col_norms(l_.t(), arena)),
-        norm_(bracket_norm(c.l, arena)) {}
+        norm_(bracket_norm(c.l, arena)),
+        spectral_remainder_(remainder()) {}
 
   double norm() const { return norm_.lower; }
   double remainder() const { return std::sqrt(sum(c_.remainder)); }  // |E|, in the Frobenius norm
+  void bound_remainder(double spectral_norm) { spectral_remainder_ = spectral_norm; }
   bool has_small_growth() { return detail::has_small_growth(c_.l, y1(c_.rank()), arena_); }
 
   // L itself if its rank is clear, or else its SVD. This comes last, for the SVD works in place.
@@ -56,9 +58,6 @@ class SmallFactor {
   }
 
   // The rest is for a rank-revealing factorization, whose columns shrink as the singular values do.
-
-  // Whether L's columns come down to the noise without a gap.
-  bool falls_to_noise() const { return is_gapless(col_norms(c_.l, arena_), cut_level()); }
 
   // Where the spectrum falls to the noise, the contract lets the rank be any that keeps no noise
   // and drops nothing else. So this drops L's last columns, or folds them into the others if they
@@ -153,7 +152,7 @@ class SmallFactor {
 
   // Whether leaving out E and this part of L does no more harm than noise.
   bool is_small(Matrix<T> dropped) const {
-    const double room = square(bounds::dropped_noise * norm()) - sum(c_.remainder);
+    const double room = square(bounds::dropped_noise * norm()) - square(spectral_remainder_);
     return room >= 0 && estimate_norm(dropped, std::sqrt(room), arena_).lower <= std::sqrt(room);
   }
 
@@ -172,9 +171,11 @@ class SmallFactor {
     };
     if (!row_gain_) row_gain_ = row_gain(p_.g, p_.cutoff, level, arena_);
     double room = square(bounds::droppable * bracket_norm(scaled(l_), arena_).lower / *row_gain_);
+    double squares = 0;
     for (Index j = 0; j < c_.remainder.size(); ++j) {
-      room -= c_.remainder[j] * square(weights[c_.order[c_.rank() + j]]);
+      squares += c_.remainder[j] * square(weights[c_.order[c_.rank() + j]]);
     }
+    room -= std::min(squares, square(spectral_remainder_ * largest(weights)));
     return room >= 0 &&
            estimate_norm(scaled(dropped), std::sqrt(room), arena_).upper <= std::sqrt(room);
   }
@@ -196,6 +197,7 @@ class SmallFactor {
   Matrix<T> l_;     // with its rows in the order of G's columns
   Span<double> d_;  // the norms of those rows, and so of G's columns
   Norm norm_;
+  double spectral_remainder_;  // at least |E|, in the spectral norm
   Matrix<T> y1_;
   std::optional<double> row_gain_;  // takes a pass over G
 };
