@@ -20,6 +20,7 @@ from bench.inputs import (
     normal,
     paper,
     rbf,
+    sinc,
     rng,
 )
 from bench.timing import Row, race
@@ -97,6 +98,8 @@ def worst() -> Iterator[Row]:
         yield _pinv(f"{m} x {n}, cut mid-spectrum", graded(m, n, 1e6), rcond=1e-5)
     yield _pinv("500 x 500, cut at 1e-11", graded(500, 500, 1e12), rcond=1e-11)
     yield _pinv("500 x 500, cond 1e16", graded(500, 500, 1e16))
+    yield _pinv("1,000 x 1,000, cond 1e16", graded(1000, 1000, 1e16))
+    yield _pinv("sinc 400 x 400", sinc(400))
     for m, width in ((2000, 0.2), (500, 0.15), (500, 0.015)):
         yield _pinv(f"RBF {m:,} x 500, width {width}", rbf(m, 500, width))
     yield _pinv("RBF 250 x 250 on a line, width 0.012", rbf(250, 250, 0.012, dimensions=1))
@@ -156,6 +159,9 @@ def solve() -> Iterator[Row]:
     yield _solve("paper's 2048 x 1024, 10 outputs", paper(1024), 10)
     yield _solve("2,000 x 500, cond 1e5", graded(2000, 500, 1e5))
     yield _solve("1,000 x 1,000, cond 1e18", graded(1000, 1000, 1e18))
+    yield _solve("12,000 x 200, cond 1e30", graded(12_000, 200, 1e30))
+    yield _solve("sinc 400 x 400", sinc(400))
+    yield _solve("Vandermonde 5,000 x 400 on [0, 2]", np.vander(np.linspace(0, 2, 5000), 400))
     yield _solve("20,000 of 6 x 7, the others in a loop", normal(20_000, 6, 7))
 
 

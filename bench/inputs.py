@@ -48,5 +48,10 @@ def rbf(m: int, n: int, width: float, dimensions: int = 2) -> Array:
     return gaussians(rng.random((m, dimensions)), rng.random((n, dimensions)), width)
 
 
+def sinc(n: int) -> Array:
+    """Resampling. Its spectrum falls steeply into the noise, and its last rows are small."""
+    return np.sinc(np.arange(n)[:, None] - 0.83 * np.arange(n))
+
+
 def difference(x: Array, expected: Array) -> float:
     return float(np.linalg.norm(x - expected) / np.linalg.norm(expected))

@@ -101,7 +101,6 @@ bool suits_svd_at_once(const Problem<T>& p) {
   return p.cutoff.rtol >= least && suits_direct_svd(p.g);
 }
 
-// Whether the first pass has taken so few columns that pivoting will soon be done.
 template <class T>
 bool has_very_low_rank(const FirstPass<T>& pass) {
   return tuning::very_low_rank * pass.factor.rank() < pass.factor.size();
@@ -126,7 +125,7 @@ bool reflectors_beat_passes(const Problem<T>& p, const FirstPass<T>& pass) {
   if (rank == n || tuning::are_few(p.vectors, n)) return rank < n;
   const bool needs_four =
       static_cast<double>(rank) <= tuning::four_pass_share * static_cast<double>(n);
-  return noise_in_last_pivot(p, pass) > tuning::noisy_pivot &&
+  return !has_very_low_rank(pass) && noise_in_last_pivot(p, pass) > tuning::noisy_pivot &&
          p.g.rows() <= (needs_four ? tuning::four_pass_aspect : tuning::pivoted_aspect) * n;
 }
 
@@ -141,8 +140,9 @@ bool suits_pivoted_qr(const Problem<T>& p, const FirstPass<T>& pass) {
   if (m <= tuning::pivoted_aspect * n || (is_small && m <= 2 * bounds::reflector_rows)) return true;
   // It stops at the rank, whereas a pass multiplies all columns by all others.
   if (has_very_low_rank(pass)) return true;
-  return reflectors_beat_passes(p, pass) &&
-         (n < tuning::reflector_order || m * n <= tuning::one_stage_entries);
+  const bool is_one_stage_faster =
+      n < tuning::reflector_order || m * n <= tuning::one_stage_entries;
+  return is_one_stage_faster && reflectors_beat_passes(p, pass);
 }
 
 template <class T>
