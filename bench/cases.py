@@ -20,8 +20,8 @@ from bench.inputs import (
     normal,
     paper,
     rbf,
-    sinc,
     rng,
+    sinc,
 )
 from bench.timing import Row, race
 from tests import matrices

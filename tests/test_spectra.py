@@ -1,6 +1,7 @@
 """Spectra without a gap, and cutoffs among the singular values."""
 
 import geninv
+import geninv.scipy
 import numpy as np
 import pytest
 from contract import Reference, assert_contract
@@ -53,12 +54,32 @@ def test_the_fit_of_a_tall_gapless_matrix(family, shape, rng):
 @pytest.mark.parametrize("spread", [1, 1e4])
 @pytest.mark.parametrize("shape", [(1000, 60), (4000, 60), (2500, 160), (420, 400)], ids=str)
 def test_repeated_rows_do_not_turn_a_dependence_into_rank(shape, spread, rng):
-    """Their sums err by more than pivoting allows for, so noise becomes a pivot."""
     m, n = shape
     rank = n // 2
     distinct = graded(rng, (rank, rank), 1e8) * spread ** rng.random(rank)
     a = distinct[np.sort(np.arange(m) % rank)][:, rng.permutation(n) % rank]
     assert_contract(Case(a * rng.choice([1, -3, 0.7], n), rank), rng)
+
+
+@pytest.mark.parametrize("method", ["auto", "qr", "svd"])
+@pytest.mark.parametrize("cond", [2e13, 1e14])
+@pytest.mark.parametrize("shape", [(2000, 24), (4000, 64), (2100, 128), (17_000, 128)], ids=str)
+def test_nor_where_the_spectrum_ends_just_above_their_noise(shape, cond, method, rng):
+    """Sums of equal terms would err by enough to close the gap."""
+    m, n = shape
+    rank = n // 3
+    a = graded(rng, (rank, n), cond)[np.sort(np.arange(m) % rank)]
+    b = gaussian(rng, m, 1)
+    assert rank - 3 <= geninv.solve(a, b, method=method, return_info=True)[1].rank <= rank
+    assert rank - 3 <= geninv.lstsq(a, b, 1e-15)[2] <= rank
+
+
+@pytest.mark.parametrize("shape", [(256, 128), (3000, 130), (40, 20)], ids=str)
+def test_a_cutoff_far_above_the_whole_spectrum(shape, rng):
+    a = gaussian(rng, *shape)
+    assert not geninv.pinv(a, 1e20).any()
+    assert not geninv.solve(a, a[:, 0], np.inf).any()
+    assert not geninv.scipy.pinv(a * 1e-25, atol=1e-3).any()
 
 
 @pytest.mark.parametrize("family", GAPLESS)

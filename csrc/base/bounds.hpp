@@ -53,8 +53,9 @@ constexpr double unpivoted_noise = dropped_noise / 2;
 
 // Such a factorization is cut where its columns fall under this level, or else under half of it.
 // Its smallest singular value has to clear the cutoff, and lies under its last column's norm by a
-// factor that grows as the root of the order: about 5 at 400, for random singular vectors. So the
-// level grows likewise from that order on.
+// factor that grows as the root of the order: about 5 at 400, for random singular vectors. That
+// leaves 12 eps, where the default cutoff and `power_margin` ask for 7. From that order on, the
+// level grows as the factor does.
 constexpr double cut_level = 64 * eps;
 constexpr double cut_level_order = 400;
 
@@ -78,6 +79,10 @@ constexpr std::ptrdiff_t short_sum = 256;       // where no check sees the error
 constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as many
 
 constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split G'b only in four
+
+// Turning rows through angles up to this changes their entries by a millionth or more, which is far
+// above the last place of any sum of them, and leaves a small row nearly as small as it was.
+constexpr double dither_angle = 0x1p-9;
 
 // Our product adds up its sums in pieces of 256 terms or fewer. From this many terms on,
 // its error is under a third of the bound below, which leaves room for three real products in a

@@ -63,12 +63,12 @@ Matrix<T> gram_of(const Problem<T>& p, Arena& arena) {
 
 // The forecasts that follow decide only what is tried. A wrong one costs time, and never accuracy.
 
-// The part of the first pass's last pivot that is rounding error, or 0 if it has taken all columns.
+// The part of the first pass's last pivot that is rounding error, or 0 if it has taken all or none.
 // It is large if the pass has stopped for want of digits, rather than of rank.
 template <class T>
 double noise_in_last_pivot(const Problem<T>& p, const FirstPass<T>& pass) {
   const Cholesky<T>& c = pass.factor;
-  if (c.rank() == c.size()) return 0;
+  if (c.rank() == 0 || c.rank() == c.size()) return 0;
   const Index last = c.rank() - 1;
   return pivot_noise(p.g) * square(pass.d[c.order[last]]) / abs2(c.l(last, last));
 }
@@ -116,13 +116,15 @@ bool suits_svd_for_spectrum(const Problem<T>& p, const FirstPass<T>& pass, Arena
          !svd_may_keep_noise(p.cutoff, equilibration_gain(p.g, p.cutoff, arena));
 }
 
-// A first pass that has left columns out calls for two more as a rule. Reflectors beat those on a
-// few solutions. To pay for multiplying out a tall Q as well, they must save more passes.
+// A first pass that has left columns out is usually followed by two more, or three if the spectrum
+// is wide. For a few solutions, reflectors cost less than that. For an inverse they have to be
+// multiplied out, and then win only on a G that is not very tall.
 template <class T>
 bool reflectors_beat_passes(const Problem<T>& p, const FirstPass<T>& pass) {
   const Index n = p.g.cols();
   const Index rank = pass.factor.rank();
-  if (rank == n || tuning::are_few(p.vectors, n)) return rank < n;
+  if (rank == n) return false;
+  if (tuning::are_few(p.vectors, n)) return true;
   const bool needs_four =
       static_cast<double>(rank) <= tuning::four_pass_share * static_cast<double>(n);
   return !has_very_low_rank(pass) && noise_in_last_pivot(p, pass) > tuning::noisy_pivot &&

@@ -25,6 +25,7 @@ class Bidiagonal {
         q_scalars_(arena.vector<T>(a.cols())),
         p_scalars_(arena.vector<T>(a.cols())) {
     const Arena::Frame frame(arena);
+    dither(a, false, arena);
     if (suits_reflector_kernels<T>(a.rows(), a.cols())) {
       kernels::active().bidiagonalize({reduction_of(a, q_scalars_, arena), p_scalars_.begin(),
                                        diagonal.begin(), superdiagonal.begin()});
@@ -35,7 +36,12 @@ class Bidiagonal {
 
   // c = Q c or Q' c for the left side, and the same with P for the right.
   void reflect(Matrix<T> c, Side side, bool adjoint, Arena& arena) const {
-    if (side == Side::left) return Reflectors<T>{a_, q_scalars_}.apply(c, adjoint, arena);
+    if (side == Side::left) {
+      if (adjoint) dither(c, false, arena);
+      Reflectors<T>{a_, q_scalars_}.apply(c, adjoint, arena);
+      if (!adjoint) dither(c, true, arena);
+      return;
+    }
     const Index rest = a_.cols() - 1;
     Reflectors<T>{adj(a_.block(0, 1, rest, rest)), p_scalars_}.apply(c.rows_from(1), adjoint,
                                                                      arena);

@@ -5,6 +5,7 @@
 
 #include <array>
 
+#include "factorizations/dither.hpp"
 #include "factorizations/orthogonal.hpp"
 #include "lapack/lapack.hpp"
 
@@ -84,6 +85,7 @@ class HouseholderQr final : public Basis<T> {
       const Arena::Frame reading(arena);
       copy(node.v, g.read(rows.start, rows.count, arena));
       if (!b.empty()) copy(work.cols_from(n), b.row_range(rows.start, rows.count));
+      dither(work, false, arena);
     }
     lapack::geqrt(node.v, node.t, arena);
     lapack::gemqrt(work.cols_from(n), node.v, node.t, true, arena);
@@ -101,7 +103,10 @@ class HouseholderQr final : public Basis<T> {
     for (Index i = 0; i < node.children; ++i) {
       project(work.row_range(i * n, n), *node.child[i], b, arena);
     }
-    if (node.children == 0) copy(work, b.row_range(node.rows.start, node.rows.count));
+    if (node.children == 0) {
+      copy(work, b.row_range(node.rows.start, node.rows.count));
+      dither(work, false, arena);
+    }
     lapack::gemqrt(work, node.v, node.t, true, arena);
     copy(out, work.top(n));
   }
@@ -116,7 +121,10 @@ class HouseholderQr final : public Basis<T> {
     for (Index i = 0; i < node.children; ++i) {
       expand(x, *node.child[i], work.row_range(i * n, n), arena);
     }
-    if (node.children == 0) copy(x.row_range(node.rows.start, node.rows.count), work);
+    if (node.children == 0) {
+      dither(work, true, arena);
+      copy(x.row_range(node.rows.start, node.rows.count), work);
+    }
   }
 
   Panels<T> g_;

@@ -21,6 +21,7 @@ class PivotedQr final : public Basis<T> {
   // Works in place on the column-major a, and on the floors.
   PivotedQr(Matrix<T> a, PivotFloors floors, Arena& arena)
       : a_(a), scalars_(arena.vector<T>(a.cols())) {
+    dither(a, false, arena);
     const Span<double> squares = col_squares(a, arena);
     const Span<Index> order = identity_order(a.cols(), arena);
     {
@@ -42,6 +43,7 @@ class PivotedQr final : public Basis<T> {
 
   Matrix<T> project(In<T> b, Arena& arena) const override {
     const auto reflected = clone(b, arena);
+    dither(reflected, false, arena);
     reflectors().apply(reflected, true, arena);
     return reflected.top(count_);
   }
@@ -51,11 +53,14 @@ class PivotedQr final : public Basis<T> {
   // once.
   void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const override {
     const Arena::Frame frame(arena);
-    if (count_ == a_.cols() && c.cols() >= count_)
-      return multiply(x, reflectors().multiplied_out(arena), c, arena);
-    copy(x.top(count_), c);
-    fill(x.rows_from(count_), 0);
-    reflectors().apply(x, false, arena);
+    if (count_ == a_.cols() && c.cols() >= count_) {
+      multiply(x, reflectors().multiplied_out(arena), c, arena);
+    } else {
+      copy(x.top(count_), c);
+      fill(x.rows_from(count_), 0);
+      reflectors().apply(x, false, arena);
+    }
+    dither(x, true, arena);
   }
 
  private:

@@ -1,6 +1,7 @@
 // Products of Householder reflectors, and the vector kernels that find them.
 #pragma once
 
+#include "factorizations/dither.hpp"
 #include "products/tall.hpp"
 #include "products/triangular.hpp"
 

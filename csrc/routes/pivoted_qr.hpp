@@ -22,8 +22,8 @@ inline PivotFloors noise_floors(Span<const double> d, double norm, const Cutoff&
   return {floors, square(bounds::unpivoted_noise * norm)};
 }
 
-// Whether a pivot above `least` may be noise after all, for long sums can err by more than the
-// floors allow for. d holds the norms of G's columns.
+// Whether a pivot may be noise after all, for the bound on that is above the floors. d holds the
+// norms of G's columns. Pivots up to `least` are too far under the cutoff to count as rank.
 template <class T>
 bool has_doubtful_pivot(const Cholesky<T>& c, Span<const double> d, double noise, double least) {
   for (Index j = 0; j < c.rank(); ++j) {
@@ -33,7 +33,7 @@ bool has_doubtful_pivot(const Cholesky<T>& c, Span<const double> d, double noise
   return false;
 }
 
-// Whether an SVD has kept, below a gap, a value that equilibration could have confused with noise.
+// Whether an SVD may have kept noise, below a gap, in place of a value that equilibration raises.
 template <class T>
 bool may_have_kept_noise(const Problem<T>& p, const Factorization<T>& f, double noise,
                          Arena& arena) {
@@ -71,7 +71,7 @@ Attempt<T> pivoted_qr_route(const Problem<T>& p, const FirstPass<T>& pass, Arena
 }
 
 // The number of the first pass's leading pivots that exceed any which its rounding could have
-// hidden. It is less than n.
+// hidden. The last column is never counted, as the second stage needs one.
 template <class T>
 Index trusted_pivots(const Problem<T>& p, const FirstPass<T>& pass) {
   const Matrix<T> l = pass.factor.l;

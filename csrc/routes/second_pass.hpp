@@ -64,9 +64,9 @@ class SecondPassRoute {
     return {floors, sees_all};
   }
 
-  // A bound on the spectral norm of E. `rest` is the Gram matrix of the columns that c leaves out,
-  // and becomes E'E. If E has q like singular values, this is q^(1/4) times under its Frobenius
-  // norm.
+  // A bound on the spectral norm of E. If E has q like singular values, it is q^(1/4) times under
+  // the Frobenius norm. `rest` is the Gram matrix of the columns that c leaves out, and becomes
+  // E'E. They are still in their order, since c has taken no new pivot.
   double remainder_bound(const Cholesky<T>& c, Matrix<T> rest) const {
     multiply_hermitian(rest, c.l.rows_from(c.rank()), arena_, -1, 1);
     mirror_lower(rest);
@@ -80,7 +80,7 @@ class SecondPassRoute {
     for (double& squares : c.remainder) squares = std::abs(squares);
     SmallFactor<T> l(p_, c, bounds::pass_noise, Route::second_pass, arena_);
     if (l.remainder() > bounds::pass_noise * l.norm())
-      l.bound_remainder(remainder_bound(last.factor, rest));
+      l.set_spectral_remainder(remainder_bound(last.factor, rest));
     if (const auto cut = l.cut_at_noise()) {
       qr_.truncate(cut->width);
       return arena_.make<Orthogonal<T>>(qr_, *cut);

@@ -39,7 +39,7 @@ class SmallFactor {
 
   double norm() const { return norm_.lower; }
   double remainder() const { return std::sqrt(sum(c_.remainder)); }  // |E|, in the Frobenius norm
-  void bound_remainder(double spectral_norm) { spectral_remainder_ = spectral_norm; }
+  void set_spectral_remainder(double bound) { spectral_remainder_ = bound; }
   bool has_small_growth() { return detail::has_small_growth(c_.l, y1(c_.rank()), arena_); }
 
   // L itself if its rank is clear, or else its SVD. This comes last, for the SVD works in place.
