@@ -31,9 +31,9 @@ constexpr double residual_noise = 3e-14;
 
 // The largest singular value that a factorization's own rounding makes from an exact dependence,
 // relative to the largest of all. Reflectors sum down the columns, in blocks of up to 1024 rows or
-// 8 n. The most found on repeated rows, with any of OpenBLAS's x86 kernels, is a third of this
-// bound, which is sum_error(1024). Cholesky passes and Jacobi rotations combine each row's entries
-// only, so their noise does not grow with the rows.
+// 8 n, and this bound is sum_error(1024). Dithering keeps repeated rows under a tenth of it.
+// Cholesky passes and Jacobi rotations combine each row's entries only, so their noise does not
+// grow with the rows.
 constexpr double reflector_noise = 180 * eps;
 constexpr double pass_noise = 16 * eps;
 
