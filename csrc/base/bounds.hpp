@@ -80,8 +80,8 @@ constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as ma
 
 constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split G'b only in four
 
-// Turning rows through angles up to this changes their entries by a millionth or more, which is far
-// above the last place of any sum of them, and leaves a small row nearly as small as it was.
+// Turning rows through angles up to this changes their entries by about a millionth even beside a
+// row of zeros. That is far above the last place of any sum of them.
 constexpr double dither_angle = 0x1p-9;
 
 // Our product adds up its sums in pieces of 256 terms or fewer. From this many terms on,

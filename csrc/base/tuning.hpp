@@ -202,7 +202,8 @@ constexpr Size low_rank = 4;
 // of its last pivot.
 constexpr double noisy_pivot = 1e-2;
 
-// If it has taken under 1 / very_low_rank of the columns, pivoted QR beats all else at any aspect.
+// If it has taken under 1 / very_low_rank of the columns, pivoted QR stops early enough to win
+// at any aspect.
 constexpr Size very_low_rank = 16;
 
 // Up to this many entries, and no more than one in this many, are sampled for tiny ones.
