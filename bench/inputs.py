@@ -50,7 +50,7 @@ def rbf(m: int, n: int, width: float, dimensions: int = 2) -> Array:
 
 def sinc(n: int) -> Array:
     """Resampling. Its spectrum falls steeply into the noise, and its last rows are small."""
-    return np.sinc(np.arange(n)[:, None] - 0.83 * np.arange(n))
+    return np.sinc(np.arange(n)[:, None] - 0.77 * np.arange(n))
 
 
 def difference(x: Array, expected: Array) -> float:

@@ -29,7 +29,7 @@ def test_a_gapless_spectrum_takes_no_svd(shape, is_complex, rng):
     assert_cut_without_svd(shape, 1e18, is_complex, rng)
 
 
-@pytest.mark.parametrize(("shape", "is_complex"), [((4200, 600), False), ((700, 1500), True)])
+@pytest.mark.parametrize(("shape", "is_complex"), [((4200, 600), False), ((700, 1300), True)])
 def test_nor_does_one_that_is_pivoted_in_two_stages(shape, is_complex, rng):
     assert_cut_without_svd(shape, 1e20, is_complex, rng)
 

@@ -156,7 +156,7 @@ constexpr Size pivoted_aspect = 2;
 constexpr Size pivoted_entries = 16384;
 
 // If the first pass runs out of digits within this share of the columns, four passes will be
-// needed. Pivoted QR beats those up to this aspect.
+// needed. Pivoted QR in one stage beats those up to this aspect.
 constexpr double four_pass_share = 0.45;
 constexpr Size four_pass_aspect = 8;
 

@@ -147,10 +147,13 @@ bool suits_pivoted_qr(const Problem<T>& p, const FirstPass<T>& pass) {
   return is_one_stage_faster && reflectors_beat_passes(p, pass);
 }
 
+// The first stage cannot stop at the rank, so on the inverse of a tall G the passes are as fast.
 template <class T>
 bool suits_two_stage_qr(const Problem<T>& p, const FirstPass<T>& pass) {
-  return p.g.cols() >= tuning::reflector_order && reflectors_beat_passes(p, pass) &&
-         !suits_pivoted_qr(p, pass);
+  const Index n = p.g.cols();
+  return n >= tuning::reflector_order &&
+         (tuning::are_few(p.vectors, n) || p.g.rows() <= tuning::pivoted_aspect * n) &&
+         reflectors_beat_passes(p, pass) && !suits_pivoted_qr(p, pass);
 }
 
 // A checked factorization, by the first route that is allowed, suits G and accepts it. Null only if
