@@ -76,7 +76,12 @@ function(geninv_add_core target)
       set(whole_moves -mmove-max=256 -mstore-max=256)
     endif()
     geninv_add_kernels(${target} avx2 4 -mavx2 -mfma -ffp-contract=fast ${whole_moves})
-    geninv_add_kernels(${target} avx512 8 -mavx512f -mavx512dq -mfma -ffp-contract=fast)
+    set(eight_lanes -mavx512f -mavx512dq)
+    if(_GENINV_EMULATE_AVX512) # for tests only: the same code in pairs of AVX2 vectors
+      set(eight_lanes -mavx2 -Wno-psabi)
+      target_compile_definitions(${target} PRIVATE GENINV_EMULATE_AVX512)
+    endif()
+    geninv_add_kernels(${target} avx512 8 ${eight_lanes} -mfma -ffp-contract=fast)
     target_compile_definitions(${target} PRIVATE GENINV_X86_KERNELS)
   endif()
   check_cxx_source_compiles([[

@@ -3,6 +3,12 @@ import subprocess
 import sys
 import zlib
 
+# A BLAS reads these as it loads. Its threads would fight pytest's workers for the cores, and make
+# the tests ten times slower. test_blas.py asks for threads where it needs them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MKL_NUM_THREADS", "1")
+os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
+
 import numpy as np
 import pytest
 from geninv import _core

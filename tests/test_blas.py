@@ -19,6 +19,7 @@ def test_numpys_is_the_default_and_scipy_is_not_imported(python):
     assert "BLAS: numpy" in python("-c", script, GENINV_BLAS="")
 
 
+@pytest.mark.slow
 def test_scipys_can_be_forced_and_meets_the_contract(python):
     assert "BLAS: scipy" in python("-c", SHOW, GENINV_BLAS="scipy")
     tests = TESTS / "test_routes.py", f"{TESTS / 'test_contract.py'}::test_default"
@@ -29,6 +30,7 @@ def has_avx2():
     return _core.isa != "baseline" and platform.machine() in ("x86_64", "AMD64")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not has_avx2(), reason="needs a CPU that runs OpenBLAS's Haswell kernels")
 @pytest.mark.parametrize(
     "tests",
@@ -42,9 +44,11 @@ def test_accuracy_with_the_kernels_of_other_cpus(tests, python):
     """Their sums round differently, and so make other noise. Most laptops run these."""
     paths = [TESTS / name for name in tests.split()]
     variables = {"OPENBLAS_CORETYPE": "Haswell", "GENINV_MAX_ISA": "avx2"}
-    assert " passed" in python("-m", "pytest", "-q", "-k", "not 100_000", *paths, **variables)
+    selection = "-k", "not 100_000", "-m", ""
+    assert " passed" in python("-m", "pytest", "-q", *selection, *paths, **variables)
 
 
+@pytest.mark.slow
 def test_large_products_on_a_threaded_blas(python):
     tests = TESTS / "test_routes.py", TESTS / "test_subnormals.py"
     tests += (f"{TESTS / 'test_spectra.py'}::test_a_gapless_spectrum_takes_no_svd",)

@@ -8,6 +8,8 @@ import sysconfig
 from importlib.util import find_spec
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -25,6 +27,7 @@ def build(source, directory, *definitions):
     run("cmake", "--build", directory)
 
 
+@pytest.mark.slow
 def test_a_consumer_runs(tmp_path):
     # Only located: importing it would take over SciPy's symbols.
     openblas = Path(find_spec("scipy_openblas32").origin).parent / "lib"

@@ -86,9 +86,11 @@ def test_a_sweep_through_a_singularity_stays_in_the_lanes(rng):
     assert np.mean(np.char.startswith(info.route, "small")) > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("isa", INSTRUCTION_SETS[: INSTRUCTION_SETS.index(_core.isa)])
 def test_lesser_instruction_set(isa, python):
     assert isa in python("-c", "import geninv; geninv.show_config()", GENINV_MAX_ISA=isa)
     files = __file__, *map(Path(__file__).with_name, ["test_contract.py", "test_products.py"])
     selection = "(test_kernels and not lesser) or test_products or test_default or test_stacked"
-    assert " passed" in python("-m", "pytest", "-q", *files, "-k", selection, GENINV_MAX_ISA=isa)
+    arguments = *files, "-k", selection, "-m", ""
+    assert " passed" in python("-m", "pytest", "-q", *arguments, GENINV_MAX_ISA=isa)

@@ -55,6 +55,7 @@ print("passed")
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", [UNITS, NUMBA], ids=["units", "numba"])
 @pytest.mark.parametrize(
     ("before", "during"), [("load()", ""), ("", "load()")], ids=["loaded before", "loaded during"]

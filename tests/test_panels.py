@@ -70,6 +70,7 @@ print((peak() - before) / a.nbytes)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize(
     ("least", "dtype", "order", "method"),

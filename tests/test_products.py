@@ -28,6 +28,7 @@ def test_the_product_kernel_in_the_other_types(order, dtype, rng, forced):
         assert assert_contract(Case(a, n), rng, forced("cholesky")) == "cholesky"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_a_complex_product_by_three_real_ones(order, dtype, rng):

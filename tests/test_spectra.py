@@ -29,11 +29,13 @@ def test_a_gapless_spectrum_takes_no_svd(shape, is_complex, rng):
     assert_cut_without_svd(shape, 1e18, is_complex, rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "is_complex"), [((4200, 600), False), ((700, 1300), True)])
 def test_nor_does_one_that_is_pivoted_in_two_stages(shape, is_complex, rng):
     assert_cut_without_svd(shape, 1e20, is_complex, rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "is_complex"), [(1400, False), (1000, True)])
 def test_cut_columns_that_are_too_large_to_drop_are_folded(order, is_complex, rng):
     """Rounding leaves a projector 1 or 2 from Hermitian, in NumPy too. Dropping would leave 4."""

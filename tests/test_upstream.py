@@ -12,6 +12,7 @@ sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", *sys.argv[1:]]
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "selection"),
     [

@@ -8,6 +8,14 @@
 namespace geninv::detail::kernels {
 namespace {
 
+#ifdef GENINV_EMULATE_AVX512
+bool runs_eight_lanes() { return true; }
+#elif defined(GENINV_X86_KERNELS)
+bool runs_eight_lanes() {
+  return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+}
+#endif
+
 const Kernels& choose() {
   const char* const setting = std::getenv("GENINV_MAX_ISA");
   const std::string_view cap = setting == nullptr || *setting == '\0' ? "avx512" : setting;
@@ -19,8 +27,7 @@ const Kernels& choose() {
   __builtin_cpu_init();
   if (cap != "baseline" && cap != "neon" && __builtin_cpu_supports("avx2") &&
       __builtin_cpu_supports("fma")) {
-    const bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
-    return cap == "avx512" && wide ? avx512 : avx2;
+    return cap == "avx512" && runs_eight_lanes() ? avx512 : avx2;
   }
 #endif
 #ifdef GENINV_NEON_KERNELS

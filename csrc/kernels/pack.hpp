@@ -82,7 +82,7 @@ void set_lane(V& v, [[maybe_unused]] Index i, double value) {
 
 template <class M>
 bool any(M mask) {
-#if defined(__AVX2__) && GENINV_WIDTH == 8
+#if defined(__AVX512F__) && GENINV_WIDTH == 8
   if constexpr (width<M> == 8) return _mm512_test_epi64_mask(__m512i(mask), __m512i(mask)) != 0;
 #elif defined(__AVX2__) && GENINV_WIDTH == 4
   if constexpr (width<M> == 4) return _mm256_testz_si256(__m256i(mask), __m256i(mask)) == 0;
@@ -104,7 +104,7 @@ V min(V a, V b) {
 
 template <class V>
 V sqrt(V v) {
-#if defined(__AVX2__) && GENINV_WIDTH == 8
+#if defined(__AVX512F__) && GENINV_WIDTH == 8
   if constexpr (width<V> == 8) return _mm512_maskz_sqrt_pd(0xFF, v);
 #elif defined(__AVX2__) && GENINV_WIDTH == 4
   if constexpr (width<V> == 4) return _mm256_sqrt_pd(v);
