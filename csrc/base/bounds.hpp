@@ -147,6 +147,14 @@ constexpr double max_dependence = 16;
 // the square of eps cond. Up to this condition number, that is under the floor with 1e5 to spare.
 constexpr double wide_ridge_cond = 4e7;
 
+// With the root of alpha this many binary orders above a's entries, of which there are at most
+// 2^40, a'a is under eps times alpha. A heavier ridge then only divides the solution by more.
+constexpr int heaviest_ridge = 50;
+
+// A fit is nearly perfect if its residual is under this part of b. In any other, an error as large
+// as the contract's floor changes the residual's squares by a millionth at most.
+constexpr double perfect_fit = 1e-8;
+
 // An SVD of the unscaled design gives each standard error to eps cond, whatever its column's units.
 // Up to this condition number that is ten digits.
 constexpr double spectral_statistics_cond = 4e5;

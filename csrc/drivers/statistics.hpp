@@ -62,21 +62,25 @@ class DesignStatistics {
   void write(Index i, double squares, int y_exponent, Arena& arena) const {
     constexpr double nan = std::numeric_limits<double>::quiet_NaN();
     const double variance = dof_ > 0 ? squares / dof_ : nan;
+    const int x_exponent = -exponent_ - design_.excess();
+    if (dof_ == 0) squares *= 0;  // the fit is exact, unless y is not finite
     if (!out_.rss.empty()) out_.rss(i, 0) = std::ldexp(squares, 2 * y_exponent);
     if (!out_.dof.empty()) out_.dof(i, 0) = dof_;
     for (Index j = 0; j < out_.errors.cols(); ++j) {
       out_.errors(i, j) = static_cast<Real<T>>(
-          std::ldexp(std::sqrt(variances_[j] * variance), y_exponent - exponent_));
+          std::ldexp(std::sqrt(variances_[j] * variance), y_exponent + x_exponent));
     }
     if (!out_.leverage.empty()) fill(out_.leverage.row(i), 0);
     for (Index k = 0; k < leverage_.size(); ++k) {
-      out_.leverage(i, design_.row(k)) = static_cast<Real<T>>(leverage_[k]);
+      out_.leverage(i, design_.row(k)) =
+          static_cast<Real<T>>(std::ldexp(leverage_[k], -design_.excess()));
     }
     if (cov_.empty()) return;
     const Arena::Frame frame(arena);
     const auto cov = clone(cov_, arena);
     if (out_.scales_cov || design_.count() == 0) scale(cov, variance);
-    copy_shifted(matrix_at(out_.cov, i), cov, 2 * ((out_.scales_cov ? y_exponent : 0) - exponent_));
+    copy_shifted(matrix_at(out_.cov, i), cov,
+                 2 * ((out_.scales_cov ? y_exponent : 0) + x_exponent));
   }
 
  private:

@@ -4,6 +4,7 @@
 
 #include "drivers/answer.hpp"
 #include "drivers/statistics.hpp"
+#include "factorizations/heavy_ridge.hpp"
 
 namespace geninv::detail {
 
@@ -40,8 +41,8 @@ class WeightedAnswer {
       const Arena::Frame frame(arena_);
       Problem<D> p = pose({});
       p.gram = gram;
-      p.gram_shift = at(request_.alpha, i_);
-      if (const Attempt<D> f = starts_with_gram(p, routes_) ? factored(p) : nullptr) {
+      p.gram_shift = square(design_.damping());
+      if (const Attempt<D> f = starts_with_gram(p, routes_) ? factored(p, 0) : nullptr) {
         return write_from(*f, p.g, 0);
       }
     }
@@ -49,7 +50,7 @@ class WeightedAnswer {
     if (!size) return write_from(ZeroFactorization<D>(), design_.plain_matrix({}, arena_), 0);
     const Preparation how = preparation_for(*size, flushes, at(request_.rtol, i_));
     const Problem<D> p = pose(how);
-    return write_from(*factored(p), p.g, how.exponent);
+    return write_from(*factored(p, how.exponent), p.g, how.exponent);
   }
 
   // A damped regression that needs no scaling, from G and its spectrum, all of which is kept.
@@ -72,8 +73,15 @@ class WeightedAnswer {
     return problem_of(request_, i_, g, how.exponent, vectors, forms_inverse() || design_.is_wide());
   }
 
-  Attempt<D> factored(const Problem<D>& p) const {
-    return without_subnormals([&] { return factor(p, routes_, arena_); });
+  Attempt<D> factored(const Problem<D>& p, int exponent) const {
+    const SubnormalMode mode(Subnormals::flushed);
+    const Attempt<D> f = factor(p, routes_, arena_);
+    // The Cholesky route works as HeavyRidge does.
+    if (f == nullptr || !design_.is_damped() || f->outcome.route == Route::cholesky) return f;
+    const double alpha = square(std::ldexp(design_.damping(), -exponent));
+    if (sum(col_squares(p.g.top(design_.rows()), arena_)) > alpha) return f;
+    const In<D> y = f->inverse_root(arena_);
+    return y.empty() ? f : arena_.make<HeavyRidge<D>>(p.g, *f, y, arena_);
   }
 
   // f factors g, which is the plain matrix times 2^-exponent.
@@ -124,10 +132,13 @@ class WeightedAnswer {
       const Matrix<T> out = side_by_side(request_.x, i_ + start, count);
       const auto y = design_.right_hand_sides(side_by_side(request_.b, i_ + start, count), arena_);
       const Matrix<D> x = solution(f, spectrum, y.view(), exponent);
-      if (!statistics) return y.restore(out, x, -exponent);
-      const Span<const double> squares = without_subnormals(
-          [&] { return residual_squares<D>(a, x, y.view().top(design_.count()), arena_); });
-      y.restore(out, x, -exponent);
+      if (!statistics) return y.restore(out, x, -exponent - design_.excess());
+      const Span<const double> squares = without_subnormals([&] {
+        const Span<double> found = residual_squares<D>(a, x, y.view().top(a.rows()), arena_);
+        if (spectrum == nullptr && !design_.is_wide()) polish(x, found, f, a, y.view(), exponent);
+        return found;
+      });
+      y.restore(out, x, -exponent - design_.excess());
       if (design_.count() == 0) fill(out, not_a_number<T>());
       for (Index j = 0; j < count; ++j) {
         const std::optional<int> size = y.exponent(j);
@@ -135,6 +146,29 @@ class WeightedAnswer {
                           size.value_or(0), arena_);
       }
     });
+  }
+
+  // In a nearly perfect fit, x's own error may be most of the residual. So such a series is solved
+  // again alone, which refines a small problem in extended precision, or else gets a plain step.
+  void polish(Matrix<D> x, Span<double> squares, const Factorization<D>& f, const Panels<D>& a,
+              In<D> b, int exponent) const {
+    for (Index j = 0; j < x.cols(); ++j) {
+      if (!(squares[j] < square(bounds::perfect_fit) * sum_of_squares(b.entries(j)))) continue;
+      const Arena::Frame frame(arena_);
+      if (affords_extended_precision(b.rows(), x.rows(), 1)) {
+        if (x.cols() > 1) f.solve(x.col(j), b.col(j), arena_);
+      } else {
+        const auto misfit = arena_.matrix<D>(b.rows(), 1);
+        const auto error = arena_.matrix<D>(x.rows(), 1);
+        multiply(misfit, a, x.col(j), arena_);
+        copy(misfit.rows_from(a.rows()), x.col(j).top(b.rows() - a.rows()));
+        scale(misfit.rows_from(a.rows()), std::ldexp(design_.damping(), -exponent));
+        subtract(misfit, b.col(j));
+        f.solve(error, misfit, arena_);
+        subtract(x.col(j), error);
+      }
+      squares[j] = residual_squares<D>(a, x.col(j), b.col(j).top(a.rows()), arena_)[0];
+    }
   }
 
   // One member of a stack, or several that are columns, as one matrix.

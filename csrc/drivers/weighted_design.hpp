@@ -26,15 +26,8 @@ class WeightedDesign {
       mirror_lower(whole);
       a_ = whole;
     }
-    if (request.weights.empty()) return;
-    rows_ = arena.vector<Index>(a_.rows());
-    roots_ = arena.vector<double>(a_.rows());
-    count_ = 0;
-    for (Index row = 0; row < a_.rows(); ++row) {
-      rows_[count_] = row;
-      roots_[count_] = std::sqrt(request.weights(i, row));
-      count_ += roots_[count_] > 0 ? 1 : 0;
-    }
+    if (!request.weights.empty()) take_weights(request.weights.row(i), arena);
+    if (is_damped()) limit_damping();
   }
 
   // The rows that count, and where each is in a.
@@ -44,6 +37,10 @@ class WeightedDesign {
   bool is_wide() const { return count_ < a_.cols(); }
   bool is_damped() const { return damping_ > 0; }
   double damping() const { return damping_; }
+
+  // The caller's alpha is the square of damping() times 2^excess(), and so the solution is that of
+  // the plain problem divided by 2^excess().
+  int excess() const { return excess_; }
 
   // The shape of G, and the rows of the plain matrix.
   Index rows() const { return std::max(count_, a_.cols()); }
@@ -95,6 +92,7 @@ class WeightedDesign {
   // x = inverse sqrt(w) 2^exponent, with zeros for the rows that do not count. `inverse` is
   // destroyed.
   void write_inverse(Matrix<T> x, Matrix<D> inverse, int exponent) const {
+    exponent -= excess_;
     if (count_ == a_.rows() && exponent == 0) {
       if (!roots_.empty()) scale_cols(inverse, roots_);
       return copy(x, inverse);
@@ -108,6 +106,33 @@ class WeightedDesign {
   }
 
  private:
+  void take_weights(Matrix<const double> weights, Arena& arena) {
+    rows_ = arena.vector<Index>(a_.rows());
+    roots_ = arena.vector<double>(a_.rows());
+    count_ = 0;
+    for (Index row = 0; row < a_.rows(); ++row) {
+      rows_[count_] = row;
+      roots_[count_] = std::sqrt(weights(0, row));
+      count_ += roots_[count_] > 0 ? 1 : 0;
+    }
+  }
+
+  // Keeps A from vanishing beside the ridge. As a rule, its first row shows that it will not.
+  void limit_damping() {
+    const int least = std::ilogb(damping_) - bounds::heaviest_ridge;
+    std::optional<int> size;
+    for (Index i = 0; i < count_ && !(size >= least); ++i) {
+      const double top = largest_entry(a_.row(row(i)));
+      if (top == HUGE_VAL) return;
+      if (top > 0) size = std::max(size, std::optional(std::ilogb(top) + std::ilogb(root(i))));
+    }
+    if (!size || *size >= least) return;
+    // The damping itself must stay a normal number.
+    const int orders = std::min(least - *size, std::ilogb(damping_) + 1000);
+    damping_ = std::ldexp(damping_, -orders);
+    excess_ = 2 * orders;
+  }
+
   double root(Index i) const { return roots_.empty() ? 1 : roots_[i]; }
 
   // The exponent of the largest entry of sqrt(w) from, which itself might overflow. Calls
@@ -173,6 +198,7 @@ class WeightedDesign {
   Matrix<const T> a_;
   Index count_;
   double damping_;
+  int excess_ = 0;
   Index place_;
   Span<Index> rows_;  // these two are empty without weights
   Span<double> roots_;

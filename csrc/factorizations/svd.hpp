@@ -34,6 +34,13 @@ class Svd final : public Factorization<T> {
     multiply(x, v, adj(kept_vectors(Side::left, arena)), arena);
   }
 
+  Matrix<const T> inverse_root(Arena& arena) const override {
+    const auto v = kept_vectors(Side::right, arena);
+    divide_rows(v.t());
+    conjugate_in_place(v);
+    return v.t();
+  }
+
   Span<const double> singular_values(Arena& /*arena*/) const override { return svd_.s(); }
 
   Matrix<T> kept_vectors(Side side, Arena& arena) const {

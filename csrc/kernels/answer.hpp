@@ -19,7 +19,8 @@ struct Verdict {
   Route route;
 };
 
-// Returns the lanes whose right-hand sides are finite and need no scaling.
+// Returns the lanes whose right-hand sides are finite and need no scaling, and whose statistics
+// can be trusted.
 template <class E, class Factorization>
 Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Pack<E> rank,
                               Scratch scratch) {
@@ -44,7 +45,9 @@ Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Pac
     }
     group.store(tall ? x : x.top(batch.rows), batch.x, start);
     if constexpr (width<V> > 1) {  // regressions come in stacks
-      if (batch.accuracy == Accuracy::covariance) write_statistics(group, f, rank, x, b, local);
+      if (batch.accuracy == Accuracy::covariance) {
+        ordinary = write_statistics(group, f, rank, x, b, local) && ordinary;
+      }
     }
   }
   return ordinary;

@@ -68,7 +68,9 @@ class SharedDesignKernel {
     if (batch_.accuracy == Accuracy::covariance) {
       const Lanes<E> y = gram.factor.y;
       for (Index k = 0; k < y.rows * y.cols; ++k) y.data[k] = conj(y.data[k]);
-      write_covariance(group_, y.t(), weigh_residual(x, b), count - verdict.rank, scratch_);
+      const V rss = weigh_residual(x, b);
+      write_covariance(group_, y.t(), rss, count - verdict.rank, scratch_);
+      verdict.accepted = verdict.accepted && is_resolved(rss, count - verdict.rank, b_squares_);
     }
     group_.report(verdict.accepted, verdict.rank, verdict.cond, verdict.route);
   }
@@ -117,8 +119,8 @@ class SharedDesignKernel {
   }
 
   // Returns the lanes whose b is finite and needs no scaling.
-  Mask<V> solve(Lanes<E> x, Lanes<E> b, const CheckedGram<E>& gram) const {
-    const V squares = weigh([&](Index i) { return b[i]; });
+  Mask<V> solve(Lanes<E> x, Lanes<E> b, const CheckedGram<E>& gram) {
+    b_squares_ = weigh([&](Index i) { return b[i]; });
     project(x);
     gram.factor.solve_in_place(x);
     if (any(gram.refines)) {
@@ -129,9 +131,9 @@ class SharedDesignKernel {
       gram.factor.solve_in_place(correction);
       for (Index j = 0; j < x.rows; ++j) x[j] = select(gram.refines, x[j] + correction[j], x[j]);
     }
-    const Mask<V> is_ordinary = is_in_range(sqrt(squares));
+    const Mask<V> is_ordinary = is_in_range(sqrt(b_squares_));
     if (!any(!is_ordinary)) return is_ordinary;
-    return is_ordinary || (squares == 0.0 && largest_entry(b) == 0.0);
+    return is_ordinary || (b_squares_ == 0.0 && largest_entry(b) == 0.0);
   }
 
   const Group<E>& group_;
@@ -141,6 +143,7 @@ class SharedDesignKernel {
   Lanes<E> weighted_;
   Scratch scratch_;
   V alpha_;
+  V b_squares_{};  // weighted
 };
 
 template <class E>

@@ -49,6 +49,8 @@ class SmallQr {
       const Mask<V> visible = accepted && !full && sqrt(remainder_) > norm_ * bounds::pass_noise;
       if (any(visible)) correct(visible);
     }
+    // Statistics square F, so a matrix that had to be scaled leaves them to the general routes.
+    if (batch_.accuracy == Accuracy::covariance) accepted = accepted && factor_ == 1.0;
     for (Index k = 0; k < f_.cols; ++k) scale(f_.col(k), factor_);
     answer(group_, *this, {accepted, rank_, cond, Route::small_qr}, scratch_);
   }

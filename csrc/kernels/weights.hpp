@@ -68,13 +68,14 @@ template <class E>
   for (Index j = 0; j < batch.m - batch.rows; ++j) g(batch.rows + j, j) = from_real<E>(damping);
   const Lanes<E> top = g.top(batch.rows);
   if (batch.weights.data != nullptr) weigh_rows(group, batch.wide ? top.t() : top, scratch);
-  // Tiny entries may have underflowed, and beside a ridge they would be flushed. NaN makes every
-  // kernel decline the lane.
+  // Tiny entries may have underflowed, and beside a ridge that needs scaling all might be
+  // flushed. NaN makes every kernel decline the lane.
   Mask<V> is_sound{};
   for (Index j = 0; j < g.cols && any(!is_sound); ++j) {
     is_sound = is_sound || is_in_range(largest_entry(top.col(j)));
   }
-  g(0, 0) = select(is_sound, g(0, 0), from_real<E>(splat<V>(NAN)));
+  g(0, 0) =
+      select(is_sound && damping <= bounds::safe_double, g(0, 0), from_real<E>(splat<V>(NAN)));
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE
