@@ -1,6 +1,7 @@
 """pinv and solve inside numba's compiled functions."""
 
 import geninv
+import llvmlite.binding
 import numba
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ def weighted(a, b, rcond, weights, alpha):
     return geninv.solve(a, b, rcond, weights=weights, alpha=alpha)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "convert",
     [np.asfortranarray, lambda a: a[::2, ::-1], np.float32, lambda a: a * 1j, lambda a: a > 0],
@@ -30,6 +32,7 @@ def test_results_are_those_of_the_interpreter(convert, rng):
         np.testing.assert_allclose(found, expected, atol=10 * np.finfo(found.dtype).eps)
 
 
+@pytest.mark.slow
 def test_options(rng):
     def each(a, w):
         some = w if a[0, 0] > 0 else None
@@ -74,6 +77,7 @@ def test_a_stack_is_refused_with_advice():
         numba.njit(lambda a: pinv(a))(np.ones((2, 2, 2)))
 
 
+@pytest.mark.slow
 def test_parallel_loops_and_the_cache(python, tmp_path):
     (tmp_path / "script.py").write_text("""
 import sys, geninv, numpy as np
@@ -90,3 +94,28 @@ assert np.allclose(invert(a), np.linalg.pinv(a))
 print(sum(invert.stats.cache_hits.values()))
 """)
     assert [python("script.py") for _ in range(2)] == ["0\n", "1\n"]
+
+
+def test_numpys_pinv_keeps_numbas_layout_under_the_patch():
+    a = np.ones((40, 30))
+    with geninv.patch():
+        theirs = numba.njit("f8[::1,:](f8[:,::1])")(lambda a: np.linalg.pinv(a, rcond=1e-15))
+        ours = numba.njit("f8[:,::1](f8[:,::1])")(lambda a: geninv.pinv(a))
+    for function in theirs, ours:
+        np.testing.assert_array_equal(function(a), geninv.pinv(a))
+
+
+def test_a_ufunc_warns_of_nothing():
+    @numba.guvectorize(["void(f8[:,:], f8[:], f8[:])"], "(m,n),(m)->(n)")
+    def fit(a, b, x):
+        x[:] = geninv.solve(a, b)
+
+    np.testing.assert_allclose(fit([[0.0, 1], [0, 2]], [1.0, 2]), [0, 1])
+
+
+def test_the_symbols_that_caches_hold_stay():
+    numba.njit(lambda a: pinv(a))(np.eye(2))
+    for kind in "float32", "float64", "complex64", "complex128", "error":
+        address = llvmlite.binding.address_of_symbol(f"geninv_compiled_v1_{kind}")
+        assert address
+        assert address == llvmlite.binding.address_of_symbol(f"geninv_compiled_{kind}")

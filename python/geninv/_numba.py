@@ -11,6 +11,7 @@ import numpy as np
 from numba import types
 from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import overload, register_jitable, typeof_impl
 from numba.np.numpy_support import as_dtype
 from numpy.linalg import LinAlgError
@@ -25,7 +26,10 @@ _MEMORY_ERROR = 5
 _NO_WEIGHTS = np.empty(0)
 
 
-_SYMBOL = "geninv_compiled_{}"  # the core is linked by name, so that numba may cache what calls it
+# The core is linked by name, so that numba may cache what calls it. A cache outlives an upgrade, so
+# a name keeps its signature for good: a new signature takes a new version, beside the old ones.
+_SYMBOL = "geninv_compiled_v1_{}"
+_UNVERSIONED_SYMBOL = "geninv_compiled_{}"  # release 0.2's name for version 1
 _last_error = types.ExternalFunction(_SYMBOL.format("error"), types.CPointer(types.uint8)())
 
 
@@ -128,14 +132,23 @@ def _keep(_context: Any, *arrays: Any) -> Any:
 # In the two overloads, False stands for an rtol that is left out.
 
 
-def _pinv(
-    a: Any,
-    rcond: Any = None,
-    hermitian: Any = False,
-    rtol: Any = False,
-    weights: Any = None,
-    alpha: Any = 0.0,
-) -> Any:
+def _pinv_overload(in_order: Any) -> Any:
+    """For a result that in_order(x) lays out."""
+
+    def choose(
+        a: Any,
+        rcond: Any = None,
+        hermitian: Any = False,
+        rtol: Any = False,
+        weights: Any = None,
+        alpha: Any = 0.0,
+    ) -> Any:
+        return _pinv(a, rtol, weights, in_order)
+
+    return choose
+
+
+def _pinv(a: Any, rtol: Any, weights: Any, in_order: Any) -> Any:
     _require_array(a, "a", (2,))
     dtype = _inputs.result_dtype(as_dtype(a.dtype))
     call, scalar = _caller(a, dtype, rtol, weights), dtype.type
@@ -150,7 +163,7 @@ def _pinv(
     ) -> Any:
         x = np.empty((a.shape[1], a.shape[0]), scalar)
         call(a, x, -1, x, rcond, rtol, hermitian, weights, alpha)
-        return x
+        return in_order(x)
 
     return pinv
 
@@ -175,16 +188,32 @@ def _solve(
     return solve
 
 
+def _numpys_pinv() -> None:
+    """Stands for ``np.linalg.pinv`` during a patch. As numba's own, that gives Fortran order."""
+
+
+def _type_of(function: Any) -> Any:
+    cpu_target.typing_context.refresh()
+    return cpu_target.typing_context.resolve_value_type(function)
+
+
+class _LinalgAttributes(AttributeTemplate):  # type: ignore[misc]
+    """Tells ``np.linalg.pinv`` from ``geninv.pinv``, which during a patch are one object."""
+
+    key = types.Module(np.linalg)
+
+    def resolve_pinv(self, _module: Any) -> Any:
+        return _type_of(_numpys_pinv) if np.linalg.pinv is geninv.pinv else None
+
+
 def register() -> None:
     for name, address in _core.addresses.items():
-        llvmlite.binding.add_symbol(_SYMBOL.format(name), address)
+        for symbol in _SYMBOL, _UNVERSIONED_SYMBOL:
+            llvmlite.binding.add_symbol(symbol.format(name), address)
     # `geninv.pinv` compares equal to NumPy's once it has been patched in, so it is known by type.
     function = geninv.pinv.__wrapped__  # type: ignore[attr-defined]
-    overload(function)(_pinv)
+    overload(function)(_pinv_overload(np.ascontiguousarray))
     overload(geninv.solve)(_solve)
-
-    def type_of_pinv(*_: object) -> Any:
-        cpu_target.typing_context.refresh()
-        return cpu_target.typing_context.resolve_value_type(function)
-
-    typeof_impl.register(type(geninv.pinv))(type_of_pinv)
+    overload(_numpys_pinv)(_pinv_overload(np.asfortranarray))
+    typeof_impl.register(type(geninv.pinv))(lambda *_: _type_of(function))
+    infer_getattr(_LinalgAttributes)
