@@ -73,3 +73,15 @@ def test_stacks():
 def test_misuse_is_a_value_error(name, a, options, message):
     with pytest.raises(ValueError, match=message):
         getattr(geninv.scipy, name)(a, **options)
+
+
+def test_the_types_of_the_ranks():
+    assert type(geninv.scipy.pinvh(np.eye(2), return_rank=True)[1]) is int
+    assert type(geninv.scipy.pinv(np.eye(2), return_rank=True)[1]) is np.intp
+
+
+@pytest.mark.parametrize(("b", "expected"), [((3,), (2,)), ((3, 4), (2, 4)), ((2, 3, 4), (2, 4))])
+def test_the_residues_of_a_stack_without_columns(b, expected):
+    residues = geninv.scipy.lstsq(np.ones((2, 3, 0)), np.ones(b))[1]
+    assert residues.shape == expected
+    np.testing.assert_allclose(residues, 3)

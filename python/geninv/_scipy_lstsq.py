@@ -101,7 +101,8 @@ def of_any(a: Array, b: Array, dtype: DType, cutoff: float, driver: str) -> Resu
     double = _inputs.in_double(dtype)
     if 0 in a.shape[-2:]:
         squares = np.linalg.norm(b, axis=-min(b.ndim, 2)) ** 2
-        residues = np.empty((*stack, 0)) if a.shape[-1] else squares
+        each = np.zeros(stack + b.shape[-1:] * (b.ndim > 1), squares.dtype)
+        residues = np.empty((*stack, 0)) if a.shape[-1] else each + squares
         ranks = np.zeros(stack, np.int64) if stack else 0
         return np.zeros(shape, np.common_type(a, b)), residues, ranks, np.empty((*stack, 0))
     if driver == "gelsy":

@@ -59,7 +59,7 @@ def _invert(
     if not return_rank:
         return found
     x, info = found
-    return x, info.rank if a.ndim > 2 else np.intp(info.rank)
+    return x, info.rank if a.ndim > 2 or hermitian else np.intp(info.rank)
 
 
 @_stands_in_for("scipy.linalg")
