@@ -70,3 +70,28 @@ def test_nothing_is_printed(capfd, rng):
             geninv.pinv(scale * gaussian(rng, 50, 20), method=method)
             geninv.solve(scale * gaussian(rng, 50, 20), np.full(50, np.inf), method=method)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("dtype", [float, int])
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda a, b: geninv.pinv(a),
+        lambda a, b: geninv.solve(a, b),
+        lambda a, b: geninv.solve(a, b, weights=b, rtol=None),
+        lambda a, b: geninv.solve(a[:, :0], a[:, :0], weights=b),
+        lambda a, b: geninv.solve(np.eye(3), a.T),
+        lambda a, b: geninv.lstsq(a, b),
+        lambda a, b: geninv.matrix_rank(a),
+        lambda a, b: geninv.matrix_rank(a.T[None]),
+        lambda a, b: geninv.matrix_rank(b),
+        lambda a, b: geninv.regress(a, b, skipna=True),
+        lambda a, b: geninv.rolling_solve(a, b),
+        lambda a, b: geninv.StreamingLstsq().update(a, b),
+        lambda a, b: geninv.StreamingLstsq().update(a[0], 1).update(a, b),
+    ],
+)
+def test_a_view_over_the_limit_is_refused_unread(call, dtype):
+    a = np.broadcast_to(dtype(1), (2**40 + 1, 3))
+    with pytest.raises(MemoryError, match=r"limit of 2\^40 entries"):
+        call(a, a[:, 0])

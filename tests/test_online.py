@@ -4,6 +4,7 @@ import copy
 import signal
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import geninv
 import matrices
@@ -192,17 +193,35 @@ def test_alpha_outlasts_forgetting():
     assert np.allclose(fit.solve(alpha=1e-100), 0.2**400 * 1e100 * np.array([1, 2]), atol=0)
 
 
-def test_threads_may_share_a_stream(rng):
-    a, b = gaussian(rng, 4, 200, 40), gaussian(rng, 4, 200)
-    fit = StreamingLstsq().update(np.zeros(40), 0)
+@pytest.mark.parametrize("how", ["rows", "blocks", "merges"])
+def test_threads_may_share_a_new_stream(how, rng):
+    a, b = gaussian(rng, 4, 100, 40), gaussian(rng, 4, 100)
+    parts = [StreamingLstsq().update(a[i], b[i]) for i in range(4)]
+    start = threading.Barrier(4)
 
-    def feed(i):
-        for row, y in zip(a[i], b[i], strict=True):
-            fit.update(row, y).solve()
+    def feed(fit, i):
+        start.wait()
+        if how == "rows":
+            for row, y in zip(a[i], b[i], strict=True):
+                fit.update(row, y).solve()
+        else:
+            fit.update(a[i], b[i]) if how == "blocks" else fit.merge(parts[i])
 
-    threads = [threading.Thread(target=feed, args=(i,)) for i in range(4)]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    assert np.allclose(fit.solve(), geninv.solve(np.vstack(a), b.ravel()), rtol=1e-10)
+    with ThreadPoolExecutor(4) as pool:
+        for _ in range(2 if how == "rows" else 50):
+            fit = StreamingLstsq()
+            list(pool.map(feed, [fit] * 4, range(4)))
+            assert np.allclose(fit.solve(), geninv.solve(np.vstack(a), b.ravel()), rtol=1e-10)
+
+
+def test_a_first_update_that_is_overtaken_loses_no_row(monkeypatch):
+    """As when another thread's runs while this one's makes its state."""
+    fit, make = StreamingLstsq(), geninv._core.Stream
+
+    def overtake(*arguments):
+        monkeypatch.undo()
+        fit.update([1, 0], 1)
+        return make(*arguments)
+
+    monkeypatch.setattr(geninv._core, "Stream", overtake)
+    np.testing.assert_allclose(fit.update([0, 1], 2).solve(), [1, 2])

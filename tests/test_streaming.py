@@ -147,9 +147,51 @@ def test_format_version_2_loads():
     np.testing.assert_allclose(fit.update([0, 0, 2], 6).solve(), [0, 0, 3], atol=1e-15)
 
 
+def test_format_version_3_loads():
+    """The sample holds the row [1 1 0 | 2] twice, the first forgotten. Never regenerate it."""
+    fit = pickle.loads((SAMPLES / "streaming_v3.pickle").read_bytes())
+    np.testing.assert_allclose(fit.solve(), [1, 1, 0], atol=1e-15)
+    assert fit.solve(alpha=1.0, return_info=True)[1].rank == 2
+
+
+def as_version_2(fit):
+    state = fit.__getstate__() | {"version": 2}
+    del state["rows"]
+    older = StreamingLstsq()
+    older.__setstate__(state)
+    return older
+
+
+@pytest.mark.parametrize("forget", [1, 0.01])
+@pytest.mark.parametrize(
+    "clone",
+    [
+        copy.copy,
+        lambda fit: pickle.loads(pickle.dumps(fit)),
+        lambda fit: StreamingLstsq().merge(fit),
+        lambda fit: fit.update(np.ones((0, 6), complex), []),
+        as_version_2,
+    ],
+    ids=["copied", "pickled", "merged", "made complex", "migrated"],
+)
+def test_a_ridge_adds_no_rank_to_a_copy(clone, forget, rng):
+    a = gaussian(rng, 5, 6)
+    fit = StreamingLstsq().update(a[:3], np.ones(3)).update(a[3], 1, forget)
+    other = clone(fit)
+    assert other.solve(alpha=1.0, return_info=True)[1].rank == 4
+    assert other.update(a[4], 1).solve(alpha=1.0, return_info=True)[1].rank == 5
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 3}, "upgrade"), ({"state": b""}, "damaged"), ({"exponents": b""}, "damaged")],
+    [
+        ({"version": 4}, "upgrade"),
+        ({"state": b""}, "damaged"),
+        ({"exponents": b""}, "damaged"),
+        ({"weight": 10**400}, "damaged"),
+        ({"rows": 3}, "damaged"),
+        ({"rows": 10**400}, "damaged"),
+    ],
 )
 def test_a_state_that_cannot_be_read_is_refused(change, message):
     state = StreamingLstsq().update([1, 2], 3).__getstate__()

@@ -44,6 +44,16 @@ bool dispatch(const py::array& array, const Work& work) {
          attempt(std::complex<float>{});
 }
 
+// A broadcast view can have any size, and one beyond this limit would take days to read. It raises
+// what any other size that is too large does.
+inline void require_within_limit(Index rows, Index cols) {
+  constexpr Index most_entries = Index{1} << 40;
+  if (rows * cols <= most_entries) return;  // NumPy keeps this product in range
+  PyErr_Format(PyExc_MemoryError, "a matrix of %zd x %zd is over geninv's limit of 2^40 entries",
+               rows, cols);
+  throw py::error_already_set();
+}
+
 // An array of up to three axes: a column, a matrix or a stack.
 template <class T>
 StackView<T> unchecked_view(const py::array& array) {
@@ -51,8 +61,9 @@ StackView<T> unchecked_view(const py::array& array) {
     return array.strides(axis) / static_cast<py::ssize_t>(sizeof(T));
   };
   T* const data = static_cast<T*>(const_cast<void*>(array.data()));
+  const py::ssize_t row = array.ndim() / 3;
+  require_within_limit(array.shape(row), array.ndim() == 1 ? 1 : array.shape(row + 1));
   if (array.ndim() == 1) return {{data, array.shape(0), 1, stride(0), 1}, 1, 0};
-  const py::ssize_t row = array.ndim() - 2;
   return {{data, array.shape(row), array.shape(row + 1), stride(row), stride(row + 1)},
           row == 0 ? 1 : array.shape(0),
           row == 0 ? 0 : stride(0)};

@@ -126,16 +126,19 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   fill_caches();
   module.def("load_table", load_table);
   module.def("fits_lanes", detail::fits_lanes);
-  module.def("run", run);
-  module.def("factorize", factorize_array);
-  module.def("summarize", summarize);
-  module.def("roll", roll_arrays);
+  module.def("require_within_limit", require_within_limit);
+
+  const pybind11::call_guard<detail::DefaultEnvironment> guard;
+  module.def("run", run, guard);
+  module.def("factorize", factorize_array, guard);
+  module.def("summarize", summarize, guard);
+  module.def("roll", roll_arrays, guard);
   py::class_<PythonStream>(module, "Stream")
-      .def(py::init<Index, Index, bool>())
-      .def_static("load", &PythonStream::load)
+      .def(py::init<Index, Index, bool>(), guard)
+      .def_static("load", &PythonStream::load, guard)
       .def("save", &PythonStream::save)
-      .def("describe", &PythonStream::describe)
-      .def("update", &PythonStream::update)
-      .def("merge", &PythonStream::merge)
-      .def("solve", &PythonStream::solve);
+      .def("widths", &PythonStream::widths)
+      .def("update", &PythonStream::update, guard)
+      .def("merge", &PythonStream::merge, guard)
+      .def("solve", &PythonStream::solve, guard);
 }

@@ -35,12 +35,12 @@ class PythonStream {
   // `halves` is 2 x cols x (cols + outputs), in C order.
   static std::unique_ptr<PythonStream> load(const py::array& halves,
                                             std::vector<std::int64_t> exponents, double weight,
-                                            int a_kind, int b_kind, bool is_vector) {
+                                            Index rows, int a_kind, int b_kind, bool is_vector) {
     const auto load_as = [&](auto zero) -> State {
       using T = decltype(zero);
       const MatrixView<const T> high = view<const T>(halves).first;
       return Stream<T>(high.rows, high.cols - high.rows, {high.data, high.data + halves.size()},
-                       std::move(exponents), weight);
+                       std::move(exponents), weight, rows);
     };
     const bool is_complex = ((a_kind | b_kind) & has_complex) != 0;
     auto result =
@@ -56,16 +56,13 @@ class PythonStream {
     return std::visit(
         [&](const auto& s) -> py::tuple {
           const py::array halves({Index{2}, cols_, cols_ + outputs_}, s.halves().data());
-          return py::make_tuple(halves, s.exponents(), s.weight(), now.a_kind, now.b_kind,
+          return py::make_tuple(halves, s.exponents(), s.weight(), s.rows(), now.a_kind, now.b_kind,
                                 is_vector_);
         },
         now.state);
   }
 
-  std::tuple<Index, Index, double, int> describe() {
-    const auto held = lock(mutex_);
-    return {cols_, outputs_, std::visit([](const auto& s) { return s.weight(); }, state_), a_kind_};
-  }
+  std::pair<Index, Index> widths() const { return {cols_, outputs_}; }
 
   // False if the arguments must first be converted, or refused.
   bool update(py::handle given_a, py::handle given_b, py::handle given_forget) {
@@ -98,13 +95,14 @@ class PythonStream {
     });
   }
 
-  // x, or (x, rank, cond, route). None if the numbers must first be converted, or refused.
+  // x, or (x, rank, cond, route). None if the numbers must first be converted, or refused. A
+  // cutoff of None is max(rows, cols) eps, where each row counts by its weight.
   py::object solve(py::handle given_cutoff, py::handle given_alpha, bool reports) {
-    const auto cutoff = as_number(given_cutoff.ptr());
+    const auto cutoff = given_cutoff.is_none() ? 0.0 : as_number(given_cutoff.ptr());
     const auto alpha = as_number(given_alpha.ptr());
     if (!cutoff || !(*cutoff >= 0) || !alpha || !is_valid_weight(*alpha)) return py::none();
-    const StreamQuery query{*cutoff, *alpha, reports};
     const auto held = lock(mutex_);
+    const StreamQuery query{given_cutoff.is_none() ? cutoff_by_size() : *cutoff, *alpha, reports};
     const bool in_double = ((a_kind_ | b_kind_) & has_double) != 0;
     if (auto* const real = std::get_if<0>(&state_)) {
       return in_double ? solve_as<double>(*real, query) : solve_as<float>(*real, query);
@@ -129,11 +127,17 @@ class PythonStream {
     return static_cast<double>(cols_) * static_cast<double>(cols_ + outputs_);
   }
 
+  double cutoff_by_size() const {
+    const double weight = std::visit([](const auto& s) { return s.weight(); }, state_);
+    const double eps = (a_kind_ & has_double) != 0 ? epsilon<double> : epsilon<float>;
+    return std::max(std::nearbyint(weight), static_cast<double>(cols_)) * eps;
+  }
+
   static Stream<Complex> as_complex(const State& state) {
     if (state.index() == 1) return std::get<1>(state);
     const Stream<double>& s = std::get<0>(state);
-    return {
-        s.cols(), s.outputs(), {s.halves().begin(), s.halves().end()}, s.exponents(), s.weight()};
+    return {s.cols(),      s.outputs(), {s.halves().begin(), s.halves().end()},
+            s.exponents(), s.weight(),  s.rows()};
   }
 
   // Calls use(b as a matrix), if the core can read it.

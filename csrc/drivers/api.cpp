@@ -9,6 +9,7 @@ namespace {
 template <class T>
 void answer_regression(StackView<const T> a, MatrixView<const T> y, const Fit<T>& fit, Info* infos,
                        const Options& options, Workspace* workspace) {
+  const DefaultEnvironment environment;
   const Index m = a.first.rows;
   const Index n = a.first.cols;
   require_design(a, options);
@@ -51,6 +52,7 @@ Info answer_one(MatrixView<const T> a, const MatrixView<const T>* b, MatrixView<
 template <class T>
 Info checked_factorize(MatrixView<const T> a, MatrixView<T> l, const Options& options,
                        Workspace* workspace) {
+  const DefaultEnvironment environment;
   require_valid(options);
   require_shape("a", stack(a, 1, 0), a.rows, a.rows, 1);
   require_shape("l", stack(l, 1, 0), a.rows, a.rows, 1);
@@ -72,6 +74,7 @@ Workspace::Workspace(Workspace&&) noexcept = default;
 Workspace& Workspace::operator=(Workspace&&) noexcept = default;
 
 void Workspace::reserve(Index rows, Index cols, Index right_hand_sides, bool complex) {
+  const detail::DefaultEnvironment environment;
   if (std::min({rows, cols, right_hand_sides}) < 0) throw ArgumentError("a size is negative");
   const auto memory = detail::WorkspaceAccess::reserve(
       *this, detail::scratch_bound(rows, cols, right_hand_sides, complex));

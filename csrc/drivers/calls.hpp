@@ -1,6 +1,7 @@
 // What every compiled caller goes through: validate, find scratch memory, and make one call.
 #pragma once
 
+#include "base/environment.hpp"
 #include "drivers/request.hpp"
 #include "drivers/validate.hpp"
 #include "geninv/geninv.h"
@@ -75,6 +76,7 @@ void run_request(const Request<T>& request, AnyInfo* infos, Workspace* workspace
 template <class T, class AnyInfo>
 void answer(StackView<const T> a, const StackView<const T>* b, StackView<T> x, AnyInfo* infos,
             const Options& options, Workspace* workspace) {
+  const DefaultEnvironment environment;
   require_design(a, options);
   if (b != nullptr) require_shape("b", *b, a.first.rows, b->first.cols, a.count);
   require_shape("x", x, a.first.cols, b != nullptr ? b->first.cols : a.first.rows, a.count);

@@ -31,7 +31,7 @@ Stream<T>::Stream(Index cols, Index outputs)
 
 template <class T>
 Stream<T>::Stream(Index cols, Index outputs, std::vector<T> halves,
-                  std::vector<std::int64_t> exponents, double weight)
+                  std::vector<std::int64_t> exponents, double weight, Index rows)
     : Stream(cols, outputs) {
   const auto require = [](bool holds, const char* fault) {
     if (!holds) throw ArgumentError(std::string("the state is damaged: ") + fault);
@@ -40,6 +40,7 @@ Stream<T>::Stream(Index cols, Index outputs, std::vector<T> halves,
           "its sizes do not fit together");
   require(std::all_of(halves.begin(), halves.end(), is_finite<T>), "an entry is not finite");
   require(weight >= 0 && weight < HUGE_VAL, "its weight is negative or not finite");
+  require(rows <= cols, "its count of rows is too large");
   halves_ = std::move(halves);
   exponents_ = std::move(exponents);
   weight_ = weight;
@@ -50,11 +51,22 @@ Stream<T>::Stream(Index cols, Index outputs, std::vector<T> halves,
   for (Index j = 0; j < cols; ++j) {
     require(std::real(high()(j, j)) >= 0 && largest_entry(high().row(j).left(j)) == 0,
             "it holds no triangular factor");
-    most_rank_ += largest_entry(high().row(j).left(cols)) > 0 ? 1 : 0;
   }
-  const double rows = std::min(std::ceil(weight), static_cast<double>(cols));
-  most_rank_ = std::max(most_rank_, static_cast<Index>(rows));  // as far as a state tells
+  rows_ = rows >= 0 ? rows : least_rows();
   measure();
+}
+
+// The fewest rows that can have given this state. None weighs more than 1, and none makes more than
+// one row of R that is above rounding noise.
+template <class T>
+Index Stream<T>::least_rows() const {
+  std::vector<bool> counts(cols_);
+  for (Index j = 0; j < cols_; ++j) {
+    const double noise = bounds::droppable * largest_entry(high().col(j));
+    for (Index i = 0; i <= j; ++i) counts[i] = counts[i] || magnitude(high()(i, j)) > noise;
+  }
+  const auto by_weight = static_cast<Index>(std::min<double>(std::ceil(weight_), cols_));
+  return std::max<Index>(by_weight, std::count(counts.begin(), counts.end(), true));
 }
 
 template <class T>
@@ -87,7 +99,7 @@ void Stream<T>::clear() {
   std::fill(exponents_.begin(), exponents_.end(), 0);
   std::fill(squares_.begin(), squares_.end(), 0);
   is_moderate_ = true;
-  most_rank_ = 0;
+  rows_ = 0;
   weight_ = least_ = 0;
 }
 
@@ -134,7 +146,7 @@ void Stream<T>::update(Matrix<const T> a, Matrix<const T> b, double forget, Aren
     update_in_any_range(a, b, {}, forget, arena);
   }
   weight_ = forget * weight_ + static_cast<double>(a.rows());
-  most_rank_ = std::min(most_rank_ + a.rows(), cols_);
+  rows_ = std::min(rows_ + a.rows(), cols_);
   least_ *= std::sqrt(forget);
 }
 
@@ -157,7 +169,7 @@ void Stream<T>::merge(const Stream& other, Arena& arena) {
   update_in_any_range(other.high().left(cols_), other.high().cols_from(cols_),
                       {other.exponents_.data(), width()}, 1, arena);
   weight_ += other.weight_;
-  most_rank_ = std::min(most_rank_ + other.most_rank_, cols_);
+  rows_ = std::min(rows_ + other.rows_, cols_);
 }
 
 template <class T>
@@ -181,7 +193,7 @@ Outcome Stream<T>::solve(Matrix<T> x, const StreamQuery& query, Arena& arena) {
     }
   }
   Outcome outcome = solve_at_any_rank(x, norm, query, arena);
-  outcome.rank = std::min(outcome.rank, most_rank_);  // a ridge adds none
+  outcome.rank = std::min(outcome.rank, rows_);
   return outcome;
 }
 

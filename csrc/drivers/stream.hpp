@@ -21,9 +21,10 @@ class Stream {
  public:
   Stream(Index cols, Index outputs);
 
-  // From what halves(), exponents() and weight() have given. Throws if they cannot have.
+  // From what halves(), exponents(), weight() and rows() have given. Throws if they cannot have. A
+  // negative number of rows is unknown.
   Stream(Index cols, Index outputs, std::vector<T> halves, std::vector<std::int64_t> exponents,
-         double weight);
+         double weight, Index rows);
 
   Index cols() const { return cols_; }
   Index outputs() const { return outputs_; }
@@ -34,6 +35,9 @@ class Stream {
 
   // The sum of the rows' weights: their number, if none was ever forgotten.
   double weight() const { return weight_; }
+
+  // Their number, counted up to cols(). No rank is higher, although a ridge's rows make it seem so.
+  Index rows() const { return rows_; }
 
   bool is_zero() const { return is_moderate_ && largest({squares_.data(), width()}) == 0; }
 
@@ -60,6 +64,7 @@ class Stream {
   void update_in_any_range(Matrix<const T> a, Matrix<const T> b, Span<const std::int64_t> exponents,
                            double forget, Arena& arena);
   void measure();
+  Index least_rows() const;
   Outcome solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery& query, Arena& arena) const;
 
   Index cols_;
@@ -67,11 +72,11 @@ class Stream {
   std::vector<T> halves_;
   std::vector<std::int64_t> exponents_;
   double weight_ = 0;
+  Index rows_ = 0;
 
   // The rest follows from the above, and spares a step the time to find it.
   std::vector<double> squares_;  // of R's columns, and no less than those of Z's
   bool is_moderate_ = true;      // whether each column is zero, or needs no scaling
-  Index most_rank_ = 0;          // the number of rows, up to cols_
   double least_ = 0;             // at most R's least singular value, which new rows cannot lower
 };
 

@@ -1,5 +1,6 @@
 // The public streaming class: validate, convert to double precision, and make one call.
 #include "base/entrywise.hpp"
+#include "base/environment.hpp"
 #include "drivers/request.hpp"
 #include "drivers/stream.hpp"
 #include "drivers/validate.hpp"
@@ -11,6 +12,13 @@ using namespace detail;
 
 template <class T>
 struct StreamingLstsq<T>::Parts {
+  // From the arguments of a Stream's constructor.
+  template <class... Arguments>
+  static std::unique_ptr<Parts> make(const Arguments&... arguments) {
+    const DefaultEnvironment environment;
+    return std::make_unique<Parts>(Stream<Double<T>>(arguments...));
+  }
+
   explicit Parts(Stream<Double<T>> given) : stream(std::move(given)) {
     const Span<std::byte> memory = reserve(0);
     std::fill(memory.begin(), memory.end(), std::byte{});  // so that no step meets a page fault
@@ -29,29 +37,28 @@ struct StreamingLstsq<T>::Parts {
 };
 
 template <class T>
-StreamingLstsq<T>::StreamingLstsq(Index cols, Index outputs)
-    : parts_(std::make_unique<Parts>(Stream<Double<T>>(cols, outputs))) {}
+StreamingLstsq<T>::StreamingLstsq(Index cols, Index outputs) : parts_(Parts::make(cols, outputs)) {}
 
 template <class T>
 StreamingLstsq<T>::StreamingLstsq(const State& s)
-    : parts_(std::make_unique<Parts>(
-          Stream<Double<T>>(s.cols, s.outputs, s.halves, s.exponents, s.weight))) {}
+    : parts_(Parts::make(s.cols, s.outputs, s.halves, s.exponents, s.weight, s.rows)) {}
 
 template <class T>
 StreamingLstsq<T>::~StreamingLstsq() = default;
 
 template <class T>
 StreamingLstsq<T>::StreamingLstsq(const StreamingLstsq& other)
-    : parts_(std::make_unique<Parts>(other.parts_->stream)) {}
+    : parts_(Parts::make(other.parts_->stream)) {}
 
 template <class T>
 StreamingLstsq<T>& StreamingLstsq<T>::operator=(const StreamingLstsq& other) {
-  if (this != &other) parts_ = std::make_unique<Parts>(other.parts_->stream);
+  if (this != &other) parts_ = Parts::make(other.parts_->stream);
   return *this;
 }
 
 template <class T>
 void StreamingLstsq<T>::update(MatrixView<const T> a, MatrixView<const T> b, double forget) {
+  const DefaultEnvironment environment;
   Stream<Double<T>>& stream = parts_->stream;
   if (!(forget > 0 && forget <= 1)) throw ArgumentError("forget must be above 0 and at most 1");
   const auto as_rows = [](MatrixView<const T> v, Index cols) {
@@ -70,6 +77,7 @@ void StreamingLstsq<T>::update(MatrixView<const T> a, MatrixView<const T> b, dou
 
 template <class T>
 void StreamingLstsq<T>::merge(const StreamingLstsq& other) {
+  const DefaultEnvironment environment;
   const Stream<Double<T>>& theirs = other.parts_->stream;
   Stream<Double<T>>& mine = parts_->stream;
   if (theirs.cols() != mine.cols() || theirs.outputs() != mine.outputs()) {
@@ -82,6 +90,7 @@ void StreamingLstsq<T>::merge(const StreamingLstsq& other) {
 
 template <class T>
 void StreamingLstsq<T>::solve(MatrixView<T> x, const Options& options, Info* info) {
+  const DefaultEnvironment environment;
   Stream<Double<T>>& stream = parts_->stream;
   require_valid(options);
   require_shape("x", stack(x, 1, 0), stream.cols(), stream.outputs(), 1);
@@ -101,7 +110,7 @@ void StreamingLstsq<T>::solve(MatrixView<T> x, const Options& options, Info* inf
 template <class T>
 typename StreamingLstsq<T>::State StreamingLstsq<T>::state() const {
   const Stream<Double<T>>& s = parts_->stream;
-  return {s.cols(), s.outputs(), s.halves(), s.exponents(), s.weight()};
+  return {s.cols(), s.outputs(), s.halves(), s.exponents(), s.weight(), s.rows()};
 }
 
 template class StreamingLstsq<float>;

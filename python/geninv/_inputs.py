@@ -10,6 +10,8 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike, NDArray
 
+from geninv import _core
+
 
 class Unset(enum.Enum):
     UNSET = enum.auto()
@@ -35,15 +37,15 @@ _PLAIN_TYPES = frozenset({bool, int, float, complex, np.float32, np.float64, np.
 
 
 def as_array(value: object, name: str) -> Array:
-    if isinstance(value, np.ndarray):
-        return np.asarray(value)
     if hasattr(value, "toarray") and not hasattr(value, "__array__"):
         raise LinAlgError(f"{name} is a sparse matrix, and geninv is dense: call {name}.toarray()")
     try:
-        return np.asarray(value)
+        array = np.asarray(value)
     except (TypeError, ValueError):
         require_no_unit(value, name)  # a likely cause, which NumPy's message does not name
         raise
+    _core.require_within_limit(*(*array.shape[-2:], 1, 1)[:2])
+    return array
 
 
 def as_matrices(value: object, name: str = "a") -> Array:

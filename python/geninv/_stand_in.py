@@ -52,7 +52,8 @@ class Replacement:
         """NumPy's or SciPy's function, or None. SciPy is imported only when this is asked for."""
         if self._original is None:
             found = getattr(self.module(), self.name, None)
-            self._original = None if found is self.stand_in else found
+            if found is not self.stand_in:  # as it is if another thread has just patched
+                self._original = found
         return self._original
 
     def send_calls_to(self, function: Function) -> None:

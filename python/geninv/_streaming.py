@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Callable
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -12,17 +14,22 @@ from geninv import _core, _inputs, _weights
 from geninv._info import Info
 from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Rtol
 
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 _KINDS = "float32", "float64", "complex64", "complex128"  # as the core numbers them
+_first_state_lock = threading.Lock()  # from then on, the state's own mutex serves
 
 
 def _require_widths(stream: _core.Stream, cols: int, outputs: int) -> None:
-    widths = stream.describe()[:2]
+    widths = stream.widths()
     if (cols, outputs) != widths:
         raise LinAlgError(
             f"Incompatible dimensions: the rows so far have {widths[0]} columns in a and "
             f"{widths[1]} in b, but these have {cols} and {outputs}"
         )
+
+
+def _copy_of(stream: _core.Stream) -> _core.Stream:
+    return _core.Stream.load(*stream.save())
 
 
 class StreamingLstsq:
@@ -80,23 +87,40 @@ class StreamingLstsq:
             )
         block, right = (_inputs.readable(v, _inputs.result_dtype(v.dtype)) for v in (block, right))
         widths = block.shape[1], 1 if right.ndim == 1 else right.shape[1]
-        stream = stream or _core.Stream(*widths, right.ndim == 1)
-        _require_widths(stream, *widths)
-        is_done = stream.update(block, right, float(forget))
-        assert is_done
-        self._stream = stream
+
+        def add_to(stream: _core.Stream) -> _core.Stream:
+            _require_widths(stream, *widths)
+            is_done = stream.update(block, right, float(forget))
+            assert is_done
+            return stream
+
+        if not self._starts_with(lambda: add_to(_core.Stream(*widths, right.ndim == 1))):
+            add_to(self._state())
         return self
+
+    def _starts_with(self, make: Callable[[], _core.Stream]) -> bool:
+        """Take make() as the first state, unless there is one, or another thread's comes first."""
+        if self._stream is not None:
+            return False
+        first = make()
+        with _first_state_lock:
+            if self._stream is None:
+                self._stream = first
+        return self._stream is first
+
+    def _state(self) -> _core.Stream:
+        if self._stream is None:
+            raise LinAlgError("there are no rows yet; call update() first")
+        return self._stream
 
     def merge(self, other: StreamingLstsq) -> StreamingLstsq:
         """Add the rows of `other`, with the weights that they have there, and return self."""
         if not isinstance(other, StreamingLstsq):
             raise TypeError(f"only a StreamingLstsq can be merged, not {type(other).__name__}")
-        mine, theirs = self._stream, other._stream
-        if theirs is not None and mine is None:
-            self._stream = _core.Stream.load(*theirs.save())
-        elif theirs is not None and mine is not None:
-            _require_widths(mine, *theirs.describe()[:2])
-            mine.merge(theirs)
+        theirs = other._stream
+        if theirs is not None and not self._starts_with(lambda: _copy_of(theirs)):
+            _require_widths(self._state(), *theirs.widths())
+            self._state().merge(theirs)
         return self
 
     @overload
@@ -143,18 +167,15 @@ class StreamingLstsq:
         It costs O(N^2) if the rank is clear and all but a few columns are independent. Otherwise,
         and with an `alpha`, it costs O(N^3).
         """
-        stream = self._stream
-        if stream is None:
-            raise LinAlgError("there are no rows yet; call update() first")
+        stream = self._stream or self._state()
         if rtol is UNSET and not return_info:
             x = stream.solve(DEFAULT_CUTOFF if rcond is None else rcond, alpha, False)
             if x is not None:
                 return x  # type: ignore[no-any-return]
 
-        cols, _, weight, kind = stream.describe()
-        cutoff = float(
-            _inputs.cutoff_of(rcond, rtol, (round(weight), cols), np.dtype(_KINDS[kind]))
-        )
+        cutoff = None  # the core knows the weight of the rows
+        if rcond is not None or rtol is not None:
+            cutoff = float(_inputs.cutoff_of(rcond, rtol, (), np.dtype(float)))
         alphas = _weights.as_real(alpha, "alpha")
         _weights.require_valid(alphas, "alpha")
         if not alphas.ndim:
@@ -162,6 +183,7 @@ class StreamingLstsq:
             return (found[0], Info(*found[1:])) if return_info else found
         if not alphas.size:
             raise ValueError("alpha is empty")
+        stream = _copy_of(stream)  # so that all alphas see the same rows
         path = zip(*(stream.solve(cutoff, float(each), True) for each in alphas.flat), strict=True)
         x, *fields = (np.reshape(each, alphas.shape + np.shape(each[0])) for each in path)
         return (x, Info(*fields)) if return_info else x
@@ -170,7 +192,7 @@ class StreamingLstsq:
         """Built-in types only, so that the format depends on no version of NumPy."""
         saved: dict[str, Any] = {"version": _FORMAT_VERSION}
         if self._stream is not None:
-            halves, exponents, weight, a_kind, b_kind, is_vector = self._stream.save()
+            halves, exponents, weight, rows, a_kind, b_kind, is_vector = self._stream.save()
             state = halves.astype(halves.dtype.newbyteorder("<"), copy=False)
             _, cols, both = state.shape
             saved |= {
@@ -179,6 +201,7 @@ class StreamingLstsq:
                 "widths": (cols, both - cols),
                 "exponents": np.array(exponents, "<i8").tobytes(),
                 "weight": weight,
+                "rows": rows,
                 "a_dtype": _KINDS[a_kind],
                 "b_dtype": _KINDS[b_kind],
                 "is_vector": is_vector,
@@ -194,15 +217,19 @@ class StreamingLstsq:
             )
         try:
             self._stream = _loaded(_migrated(saved)) if len(saved) > 1 else None
-        except (KeyError, TypeError, ValueError) as error:
+        except (KeyError, OverflowError, TypeError, ValueError) as error:
             raise ValueError(f"this saved StreamingLstsq is damaged: {error!r}") from error
 
 
 def _migrated(saved: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 scaled no column, and kept the number of rows but not their weights."""
-    if saved["version"] > 1:
-        return saved
-    return saved | {"exponents": bytes(8 * sum(saved["widths"])), "weight": saved["count"]}
+    """The state in the current format."""
+    if saved["version"] == 1:  # it scaled no column, and kept the number of rows but no weight
+        exponents = bytes(8 * sum(saved["widths"]))
+        rows = min(saved["count"], saved["widths"][0])
+        return saved | {"exponents": exponents, "weight": saved["count"], "rows": rows}
+    if saved["version"] == 2:  # it did not count the rows, which the core then estimates
+        return saved | {"rows": -1}
+    return saved
 
 
 def _loaded(saved: dict[str, Any]) -> _core.Stream:
@@ -213,6 +240,7 @@ def _loaded(saved: dict[str, Any]) -> _core.Stream:
     if saved["is_vector"] and outputs != 1:
         raise ValueError("a scalar b has several columns")
     halves = halves.astype(halves.dtype.newbyteorder("="))
+    counts = float(saved["weight"]), saved["rows"]
     return _core.Stream.load(
-        halves, exponents.tolist(), float(saved["weight"]), a_kind, b_kind, saved["is_vector"]
+        halves, exponents.tolist(), *counts, a_kind, b_kind, saved["is_vector"]
     )

@@ -27,6 +27,9 @@ class GENINV_API StreamingLstsq {
     std::vector<std::int64_t> exponents;
     /// The sum of the rows' weights.
     double weight = 0;
+    /// The number of rows, counted up to `cols`. If it is negative, as in a state that was stored
+    /// without it, it is estimated from the rest.
+    Index rows = -1;
   };
 
   /// For rows of `cols` entries in a, and `outputs` in b.
