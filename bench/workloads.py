@@ -145,7 +145,7 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
         for m, n in ((500, 50), (1000, 200))
         for k in (2, 4, 8, 16)
     ],
-    "equal_gaps": lambda: [
+    "equal_series": lambda: [
         _with_gaps(m, n, k) for m, n in ((120, 6), (500, 60)) for k in (8, 16, 32, 64)
     ],
     "shortest_run": _windows,

@@ -51,13 +51,13 @@ function(geninv_add_core target)
   set(optimisation "$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU>>:${flags}>")
   geninv_configure(${target})
   target_compile_options(${target} PRIVATE "${optimisation}")
-  foreach(source base/arena kernels/dispatch drivers/sizes)
+  foreach(source base/arena kernels/dispatch solve/sizes)
     target_sources(${target} PRIVATE ${PROJECT_SOURCE_DIR}/csrc/${source}.cpp)
   endforeach()
   foreach(half real complex)
     set(drivers geninv_drivers_${half})
-    geninv_add_variant(${target} ${drivers} drivers/batch.cpp drivers/factorize.cpp
-                       drivers/update.cpp drivers/stream.cpp ${ARGN})
+    geninv_add_variant(${target} ${drivers} solve/batch.cpp solve/full_rank_cholesky.cpp
+                       online/update.cpp online/stream.cpp ${ARGN})
     target_compile_options(${drivers} PRIVATE "${optimisation}")
     target_compile_definitions(${drivers} PRIVATE GENINV_BUILDING
                                $<TARGET_PROPERTY:${target},INTERFACE_COMPILE_DEFINITIONS>)

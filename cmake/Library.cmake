@@ -1,5 +1,5 @@
 # The target geninv::geninv, static or shared as BUILD_SHARED_LIBS says.
-add_library(geninv csrc/drivers/api.cpp csrc/drivers/c_api.cpp csrc/drivers/streaming_api.cpp
+add_library(geninv csrc/api/functions.cpp csrc/api/c.cpp csrc/api/streaming.cpp
                    csrc/lapack/linked.cpp)
 add_library(geninv::geninv ALIAS geninv)
 geninv_add_core(geninv)

@@ -55,8 +55,9 @@ constexpr Size weighting_entries = 1 << 20;
 // From this many alphas, one SVD gives a design's statistics faster than an inverse for each.
 constexpr Size spectral_alphas = 6;
 
-// From this many series in a row with the same gaps, they are better off with one factorization.
-constexpr Size equal_gaps = 24;
+// From this many series in a row with the same missing rows, they are better off with one
+// factorization.
+constexpr Size equal_series = 24;
 
 // A lane takes a run of moving windows. Each window costs the logarithm of its length, and each run
 // a few merges of n x n summaries.

@@ -1,8 +1,8 @@
 // What code compiled by numba calls. It touches nothing of Python's, and throws nothing.
 #pragma once
 
-#include "drivers/calls.hpp"
-#include "drivers/status.hpp"
+#include "api/calls.hpp"
+#include "api/status.hpp"
 
 namespace geninv::bindings {
 

@@ -8,10 +8,10 @@
 #include "bindings/rolling.hpp"
 #include "bindings/run.hpp"
 #include "bindings/stream.hpp"
-#include "drivers/factorize.hpp"
-#include "drivers/update.hpp"
 #include "kernels/table.hpp"
 #include "lapack/table.hpp"
+#include "online/update.hpp"
+#include "solve/full_rank_cholesky.hpp"
 
 namespace geninv::detail::lapack {
 namespace {
@@ -47,15 +47,15 @@ void dispatch_or_throw(const py::array& array, const Work& work) {
   if (!dispatch(array, work)) throw py::type_error("geninv._core cannot use this dtype or layout");
 }
 
-Index factorize_array(const py::array& a, const py::array& l, std::optional<double> rtol,
-                      bool pivot) {
+Index cholesky_of_array(const py::array& a, const py::array& l, std::optional<double> rtol,
+                        bool pivot) {
   Index rank = 0;
   dispatch_or_throw(a, [&](auto zero) {
     using T = decltype(zero);
     const auto in = matrix<const T>(a);
     const auto out = matrix<T>(l);
     compute(static_cast<double>(a.size()),
-            [&](Arena& arena) { rank = factorize(in, out, rtol, pivot, arena).rank; });
+            [&](Arena& arena) { rank = write_cholesky_factor(in, out, rtol, pivot, arena).rank; });
   });
   return rank;
 }
@@ -130,7 +130,7 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
 
   const pybind11::call_guard<detail::DefaultEnvironment> guard;
   module.def("run", run, guard);
-  module.def("factorize", factorize_array, guard);
+  module.def("full_rank_cholesky", cholesky_of_array, guard);
   module.def("summarize", summarize, guard);
   module.def("roll", roll_arrays, guard);
   py::class_<PythonStream>(module, "Stream")

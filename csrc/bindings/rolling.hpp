@@ -3,7 +3,7 @@
 
 #include "base/subnormals.hpp"
 #include "bindings/run.hpp"
-#include "drivers/rolling.hpp"
+#include "online/rolling.hpp"
 
 namespace geninv::bindings {
 

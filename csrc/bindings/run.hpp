@@ -3,10 +3,10 @@
 
 #include <cstdint>
 
+#include "api/weights.hpp"
 #include "bindings/convert.hpp"
 #include "bindings/gil.hpp"
-#include "drivers/request.hpp"
-#include "drivers/weights.hpp"
+#include "solve/request.hpp"
 
 namespace geninv::bindings {
 
@@ -29,14 +29,14 @@ struct Settings {
     routes = field(0).cast<RouteSet>();
     noise_cutoff = field(1).cast<double>();
     hermitian = field(2).cast<bool>();
-    is_factor = field(3).cast<bool>();
+    is_summary = field(3).cast<bool>();
     report = static_cast<Report>(field(4).cast<int>());
   }
 
   RouteSet routes;
   double noise_cutoff;
   bool hermitian;
-  bool is_factor;
+  bool is_summary;
   Report report;
 };
 
@@ -233,7 +233,7 @@ inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
     request.routes = settings.routes;
     request.noise_cutoff = settings.noise_cutoff;
     request.hermitian = settings.hermitian;
-    request.is_factor = settings.is_factor;
+    request.is_summary = settings.is_summary;
     Scalars scalars;
     if (!read_operands(request, a, b) || !read_cutoff(request, cutoff, scalars.rtol)) return;
     if (!terms.is_none() && !read_terms(request, terms, is_stack, scalars)) return;

@@ -4,10 +4,10 @@
 #include <mutex>
 #include <variant>
 
+#include "api/weights.hpp"
 #include "base/entrywise.hpp"
 #include "bindings/run.hpp"
-#include "drivers/stream.hpp"
-#include "drivers/weights.hpp"
+#include "online/stream.hpp"
 
 namespace geninv::bindings {
 

@@ -36,7 +36,8 @@ inline Outcome outcome_of(Span<const double> s, Index rank, Route route) {
 // x = a+ b for a square a, where solve(x, b) gives a first approximation. One step of iterative
 // refinement takes out what a moderate pivot growth adds to the residual (R. Skeel, 1980).
 template <class T, class Solve>
-void solve_and_refine(Matrix<T> x, const Factor<T>& a, In<T> b, Arena& arena, const Solve& solve) {
+void solve_and_refine(Matrix<T> x, const OperandOf<T>& a, In<T> b, Arena& arena,
+                      const Solve& solve) {
   const Arena::Frame frame(arena);
   solve(x, b);
   const auto residual = clone(b, arena);

@@ -1,19 +1,19 @@
 // The kernels for one instruction set. The build names it in GENINV_ISA, with a namespace for its
 // code in GENINV_NAMESPACE and the doubles to a vector in GENINV_WIDTH.
-#include "kernels/attempts.hpp"
-#include "kernels/bidiagonal.hpp"
-#include "kernels/bisection.hpp"
-#include "kernels/extended.hpp"
-#include "kernels/pivoted_qr.hpp"
-#include "kernels/rotations.hpp"
-#include "kernels/row_update.hpp"
-#include "kernels/shared_design.hpp"
-#include "kernels/windows.hpp"
+#include "kernels/lanes/attempts.hpp"
+#include "kernels/lanes/shared_design.hpp"
+#include "kernels/online/row_update.hpp"
+#include "kernels/online/windows.hpp"
+#include "kernels/product/extended.hpp"
+#include "kernels/reflectors/bidiagonal.hpp"
+#include "kernels/reflectors/bisection.hpp"
+#include "kernels/reflectors/pivoted_qr.hpp"
+#include "kernels/reflectors/rotations.hpp"
 
 #if GENINV_WIDTH > 2 || defined(GENINV_NEON_KERNELS)
-#include "kernels/entrywise.hpp"
-#include "kernels/product.hpp"
-#include "kernels/three_products.hpp"
+#include "kernels/product/entrywise.hpp"
+#include "kernels/product/product.hpp"
+#include "kernels/product/three_products.hpp"
 #endif
 
 #define GENINV_QUOTE(name) #name

@@ -222,7 +222,7 @@ struct RowUpdate {
 };
 
 // A run of `length` consecutive windows for each lane, the first of which ends at row `first`. All
-// arrays are row-major without gaps, and in double precision.
+// arrays are row-major and contiguous, and in double precision.
 struct Windows {
   const void* a;  // rows x n
   const void* b;  // rows x outputs

@@ -34,7 +34,7 @@ struct Operand {
 };
 
 template <class T>
-using Factor = typename Identity<Operand<T>>::Type;
+using OperandOf = typename Identity<Operand<T>>::Type;
 
 // The conjugate transpose.
 template <class T>
@@ -111,7 +111,7 @@ void for_each_conjugated_tile(Operand<T> a, const Visit& visit) {
 
 // c = alpha a b + beta c, for a column-major c. Nothing is empty.
 template <class T>
-void any_gemm(Matrix<T> c, Factor<T> a, Factor<T> b, double alpha, double beta) {
+void any_gemm(Matrix<T> c, OperandOf<T> a, OperandOf<T> b, double alpha, double beta) {
   if (is_expressible(a) && is_expressible(b)) {
     return gemm(c, a, b, T(static_cast<Real<T>>(alpha)), T(static_cast<Real<T>>(beta)));
   }
@@ -136,7 +136,7 @@ void any_gemm(Matrix<T> c, Factor<T> a, Factor<T> b, double alpha, double beta) 
 
 // The lower triangle of the column-major c = alpha a a' + beta c.
 template <class T>
-void herk(Matrix<T> c, Factor<T> a, double alpha, double beta) {
+void herk(Matrix<T> c, OperandOf<T> a, double alpha, double beta) {
   assert(a.conjugated ? a.view.is_row_major() : !is_complex<T> || a.view.is_col_major());
   const Matrix<const T> s = stored(a);
   call<T>(Routine::syrk, 'L', mode(a), c.rows(), a.cols(), static_cast<Real<T>>(alpha), s.data(),
@@ -145,7 +145,7 @@ void herk(Matrix<T> c, Factor<T> a, double alpha, double beta) {
 
 // b = alpha t b or alpha b t, for a column-major b and a square t that is known to be triangular.
 template <class T>
-void trmm(Matrix<T> b, Side side, Factor<T> t, double alpha = 1) {
+void trmm(Matrix<T> b, Side side, OperandOf<T> t, double alpha = 1) {
   assert(t.zeros != Zeros::nowhere);
   if (b.empty()) return;
   const Matrix<const T> s = stored(t);

@@ -1,4 +1,5 @@
-// Complex products by three real ones. kernels/three_products.hpp says what that costs in accuracy.
+// Complex products by three real ones. kernels/product/three_products.hpp says what that costs in
+// accuracy.
 #pragma once
 
 #include "base/bounds.hpp"
@@ -15,7 +16,7 @@ bool suits_three_products(Index m, Index n) {
 
 // c = a b, or only the lower triangle of a column-major c.
 template <class T>
-void multiply_by_three(Matrix<T> c, const Factor<T>& a, const Factor<T>& b, bool lower_only,
+void multiply_by_three(Matrix<T> c, const OperandOf<T>& a, const OperandOf<T>& b, bool lower_only,
                        Arena& arena) {
   if (!c.is_col_major()) return multiply_by_three(c.t(), b.t(), a.t(), false, arena);
   const Arena::Frame frame(arena);

@@ -94,7 +94,7 @@ void multiply_by_loops(const Matrix<T>& c, const Operand<T>& a, const Operand<T>
 
 // c = alpha a b + beta c. The views go by reference: copying them shows in a small product's time.
 template <class T>
-void multiply(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, Arena& arena,
+void multiply(const Matrix<T>& c, const OperandOf<T>& a, const OperandOf<T>& b, Arena& arena,
               double alpha = 1, double beta = 0) {
   assert(c.rows() == a.rows() && a.cols() == b.rows() && b.cols() == c.cols());
   if (c.empty()) return;
@@ -110,13 +110,14 @@ void multiply(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, Arena&
 
 // c -= a b.
 template <class T>
-void subtract_product(const Matrix<T>& c, const Factor<T>& a, const Factor<T>& b, Arena& arena) {
+void subtract_product(const Matrix<T>& c, const OperandOf<T>& a, const OperandOf<T>& b,
+                      Arena& arena) {
   multiply(c, a, b, arena, -1, 1);
 }
 
 // A new column-major matrix a b.
 template <class T>
-Matrix<T> product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
+Matrix<T> product(const OperandOf<T>& a, const OperandOf<T>& b, Arena& arena) {
   const auto c = arena.matrix<T>(a.rows(), b.cols());
   multiply(c, a, b, arena);
   return c;
@@ -125,7 +126,7 @@ Matrix<T> product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
 // A new matrix a b for a b of few columns. It is row-major if a large a is, which then needs no
 // packing.
 template <class T>
-Matrix<T> thin_product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
+Matrix<T> thin_product(const OperandOf<T>& a, const OperandOf<T>& b, Arena& arena) {
   const bool along_rows =
       !a.view.is_col_major() && a.cols() > tuning::narrow_cols && b.cols() >= kernels::widest;
   const auto c =
@@ -137,7 +138,7 @@ Matrix<T> thin_product(const Factor<T>& a, const Factor<T>& b, Arena& arena) {
 // The lower triangle of the column-major c = alpha a a' + beta c, for an a that is not empty. What
 // is above the diagonal ends up unspecified.
 template <class T>
-void multiply_hermitian(const Matrix<T>& c, const Factor<T>& a, Arena& arena, double alpha = 1,
+void multiply_hermitian(const Matrix<T>& c, const OperandOf<T>& a, Arena& arena, double alpha = 1,
                         double beta = 0) {
   // A threaded BLAS shares out c, and a narrow one has too little for that.
   const bool is_narrow = kernels::active().product != nullptr && c.rows() <= tuning::narrow_cols;

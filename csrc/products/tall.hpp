@@ -74,7 +74,7 @@ Matrix<Plain<T>> gram(Matrix<T> g, Arena& arena) {
 
 // x = g f.
 template <class T>
-void multiply(Matrix<T> x, const Panels<T>& g, const Factor<T>& f, Arena& arena) {
+void multiply(Matrix<T> x, const Panels<T>& g, const OperandOf<T>& f, Arena& arena) {
   g.for_each(arena, [&](In<T> panel, Index start) {
     multiply(x.row_range(start, panel.rows()), panel, f, arena);
   });
@@ -83,7 +83,7 @@ void multiply(Matrix<T> x, const Panels<T>& g, const Factor<T>& f, Arena& arena)
 // x = f g', for a small f. This ends the Cholesky route, whose bound has the same room for three
 // real products here as in the Gram matrix.
 template <class T>
-void multiply_by_adjoint(Matrix<T> x, const Factor<T>& f, const Panels<T>& g, Arena& arena) {
+void multiply_by_adjoint(Matrix<T> x, const OperandOf<T>& f, const Panels<T>& g, Arena& arena) {
   const bool is_tiny = f.rows() * f.cols() <= tuning::gemm_order * tuning::gemm_order;
   const bool by_three = suits_three_products<T>(g.rows(), g.cols());
   g.for_each(arena, [&](In<T> panel, Index first) {

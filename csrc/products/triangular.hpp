@@ -38,7 +38,7 @@ enum class Diagonal : bool { stored, unit };
 // b = t^-1 b by substitution, which is backward stable: a product with t^-1 is not. Only t's
 // triangle is read.
 template <class T>
-void solve_triangular(Matrix<T> b, const Factor<T>& t, Arena& arena,
+void solve_triangular(Matrix<T> b, const OperandOf<T>& t, Arena& arena,
                       Diagonal diagonal = Diagonal::stored) {
   const Index n = t.rows();
   if (b.empty()) return;
@@ -78,7 +78,7 @@ void solve_triangular(Matrix<T> b, const Factor<T>& t, Arena& arena,
 
 // b = t b or b t, for a column-major b and a square t whose zeros are stored.
 template <class T>
-void multiply_triangular(Matrix<T> b, Side side, const Factor<T>& t, Arena& arena) {
+void multiply_triangular(Matrix<T> b, Side side, const OperandOf<T>& t, Arena& arena) {
   if (t.rows() > tuning::gemm_order && !suits_kernel<T>(b.rows(), b.cols(), t.rows())) {
     return lapack::trmm(b, side, t);
   }

@@ -7,9 +7,9 @@
 // probes measure it. For a covariance, each entry of W counts, so the same goes for D W D.
 #pragma once
 
-#include "checks/probes.hpp"
 #include "factorizations/normal_equations.hpp"
 #include "routes/first_pass.hpp"
+#include "routes/probes.hpp"
 
 namespace geninv::detail {
 

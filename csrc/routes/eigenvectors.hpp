@@ -8,7 +8,7 @@
 // and the rank is certain if those products together have a norm under 1.
 #pragma once
 
-#include "checks/random.hpp"
+#include "base/random.hpp"
 #include "factorizations/cholesky.hpp"
 #include "factorizations/normal_equations.hpp"
 #include "factorizations/tridiagonal.hpp"

@@ -1,8 +1,8 @@
 // The two routes for a Hermitian matrix.
 #pragma once
 
-#include "checks/numerical_rank.hpp"
 #include "factorizations/hermitian.hpp"
+#include "rank/decision.hpp"
 #include "routes/square.hpp"
 
 namespace geninv::detail {

@@ -2,8 +2,8 @@
 // factors. It is told how accurate they must be, but not what they are for.
 #pragma once
 
-#include "checks/cutoff.hpp"
 #include "factorizations/factorization.hpp"
+#include "rank/cutoff.hpp"
 
 namespace geninv::detail {
 
@@ -31,7 +31,7 @@ struct Problem {
   // The cutoff for a part of G that a route leaves out without finding its singular values.
   Cutoff remainder_cutoff(double largest) const {
     if (accuracy != Accuracy::spectrum || !cutoff.drops_noise(largest)) return cutoff;
-    return {cutoff.noise_cutoff, 0, cutoff.is_factor, cutoff.noise_cutoff};
+    return {cutoff.noise_cutoff, 0, cutoff.is_summary, cutoff.noise_cutoff};
   }
 };
 

@@ -1,7 +1,7 @@
 // The two routes that always succeed: Householder QR, and the SVD.
 #pragma once
 
-#include "routes/small_factor.hpp"
+#include "routes/reduced.hpp"
 
 namespace geninv::detail {
 

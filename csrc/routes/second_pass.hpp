@@ -2,9 +2,9 @@
 // the algorithm. This route decides which columns a pass accepts, and when to stop.
 #pragma once
 
-#include "checks/null_space.hpp"
+#include "rank/remainder.hpp"
 #include "routes/first_pass.hpp"
-#include "routes/small_factor.hpp"
+#include "routes/reduced.hpp"
 
 namespace geninv::detail {
 

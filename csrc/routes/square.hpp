@@ -1,7 +1,7 @@
 // How the routes that factor a square G itself check the pseudoinverse X that it gives.
 #pragma once
 
-#include "checks/probes.hpp"
+#include "routes/probes.hpp"
 #include "routes/problem.hpp"
 
 namespace geninv::detail {

@@ -47,5 +47,5 @@ def full_rank_cholesky(a: ArrayLike, *, rtol: float | None = None, pivot: bool =
         raise ValueError(f"rtol must be zero or more, not {rtol}")
     l = np.empty(matrix.shape, _inputs.result_dtype(matrix.dtype), order="F")
     tolerance = None if rtol is None else float(rtol)
-    rank = _core.factorize(_inputs.readable(matrix, l.dtype), l, tolerance, bool(pivot))
+    rank = _core.full_rank_cholesky(_inputs.readable(matrix, l.dtype), l, tolerance, bool(pivot))
     return _inputs.wrap_like(a, l[:, :rank].copy())

@@ -117,9 +117,9 @@ def rolling_solve(
     spoilt = None
     if not (_is_finite(design) and _is_finite(columns)):
         if skipna:
-            gaps = np.asarray(np.isnan(design).any(axis=1) | np.isnan(columns).any(axis=1))
-            design, columns = (np.where(gaps[:, None], 0, v) for v in (design, columns))
-            counts -= _in_each_window(gaps, span)
+            missing = np.asarray(np.isnan(design).any(axis=1) | np.isnan(columns).any(axis=1))
+            design, columns = (np.where(missing[:, None], 0, v) for v in (design, columns))
+            counts -= _in_each_window(missing, span)
         if (bad := _inputs.first_non_finite(design)) is not None:
             raise _inputs.non_finite_error(bad)
         is_bad = ~np.isfinite(columns)

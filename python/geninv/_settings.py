@@ -20,7 +20,7 @@ class Settings(NamedTuple):
     routes: int = _core.methods["auto"]
     noise_cutoff: float = DEFAULT_CUTOFF  # a cutoff of this or more drops rounding noise too
     hermitian: bool = False
-    is_factor: bool = False  # the matrix is the triangular factor of the data
+    is_summary: bool = False  # the matrix is the triangular factor of the data
     report: Report = Report.NOTHING
 
 

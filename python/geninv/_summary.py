@@ -12,7 +12,7 @@ from geninv._info import Info
 from geninv._inputs import Array, Cutoff, DType
 from geninv._settings import Report, Settings
 
-_SETTINGS = Settings(is_factor=True, report=Report.OUTCOME)
+_SETTINGS = Settings(is_summary=True, report=Report.OUTCOME)
 
 
 def of_rows(a: Array, b: Array) -> Array:

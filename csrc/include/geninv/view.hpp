@@ -48,7 +48,7 @@ MatrixView<T> row_major(T* data, Index rows, Index cols, Index leading) {
   return {data, rows, cols, leading, 1};
 }
 
-/// A matrix stored row by row, without gaps.
+/// A matrix stored row by row, and contiguous.
 template <class T>
 MatrixView<T> row_major(T* data, Index rows, Index cols) {
   return row_major(data, rows, cols, cols);
@@ -60,7 +60,7 @@ MatrixView<T> col_major(T* data, Index rows, Index cols, Index leading) {
   return {data, rows, cols, 1, leading};
 }
 
-/// A matrix stored column by column, without gaps.
+/// A matrix stored column by column, and contiguous.
 template <class T>
 MatrixView<T> col_major(T* data, Index rows, Index cols) {
   return col_major(data, rows, cols, rows);

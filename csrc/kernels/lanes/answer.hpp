@@ -1,0 +1,81 @@
+// The one place that answers in the lanes. As in the other routes, a kernel finds a factorization
+// of G and checks it. The factorization offers, for column vectors x and b:
+//
+//   pseudoinverse(x)              x = G+, the only matrix x here
+//   solve(x, b, scratch)          x = G+ b
+//   solve_adjoint(x, b, scratch)  x = (G+)' b
+#pragma once
+
+#include "kernels/lanes/statistics.hpp"
+
+namespace geninv::detail::kernels::GENINV_NAMESPACE {
+
+// What a kernel has found in each lane. The rest counts only where it has `accepted`.
+template <class V>
+struct Verdict {
+  Mask<V> accepted;
+  V rank;
+  V cond;
+  Route route;
+};
+
+// Returns the lanes whose right-hand sides are finite and need no scaling, and whose statistics
+// can be trusted.
+template <class E, class Factorization>
+Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Pack<E> rank,
+                              Scratch scratch) {
+  using V = Pack<E>;
+  const Batch& batch = group.batch();
+  const bool tall = batch.goal == Goal::solve_tall;
+  Mask<V> ordinary = V{} == V{};
+  for (Index start = 0; start < batch.right_hand_sides; start += rhs_group) {
+    Scratch local = scratch;
+    const Index count = min(rhs_group, batch.right_hand_sides - start);
+    const Lanes<E> b = local.take<E>(tall ? batch.m : batch.n, count);
+    const Lanes<E> x = local.take<E>(tall ? batch.n : batch.m, count);
+    group.load(tall ? b.top(batch.rows) : b, batch.b, start);
+    if (tall) clear_tail(b, batch.rows);
+    const Mask<V> may_be_zero =
+        batch.weights.data != nullptr ? weigh_rows(group, b, local) : V{} == V{};
+    for (Index j = 0; j < count; ++j) {
+      const V size = largest_entry(b.col(j));
+      const V squares = sum_of_squares(b.col(j));  // shows NaN, which a maximum can lose
+      ordinary = ordinary && squares >= 0.0 && ((size == 0.0 && may_be_zero) || is_in_range(size));
+      tall ? f.solve(x.col(j), b.col(j), local) : f.solve_adjoint(x.col(j), b.col(j), local);
+    }
+    group.store(tall ? x : x.top(batch.rows), batch.x, start);
+    if constexpr (width<V> > 1) {  // regressions come in stacks
+      if (batch.accuracy == Accuracy::covariance) {
+        ordinary = write_statistics(group, f, rank, x, b, local) && ordinary;
+      }
+    }
+  }
+  return ordinary;
+}
+
+// Writes and reports the answers. The lanes that it does not report are left to later routes.
+template <class E, class Factorization>
+void answer(const Group<E>& group, const Factorization& f, Verdict<Pack<E>> verdict,
+            Scratch scratch) {
+  const Batch& batch = group.batch();
+  if (batch.goal == Goal::solve_wide && batch.rows < batch.m) {
+    verdict.accepted = verdict.accepted && (verdict.cond <= bounds::wide_ridge_cond ||
+                                            group.gather(batch.alpha) == 0.0);
+  }
+  if (!any(verdict.accepted)) return;
+  if (batch.goal == Goal::inverse) {
+    const Lanes<E> x = group.take_like(batch.x, batch.n, batch.m, scratch);
+    f.pseudoinverse(x);
+    const Lanes<E> left = x.left(batch.rows);
+    if (batch.weights.data != nullptr) weigh_rows(group, batch.wide ? left : left.t(), scratch);
+    group.store(left, batch.x);
+  } else {
+    verdict.accepted = verdict.accepted && write_solutions(group, f, verdict.rank, scratch);
+  }
+  if (batch.weights.data != nullptr) {  // the general routes leave out the rows that do not count
+    verdict.accepted = verdict.accepted && rows_that_count(group, scratch) >= verdict.rank;
+  }
+  group.report(verdict.accepted, verdict.rank, verdict.cond, verdict.route);
+}
+
+}  // namespace geninv::detail::kernels::GENINV_NAMESPACE

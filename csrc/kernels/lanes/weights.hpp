@@ -1,0 +1,81 @@
+// Weights and ridge in the lanes. As in fit/design.hpp, the kernels are given the
+// plain matrix [G; sqrt(alpha) I], where G is sqrt(w) a or its transpose. Here a row of weight zero
+// stays, as zeros.
+#pragma once
+
+#include "kernels/lanes/columns.hpp"
+#include "kernels/lanes/transfer.hpp"
+
+namespace geninv::detail::kernels::GENINV_NAMESPACE {
+
+// One for each row of the caller's matrix. The batch has weights.
+template <class E>
+Lanes<Pack<E>> load_weights(const Group<E>& group, Scratch& scratch) {
+  const Batch& batch = group.batch();
+  const Lanes<Pack<E>> weights = scratch.take<Pack<E>>(batch.wide ? batch.n : batch.rows);
+  group.reals().template move<true, double>(weights, batch.weights);
+  return weights;
+}
+
+template <class V>
+V count_positive(Lanes<V> weights) {
+  V count{};
+  for (Index i = 0; i < weights.rows; ++i) count += select(weights[i] > 0.0, splat<V>(1), V{});
+  return count;
+}
+
+template <class E>
+Pack<E> rows_that_count(const Group<E>& group, Scratch scratch) {
+  const Batch& batch = group.batch();
+  if (batch.weights.data != nullptr) return count_positive(load_weights(group, scratch));
+  return splat<Pack<E>>(static_cast<double>(batch.wide ? batch.n : batch.rows));
+}
+
+// Multiplies the rows of a by the roots of any weights. Returns the lanes in which the rows that
+// count were zero already, so that nothing has been lost to underflow.
+template <class E>
+[[gnu::noinline]] Mask<Pack<E>> weigh_rows(const Group<E>& group, Lanes<E> a, Scratch scratch) {
+  using V = Pack<E>;
+  const Lanes<V> weights = load_weights(group, scratch);
+  V top{};
+  for (Index i = 0; i < weights.rows; ++i) {
+    const Mask<V> counts = weights[i] > 0.0;
+    const V root = sqrt(weights[i]);
+    for (Index j = 0; j < a.cols; ++j) {
+      const E entry = select(counts, a(i, j), E{});
+      top = max(magnitude(entry), top);
+      a(i, j) = entry * root;
+    }
+  }
+  return top == 0.0;
+}
+
+// Clears the rows of a from `first` on.
+template <class E>
+void clear_tail(Lanes<E> a, Index first) {
+  for (Index i = first; i < a.rows; ++i) {
+    for (Index j = 0; j < a.cols; ++j) a(i, j) = E{};
+  }
+}
+
+// Completes the plain matrix, whose top holds the caller's entries.
+template <class E>
+[[gnu::noinline]] void weigh_and_damp(const Group<E>& group, Lanes<E> g, Scratch scratch) {
+  using V = Pack<E>;
+  const Batch& batch = group.batch();
+  clear_tail(g, batch.rows);
+  const V damping = sqrt(group.gather(batch.alpha));
+  for (Index j = 0; j < batch.m - batch.rows; ++j) g(batch.rows + j, j) = from_real<E>(damping);
+  const Lanes<E> top = g.top(batch.rows);
+  if (batch.weights.data != nullptr) weigh_rows(group, batch.wide ? top.t() : top, scratch);
+  // Tiny entries may have underflowed, and beside a ridge that needs scaling all might be
+  // flushed. NaN makes every kernel decline the lane.
+  Mask<V> is_sound{};
+  for (Index j = 0; j < g.cols && any(!is_sound); ++j) {
+    is_sound = is_sound || is_in_range(largest_entry(top.col(j)));
+  }
+  g(0, 0) =
+      select(is_sound && damping <= bounds::safe_double, g(0, 0), from_real<E>(splat<V>(NAN)));
+}
+
+}  // namespace geninv::detail::kernels::GENINV_NAMESPACE

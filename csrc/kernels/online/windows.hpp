@@ -1,0 +1,274 @@
+// Least squares on moving windows, without ever taking a row out of a factor.
+//
+// Consecutive windows have most of their rows in common. Given the summary [R Z] of the rows that a
+// run of windows shares, each half of the run shares more: the first half some older rows, and the
+// second some newer ones. Halving down to single windows absorbs log2(length) rows for each, by
+// Householder reflections. Each lane has a run of its own.
+#pragma once
+
+#include "kernels/lanes/problem.hpp"
+
+namespace geninv::detail::kernels::GENINV_NAMESPACE {
+
+template <class E>
+class WindowKernel {
+ public:
+  using V = Pack<E>;
+
+  explicit WindowKernel(const Windows& w)
+      : w_(w),
+        n_(w.n),
+        cols_(w.n + w.outputs),
+        scratch_(w.scratch),
+        older_(load_rows(-w.window)),
+        newer_(load_rows(0)),
+        work_(scratch_.array<E>(height * cols_)),
+        sums_(scratch_.array<E>(cols_)),
+        reciprocals_(scratch_.array<V>(n_)) {}
+
+  void run() {
+    Node root{scratch_.array<E>(entries()), V{}, V{}};
+    for (Index i = 0; i < n_; ++i) {
+      for (Index j = i; j < cols_; ++j) {
+        const E entry = read(w_.shared, [&](Index l) { return (l * n_ + i) * cols_ + j; });
+        row(root, i)[j] = entry;
+        if (j < n_) root.squares += abs2(entry);
+      }
+    }
+    add_ridge(root, w_.alpha);
+    descend(root, 0, w_.length, scratch_.array<E>(0));
+  }
+
+ private:
+  static constexpr Index height = 4;  // the rows that one reflection absorbs
+  static constexpr Index parts = is_real<E> ? 1 : 2;
+
+  // The rows that a run shares, with their weights in its first window.
+  struct Node {
+    E* summary;  // the upper trapezoid, packed by rows
+    V squares;   // of R's entries
+    V least;     // at most R's least singular value
+  };
+
+  Index entries() const { return n_ * cols_ - n_ * (n_ - 1) / 2; }
+
+  // Indexed by column, from the diagonal on.
+  E* row(const Node& node, Index i) const { return node.summary + i * cols_ - i * (i + 1) / 2; }
+
+  // Lane l gets the entry at place(l).
+  template <class Place>
+  static E read(const void* data, const Place& place) {
+    const auto gather = [&](Index p) {
+      V pack{};
+      for (Index l = 0; l < width<V>; ++l) {
+        set_lane(pack, l, static_cast<const double*>(data)[parts * place(l) + p]);
+      }
+      return pack;
+    };
+    E entry = from_real<E>(gather(0));
+    if constexpr (!is_real<E>) entry.im = gather(1);
+    return entry;
+  }
+
+  static void write(const E& entry, Index l, void* data, Index place) {
+    for (Index p = 0; p < parts; ++p) {
+      static_cast<double*>(data)[parts * place + p] =
+          lane(reinterpret_cast<const V*>(&entry)[p], l);
+    }
+  }
+
+  // The last row of a lane's window.
+  Index time(Index l, Index window) const { return w_.first + l * w_.length + window; }
+
+  // [a b] from `offset` rows after each run's first window ends. Beyond the data, rows are zero.
+  E* load_rows(Index offset) {
+    E* const rows = scratch_.array<E>(w_.length * cols_);
+    for (Index i = 0; i < w_.length; ++i) {
+      Index times[width<V>];
+      V exists{};
+      for (Index l = 0; l < width<V>; ++l) {
+        times[l] = min(max<Index>(time(l, i) + offset, 0), w_.rows - 1);
+        set_lane(exists, l, times[l] == time(l, i) + offset ? 1 : 0);
+      }
+      const auto load = [&](E* out, const void* data, Index count) {
+        for (Index j = 0; j < count; ++j) {
+          out[j] = read(data, [&](Index l) { return times[l] * count + j; }) * exists;
+        }
+      };
+      load(rows + i * cols_, w_.a, n_);
+      load(rows + i * cols_ + n_, w_.b, w_.outputs);
+    }
+    return rows;
+  }
+
+  // `to` becomes the summary of `from` times `keep` and of the rows in work_, which start with
+  // `zeros` zeros. The formulas are those of absorb() in online/summary.hpp.
+  template <Index count>
+  void reflect(const Node& to, const Node& from, double keep, Index zeros) const {
+    E* const work = work_;
+    const Index cols = cols_;
+    for (Index j = zeros; j < n_; ++j) {
+      const E* const old = row(from, j);
+      E* const next = row(to, j);
+      const V alpha = real(old[j]) * keep;
+      V squares = alpha * alpha;
+      for (Index i = 0; i < count; ++i) squares += abs2(work[j * height + i]);
+      const Mask<V> is_invisible = squares < bounds::smallest_square;
+      const V beta = select(is_invisible, splat<V>(1), sqrt(squares));
+      const V inverse = select(is_invisible, V{}, 1.0 / beta);
+      const V cosine = select(is_invisible, splat<V>(1), alpha * inverse);
+      const V share = beta / (alpha + beta);
+      E u[count];
+      for (Index i = 0; i < count; ++i) u[i] = work[j * height + i] * inverse;
+      next[j] = from_real<E>(select(is_invisible, alpha, beta));
+      for (Index k = j + 1; k < cols; ++k) {
+        E* const column = work + k * height;
+        const E before = old[k] * splat<V>(keep);
+        E after = before * cosine;
+        for (Index i = 0; i < count; ++i) after = add_product(after, conj(u[i]), column[i]);
+        const E step = (before + after) * -share;
+        for (Index i = 0; i < count; ++i) column[i] = add_product(column[i], u[i], step);
+        next[k] = after;
+      }
+    }
+  }
+
+  // The node for `from`, `steps` windows later, with `count` more rows. The roots of their weights
+  // are listed from the last row back.
+  Node absorb(E* place, Node from, Index steps, const E* rows, Index count, const double* roots) {
+    double keep = w_.newer_roots[steps];
+    Node to{place, from.squares * (keep * keep), from.least * keep};
+    for (Index start = 0; start < count; start += height) {
+      const Index taken = min(height, count - start);
+      const Index used = taken == 3 ? height : taken;
+      for (Index i = 0; i < used; ++i) {
+        const Index index = start + min(i, taken - 1);
+        const V root = splat<V>(i < taken ? roots[count - 1 - index] : 0);
+        V squares{};
+        for (Index j = 0; j < cols_; ++j) {
+          const E entry = work_[j * height + i] = rows[index * cols_ + j] * root;
+          if (j < n_) squares += abs2(entry);
+        }
+        to.squares += squares;
+      }
+      used == 1   ? reflect<1>(to, from, keep, 0)
+      : used == 2 ? reflect<2>(to, from, keep, 0)
+                  : reflect<height>(to, from, keep, 0);
+      from = to;
+      keep = 1;
+    }
+    return to;
+  }
+
+  // Absorbs sqrt(alpha) I, which brings the node's ridge up to the whole.
+  void add_ridge(Node& node, double alpha) {
+    if (alpha == 0) return;
+    for (Index start = 0; start < n_; start += height) {
+      for (Index k = start * height; k < cols_ * height; ++k) work_[k] = E{};
+      for (Index j = start; j < min(start + height, n_); ++j) {
+        work_[j * height + j - start] = from_real<E>(sqrt(splat<V>(alpha)));
+      }
+      reflect<height>(node, node, 1, start);
+    }
+    node.squares += alpha * static_cast<double>(n_);
+    node.least = max(node.least, sqrt(splat<V>(w_.alpha)));
+  }
+
+  // Returns the lanes whose singular values are all above the cutoff and the noise. A node inherits
+  // its parent's bound, and only if that falls short is it renewed, from the norm of R^-1.
+  Mask<V> certify(Node& node) const {
+    const V level = sqrt(node.squares) * max(w_.rtol, bounds::droppable);
+    Mask<V> may_clear = !(node.least > level);
+    for (Index j = 0; j < n_ && any(may_clear); ++j) {
+      may_clear = may_clear && real(row(node, j)[j]) > level;
+    }
+    if (any(may_clear)) {
+      for (Index j = 0; j < n_; ++j) reciprocals_[j] = 1.0 / real(row(node, j)[j]);
+      V squares{};
+      for (Index i = 0; i < n_; ++i) {  // row i of the inverse
+        for (Index j = i; j < n_; ++j) sums_[j] = from_real<E>(splat<V>(j == i ? -1 : 0));
+        for (Index j = i; j < n_; ++j) {
+          const E entry = sums_[j] * -reciprocals_[j];
+          const E* const r = row(node, j);
+          squares += abs2(entry);
+          for (Index k = j + 1; k < n_; ++k) sums_[k] = add_product(sums_[k], entry, r[k]);
+        }
+      }
+      node.least = select(may_clear, max(1.0 / sqrt(squares), node.least), node.least);
+    }
+    return node.least > level;
+  }
+
+  // Answers the windows from `first` up to `last`. False if the caller wants no more.
+  bool descend(Node node, Index first, Index last, E* spare) {
+    const Mask<V> is_clear = certify(node);
+    if (last - first == 1) return answer(node, first, is_clear);
+    if (last - first > 2 * height && !w_.proceeds(w_.context)) return false;
+    const Index middle = (first + last) / 2;
+    const Index steps = middle - first;
+    const Index older = last - middle;
+    const Node left = absorb(spare, node, 0, older_ + middle * cols_, older,
+                             w_.older_roots + (w_.length - (last - first)));
+    if (!descend(left, first, middle, spare + entries())) return false;
+    Node right =
+        absorb(node.summary, node, steps, newer_ + (first + 1) * cols_, steps, w_.newer_roots);
+    add_ridge(right, w_.alpha * ((1 - w_.newer_roots[steps]) * (1 + w_.newer_roots[steps])));
+    return descend(right, middle, last, spare);
+  }
+
+  bool answer(const Node& node, Index window, Mask<V> is_clear) const {
+    constexpr double most = bounds::moderate * bounds::moderate;
+    Mask<V> is_moderate = node.squares >= 1 / most && node.squares <= most;
+    for (Index j = 0; j < n_; ++j) reciprocals_[j] = 1.0 / real(row(node, j)[j]);
+    for (Index c = 0; c < w_.outputs; ++c) {
+      V squares{};
+      V top{};
+      for (Index i = n_ - 1; i >= 0; --i) {
+        const E* const r = row(node, i);
+        E totals[2] = {};
+        Index k = n_ - 1;
+        for (; k > i + 1; k -= 2) {
+          totals[0] = add_product(totals[0], r[k], sums_[k]);
+          totals[1] = add_product(totals[1], r[k - 1], sums_[k - 1]);
+        }
+        if (k > i) totals[0] = add_product(totals[0], r[k], sums_[k]);
+        sums_[i] = (r[n_ + c] - (totals[0] + totals[1])) * reciprocals_[i];
+        squares += abs2(r[n_ + c]);
+        top = max(magnitude(r[n_ + c]), top);
+      }
+      const V zero = splat<V>(w_.has_tiny_b ? -1 : 0);
+      is_moderate = is_moderate && squares <= most && (squares >= 1 / most || top == zero);
+      for (Index l = 0; l < width<V> && time(l, window) < w_.rows; ++l) {
+        for (Index i = 0; i < n_; ++i) {
+          write(sums_[i], l, w_.x, (time(l, window) * n_ + i) * w_.outputs + c);
+        }
+      }
+    }
+    if (!any(!(is_clear && is_moderate))) return true;
+    for (Index l = 0; l < width<V> && time(l, window) < w_.rows; ++l) {
+      if (lane(is_clear && is_moderate, l) != 0 || !w_.wanted[time(l, window)]) continue;
+      for (Index i = 0; i < n_; ++i) {
+        for (Index j = i; j < cols_; ++j) write(row(node, i)[j], l, w_.summary, i * cols_ + j);
+      }
+      const double norm = lane(is_moderate, l) != 0 ? lane(sqrt(node.squares), l) : 0;
+      if (!w_.take_over(w_.context, time(l, window), norm)) return false;
+    }
+    return true;
+  }
+
+  const Windows& w_;
+  Index n_;
+  Index cols_;
+  Scratch scratch_;
+  const E* older_;
+  const E* newer_;
+  E* work_;  // `height` rows, column by column
+  E* sums_;
+  V* reciprocals_;
+};
+
+inline void run_windows(const Windows& w) {
+  w.complex ? WindowKernel<Complex<Vector>>(w).run() : WindowKernel<Vector>(w).run();
+}
+
+}  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -1,0 +1,28 @@
+// A least-squares solution for each row of a series, from the window that ends there.
+#pragma once
+
+#include <functional>
+
+#include "base/arena.hpp"
+#include "base/outcome.hpp"
+
+namespace geninv::detail {
+
+// The arrays are finite, row-major and contiguous, and not empty. T is in double precision.
+template <class T>
+struct Rolling {
+  Matrix<const T> a;
+  Matrix<const T> b;
+  StackView<T> x;
+  const bool* wanted;  // for each row; the others' solutions are left unspecified
+  Index window;
+  double forget;
+  double alpha;
+  PerMatrix rtol;
+  std::function<bool()> proceeds;  // asked often; if it says no, x is left unfinished
+};
+
+template <class T>
+void roll(const Rolling<T>& problem, Arena& arena);
+
+}  // namespace geninv::detail

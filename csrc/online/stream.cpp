@@ -1,0 +1,246 @@
+#include "online/stream.hpp"
+
+#include "online/triangle.hpp"
+#include "online/update.hpp"
+#include "solve/prepare.hpp"
+#include "solve/request.hpp"
+
+namespace geninv::detail {
+namespace {
+
+bool is_moderate(double squares) {
+  return squares >= 1 / square(bounds::moderate) && squares <= square(bounds::moderate);
+}
+
+template <class T>
+std::size_t checked_entries(Index cols, Index outputs) {
+  if (cols < 0 || outputs < 0) throw ArgumentError("a size is negative");
+  require_memory(6 * (bytes_of<T>(cols, cols) + bytes_of<T>(cols + 1, outputs)));
+  return static_cast<std::size_t>(2 * cols * (cols + outputs));
+}
+
+}  // namespace
+
+template <class T>
+Stream<T>::Stream(Index cols, Index outputs)
+    : cols_(cols),
+      outputs_(outputs),
+      halves_(checked_entries<T>(cols, outputs)),
+      exponents_(width()),
+      squares_(width()) {}
+
+template <class T>
+Stream<T>::Stream(Index cols, Index outputs, std::vector<T> halves,
+                  std::vector<std::int64_t> exponents, double weight, Index rows)
+    : Stream(cols, outputs) {
+  const auto require = [](bool holds, const char* fault) {
+    if (!holds) throw ArgumentError(std::string("the state is damaged: ") + fault);
+  };
+  require(halves.size() == halves_.size() && exponents.size() == exponents_.size(),
+          "its sizes do not fit together");
+  require(std::all_of(halves.begin(), halves.end(), is_finite<T>), "an entry is not finite");
+  require(weight >= 0 && weight < HUGE_VAL, "its weight is negative or not finite");
+  require(rows <= cols, "its count of rows is too large");
+  halves_ = std::move(halves);
+  exponents_ = std::move(exponents);
+  weight_ = weight;
+  for (const std::int64_t exponent : exponents_) {
+    require(exponent <= 0 && exponent > std::numeric_limits<std::int64_t>::min() / 4,
+            "an exponent is out of range");
+  }
+  for (Index j = 0; j < cols; ++j) {
+    require(std::real(high()(j, j)) >= 0 && largest_entry(high().row(j).left(j)) == 0,
+            "it holds no triangular factor");
+  }
+  rows_ = rows >= 0 ? rows : least_rows();
+  measure();
+}
+
+// The fewest rows that can have given this state. None weighs more than 1, and none makes more than
+// one row of R that is above rounding noise.
+template <class T>
+Index Stream<T>::least_rows() const {
+  std::vector<bool> counts(cols_);
+  for (Index j = 0; j < cols_; ++j) {
+    const double noise = bounds::droppable * largest_entry(high().col(j));
+    for (Index i = 0; i <= j; ++i) counts[i] = counts[i] || magnitude(high()(i, j)) > noise;
+  }
+  const auto by_weight = static_cast<Index>(std::min<double>(std::ceil(weight_), cols_));
+  return std::max<Index>(by_weight, std::count(counts.begin(), counts.end(), true));
+}
+
+template <class T>
+Matrix<T> Stream<T>::half(Index which) {
+  return Matrix<T>(row_major(halves_.data() + which * cols_ * width(), cols_, width()));
+}
+
+template <class T>
+Matrix<const T> Stream<T>::high() const {
+  return Matrix<const T>(row_major(halves_.data(), cols_, width()));
+}
+
+template <class T>
+void Stream<T>::measure() {
+  std::fill(squares_.begin(), squares_.end(), 0);
+  for (Index i = 0; i < cols_; ++i) {
+    const Span<const T> row = high().t().entries(i);
+    for (Index j = i; j < width(); ++j) squares_[j] += abs2(row[j]);
+  }
+  is_moderate_ = true;
+  for (Index j = 0; j < width() && is_moderate_; ++j) {
+    is_moderate_ =
+        exponents_[j] == 0 && (is_moderate(squares_[j]) || largest_entry(high().col(j)) == 0);
+  }
+}
+
+template <class T>
+void Stream<T>::clear() {
+  std::fill(halves_.begin(), halves_.end(), T{});
+  std::fill(exponents_.begin(), exponents_.end(), 0);
+  std::fill(squares_.begin(), squares_.end(), 0);
+  is_moderate_ = true;
+  rows_ = 0;
+  weight_ = least_ = 0;
+}
+
+// One row, if it keeps all columns moderate. That also shows that it is finite.
+template <class T>
+bool Stream<T>::update_by_rotations(Matrix<const T> a, Matrix<const T> b, double forget,
+                                    Arena& arena) {
+  if (a.rows() != 1 || !is_moderate_ || forget < bounds::short_memory) return false;
+  const Arena::Frame frame(arena);
+  const Span<T> row = arena.vector<T>(width());
+  const Span<double> squares = arena.vector<double>(width());
+  for (Index j = 0; j < width(); ++j) {
+    row[j] = j < cols_ ? a(0, j) : b(0, j - cols_);
+    squares[j] = forget * squares_[j] + abs2(row[j]);
+    if (!is_moderate(squares[j]) && (squares_[j] != 0 || row[j] != T{})) return false;
+  }
+  std::copy(squares.begin(), squares.end(), squares_.begin());
+  without_subnormals([&] { absorb_row<T>({half(0), half(1), {}}, row, forget); });
+  return true;
+}
+
+template <class T>
+void Stream<T>::update_in_any_range(Matrix<const T> a, Matrix<const T> b,
+                                    Span<const std::int64_t> exponents, double forget,
+                                    Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Summary<T> next{clone_by_rows(half(0), arena), clone_by_rows(half(1), arena),
+                        arena.vector<std::int64_t>(width())};
+  std::copy(exponents_.begin(), exponents_.end(), next.exponents.begin());
+  detail::update(next, {a, b, exponents}, forget, arena);
+  if (largest_entry(next.high) == HUGE_VAL) {
+    throw FactorizationError("a column's norm overflows double precision; scale the data down");
+  }
+  copy(half(0), next.high);
+  copy(half(1), next.low);
+  std::copy(next.exponents.begin(), next.exponents.end(), exponents_.begin());
+  measure();
+}
+
+template <class T>
+void Stream<T>::update(Matrix<const T> a, Matrix<const T> b, double forget, Arena& arena) {
+  if (!update_by_rotations(a, b, forget, arena)) {
+    checked_magnitude(b, false, -1, "b");
+    update_in_any_range(a, b, {}, forget, arena);
+  }
+  weight_ = forget * weight_ + static_cast<double>(a.rows());
+  rows_ = std::min(rows_ + a.rows(), cols_);
+  least_ *= std::sqrt(forget);
+}
+
+template <class T>
+void Stream<T>::age(double forget, Index steps, Arena& arena) {
+  if (forget == 1 || steps == 0) return;
+  double factor = std::pow(forget, static_cast<double>(steps));
+  if (factor < bounds::smallest_square) {  // the exponents take over
+    const double power = static_cast<double>(steps) * std::log2(forget);
+    const double halved = std::ceil(power / 2);
+    for (std::int64_t& exponent : exponents_) exponent += static_cast<std::int64_t>(halved);
+    factor = std::exp2(power - 2 * halved);
+    weight_ = least_ = 0;
+  }
+  update(high().block(0, 0, 0, cols_), high().block(0, 0, 0, outputs_), factor, arena);
+}
+
+template <class T>
+void Stream<T>::merge(const Stream& other, Arena& arena) {
+  update_in_any_range(other.high().left(cols_), other.high().cols_from(cols_),
+                      {other.exponents_.data(), width()}, 1, arena);
+  weight_ += other.weight_;
+  rows_ = std::min(rows_ + other.rows_, cols_);
+}
+
+template <class T>
+void Stream<T>::write_summary(Matrix<T> out) const {
+  copy(out, high());
+  for (Index j = 0; j < width(); ++j) shift_in_place(out.col(j), exponents_[j]);
+}
+
+template <class T>
+Outcome Stream<T>::solve(Matrix<T> x, const StreamQuery& query, Arena& arena) {
+  const Matrix<const T> r = high().left(cols_);
+  const double norm = is_moderate_ ? std::sqrt(sum({squares_.data(), cols_})) : 0;
+  if (norm > 0 && query.alpha == 0) {
+    const SubnormalMode mode(Subnormals::flushed);
+    const double level = clear_level(query.rtol, norm);
+    if (!(least_ > level)) least_ = least_singular_value<T>(r, level, arena);
+    if (least_ > level) {
+      copy(x, high().cols_from(cols_));
+      solve_triangular(x, upper(r), arena);
+      return {cols_, query.estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr};
+    }
+  }
+  Outcome outcome = solve_at_any_rank(x, norm, query, arena);
+  outcome.rank = std::min(outcome.rank, rows_);
+  return outcome;
+}
+
+template <class T>
+Outcome Stream<T>::solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery& query,
+                                     Arena& arena) const {
+  if (is_moderate_) return solve_summary(x, high(), norm, query, arena);
+
+  // The rank depends on the relative sizes of R's columns and the ridge, so they get one scale.
+  constexpr auto none = std::numeric_limits<std::int64_t>::min();
+  std::int64_t common = query.alpha > 0 ? std::min(std::ilogb(query.alpha) / 2, 0) : none;
+  for (Index j = 0; j < cols_; ++j) {
+    if (largest_entry(high().col(j)) > 0) common = std::max(common, exponents_[j]);
+  }
+  if (common == none) common = 0;
+  const Arena::Frame frame(arena);
+  const auto summary = clone_by_rows(high(), arena);
+  for (Index j = 0; j < cols_; ++j) shift_in_place(summary.col(j), exponents_[j] - common);
+  const double alpha = query.alpha > 0 ? std::ldexp(query.alpha, static_cast<int>(-2 * common)) : 0;
+  const Outcome outcome = solve_summary(x, summary, 0, {query.rtol, alpha, true}, arena);
+  for (Index j = 0; j < outputs_; ++j) shift_in_place(x.col(j), exponents_[cols_ + j] - common);
+  return outcome;
+}
+
+template <class T>
+Outcome solve_summary(Matrix<T> x, In<T> summary, double moderate_norm, const StreamQuery& query,
+                      Arena& arena) {
+  if (moderate_norm > 0 && query.alpha == 0) {
+    const auto found = without_subnormals([&] {
+      return solve_deflated(x, summary, moderate_norm, query.rtol, query.estimates_cond, arena);
+    });
+    if (found) return *found;
+  }
+  Request<T> request;
+  request.a = stack(summary.left(x.rows()).view(), 1, 0);
+  request.b = stack(summary.cols_from(x.rows()).view(), 1, 0);
+  request.x = stack(x.view(), 1, 0);
+  request.solving = request.is_summary = true;
+  request.rtol = {&query.rtol, 0};
+  request.alpha = {&query.alpha, 0};
+  Outcome outcome{};
+  run_batch(request, 0, {&outcome, 1}, arena);
+  return outcome;
+}
+
+template class Stream<half::Double>;
+template Outcome solve_summary(Matrix<half::Double>, In<half::Double>, double, const StreamQuery&,
+                               Arena&);
+
+}  // namespace geninv::detail

@@ -1,0 +1,89 @@
+// Least squares on rows that arrive over time: the state behind both StreamingLstsq classes.
+#pragma once
+
+#include <vector>
+
+#include "base/arena.hpp"
+#include "base/outcome.hpp"
+
+namespace geninv::detail {
+
+// What a solution is asked for with. The outcome's cond is 0 unless it is to be estimated.
+struct StreamQuery {
+  double rtol;
+  double alpha;
+  bool estimates_cond;
+};
+
+// For T in double precision. A method that throws has changed nothing.
+template <class T>
+class Stream {
+ public:
+  Stream(Index cols, Index outputs);
+
+  // From what halves(), exponents(), weight() and rows() have given. Throws if they cannot have. A
+  // negative number of rows is unknown.
+  Stream(Index cols, Index outputs, std::vector<T> halves, std::vector<std::int64_t> exponents,
+         double weight, Index rows);
+
+  Index cols() const { return cols_; }
+  Index outputs() const { return outputs_; }
+
+  // The row-major `high` and then `low` of online/summary.hpp.
+  const std::vector<T>& halves() const { return halves_; }
+  const std::vector<std::int64_t>& exponents() const { return exponents_; }
+
+  // The sum of the rows' weights: their number, if none was ever forgotten.
+  double weight() const { return weight_; }
+
+  // Their number, counted up to cols(). No rank is higher, although a ridge's rows make it seem so.
+  Index rows() const { return rows_; }
+
+  bool is_zero() const { return is_moderate_ && largest({squares_.data(), width()}) == 0; }
+
+  // Multiplies the weights so far by `forget`, which is in (0, 1], and adds the rows [a b]. Throws
+  // if they are not finite.
+  void update(Matrix<const T> a, Matrix<const T> b, double forget, Arena& arena);
+
+  // Multiplies the weights by forget^steps, however small that is.
+  void age(double forget, Index steps, Arena& arena);
+
+  void merge(const Stream& other, Arena& arena);
+  void clear();
+
+  // Writes [R Z], as far as a double's range holds it.
+  void write_summary(Matrix<T> out) const;
+
+  Outcome solve(Matrix<T> x, const StreamQuery& query, Arena& arena);
+
+ private:
+  Index width() const { return cols_ + outputs_; }
+  Matrix<T> half(Index which);
+  Matrix<const T> high() const;
+  bool update_by_rotations(Matrix<const T> a, Matrix<const T> b, double forget, Arena& arena);
+  void update_in_any_range(Matrix<const T> a, Matrix<const T> b, Span<const std::int64_t> exponents,
+                           double forget, Arena& arena);
+  void measure();
+  Index least_rows() const;
+  Outcome solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery& query, Arena& arena) const;
+
+  Index cols_;
+  Index outputs_;
+  std::vector<T> halves_;
+  std::vector<std::int64_t> exponents_;
+  double weight_ = 0;
+  Index rows_ = 0;
+
+  // The rest follows from the above, and spares a step the time to find it.
+  std::vector<double> squares_;  // of R's columns, and no less than those of Z's
+  bool is_moderate_ = true;      // whether each column is zero, or needs no scaling
+  double least_ = 0;             // at most R's least singular value, which new rows cannot lower
+};
+
+// The least-squares solution for a row-major summary of any rank, which needs no exponents.
+// `moderate_norm` is R's Frobenius norm if all columns are of moderate size, and otherwise 0.
+template <class T>
+Outcome solve_summary(Matrix<T> x, In<T> summary, double moderate_norm, const StreamQuery& query,
+                      Arena& arena);
+
+}  // namespace geninv::detail

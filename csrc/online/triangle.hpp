@@ -1,0 +1,117 @@
+// Least squares from a summary [R Z] in O(n^2), where R is clearly of full rank, or is so but for a
+// few dependent columns. Substitution is backward stable, so only the rank needs a check.
+#pragma once
+
+#include "online/summary.hpp"
+#include "rank/cutoff.hpp"
+
+namespace geninv::detail {
+
+// The level that the least singular value must exceed, for a matrix of at most this norm.
+inline double clear_level(double rtol, double norm) {
+  return std::max(rtol, bounds::droppable) * norm;
+}
+
+// A lower bound on the least singular value of the upper triangular r. It is 0 if the diagonal
+// shows that none can exceed `level`.
+template <class T>
+double least_singular_value(In<T> r, double level, Arena& arena) {
+  for (Index j = 0; j < r.rows(); ++j) {
+    if (!(std::real(r(j, j)) > level)) return 0;
+  }
+  const Arena::Frame frame(arena);
+  const auto probes = random_matrix<T>(r.rows(), bounds::probes, arena);
+  solve_triangular(probes, upper(r), arena);
+  const Span<const double> norms = col_norms(probes, arena);
+  return sum(norms) < HUGE_VAL ? 1 / (bounds::inverse_margin * largest(norms)) : 0;
+}
+
+// An estimate from below, for an r of full rank.
+template <class T>
+double triangle_cond(In<T> r, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const auto v = random_matrix<T>(r.rows(), bounds::probes, arena);
+  solve_triangular(v, upper(r), arena);
+  const Span<double> before = col_norms(v, arena);
+  for (Index j = 0; j < v.cols(); ++j) scale(v.col(j), 1 / before[j]);
+  solve_triangular(v, Operand<T>(r.t(), true, Zeros::above), arena);
+  return bracket_norm(r, arena).lower * largest(col_norms(v, arena));
+}
+
+// Clears the row of each column that depends on earlier ones, by rotating the rest of that row into
+// those below. Lists the other columns first in `order`, and returns their number. That is 0
+// if too much would be dropped, or too many rows rotated.
+template <class T>
+Index deflate(Matrix<T> summary, Span<Index> order, double rtol, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Index n = summary.rows();
+  const Span<const double> norms = col_norms(summary.left(n), arena);
+  const double noise = rtol >= bounds::default_cutoff ? bounds::column_noise : 0;
+  const auto errors = arena.matrix<T>(summary.cols(), n).t();
+  fill(errors, 0);
+  Index rank = 0;
+  Index rotated = 0;
+  double dropped = 0;
+  for (Index j = 0; j < n; ++j) {
+    const double pivot = std::real(summary(j, j));
+    if (pivot > noise * norms[j]) {
+      order[rank++] = j;
+      continue;
+    }
+    order[n - 1 - (j - rank)] = j;
+    dropped += square(pivot);
+    if (largest_entry(summary.row(j).left(n)) == 0) continue;
+    if (++rotated > 1 + n / tuning::deflated_nullity) return 0;
+    const auto below = [=](Matrix<T> a) { return a.rows_from(j + 1).cols_from(j + 1); };
+    absorb_row<T>({below(summary), below(errors), {}}, summary.t().entries(j).from(j + 1), 1);
+  }
+  return dropped <= square(bounds::dropped_noise * largest(norms)) ? rank : 0;
+}
+
+// Writes the least solution for a summary in range, whose R has this Frobenius norm and a diagonal
+// that is not negative. Nothing unless the rank is clear.
+//
+// With the dependent columns last, R = R1 [I N]. The solutions are (y - N t, t) for y = R1^-1 Z,
+// and the least has (I + N'N) t = N' y.
+template <class T>
+std::optional<Outcome> solve_deflated(Matrix<T> x, In<T> summary, double norm, double rtol,
+                                      bool estimates_cond, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Index n = x.rows();
+  const auto work = clone_by_rows(summary, arena);
+  const Span<Index> order = arena.vector<Index>(n);
+  const Index rank = deflate(work, order, rtol, arena);
+  if (rank == 0 || rank == n) return std::nullopt;
+
+  const auto kept = arena.matrix<T>(summary.cols(), rank).t();  // [R1 R2 Z]
+  for (Index i = 0; i < rank; ++i) {
+    gather_cols(kept.row(i).left(n), work.row(order[i]).left(n), order);
+    copy(kept.row(i).cols_from(n), work.row(order[i]).cols_from(n));
+  }
+  const Matrix<const T> r = kept.left(rank);
+  const double level = clear_level(rtol, norm);
+  if (!(least_singular_value<T>(r, level, arena) > level)) return std::nullopt;
+  solve_triangular(kept.cols_from(rank), upper(r), arena);
+  const Matrix<const T> coefficients = kept.col_range(rank, n - rank);
+  if (!(frobenius(coefficients) <= bounds::max_dependence)) return std::nullopt;
+
+  const auto a = gram(coefficients, arena);
+  for (Index j = 0; j < a.cols(); ++j) a(j, j) += 1;
+  const Matrix<const T> l = natural_cholesky(a, 0, arena).l;
+  const auto solution = arena.matrix<T>(n, x.cols());
+  const auto t = arena.matrix<T>(n - rank, x.cols());
+  copy(solution.top(rank), kept.cols_from(n));
+  fill(solution.rows_from(rank), 0);
+  for (int pass = 0; pass < 2; ++pass) {  // the second mends the normal equations' errors
+    multiply(t, adj(coefficients), solution.top(rank), arena);
+    subtract(t, solution.rows_from(rank));
+    solve_triangular(t, lower(l), arena);
+    solve_triangular(t, Operand<T>(l.t(), true, Zeros::below), arena);
+    subtract_product(solution.top(rank), coefficients, t, arena);
+    add(solution.rows_from(rank), t);
+  }
+  scatter_rows(x, solution, order);
+  return Outcome{rank, estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr};
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,124 @@
+// Equilibration scales rows and columns to like size. The contract lets a tiny singular value be
+// dropped as noise only if it is still tiny afterwards.
+//
+// A column under the cutoff holds no singular value that counts, and nor do rows that are all under
+// it together. These are left out rather than scaled up. `level` is the cutoff as an absolute size.
+#pragma once
+
+#include "factorizations/householder.hpp"
+#include "factorizations/pivoted_qr.hpp"
+#include "rank/inertia.hpp"
+
+namespace geninv::detail {
+
+// Replaces each norm above `least` by its reciprocal, and the others by zero.
+inline Span<double> unit_weights(Span<double> norms, double least) {
+  for (double& norm : norms) norm = norm > least ? 1 / norm : 0;
+  return norms;
+}
+
+// The weights that equilibrate a panel of g's rows.
+template <class T>
+Span<double> row_weights(In<T> panel, const Panels<T>& g, double level, Arena& arena) {
+  return unit_weights(col_norms(panel.t(), arena),
+                      level / std::sqrt(static_cast<double>(g.rows())));
+}
+
+// g with its columns multiplied by `col_weights`, unless that is empty, and then with rows of norm
+// 1 if `scales_rows`.
+template <class T>
+Panels<T> equilibrated(const Panels<T>& g, Span<const double> col_weights, bool scales_rows,
+                       double level, Arena& arena) {
+  return Panels<T>(g.rows(), g.cols(), arena, [=](Index start, Index count, Arena& scratch) {
+    const Matrix<const T> original = g.read(start, count, scratch);
+    const auto panel = scratch.matrix_like<T>(original);
+    copy(panel, original);
+    if (!col_weights.empty()) scale_cols(panel, col_weights);
+    if (!scales_rows) return panel;
+    const Span<double> weights = row_weights(original, g, level, scratch);
+    if (!col_weights.empty()) {
+      const Span<double> rescaled = unit_weights(col_norms(panel.t(), scratch), 0);
+      for (Index i = 0; i < count; ++i) weights[i] = weights[i] > 0 ? rescaled[i] : 0;
+    }
+    scale_rows(panel, weights);
+    return panel;
+  });
+}
+
+// The ratio of the largest weight to the smallest that is not zero.
+class Spread {
+ public:
+  void include(Span<const double> weights) {
+    for (const double weight : weights) {
+      largest_ = std::max(largest_, weight);
+      if (weight > 0) smallest_ = std::min(smallest_, weight);
+    }
+  }
+  double ratio() const { return std::max(largest_ / smallest_, 1.0); }
+
+ private:
+  double largest_ = 0;
+  double smallest_ = HUGE_VAL;
+};
+
+// The most by which equilibrating the rows can raise a singular value, relative to the largest.
+template <class T>
+double row_gain(const Panels<T>& g, const Cutoff& cutoff, double level, Arena& arena) {
+  Spread rows;
+  if (cutoff.equilibrates_rows()) {
+    g.in_pieces().for_each(arena, [&](In<T> panel, Index /*start*/) {
+      rows.include(row_weights(panel, g, level, arena));
+    });
+  }
+  return rows.ratio();
+}
+
+// The same for rows and columns together.
+template <class T>
+double equilibration_gain(const Panels<T>& g, const Cutoff& cutoff, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Span<double> norms = col_norms(g, arena);
+  const double level = cutoff.at(largest(norms));
+  Spread cols;
+  cols.include(unit_weights(norms, level));
+  return row_gain(g, cutoff, level, arena) * cols.ratio();
+}
+
+// An L with g = Q L', but for a part of each column that is far too small to count as rank.
+template <class T>
+Matrix<T> condensed(const Panels<T>& g, Arena& arena) {
+  if (!suits_reflector_kernels<T>(g.rows(), g.cols())) {
+    return clone_adjoint(HouseholderQr<T>(g, false, arena).r(), arena);
+  }
+  const auto a = clone(g, arena);
+  const Span<double> floors = col_squares(a, arena);
+  scale(Matrix<double>(floors), square(bounds::droppable / 8) / static_cast<double>(g.cols()));
+  return unpermuted_factor(PivotedQr<T>(a, {floors}, arena).factor(), arena);
+}
+
+// The number of singular values that are not tiny once g is equilibrated, counted up to `enough`.
+// It can matter whether rows or columns are scaled first, so a value counts if it survives either.
+template <class T>
+Index equilibrated_rank(const Panels<T>& g, double level, bool scales_rows, Index enough,
+                        Arena& arena) {
+  const Arena::Frame outer(arena);
+  const Span<const double> col_weights = unit_weights(col_norms(g, arena), level);
+  Index rank = 0;
+  for (const bool rows_first : {false, true}) {
+    if (rank >= enough || (rows_first && !scales_rows)) break;
+    const Arena::Frame frame(arena);
+    const Panels<T> scaled =
+        equilibrated(g, rows_first ? Span<const double>{} : col_weights, scales_rows, level, arena);
+    const Matrix<T> l = condensed(scaled, arena);
+    if (l.empty()) continue;
+    if (rows_first) {  // scaling L's rows is the same as scaling the matrix's columns
+      const Span<double> weights = unit_weights(col_norms(l.t(), arena), 0);
+      for (Index j = 0; j < l.rows(); ++j) weights[j] = col_weights[j] > 0 ? weights[j] : 0;
+      scale_rows(l, weights);
+    }
+    rank = std::max(rank, Inertia::of_general(l, arena).rank({bounds::droppable}));
+  }
+  return rank;
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,71 @@
+// Measures the error of a computed pseudoinverse W of a Hermitian or square A with random vectors.
+#pragma once
+
+#include "factorizations/trapezoid.hpp"
+#include "rank/remainder.hpp"
+
+namespace geninv::detail {
+
+// With P the projector that W A should be, the vectors are of two kinds.
+//   - A mixed one is the sum of two independent parts of equal size. The plain part measures the
+//     Penrose residual W A - P, and the part drawn from the pseudoinverse's columns measures the
+//     forward error. The squares of the two errors add.
+//   - A null one measures how far the null space is tilted.
+template <class T>
+class Probes {
+ public:
+  // `shape` has the pseudoinverse's left singular vectors and singular values. `d` holds the norms
+  // of the matrix's columns; it and `cutoff` matter only if the rank is not full.
+  Probes(const OperandOf<T>& shape, const Projector<T>& range, Index rank, Span<const double> d,
+         const Cutoff& cutoff, Arena& arena)
+      : size_(std::sqrt(static_cast<double>(count * rank))),
+        vectors_(random_matrix<T>(shape.rows(), 2 * count, arena)),
+        expected_(product<T>(shape, null(vectors_).top(shape.cols()), arena)) {
+    const auto weight = static_cast<Real<T>>(size_ / frobenius(expected_));
+    zip(mixed(vectors_), expected_, [=](T& plain, T drawn) { plain += weight * drawn; });
+    copy(expected_, mixed(vectors_));
+    if (rank == shape.rows()) {
+      vectors_ = mixed(vectors_);
+      return;
+    }
+    range.apply(expected_, arena);
+    weigh_null_probes(null(vectors_), d, cutoff, arena);
+    range.apply_complement(null(vectors_), arena);
+  }
+
+  Matrix<const T> vectors() const { return vectors_; }
+
+  // Whether `images`, which is W A vectors(), shows errors within the tolerance. Afterwards it
+  // holds those errors.
+  bool confirm(Matrix<T> images, double tolerance) const {
+    subtract(mixed(images), expected_);
+    const double limit = bounds::probe_margin * tolerance;
+    return frobenius(mixed(images)) <= limit * size_ &&
+           frobenius(null(images)) <= limit * std::sqrt(static_cast<double>(count));
+  }
+
+  // For A = G'G: the root mean square of |G z| over the null vectors z, as far as it comes from
+  // their tilt. It is z' A W A z, from A vectors() and the errors.
+  double null_space_misfit(Matrix<T> normal, Matrix<T> errors) const {
+    double total = 0;
+    zip(null(normal), null(errors), [&](T u, T v) { total += std::real(conjugate(u) * v); });
+    return std::sqrt(std::abs(total) / static_cast<double>(count));
+  }
+
+  // The null vectors after one step of refinement, z - W A z, in the place of their errors.
+  Matrix<T> refined_null_vectors(Matrix<T> errors) const {
+    zip(null(errors), null(vectors_), [](T& error, T z) { error = z - error; });
+    return null(errors);
+  }
+
+ private:
+  static constexpr Index count = bounds::probes;
+  static Matrix<T> mixed(Matrix<T> all) { return all.left(count); }
+  static Matrix<T> null(Matrix<T> all) { return all.cols_from(count); }
+
+  double size_;  // the Frobenius norm of each part of the mixed vectors, within the range
+  Matrix<T> vectors_;
+  Matrix<T> expected_;
+};
+
+}  // namespace geninv::detail

@@ -1,0 +1,73 @@
+// Shares out a batch between the vector kernels and the other routes.
+#include "fit/missing_rows.hpp"
+#include "fit/ridge_path.hpp"
+#include "solve/lanes.hpp"
+
+namespace geninv::detail {
+namespace {
+
+// Problems that have a design in common share what work they can.
+template <class T>
+void run_weighted(const Request<T>& request, Span<Outcome> outcomes, Arena& arena) {
+  const bool has_one_design =
+      request.a.stride == 0 && (request.weights.empty() || request.weights.row_stride() == 0);
+  const bool are_series = request.statistics || (request.b.first.cols == 1 &&
+                                                 outcomes.size() >= tuning::least_weightings);
+  if (has_one_design && are_series && request.alpha.stride == 0 && request.rtol.stride == 0) {
+    const Outcome all =
+        WeightedAnswer<T>(request, 0, outcomes.size(), request.routes, arena).write();
+    return std::fill(outcomes.begin(), outcomes.end(), all);
+  }
+  if (!has_one_design && suits_shared_design(request)) run_shared_design(request, outcomes, arena);
+
+  const LanePlan plan = plan_lanes(request);
+  const RouteSet routes = request.routes & plan.then;
+  run_lanes(plan, request, 0, outcomes, arena);
+  if (has_one_design && allows_gram(routes) &&
+      std::count_if(outcomes.begin(), outcomes.end(), is_open) > 1) {
+    answer_ridge_path(request, routes, outcomes, arena);
+  }
+  for (Index i = 0; i < outcomes.size(); ++i) {
+    if (is_open(outcomes[i])) outcomes[i] = WeightedAnswer<T>(request, i, 1, routes, arena).write();
+  }
+}
+
+template <class T>
+void run_with_missing_rows(const Request<T>& request, Span<Outcome> outcomes, Arena& arena) {
+  const Index step = weightings_at_once(request.a.first.rows, request.a.first.cols);
+  for_each_panel(outcomes.size(), step, [&](Index start, Index count) {
+    const Arena::Frame frame(arena);
+    Request<T> part = slice(request, start, count);
+    part.weights = weights_without_missing_rows(part, arena);
+    for_each_run_of_weights(part, [&](Index first, Index length, bool are_equal) {
+      Request<T> run = slice(part, first, length);
+      MatrixView<const double> weights = run.weights.view();
+      if (are_equal) weights.row_stride = 0;
+      run.weights = Matrix<const double>(weights);
+      run_weighted(run, outcomes.from(start + first).first(length), arena);
+    });
+  });
+}
+
+}  // namespace
+
+template <class T>
+void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
+  std::fill(outcomes.begin(), outcomes.end(), Outcome{0, 0, Route::none});
+  if (!is_plain(request)) {
+    const Request<T> part = slice(request, start, outcomes.size());
+    return part.skipna && has_missing_rows(part) ? run_with_missing_rows(part, outcomes, arena)
+                                                 : run_weighted(part, outcomes, arena);
+  }
+  const LanePlan plan = plan_lanes(request);
+  run_lanes(plan, request, start, outcomes, arena);
+  for (Index i = 0; i < outcomes.size(); ++i) {
+    if (is_open(outcomes[i]))
+      outcomes[i] = Answer<T>(request, start + i, request.routes & plan.then, arena).write();
+  }
+}
+
+template void run_batch(const Request<half::Single>&, Index, Span<Outcome>, Arena&);
+template void run_batch(const Request<half::Double>&, Index, Span<Outcome>, Arena&);
+
+}  // namespace geninv::detail

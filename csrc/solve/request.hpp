@@ -1,0 +1,169 @@
+// The core's one entry for pinv, solve and regress. The public C++ functions and the Python module
+// both come through here.
+#pragma once
+
+#include <optional>
+
+#include "base/arena.hpp"
+#include "base/bounds.hpp"
+#include "base/outcome.hpp"
+#include "base/tuning.hpp"
+
+namespace geninv::detail {
+
+// Where a regression writes more than its coefficients: a row or a matrix for each series. What is
+// empty is not wanted.
+template <class T>
+struct Statistics {
+  Matrix<Real<T>> errors;
+  Matrix<double> rss;
+  Matrix<double> dof;
+  Matrix<Real<T>> leverage;
+  StackView<T> cov;
+  bool scales_cov = true;
+};
+
+inline constexpr double zero_for_all = 0;
+
+// Views may have any strides. Their shapes fit together, and x overlaps neither a nor b.
+template <class T>
+struct Request {
+  StackView<const T> a;
+  StackView<const T> b;  // only if `solving`
+  StackView<T> x;
+  bool solving = false;
+  bool hermitian = false;
+  RouteSet routes = checked_routes;
+
+  PerMatrix rtol{&bounds::default_cutoff, 0};
+  PerMatrix atol{&zero_for_all, 0};
+  double noise_cutoff = bounds::default_cutoff;  // as in Cutoff
+  bool is_summary = false;  // whether `a` is the triangular factor of the data, not the data
+
+  // For a single matrix: where to write these, unless empty. Residuals are sums of squares, one for
+  // each column of b. They are written only for a tall matrix of full rank.
+  Span<double> singular_values;
+  Span<double> residuals;
+
+  // These are finite, and not negative. The weights have a row for each matrix, or are empty.
+  Matrix<const double> weights;
+  PerMatrix alpha{&zero_for_all, 0};
+
+  // For a regression, whose b has one column.
+  std::optional<Statistics<T>> statistics;
+  bool skipna = false;
+
+  Index place = -1;  // of the first matrix in the caller's stack, if this is a slice of one
+};
+
+template <class T>
+bool is_damped(const Request<T>& request) {
+  return request.alpha.stride != 0 || at(request.alpha, 0) > 0;
+}
+
+template <class T>
+bool is_plain(const Request<T>& request) {
+  return request.weights.empty() && !is_damped(request) && !request.statistics;
+}
+
+// Whether all that is wanted is a count of the singular values over the cutoff, noise included.
+template <class T>
+bool wants_rank_alone(const Request<T>& request) {
+  return is_empty(request.x) && request.noise_cutoff == HUGE_VAL;
+}
+
+// Where matrix i is in the caller's stack. Negative if there is no stack.
+template <class T>
+Index place_of(const Request<T>& request, Index i) {
+  return request.place >= 0 ? request.place + i : request.a.count > 1 ? i : -1;
+}
+
+// The request for `count` of the matrices, from `start` on.
+template <class T>
+Request<T> slice(Request<T> request, Index start, Index count) {
+  const auto cut_stack = [=](auto& stack) {
+    stack = {matrix_at(stack, start).view(), count, stack.stride};
+  };
+  const auto cut_rows = [=](auto& rows) {
+    if (!rows.empty()) rows = rows.row_range(start, count);
+  };
+  request.place = place_of(request, start);
+  cut_stack(request.a);
+  cut_stack(request.b);
+  cut_stack(request.x);
+  cut_rows(request.weights);
+  for (PerMatrix* each : {&request.rtol, &request.atol, &request.alpha}) *each = from(*each, start);
+  if (auto& s = request.statistics) {
+    cut_rows(s->errors);
+    cut_rows(s->rss);
+    cut_rows(s->dof);
+    cut_rows(s->leverage);
+    cut_stack(s->cov);
+  }
+  return request;
+}
+
+// Answers up to tuning::batch matrices, from `start` on.
+template <class T>
+void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena);
+
+// Answers the whole stack, and, if `reports`, calls report(i, outcome) for each matrix.
+template <class T, class Report>
+void run_each(const Request<T>& request, bool reports, Arena& arena, const Report& report) {
+  const bool writes_nothing = is_empty(request.x) && !request.statistics;
+  if (writes_nothing && !reports && request.a.count > 1) return;  // however long the stack
+  std::array<Outcome, tuning::batch> outcomes;
+  for_each_panel(request.a.count, tuning::batch, [&](Index start, Index count) {
+    run_batch(request, start, {outcomes.data(), count}, arena);
+    for (Index i = 0; i < count && reports; ++i) report(start + i, outcomes[i]);
+  });
+}
+
+// Whether stacks of this shape go to the vector kernels, which use no BLAS and so no BLAS threads.
+bool fits_lanes(Index rows, Index cols);
+
+// Whether weightings of a design of this shape can share one product for their Gram matrices.
+bool fits_shared_design(Index rows, Index cols);
+
+// How many weightings, and how many series with the same weights, are worked on together.
+Index weightings_at_once(Index rows, Index cols);
+Index series_at_once(Index cols);
+
+// Enough scratch memory for any call on this shape.
+double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool complex);
+
+inline RouteSet routes_of(Method method) {
+  switch (method) {
+    case Method::automatic:
+      return checked_routes;
+    case Method::qr:
+      return only(Route::qr);
+    case Method::svd:
+      return only(Route::svd);
+    case Method::courrieu:
+      return only(Route::courrieu);
+  }
+  throw ArgumentError("the method is none of those that geninv::Method names");
+}
+
+inline Info info_of(const Outcome& outcome) {
+  return {outcome.rank, outcome.cond, route_names[static_cast<std::size_t>(outcome.route)]};
+}
+
+template <class T>
+constexpr double floor_for = is_single<T> ? bounds::single_floor : bounds::double_floor;
+
+template <class T>
+Goal goal_of(const Request<T>& request) {
+  if (!request.solving) return Goal::inverse;
+  return request.a.first.rows < request.a.first.cols ? Goal::solve_wide : Goal::solve_tall;
+}
+
+template <class T>
+Accuracy accuracy_of(const Request<T>& request) {
+  if (!request.solving) return Accuracy::inverse;
+  if (request.statistics) return Accuracy::covariance;
+  return request.singular_values.empty() ? Accuracy::solutions : Accuracy::spectrum;
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,53 @@
+// What follows from a problem's shape alone.
+#include "kernels/table.hpp"
+#include "solve/request.hpp"
+
+namespace geninv::detail {
+
+constexpr Index padding = 32;  // what alignment and the products' tiles may add to a size
+
+bool fits_lanes(Index rows, Index cols) {
+  const Index n = std::min(rows, cols);
+  return n > 0 && std::max(rows, cols) <= std::min(bounds::lane_rows, tuning::stack_entries / n) &&
+         rows * cols * n <= tuning::stack_work;
+}
+
+bool fits_shared_design(Index rows, Index cols) {
+  return cols > 0 && cols <= std::min(rows, tuning::shared_design_cols) &&
+         rows <= bounds::longest_sum;
+}
+
+Index weightings_at_once(Index rows, Index cols) {
+  if (!fits_shared_design(rows, cols)) {
+    return std::clamp<Index>(tuning::weighting_entries / std::max<Index>(rows, 1), 1,
+                             tuning::weightings);
+  }
+  const Index fitting = tuning::weighting_entries / (rows + cols * (cols + 1) / 2);
+  return std::min(kernels::padded(fitting), tuning::weightings);
+}
+
+// Their scratch memory is then that of two copies of the design.
+Index series_at_once(Index cols) { return (cols + padding) / 4; }
+
+// The deepest call is the QR route on a weighted and damped copy of the input, while it factors a
+// second, scaled copy to decide the rank. A test holds every route to this bound.
+double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool complex) {
+  const Index longer = std::max(rows, cols);
+  const Index shorter = std::min(rows, cols);
+  const double n = static_cast<double>(shorter) + padding;
+  const double m = static_cast<double>(longer) + n;
+  const double entry = complex ? 16 : 8;
+  const auto weightings = static_cast<double>(weightings_at_once(rows, cols));
+  double bytes = entry * (9 * m * n + 22 * n * n + 8 * m * static_cast<double>(right_hand_sides));
+  if (fits_lanes(rows, cols)) {
+    bytes = std::max(bytes, static_cast<double>(kernels::scratch_bytes(longer + shorter, shorter)));
+  }
+  if (fits_shared_design(rows, cols)) {
+    const double products = m * std::min(n * n / 2, static_cast<double>(tuning::copied_lines) + n);
+    bytes = std::max(bytes, entry * (m * n + 2 * products + weightings * (2 * m + n * n / 2)) +
+                                static_cast<double>(kernels::shared_scratch_bytes(rows, cols)));
+  }
+  return bytes + weightings * m * sizeof(double);  // for the weights that leave out missing rows
+}
+
+}  // namespace geninv::detail
