@@ -50,7 +50,7 @@ TEST_CASE("a call leaves no trace in the floating-point environment") {
     const double found = call_everything(large, inverse);
     const int flags_after = std::fetestexcept(FE_ALL_EXCEPT);
     const int rounding_after = std::fegetround();
-    std::fesetenv(FE_DFL_ENV);
+    std::fesetround(FE_TONEAREST);
     CHECK(flags_after == flags);
     CHECK(rounding_after == FE_UPWARD);
     CHECK(found == expected);
