@@ -22,10 +22,10 @@ def rng(request):
 
 @pytest.fixture
 def forced(monkeypatch):
-    """Names a method that allows only the given routes, and the SVD behind them."""
+    """Names a method that allows only the given algorithms, and the SVD behind them."""
 
     def method(*routes):
-        allowed = sum(1 << _core.route_names.index(route) for route in routes)
+        allowed = sum(1 << _core.algorithms.index(route) for route in routes)
         monkeypatch.setitem(_core.methods, "forced", allowed)
         return "forced"
 

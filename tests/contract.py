@@ -2,6 +2,7 @@
 
 import geninv
 import numpy as np
+from geninv import _core, _settings
 from numpy.linalg import norm
 
 EPS = 2.2e-16
@@ -115,3 +116,15 @@ def assert_contract(case, rng, method="auto", copies=0):
     assert reference.solve_excess(b, solution[pick]) <= 1, solve_info
     assert reference.fit_excess(b, solution[pick], cutoff_of(case)) <= 1, solve_info
     return np.asarray(info.route)[pick]
+
+
+def algorithm_of(a, b=None, rcond=1e-15, method="auto", hermitian=False):
+    """The algorithm behind pinv or solve, of which Info.route names only the family.
+
+    It ends in "+svd" if the small factor that it found then took an SVD.
+    """
+    settings = _settings.settings_of(method, hermitian, True)
+    right = None if b is None else b.astype(a.dtype).reshape(1, len(a), -1)
+    x = np.empty((1, a.shape[1], len(a) if b is None else right.shape[2]), a.dtype)
+    outcome = _core.run(a[None], right, rcond, settings, x, None)[1][0]
+    return _core.algorithms[outcome["route"]] + "+svd" * int(outcome["took_svd"])

@@ -2,17 +2,28 @@
 
 import numpy as np
 import pytest
-from contract import Reference, assert_contract
-from matrices import FAMILIES, LARGE_SHAPES, SMALL_SHAPES, Case, draw, from_spectrum, gaussian
+from contract import Reference, algorithm_of, assert_contract
+from matrices import (
+    FAMILIES,
+    LARGE_SHAPES,
+    SMALL_SHAPES,
+    Case,
+    draw,
+    from_spectrum,
+    gaussian,
+    graded,
+)
 
 SMALL_ROUTES = ["small_cholesky", "small_qr", "small_svd"]
 GENERAL_ROUTES = ["hermitian_cholesky", "lu", "cholesky", "second_pass", "qr", "eigh", "svd"]
+GENERAL_ROUTES += ["eigenvectors", "sketch", "pivoted_qr"]
 
 
 def cases(family, rng, shapes):
-    """Leaves out those whose rank the reference itself cannot tell."""
-    drawn = (draw(family, rng, shape) for shape in shapes)
-    return [case for case in drawn if Reference(case.a, case.rank).cond < 3e12]
+    """One for each shape. A case whose rank the reference itself cannot tell is drawn again."""
+    for shape in shapes:
+        drawn = (draw(family, rng, shape) for _ in range(100))
+        yield next(case for case in drawn if Reference(case.a, case.rank).cond < 3e12)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -30,7 +41,7 @@ def test_stacked(family, rng):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("route", SMALL_ROUTES + GENERAL_ROUTES)
 def test_a_route_meets_the_contract_or_declines(route, family, rng, forced):
-    for case in cases(family, rng, [*SMALL_SHAPES, (49, 49), (70, 40)]):
+    for case in cases(family, rng, [*SMALL_SHAPES, (49, 49), (70, 40), (260, 20)]):
         assert_contract(case, rng, forced(route))
 
 
@@ -39,7 +50,12 @@ def test_a_route_meets_the_contract_or_declines(route, family, rng, forced):
 def test_each_route_answers_an_easy_matrix(route, is_complex, rng, forced):
     z = gaussian(rng, 6, 40, is_complex=is_complex)
     case = Case(z @ z.conj().T, 6, {"hermitian": route in ("hermitian_cholesky", "eigh")})
-    assert assert_contract(case, rng, forced(route)) == route
+    if route == "sketch":
+        case = Case(gaussian(rng, 200, 6, is_complex=is_complex), 6)
+    elif route == "eigenvectors":
+        case = Case(graded(rng, (1000, 60), 1e3, is_complex), 20, {"rcond": 0.1})
+    assert_contract(case, rng, forced(route))
+    assert algorithm_of(case.a, method=forced(route), **case.options) == route
 
 
 @pytest.mark.parametrize("shape", [(3, 3), (6, 7), (40, 12), (60, 60), (150, 70), (9000, 4)])

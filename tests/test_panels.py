@@ -5,7 +5,7 @@ import sys
 import geninv
 import numpy as np
 import pytest
-from contract import Reference
+from contract import Reference, algorithm_of
 from matrices import from_spectrum, gaussian, vandermonde
 
 ROWS, COLS = 110_000, 20
@@ -41,15 +41,16 @@ def test_contract(name, rng):
         assert reference.pinv_excess(geninv.pinv(a, cutoff)) <= 1
 
 
-def test_b_goes_along_with_the_reflectors(rng):
-    """They are not stored. A b that has to be scaled or mended takes a second pass."""
+@pytest.mark.parametrize(("method", "algorithm"), [("auto", "sketch"), ("qr", "qr")])
+def test_b_goes_along_with_the_factorization(method, algorithm, rng):
+    """Q is not stored. A b that has to be scaled or mended takes a second pass."""
     a = from_spectrum(rng, 17_000, 130, np.geomspace(1, 1e-12, 130))
     reference = Reference(a, 130)
     b = np.column_stack([a.sum(1), gaussian(rng, len(a), 1)])
-    x, info = geninv.solve(a, b, return_info=True)
-    assert info.route == "qr"
-    scaled = geninv.solve(a, b * 2.0**-600) * 2.0**600
-    beside_nan = geninv.solve(a, np.column_stack([b, np.full(len(a), np.nan)]))
+    x = geninv.solve(a, b, method=method)
+    assert algorithm_of(a, b, method=method) == algorithm
+    scaled = geninv.solve(a, b * 2.0**-600, method=method) * 2.0**600
+    beside_nan = geninv.solve(a, np.column_stack([b, np.full(len(a), np.nan)]), method=method)
     assert np.isnan(beside_nan[:, 2]).all()
     for each in (x, scaled, beside_nan[:, :2]):
         assert max(reference.solve_excess(b, each), reference.fit_excess(b, each)) <= 1

@@ -31,7 +31,7 @@ def test_the_product_kernel_in_the_other_types(order, dtype, rng, forced):
 @pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
 @pytest.mark.parametrize("order", ["C", "F"])
-def test_a_complex_product_by_three_real_ones(order, dtype, rng):
+def test_large_complex_products(order, dtype, rng):
     """In mixed units, with an offset, and with imaginary parts far smaller than the real ones."""
     for m, n in [(1001 + 3 * k, 100 + k) for k in range(0, 18, 3)] + [(4500, 131), (1600, 530)]:
         a = (0.1 + gaussian(rng, m, n) + 1e-9j * gaussian(rng, m, n)) * 2 ** rng.random(n)

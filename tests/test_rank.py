@@ -1,6 +1,7 @@
 """The cutoff, and the rule that rounding noise is not rank."""
 
 import geninv
+import geninv.scipy
 import numpy as np
 import pytest
 from contract import assert_pinv
@@ -96,16 +97,50 @@ def test_rbf_fit_at_the_default_cutoff_is_as_good_as_numpys(shape, width, dimens
     assert ours <= 2 * numpys + 1e-10 * np.linalg.norm(y)
 
 
-@pytest.mark.parametrize(
-    ("corner", "rank", "methods"),
-    [([[1e-20]], 0, METHODS), (1e-6 * np.array([[1, 1], [1, 1 + 1e-11]]), 1, ["auto"])],
-)
-def test_a_value_under_the_cutoff_lends_its_place_to_no_noise(corner, rank, methods):
+CORNER = 1e-6 * np.array([[1, 1], [1, 1 + 1e-11]])  # equilibration raises its value of 5e-18
+
+
+def ranks_by_every_way(a, hermitian=False):
+    scipys = geninv.scipy.pinvh if hermitian else geninv.scipy.pinv
+    return {
+        *(rank_of(a, hermitian=hermitian, method=method) for method in METHODS),
+        *(geninv.solve(a, a[:, 0], method=method, return_info=True)[1].rank for method in METHODS),
+        scipys(a, rtol=1e-15, return_rank=True)[1],
+        scipys(a, rtol=0, atol=1e-15 * np.linalg.norm(a, 2), return_rank=True)[1],
+        geninv.lstsq(a, a[:, 0], 1e-15)[2],
+        geninv.scipy.lstsq(a, a[:, 0])[2],
+    }
+
+
+@pytest.mark.parametrize(("corner", "rank"), [([[1e-20]], 0), (CORNER, 1)])
+def test_a_value_under_the_cutoff_lends_its_place_to_no_noise(corner, rank):
     indefinite = block_diag(np.kron([[0, 1], [1, 0.0]], np.ones((100, 100))), corner)
     graded = block_diag(np.ones((60, 60)), np.diag(np.geomspace(60, 60e-9, 240)), corner)
-    for method in methods:
-        assert rank_of(indefinite, hermitian=True, method=method) == 2 + rank
-        assert rank_of(graded, method=method) == 241 + rank
-        assert (
-            geninv.solve(graded, graded[0], method=method, return_info=True)[1].rank == 241 + rank
-        )
+    assert ranks_by_every_way(indefinite, hermitian=True) == {2 + rank}
+    assert ranks_by_every_way(graded) == {241 + rank}
+
+
+@pytest.mark.parametrize("rank", [1, 3])
+@pytest.mark.parametrize(
+    "shape", [(80, 80), (290, 290), (250, 50), (1080, 150), (50, 700)], ids=str
+)
+def test_nor_to_that_of_repeated_rows_and_columns(shape, rank, rng):
+    for _ in range(3):
+        rows, cols = np.sort(np.arange(shape[0]) % rank), np.arange(shape[1]) % rank
+        block = from_spectrum(rng, rank, rank, rng.uniform(0.1, 1, rank))[rows][:, cols]
+        assert ranks_by_every_way(block_diag(block, CORNER)) == {rank + 1}
+
+
+def test_a_tiny_value_that_is_real_is_kept_beside_noise():
+    a = block_diag(np.full((200, 200), 0.7 / 200), [[2e-14]], 1e-3 * CORNER)
+    assert ranks_by_every_way(a) == {3}
+
+
+def test_scipys_cutoff_keeps_no_noise_among_small_rows(rng):
+    """As in the Hessenberg matrices of a Krylov method that has stagnated."""
+    for _ in range(100):
+        sizes = np.where(np.arange(34) % 2, 1, 10 ** -rng.uniform(3, 7, 34))
+        a = from_spectrum(rng, 34, 34, np.ones(19)) * sizes[:, None]
+        a += 3e-17 * gaussian(rng, 34, 34) * np.linalg.norm(a, 2) / 6
+        b = gaussian(rng, 34)
+        assert np.linalg.norm(a @ geninv.scipy.lstsq(a, b)[0] - b) < np.linalg.norm(b)

@@ -4,7 +4,7 @@ import geninv
 import matrices
 import numpy as np
 import pytest
-from contract import Reference, assert_contract, assert_solution, cutoff_of
+from contract import Reference, algorithm_of, assert_contract, assert_solution, cutoff_of
 from matrices import Case, from_spectrum, gaussian, graded, paper
 
 
@@ -33,15 +33,21 @@ EXPECTED = {
     "few samples": ("hermitian_cholesky", lambda r: Case(covariance(r, 150, 40), 40, HERMITIAN)),
     "indefinite": ("lu", lambda r: Case(covariance(r, 90, 9) - np.eye(90), 90, HERMITIAN)),
     "cond 1e6": ("second_pass", lambda r: Case(graded(r, (400, 100), 1e6), 100)),
-    "cond 1e12": ("second_pass", lambda r: Case(graded(r, (400, 100), 1e12), 100)),
+    "cond 1e12": ("sketch", lambda r: Case(graded(r, (400, 100), 1e12), 100)),
+    "narrow, cond 1e3": ("second_pass", lambda r: Case(graded(r, (1000, 16), 1e3), 16)),
+    "nearly square": ("pivoted_qr", lambda r: Case(graded(r, (130, 100), 1e12), 100)),
     "cut": ("svd", lambda r: Case(graded(r, (400, 100), 1e6), 50, {"rcond": 1e-3})),
+    "cut, large": ("eigenvectors", lambda r: Case(graded(r, (900, 100), 1e4), 50, {"rcond": 1e-2})),
+    "cut, tall": ("sketch+svd", lambda r: Case(graded(r, (900, 100), 1e12), 50, {"rcond": 1e-6})),
 }
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_route(name, rng):
     route, make = EXPECTED[name]
-    assert assert_contract(make(rng), rng) == route
+    case = make(rng)
+    assert_contract(case, rng)
+    assert algorithm_of(case.a, **case.options) == route
 
 
 @pytest.mark.parametrize("order", ["C", "F"])
@@ -79,7 +85,6 @@ def test_orthogonal_methods_have_no_floor(method, shape, rng):
 @pytest.mark.parametrize("family", [*matrices.FAMILIES, *matrices.GAPLESS])
 @pytest.mark.parametrize("shape", [(2100, 130), (700, 150), (160, 150), (140, 600)], ids=str)
 def test_few_solutions_of_a_large_matrix(family, shape, rng):
-    """Hard ones go to reflectors rather than to further passes."""
     case = None if family in matrices.GAPLESS else matrices.draw(family, rng, shape)
     a = family(rng, *shape) if case is None else case.a
     reference = Reference(a, 0 if case is None else case.rank)

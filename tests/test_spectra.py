@@ -4,8 +4,22 @@ import geninv
 import geninv.scipy
 import numpy as np
 import pytest
-from contract import Reference, assert_contract
-from matrices import GAPLESS, Case, blur, from_spectrum, gaussian, graded, rbf, sinusoids
+from contract import Reference, algorithm_of, assert_contract
+from matrices import (
+    GAPLESS,
+    Case,
+    blur,
+    deficient,
+    few_values,
+    from_spectrum,
+    gaussian,
+    graded,
+    kahan,
+    rbf,
+    repeated_columns,
+    sinusoids,
+    small_integers,
+)
 
 
 def assert_cut_without_svd(shape, cond, is_complex, rng):
@@ -30,9 +44,21 @@ def test_a_gapless_spectrum_takes_no_svd(shape, is_complex, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("shape", "is_complex"), [((4200, 600), False), ((700, 1300), True)])
-def test_nor_does_one_that_is_pivoted_in_two_stages(shape, is_complex, rng):
-    assert_cut_without_svd(shape, 1e20, is_complex, rng)
+@pytest.mark.parametrize(
+    ("shape", "is_complex", "algorithm"),
+    [((4200, 650), False, "sketch"), ((700, 1300), True, "pivoted_qr")],
+)
+def test_nor_does_one_that_is_pivoted_by_blocks(shape, is_complex, algorithm, rng):
+    a, _ = assert_cut_without_svd(shape, 1e20, is_complex, rng)
+    assert algorithm_of(a) == algorithm
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", [deficient, few_values, repeated_columns, small_integers, kahan])
+def test_pivoting_by_blocks_meets_the_contract(family, rng, forced):
+    case = family(rng, 1300, 800, False)
+    assert_contract(case, rng, forced("pivoted_qr"))
+    assert algorithm_of(case.a, method=forced("pivoted_qr")).startswith("pivoted_qr")
 
 
 @pytest.mark.slow
@@ -98,10 +124,11 @@ def test_a_cut_in_the_noise_keeps_every_value_that_counts(family, rng):
 )
 @pytest.mark.parametrize("rcond", [1e-1, 1e-3, 1e-4, 1e-5, 2e-6, 1e-9])
 def test_a_cutoff_among_the_values_of_a_large_matrix(shape, is_complex, rcond, rng):
-    """These take the Gram matrix's eigenvectors: as they are, corrected, and at 1e-9 not at all."""
     s = np.geomspace(1, rcond * 10 ** -rng.uniform(0.5, 2), min(shape))
     case = Case(from_spectrum(rng, *shape, s, is_complex), (s > rcond).sum(), {"rcond": rcond})
     assert assert_contract(case, rng) == "svd"
+    if rcond != 1e-3:  # where the eigenvectors' check may go either way
+        assert (algorithm_of(case.a, rcond=rcond) == "eigenvectors") == (rcond > 1e-3)
 
 
 @pytest.mark.parametrize("gap", [1e-2, 1e-5, 1e-8])

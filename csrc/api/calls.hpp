@@ -32,7 +32,7 @@ Request<T> request_for(StackView<const T> a, const StackView<const T>* b, StackV
                        const Options& options) {
   Request<T> request;
   request.a = a;
-  request.solving = b != nullptr;
+  request.task = b != nullptr ? Task::solve : Task::invert;
   if (b != nullptr) request.b = *b;
   request.x = x;
   request.hermitian = options.hermitian;

@@ -71,7 +71,8 @@ class Arena {
     return Matrix<T>(col_major(static_cast<T*>(data), rows, cols, leading));
   }
 
-  // The same, but row-major if `model` is, so that copying between the two is sequential.
+  // An uninitialised matrix that is row-major if `model` is, so that copying between the two is
+  // sequential.
   template <class T, class U>
   Matrix<T> matrix_like(Matrix<U> model) {
     if (std::abs(model.row_stride()) <= std::abs(model.col_stride())) {
@@ -80,7 +81,7 @@ class Arena {
     return matrix<T>(model.cols(), model.rows()).t();
   }
 
-  // These two need an arena from which nothing is taken.
+  // reserve() and release_if_over() need an arena from which nothing is taken.
   Span<std::byte> reserve(double bytes);
   void release_if_over(std::size_t bytes);
 

@@ -32,12 +32,12 @@ constexpr double residual_noise = 3e-14;
 // The largest singular value that a factorization's own rounding makes from an exact dependence,
 // relative to the largest of all. Reflectors sum down the columns, in blocks of up to 1024 rows or
 // 8 n, and this bound is sum_error(1024). Dithering keeps repeated rows under a tenth of it.
-// Cholesky passes and Jacobi rotations combine each row's entries only, so their noise does not
+// A Cholesky pass and Jacobi rotations combine each row's entries only, so their noise does not
 // grow with the rows.
 constexpr double reflector_noise = 180 * eps;
 constexpr double pass_noise = 16 * eps;
 
-// The same for Gram-Schmidt on n columns, relative to the Frobenius norm. Each entry is rounded
+// The noise of Gram-Schmidt on n columns, relative to the Frobenius norm. Each entry is rounded
 // once for each column, and the 4 is for the data's own rounding.
 [[maybe_unused]] static constexpr double elimination_noise(std::ptrdiff_t n) {
   return (4 + static_cast<double>(n) / 2) * eps;
@@ -84,11 +84,6 @@ constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split G'b only in four
 // row of zeros. That is far above the last place of any sum of them.
 constexpr double dither_angle = 0x1p-9;
 
-// Our product adds up its sums in pieces of 256 terms or fewer. From this many terms on,
-// its error is under a third of the bound below, which leaves room for three real products in a
-// complex one.
-constexpr std::ptrdiff_t three_products_sum = 1000;
-
 // The relative error of a sum, in units of eps. Random terms give about 1. Equal terms are the bad
 // case: between two powers of two each addition rounds the same way, which adds up to terms / 6.
 // The 4 stands for the factorization and the products that follow.
@@ -122,8 +117,29 @@ constexpr double max_growth = 40;
 // A basis whose Gram matrix is this near I, in the Frobenius norm, has condition at most sqrt(3).
 constexpr double near_orthonormal = 0.5;
 
-// Each Cholesky pass resolves five digits or more of the spectrum, and the last one confirms.
-constexpr int max_passes = 5;
+// With its columns of norm 1, a preconditioned matrix B may have an inverse of this norm; a sketch
+// leaves 2 or 3. The Q from B's Gram matrix is orthonormal to about its square, in eps.
+constexpr double preconditioned_inverse = 6;
+
+// A pivot under this part of its column's norm leaves a column of B that is partly rounding error.
+// It is dropped, or else the contract promises no digit. So with such columns, Q need only be
+// orthonormal enough for the floor on the fit.
+constexpr double noisy_pivot = 1000 * eps;
+constexpr double noisy_inverse = 64;
+
+// A sketch of n columns has 2 n + 16 rows, which leaves B a condition number of about 5. Each row
+// of G goes to one row in each of four bands. Two bands fail if only n rows of G are not zero.
+constexpr std::ptrdiff_t sketch_bands = 4;
+[[maybe_unused]] static constexpr std::ptrdiff_t sketch_rows(std::ptrdiff_t n) {
+  return (2 * n + 16 + sketch_bands - 1) / sketch_bands * sketch_bands;
+}
+
+// A sketch's sums have random signs, and err by a fifth of the root of their length, in eps. So
+// they are added pairwise from pieces of about this many terms.
+constexpr std::ptrdiff_t sketch_sum = 64;
+
+// The rounding error of G z for a null vector z, relative to |D z|.
+constexpr double probe_noise = 4 * eps;
 
 // After q steps of the power method, an estimate is under 2/3 of the norm only if the start's
 // component along the singular vector is under (2/3)^(2 q). These steps make that 1 / (4 sqrt(n)),
@@ -159,8 +175,9 @@ constexpr double perfect_fit = 1e-8;
 // Up to this condition number that is ten digits.
 constexpr double spectral_statistics_cond = 4e5;
 
-// Below this cutoff, the Gram matrix's rounding errors mix its eigenvectors beyond correction.
-constexpr double least_eigenvector_cutoff = 1e-6;
+// The Gram matrix's rounding errors mix its eigenvectors by the square of the condition number,
+// where the contract allows its first power. Below this cutoff they seldom pass their check.
+constexpr double least_eigenvector_cutoff = 1e-3;
 
 // Refinement is tried if a step is bound to shrink the error by this factor; it then reaches eps
 // within `max_refinements` steps.

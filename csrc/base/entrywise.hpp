@@ -186,7 +186,16 @@ void gather_cols(Matrix<T> to, In<T> from, Span<const Index> order) {
     }
     return;
   }
-  if (to.col_stride() == 1 && from.col_stride() == 1) return gather_rows(to.t(), from.t(), order);
+  if (to.col_stride() == 1 && from.col_stride() == 1) {
+    for (Index i = 0; i < to.rows(); ++i) {
+      const Span<T> out = to.t().entries(i);
+      const Span<const T> row = from.t().entries(i);
+      const Index cols = out.size();
+#pragma GCC unroll 4
+      for (Index j = 0; j < cols; ++j) out[j] = row[order[j]];
+    }
+    return;
+  }
   for_each_panel(to.rows(), 16, [&](Index start, Index count) {
     for (Index j = 0; j < to.cols(); ++j) {
       for (Index i = start; i < start + count; ++i) to(i, j) = from(i, order[j]);

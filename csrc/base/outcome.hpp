@@ -23,6 +23,9 @@ enum class Accuracy : std::uint8_t {
   covariance,  // G+ b, G+, and each entry of (G'G)+ whatever the units of G's columns are
 };
 
+// A stack is answered in batches of this many matrices, within which the lanes regroup them.
+constexpr std::ptrdiff_t batch_size = 512;
+
 // A number for each matrix of a stack. With a stride of 0, they all have the same.
 struct PerMatrix {
   const double* data;
@@ -49,13 +52,33 @@ enum class Route : std::uint8_t {
   qr,
   eigh,
   svd,
+  eigenvectors,
+  sketch,
+  pivoted_qr,
   courrieu,
 };
 
-constexpr std::array<std::string_view, 12> route_names{
-    "trivial", "small_cholesky", "small_qr",    "small_svd", "hermitian_cholesky",
-    "lu",      "cholesky",       "second_pass", "qr",        "eigh",
-    "svd",     "courrieu"};
+// The name by which tests know a route, and the name of its family, which Info::route reports.
+struct RouteName {
+  std::string_view own;
+  std::string_view family = own;
+};
+
+constexpr std::array<RouteName, 15> route_names{{{"trivial"},
+                                                 {"small_cholesky"},
+                                                 {"small_qr"},
+                                                 {"small_svd"},
+                                                 {"hermitian_cholesky"},
+                                                 {"lu"},
+                                                 {"cholesky"},
+                                                 {"second_pass"},
+                                                 {"qr"},
+                                                 {"eigh"},
+                                                 {"svd"},
+                                                 {"eigenvectors", "svd"},
+                                                 {"sketch", "second_pass"},
+                                                 {"pivoted_qr", "qr"},
+                                                 {"courrieu"}}};
 
 // The routes that a call may take, one bit each. The SVD is always there as the last resort.
 using RouteSet = std::uint32_t;
@@ -76,6 +99,7 @@ struct Outcome {
   std::ptrdiff_t rank;
   double cond;
   Route route;
+  bool took_svd;  // of the small factor that the route found
 };
 
 }  // namespace geninv::detail

@@ -3,8 +3,8 @@
 
 #include <optional>
 
-#include "base/tuning.hpp"
 #include "bindings/arrays.hpp"
+#include "bindings/limits.hpp"
 
 namespace geninv::bindings {
 
@@ -40,7 +40,7 @@ inline py::object from_list(PyObject* list) {
   if (rows == 0) return py::none();
   const bool is_nested = PyList_CheckExact(PyList_GET_ITEM(list, 0));
   const py::ssize_t cols = is_nested ? PyList_GET_SIZE(PyList_GET_ITEM(list, 0)) : 1;
-  if (rows * cols > detail::tuning::entries_per_piece) return py::none();
+  if (rows * cols > entries_per_piece) return py::none();
   py::array array = new_array<double>(is_nested ? 2 : 1, {rows, cols});
   auto* const data = static_cast<double*>(array.mutable_data());
   bool is_read = is_nested || read_list(data, list, rows);
@@ -60,7 +60,7 @@ inline py::object as_array(py::handle object) {
   const char kind = array.dtype().kind();
   if (kind != 'i' && kind != 'u' && kind != 'b') return py::reinterpret_borrow<py::object>(object);
   // NumPy converts a larger one without the GIL, and might end a daemon thread in here.
-  if (array.size() > detail::tuning::entries_under_gil / 2) return py::none();
+  if (array.size() > entries_under_gil / 2) return py::none();
   return py::array_t<double, py::array::forcecast>(array);
 }
 

@@ -9,7 +9,7 @@
 #include <thread>
 
 #include "base/arena.hpp"
-#include "base/tuning.hpp"
+#include "bindings/limits.hpp"
 
 namespace geninv::bindings {
 
@@ -44,7 +44,7 @@ void without_gil(PyThreadState*& state, const Work& work) {
 // Calls work(arena), without the lock unless the input is so small that taking it back costs more.
 template <class Work>
 void compute(double entries, const Work& work) {
-  if (entries <= detail::tuning::entries_under_gil) return work(*detail::ThreadArena());
+  if (entries <= entries_under_gil) return work(*detail::ThreadArena());
   PyThreadState* state = nullptr;
   without_gil(state, [&] { work(*detail::ThreadArena()); });
 }

@@ -3,7 +3,6 @@
 
 #include <optional>
 
-#include "base/tuning.hpp"
 #include "bindings/compiled.hpp"
 #include "bindings/rolling.hpp"
 #include "bindings/run.hpp"
@@ -94,24 +93,29 @@ void translate(std::exception_ptr exception) {  // NOLINT(performance-unnecessar
 }  // namespace
 }  // namespace geninv::bindings
 
-// Its only shared state is written during the import, or is behind a stream's mutex.
+// The module's only shared state is written during the import, or is behind a stream's mutex.
 PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   using namespace geninv;
   using namespace geninv::bindings;
   using detail::Outcome;
-  PYBIND11_NUMPY_DTYPE(Outcome, rank, cond, route);
+  PYBIND11_NUMPY_DTYPE(Outcome, rank, cond, route, took_svd);
   linalg_error =
       py::object(py::module_::import("numpy.linalg").attr("LinAlgError")).release().ptr();
   py::register_local_exception_translator(translate);
 
   module.attr("version") = GENINV_VERSION;
   module.attr("isa") = detail::kernels::active().name;
-  module.attr("entries_per_piece") = detail::tuning::entries_per_piece;
-  module.attr("shared_entries") = detail::tuning::shared_entries;
-  module.attr("shared_work") = detail::tuning::shared_work;
+  module.attr("entries_per_piece") = entries_per_piece;
   module.attr("small_routes") = detail::small_routes;
   module.attr("outcome_dtype") = py::dtype::of<Outcome>();
-  module.attr("route_names") = detail::route_names;
+  py::list families;
+  py::list algorithms;
+  for (const auto& [own, family] : detail::route_names) {
+    algorithms.append(own);
+    families.append(family);
+  }
+  module.attr("route_names") = families;
+  module.attr("algorithms") = algorithms;
   module.attr("methods") = py::dict(py::arg("auto") = detail::routes_of(Method::automatic),
                                     py::arg("qr") = detail::routes_of(Method::qr),
                                     py::arg("svd") = detail::routes_of(Method::svd),

@@ -17,6 +17,7 @@ enum class Report : std::uint8_t {
   nothing,
   outcome,  // (x, rank, cond, route) for one matrix, and (x, outcomes) for a stack
   lstsq,    // (x, residuals, rank, singular values), in double precision; for a stack, see below
+  rank,     // as for `outcome`, but nothing else is computed, and x is None
 };
 
 inline py::handle item(py::handle tuple, py::ssize_t i) { return PyTuple_GET_ITEM(tuple.ptr(), i); }
@@ -45,7 +46,7 @@ template <class T>
 bool read_operands(Request<T>& request, const py::array& a, py::handle b_object) {
   request.a = unchecked_view<const T>(a);
   if (request.hermitian && request.a.first.rows != request.a.first.cols) return false;
-  if (!request.solving) return true;
+  if (request.task != Task::solve) return true;
   const auto b = py::reinterpret_borrow<py::array>(b_object);
   if (b.ndim() < 1 || b.ndim() > a.ndim() || !holds<T>(b)) return false;
   request.b = unchecked_view<const T>(b);
@@ -140,7 +141,7 @@ bool read_terms(Request<T>& request, py::handle terms, bool is_stack, Scalars& s
 template <class T>
 py::array new_result(const Request<T>& request, bool is_stack, bool is_vector) {
   const Index rows = request.a.first.cols;
-  const Index cols = request.solving ? request.b.first.cols : request.a.first.rows;
+  const Index cols = request.task == Task::solve ? request.b.first.cols : request.a.first.rows;
   return is_stack ? new_array<T>(3, {request.a.count, rows, cols})
                   : new_array<T>(is_vector ? 1 : 2, {rows, cols});
 }
@@ -178,7 +179,7 @@ py::tuple answer_stacked_lstsq(const Request<T>& request) {
 }
 
 template <class T>
-py::object answer(Request<T>& request, const py::array& x, bool is_stack, Report report) {
+py::object answer(Request<T>& request, const py::object& x, bool is_stack, Report report) {
   const auto run = [&](Outcome* outcomes) {
     compute(entries_of(request), [&](Arena& arena) {
       run_each(request, outcomes != nullptr, arena,
@@ -196,7 +197,7 @@ py::object answer(Request<T>& request, const py::array& x, bool is_stack, Report
     return py::make_tuple(x, outcomes);
   }
   Outcome outcome{};
-  if (report == Report::outcome) {
+  if (report != Report::lstsq) {
     run(&outcome);
     const Info info = info_of(outcome);
     return py::make_tuple(x, info.rank, info.cond, info.route);
@@ -229,7 +230,9 @@ inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
   dispatch(a, [&](auto zero) {
     using T = decltype(zero);
     Request<T> request;
-    request.solving = !b.is_none();
+    request.task = settings.report == Report::rank ? Task::rank
+                   : b.is_none()                   ? Task::invert
+                                                   : Task::solve;
     request.routes = settings.routes;
     request.noise_cutoff = settings.noise_cutoff;
     request.hermitian = settings.hermitian;
@@ -246,11 +249,14 @@ inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
       result = answer(request, x, is_stack, settings.report);
       return;
     }
-    const bool is_vector = request.solving && py::reinterpret_borrow<py::array>(b).ndim() == 1;
+    const bool is_vector = !b.is_none() && py::reinterpret_borrow<py::array>(b).ndim() == 1;
     if (is_plain_array(cutoff)) return;  // its entries have not been checked
-    if (is_stack && (is_vector || entries_of(request) > tuning::entries_per_piece)) return;
-    const py::array x = new_result(request, is_stack, is_vector);
-    request.x = unchecked_view<T>(x);
+    if (is_stack && (is_vector || entries_of(request) > entries_per_piece)) return;
+    py::object x = py::none();
+    if (request.task != Task::rank) {
+      x = new_result(request, is_stack, is_vector);
+      request.x = unchecked_view<T>(py::reinterpret_borrow<py::array>(x));
+    }
     try {
       result = answer(request, x, is_stack, settings.report);
     } catch (const NonFiniteError&) {

@@ -5,12 +5,22 @@
 
 namespace geninv::detail {
 
+// Whether our kernel beats LAPACK's. It works on a copy, which should stay near the core. Its sums
+// run in each lane apart, and are to be no longer there than those of a block of the QR tree.
+template <class T>
+bool suits_bidiagonal_kernel(Index rows, Index cols) {
+  const double bytes = bytes_of<T>(rows, cols);
+  return bytes <= tuning::reflector_kernel_bytes &&
+         (bytes <= tuning::threaded_reflector_bytes || !lapack::may_use_threads()) &&
+         rows <= 2 * bounds::reflector_rows * kernels::active().width;
+}
+
 // Whether bidiagonalizing a tall matrix as it is costs less than first reducing it to a triangle.
 template <class T>
 bool suits_direct_svd(const Panels<T>& g) {
   return tuning::is_nearly_square(g.rows(), g.cols()) ||
          (bytes_of<T>(g.rows(), g.cols()) <= tuning::direct_svd_bytes &&
-          suits_reflector_kernels<T>(g.rows(), g.cols()));
+          suits_bidiagonal_kernel<T>(g.rows(), g.cols()));
 }
 
 // a = Q B P', where B is real and upper bidiagonal.
@@ -26,7 +36,7 @@ class Bidiagonal {
         p_scalars_(arena.vector<T>(a.cols())) {
     const Arena::Frame frame(arena);
     dither(a, false, arena);
-    if (suits_reflector_kernels<T>(a.rows(), a.cols())) {
+    if (suits_bidiagonal_kernel<T>(a.rows(), a.cols())) {
       kernels::active().bidiagonalize({reduction_of(a, q_scalars_, arena), p_scalars_.begin(),
                                        diagonal.begin(), superdiagonal.begin()});
     } else {

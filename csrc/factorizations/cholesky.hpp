@@ -15,7 +15,6 @@ struct Cholesky {
   Matrix<T> l;
   Span<Index> order;
   Span<double> remainder;  // the diagonal of S
-  Span<Index> swaps;       // `order` came of swapping the places k and swaps[k], for each k < rank
 
   Index size() const { return l.rows(); }
   Index rank() const { return l.cols(); }
@@ -35,7 +34,7 @@ class CholeskyFactorizer {
   CholeskyFactorizer(Matrix<T> a, Span<const double> floors, Pivoting pivoting, Arena& arena)
       : a_(a),
         n_(a.rows()),
-        block_(tuning::block_size(n_, tuning::cholesky_scale)),
+        block_(block_size(n_)),
         in_order_(pivoting.in_order),
         share_(pivoting.share),
         order_(identity_order(n_, arena)),
@@ -62,7 +61,7 @@ class CholeskyFactorizer {
     }
     finish_swaps(rank);
     for (Index j = 1; j < rank; ++j) std::fill_n(a_.entries(j).begin(), j, T{});
-    return {a_.left(rank), order_, pivots_.from(rank), swaps_.first(rank)};
+    return {a_.left(rank), order_, pivots_.from(rank)};
   }
 
  private:
@@ -166,7 +165,7 @@ Cholesky<T> cholesky(Matrix<T> a, Span<const double> floors, Pivoting pivoting, 
   return CholeskyFactorizer<T>(a, floors, pivoting, arena).run();
 }
 
-// The same in natural order, with one floor for all columns.
+// cholesky() in natural order, with one floor for all columns.
 template <class T>
 Cholesky<T> natural_cholesky(Matrix<T> a, double floor, Arena& arena) {
   const Cholesky<T> c = cholesky(a, arena.vector<double>(a.rows(), floor), {a.rows()}, arena);

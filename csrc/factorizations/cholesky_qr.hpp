@@ -1,194 +1,170 @@
-// A QR factorization by repeated Cholesky passes, as in CholeskyQR2 (T. Fukaya and others, 2014),
-// with pivoting so that it reveals the rank.
+// QR by one preconditioned Cholesky pass.
 //
-// Throughout, G[:, order] = Q L' to rounding, where L is square and lower triangular. A pass
-// factors Q'Q. It makes the columns that this factorization accepts nearly orthonormal, and
-// replaces the others by their distance from those. The next Gram matrix then sees what the last
-// was blind to. So each pass resolves some six digits of the spectrum, a matrix of low numerical
-// rank stops early, and all the work is matrix products.
+// A preconditioner is a pivoted factor P = [P1; P2] with G[:, order] ~ Q0 P', good to a small
+// factor in every direction. Then the pivot columns give a well-conditioned B = G1 P1'^-1. With B'B
+// = C C',
+//
+//   Q = B C'^-1,   L = P C,   G[:, order] = Q L' + [0 E],   E = G2 - B P2'.
+//
+// P is G's own Cholesky factor, as in CholeskyQR2 (T. Fukaya and others, 2014), or comes from
+// pivoted QR of a sketch, as in CQRRPT (M. Melnichenko and others, arXiv:2311.08316). At rank r the
+// pass costs 2 m r^2 flops, all in products, at any condition number.
+//
+// Nothing about P is taken on trust: C shows whether B is well conditioned, and probes whether E is
+// as small as P's remainder says.
 #pragma once
 
-#include <array>
-
-#include "factorizations/cholesky.hpp"
-#include "factorizations/orthogonal.hpp"
+#include "factorizations/pivoted_qr.hpp"
+#include "products/estimates.hpp"
 
 namespace geninv::detail {
 
-// The Cholesky factor of a Gram matrix, and the inverse of its leading triangle.
 template <class T>
-struct Pass {
-  Cholesky<T> factor;
-  Matrix<T> y1;
-};
-
-template <class T>
-class CholeskyQr final : public Basis<T> {
+class CholeskyQr final : public PivotedBasis<T> {
  public:
-  // `first` is the pass on G itself. Unless Q is `stored`, each of its panels is computed from G's
-  // whenever it is read. That repeats the same operations, and so gives the same bits.
-  CholeskyQr(const Panels<T>& g, const Pass<T>& first, bool stored, Arena& arena)
-      : g_(g), l_(arena.matrix<T>(g.cols(), g.cols())), order_(arena.vector<Index>(g.cols())) {
-    steps_[count_++] = step_of(first, arena);
-    std::copy_n(first.factor.order.begin(), g.cols(), order_.begin());
-    set_identity(l_);
-    copy(l_.left(rank()), first.factor.l);
-    if (stored) stored_ = arena.matrix<T>(g.rows(), g.cols());
-    q_ = stored ? Panels<T>(stored_) : computed(arena);
+  // Null if a check fails. `y1` is P1^-1. Unless B is `stored`, each of its panels is computed from
+  // G's whenever it is read, by the same operations and so to the same bits. The `expected` b is
+  // projected along the way.
+  static CholeskyQr* make(const Panels<T>& g, const Cholesky<T>& p, In<T> y1, bool stored,
+                          In<T> expected, Arena& arena) {
+    if (p.rank() == 0 || !has_small_growth(In<T>(p.l), y1, arena)) return nullptr;
+    auto* const qr = arena.make<CholeskyQr>(g, p, y1, stored, expected, arena);
+    return qr->make_pass(arena) ? qr : nullptr;
   }
 
-  // Q'Q. A stored Q catches up with the newest pass here, each panel just before it is used.
-  Matrix<T> next_gram(Arena& arena) const {
-    if (!is_stored()) return gram(q_, arena);
-    // A threaded BLAS needs larger products than a panel's.
-    return gram(
-        lapack::may_use_threads() ? Panels<T>(computed(arena).whole(arena)) : computed(arena),
-        arena);
+  CholeskyQr(const Panels<T>& g, const Cholesky<T>& p, In<T> y1, bool stored, In<T> expected,
+             Arena& arena)
+      : g_(g), factor_(p), y1_(y1), count_(p.rank()), width_(p.rank()) {
+    if (tuning::are_few(expected.cols(), g.cols())) expected_ = expected;
+    draw_probes(arena);
+    if (stored && expected_.empty()) stored_ = arena.matrix<T>(g.rows(), all_cols());
   }
 
-  // Only after next_gram().
-  const Panels<T>& q() const { return q_; }
-  Span<const Index> order() const { return order_; }
-
-  // The number of Q's leading columns that the passes have accepted.
-  Index rank() const { return steps_[count_ - 1].y1_adjoint.rows(); }
-
-  // The columns of L that go with them.
-  Cholesky<T> factor() const { return {l_.left(rank()), order_, {}, {}}; }
-
-  // Makes another pass. Its pivoting moves only the columns that were not yet accepted.
-  void add_pass(const Pass<T>& pass, Arena& arena) {
-    update_factor(pass.factor, arena);
-    steps_[count_++] = step_of(pass, arena);
-  }
-
-  // Takes a last pass, which accepts no new column. It is so near the identity that it is left to
-  // be applied to small matrices rather than to Q. With Q = [Q1 Q2], the orthonormal basis is Q1
-  // y1', and G[:, order] = (Q1 y1') L' + [0 E], where E = Q2 - Q1 k'.
-  void finish(const Pass<T>& last, Arena& arena) {
-    update_factor(last.factor, arena);
-    last_y1_ = last.y1;
-    k_ = product<T>(last.factor.l.rows_from(rank()), lower(last.y1), arena);
-  }
-
-  // Keeps only the first columns of the basis. The others join E, which can no longer be corrected.
-  void truncate(Index count) { last_y1_ = last_y1_.block(0, 0, count, count); }
-
-  // Overwrites the leading rows of z so that Q z = E z2, where z2 is the rest of z.
-  void select_remainder(Matrix<T> z, Arena& arena) const {
-    multiply(z.top(rank()), adj(k_), z.rows_from(rank()), arena, -1);
-  }
-
-  // Leaving out E errs by |E| |G+|. Adding [0 E] y' to the basis, where y = L+ has G's own order of
-  // columns, leaves the square of that.
-  void correct(In<T> y, Arena& arena) {
-    correction_ = arena.matrix<T>(rank(), g_.cols() - rank());
-    gather_cols(correction_, y, order_.from(rank()));
-  }
-
-  bool is_stored() const override { return !stored_.empty(); }
+  const Cholesky<T>& factor() const override { return factor_; }
+  void truncate(Index count) override { count_ = count; }
 
   Matrix<T> project(In<T> b, Arena& arena) const override {
-    const auto products = adjoint_product(q_, b, arena);
-    const auto leading = products.top(last_y1_.rows());
-    const auto trailing = products.rows_from(rank());
-    if (!correction_.empty()) subtract_product(trailing, k_, leading, arena);
-    multiply_triangular(leading, Side::left, lower(last_y1_), arena);
-    if (!correction_.empty()) multiply(leading, correction_, trailing, arena, 1, 1);
-    return leading;
+    const auto c = b.is_same_view(expected_) ? clone(projected_, arena)
+                                             : adjoint_product(basis(arena), b, arena);
+    multiply_triangular(c.top(count_), Side::left, inverse(), arena);
+    return c.top(count_);
   }
 
   void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const override {
     const Arena::Frame frame(arena);
-    Matrix<T> z = c;
-    if (!correction_.empty()) {
-      z = arena.matrix<T>(g_.cols(), c.cols());
-      multiply(z.rows_from(rank()), adj(correction_), c, arena);
-      select_remainder(z, arena);
-    }
-    multiply_triangular(c, Side::left, adj(lower(last_y1_)), arena);
-    if (!correction_.empty()) add(z.top(rank()), c);
-    q_.for_each(arena, [&](In<T> panel, Index start) {
-      multiply(x.row_range(start, panel.rows()), panel.left(z.rows()), z, arena);
+    multiply_triangular(c, Side::left, adj(inverse()), arena);
+    basis(arena).for_each(arena, [&](In<T> panel, Index start) {
+      multiply(x.row_range(start, panel.rows()), panel.left(count_), c, arena);
     });
   }
 
  private:
-  // What a pass does to each row of Q. The adjoints are formed once, so that no product packs them.
-  struct Step {
-    Span<const Index> order;
-    Matrix<T> y1_adjoint;
-    Matrix<T> rest_adjoint;  // of the factor's rows under its triangle
-  };
+  // C is well conditioned, so its inverse serves as well as substitution.
+  Operand<T> inverse() const { return lower(inverse_.block(0, 0, count_, count_)); }
 
-  static Step step_of(const Pass<T>& pass, Arena& arena) {
-    const Cholesky<T>& c = pass.factor;
-    return {c.order, clone_adjoint(pass.y1, arena), clone_adjoint(c.l.rows_from(c.rank()), arena)};
-  }
+  // One Gram matrix of [B b G z] gives B'B, B'b and the norms of G z, for the probes z.
+  Index all_cols() const { return width_ + expected_.cols() + probes_.cols(); }
 
-  // Q, by panels that go through the passes as they are read: all passes, or the newest if Q is
-  // stored.
-  Panels<T> computed(Arena& arena) const {
-    return Panels<T>(g_.rows(), g_.cols(), arena, [this](Index start, Index count, Arena& scratch) {
-      const auto q =
-          is_stored() ? stored_.row_range(start, count) : scratch.matrix<T>(count, g_.cols());
-      const Arena::Frame frame(scratch);
-      const In<T> g = is_stored() && count_ > 1 ? In<T>(q) : g_.read(start, count, scratch);
-      const Index step = lapack::may_use_threads()
-                             ? tuning::least_panels * tuning::panel_rows(g_.cols())
-                             : tuning::copied_lines;
-      for_each_panel(count, step, [&](Index i, Index height) {
-        for (std::size_t pass = is_stored() ? count_ - 1 : 0; pass < count_; ++pass) {
-          const auto rows = q.row_range(i, height);
-          apply(steps_[pass], rows, pass == 0 ? g.row_range(i, height) : In<T>(rows), scratch);
-        }
-      });
-      return q;
+  // Writes the rows of [B b G z] from `start` on.
+  void write_rows(Matrix<T> out, Index start, Arena& arena) const {
+    for_each_panel(out.rows(), blocks::copied_lines, [&](Index i, Index height) {
+      const Arena::Frame frame(arena);
+      const In<T> g = g_.read(start + i, height, arena);
+      const auto rows = out.row_range(i, height);
+      if (!probes_.empty()) multiply(rows.cols_from(width_ + expected_.cols()), g, probes_, arena);
+      const auto pivots = arena.matrix_like<T>(g.left(width_));
+      gather_cols(pivots, g, factor_.order);
+      multiply(rows.left(width_), pivots, adj(lower(y1_)), arena);
+      if (!expected_.empty()) {
+        copy(rows.col_range(width_, expected_.cols()), expected_.row_range(start + i, height));
+      }
     });
   }
 
-  // Takes some rows of Q through a pass. `before` may be the same memory as `after`.
-  static void apply(const Step& step, Matrix<T> after, In<T> before, Arena& arena) {
-    const Arena::Frame frame(arena);
-    const Index r = step.y1_adjoint.rows();
-    if (before.data() != after.data() && !suits_kernel<T>(after.rows(), r, r)) {
-      gather_cols(after, before, step.order);  // the BLAS multiplies by a triangle in place
-      multiply_triangular(after.left(r), Side::right, upper(step.y1_adjoint), arena);
-    } else {
-      const auto permuted = arena.matrix_like<T>(before);
-      gather_cols(permuted, before, step.order);
-      multiply(after.left(r), permuted.left(r), upper(step.y1_adjoint), arena);
-      copy(after.cols_from(r), permuted.cols_from(r));
-    }
-    subtract_product(after.cols_from(r), after.left(r), step.rest_adjoint, arena);
+  Panels<T> computed(Matrix<T> target, Arena& arena) const {
+    return Panels<T>(g_.rows(), all_cols(), arena,
+                     [this, target](Index start, Index count, Arena& scratch) {
+                       const auto rows = target.empty() ? scratch.matrix<T>(count, all_cols())
+                                                        : target.row_range(start, count);
+                       write_rows(rows, start, scratch);
+                       return rows;
+                     });
   }
 
-  // Takes on a pass's pivoting, and multiplies L by its factor.
-  void update_factor(const Cholesky<T>& c, Arena& arena) {
+  // B, in the panels in which the pass has computed it.
+  Panels<T> basis(Arena& arena) const {
+    if (!stored_.empty()) return Panels<T>(stored_.left(width_));
+    return computed({}, arena).left(width_);
+  }
+
+  // Null vectors of P', so that G z = E z2. Weighting z2 by the columns' reciprocal norms makes the
+  // check hold for small columns as for large ones.
+  void draw_probes(Arena& arena) {
+    const Cholesky<T>& p = factor_;
+    if (p.rank() == p.size()) return;
+    probes_ = arena.matrix<T>(p.size(), bounds::probes);
     const Arena::Frame frame(arena);
-    for (Index j = rank(); j < c.rank(); ++j) {
-      swap_entries(l_.row(j).left(rank()), l_.row(c.swaps[j]).left(rank()));
-      std::swap(order_[j], order_[c.swaps[j]]);
+    const Span<const double> d = col_norms(p.l.t(), arena);
+    const double top = largest(d);
+    const auto z = random_matrix<T>(p.size(), bounds::probes, arena);
+    double predicted = 0;
+    for (Index j = width_; j < p.size(); ++j) {
+      const double size = std::hypot(d[j], std::sqrt(p.remainder[j - width_]));
+      const double weight = top / std::max(size, bounds::invisible * top);
+      scale(z.row(j), weight);
+      predicted += p.remainder[j - width_] * square(weight);
     }
-    const auto updated = clone(c.l, arena);
-    for_each_panel(c.rank(), tuning::copied_lines, [&](Index j, Index count) {
-      const Index below = c.size() - j;
-      multiply_triangular(updated.block(j, j, below, count), Side::left,
-                          lower(l_.block(j, j, below, below)), arena);
-    });
-    copy(l_.left(c.rank()), updated);
+    multiply(z.top(width_), adj(p.l.rows_from(width_)), z.rows_from(width_), arena, -1);
+    solve_triangular(z.top(width_), adj(lower(p.l.top(width_))), arena);
+    scatter_rows(probes_, z, p.order);
+    scale_rows(z, d);
+    allowed_squares_ = predicted * bounds::probes / bounds::probe_margin +
+                       square(bounds::probe_noise * frobenius(z));
+  }
+
+  bool make_pass(Arena& arena) {
+    const Matrix<T> a = gram(computed(stored_, arena), arena);
+    const Span<double> squares = diagonal(a, arena);
+    if (!(sum(squares.from(width_ + expected_.cols())) <= allowed_squares_)) return false;
+    projected_ = clone_adjoint(a.block(width_, 0, expected_.cols(), width_), arena);
+    const Matrix<T> c = natural_cholesky(a.block(0, 0, width_, width_), 0, arena).l;
+    if (c.cols() < width_) return false;
+    inverse_ = leading_inverse(c, arena);
+    if (!is_well_conditioned(roots(squares.first(width_)), arena)) return false;
+    factor_.l = product<T>(lower(factor_.l), lower(c), arena);
+    return true;
+  }
+
+  // `norms` are those of B's columns.
+  bool is_well_conditioned(Span<const double> norms, Arena& arena) const {
+    const Arena::Frame frame(arena);
+    const auto scaled = clone(inverse_, arena);
+    scale_cols(scaled, norms);
+    if (!(frobenius(scaled) < HUGE_VAL)) return false;
+    const auto is_within = [&](Index order, double limit) {
+      return estimate_norm(scaled.block(0, 0, order, order), limit, arena).lower <= limit;
+    };
+    Index clear = width_;
+    const Span<const double> d = col_norms(factor_.l.t(), arena);
+    while (clear > 1 &&
+           std::abs(factor_.l(clear - 1, clear - 1)) < bounds::noisy_pivot * d[clear - 1]) {
+      --clear;
+    }
+    return is_within(clear, bounds::preconditioned_inverse) &&
+           (clear == width_ || is_within(width_, bounds::noisy_inverse));
   }
 
   Panels<T> g_;
-  Panels<T> q_;
+  Cholesky<T> factor_;  // P at first, and L after the pass
+  Matrix<const T> y1_;
+  Index count_;  // of the columns of Q that are kept
+  Index width_;  // of B
+  Matrix<const T> expected_;
+  Matrix<T> probes_;
+  double allowed_squares_ = 0;  // of G z, for all probes together
   Matrix<T> stored_;
-  Matrix<T> l_;  // the identity beyond its first rank() columns
-  Span<Index> order_;
-  std::array<Step, bounds::max_passes> steps_;
-  std::size_t count_ = 0;
-  Matrix<T> last_y1_;
-  Matrix<T> k_;
-  Matrix<T> correction_;
+  Matrix<T> projected_;  // B'b
+  Matrix<T> inverse_;    // of C
 };
 
 }  // namespace geninv::detail

@@ -28,11 +28,6 @@ class Factorization {
   Outcome outcome{};  // written by the route that has checked the factorization
 };
 
-// What is known once the descending singular values s have been cut after `rank`.
-inline Outcome outcome_of(Span<const double> s, Index rank, Route route) {
-  return {rank, rank == 0 ? 0 : s[0] / s[rank - 1], route};
-}
-
 // x = a+ b for a square a, where solve(x, b) gives a first approximation. One step of iterative
 // refinement takes out what a moderate pivot growth adds to the residual (R. Skeel, 1980).
 template <class T, class Solve>

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "factorizations/trapezoid.hpp"
+#include "factorizations/tridiagonal.hpp"
 
 namespace geninv::detail {
 

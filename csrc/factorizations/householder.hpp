@@ -7,7 +7,7 @@
 
 #include "factorizations/dither.hpp"
 #include "factorizations/orthogonal.hpp"
-#include "lapack/lapack.hpp"
+#include "products/triangular.hpp"
 
 namespace geninv::detail {
 
@@ -30,8 +30,6 @@ class HouseholderQr final : public Basis<T> {
   // The n x n upper triangle.
   Matrix<T> r() const { return reduced_.left(g_.cols()); }
 
-  bool is_stored() const override { return root_ != nullptr; }
-
   Matrix<T> project(In<T> b, Arena& arena) const override {
     const Index n = g_.cols();
     if (b.is_same_view(expected_)) return clone(reduced_.cols_from(n), arena);
@@ -47,6 +45,8 @@ class HouseholderQr final : public Basis<T> {
 
  private:
   static constexpr Index fan_in = 4;
+
+  bool is_stored() const { return root_ != nullptr; }
 
   struct Rows {
     Index start;
@@ -77,7 +77,7 @@ class HouseholderQr final : public Basis<T> {
               parts > 1 ? parts : 0,
               {},
               work.left(n),
-              arena.matrix<T>(std::min(n, tuning::block_size(n, tuning::reflector_scale)), n)};
+              arena.matrix<T>(std::min(n, block_size(n)), n)};
     for (Index i = 0; i < node.children; ++i) {
       node.child[i] = factor(work.row_range(i * n, n), g, b, rows.part(i, parts), stored, arena);
     }

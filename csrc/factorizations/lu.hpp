@@ -39,8 +39,8 @@ void factor_lu_panel(Matrix<T> a, Span<Index> swaps, Arena& arena) {
   }
 }
 
-// The same for any number of columns, by halves, so that most of the work is in matrix products
-// (S. Toledo, 1997).
+// Replaces any number of tall columns by their LU factors, by halves, so that most of the work is
+// in matrix products (S. Toledo, 1997).
 template <class T>
 void factor_lu(Matrix<T> a, Span<Index> swaps, Arena& arena) {
   if (a.cols() <= 2 * smallest_triangle) return factor_lu_panel(a, swaps, arena);
@@ -129,7 +129,7 @@ class Lu final : public Factorization<T> {
   void pseudoinverse(Matrix<T> x, Arena& /*arena*/) const override { copy(x, inverse_); }
 
   Span<const double> singular_values(Arena& arena) const override {
-    return singular_values_of<T>(g_, this->outcome.cond, arena);
+    return singular_values_of<T>(g_, arena);
   }
 
  private:

@@ -9,15 +9,14 @@ namespace geninv::detail {
 template <class T>
 class NormalEquations final : public Factorization<T> {
  public:
-  // `y` is L+. Unless `w` is empty, G+ is w' q', where an empty `q` stands for G. `refines` says
+  // `y` is L+. `w` is W, or empty. `refines` says
   // whether solutions need refinement to meet the contract, and `has_rough_values` whether L's
   // singular values fall short of it.
-  NormalEquations(const SeminormalEquations<T>& equations, In<T> y, In<T> w, In<T> q, bool refines,
+  NormalEquations(const SeminormalEquations<T>& equations, In<T> y, In<T> w, bool refines,
                   bool has_rough_values)
       : equations_(equations),
         y_(y),
         w_(w),
-        q_(q),
         refines_(refines),
         has_rough_values_(has_rough_values) {}
 
@@ -38,7 +37,6 @@ class NormalEquations final : public Factorization<T> {
   }
 
   void pseudoinverse(Matrix<T> x, Arena& arena) const override {
-    if (!q_.empty()) return multiply(x, adj(w_), adj(q_), arena);
     if (!w_.empty()) return multiply_by_adjoint(x, adj(w_), equations_.g, arena);
     const Arena::Frame frame(arena);
     const auto q = arena.matrix<T>(x.cols(), y_.rows());
@@ -57,7 +55,6 @@ class NormalEquations final : public Factorization<T> {
   SeminormalEquations<T> equations_;
   Matrix<const T> y_;
   Matrix<const T> w_;
-  Matrix<const T> q_;
   bool refines_;
   bool has_rough_values_;
 };

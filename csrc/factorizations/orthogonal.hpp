@@ -15,9 +15,6 @@ class Basis {
 
   // x = Q c, for a row- or column-major x. The column-major c is destroyed.
   virtual void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const = 0;
-
-  // If not, each use of Q computes it again from G.
-  virtual bool is_stored() const = 0;
 };
 
 template <class T>
@@ -28,15 +25,11 @@ class Orthogonal final : public Factorization<T> {
     this->outcome = l_.outcome;
   }
 
-  // Where refinement converges it is as accurate as Q, and for few columns cheaper than computing Q
-  // again.
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
     const Arena::Frame frame(arena);
-    const bool without_q =
-        !q_.is_stored() && equations_.converges() && tuning::are_few(b.cols(), x.rows());
-    without_q ? equations_.solve(x, b, arena) : l_.solve_adjoint(x, q_.project(b, arena), arena);
-    if (without_q || (equations_.converges() && equations_.affords_extended_precision(b) &&
-                      this->outcome.rank == x.rows())) {
+    l_.solve_adjoint(x, q_.project(b, arena), arena);
+    if (equations_.converges() && equations_.affords_extended_precision(b) &&
+        this->outcome.rank == x.rows()) {
       equations_.refine(x, b, arena);
     }
   }

@@ -29,7 +29,7 @@ struct Reflectors {
   // with the scalars' reciprocals on its diagonal (C. Puglisi, 1992).
   void apply(Matrix<T> c, bool adjoint, bool is_triangular, Arena& arena) const {
     const Index count = below.cols();
-    const Index block = tuning::block_size(std::min(count, c.cols()), tuning::reflector_scale);
+    const Index block = block_size(c.cols());
     const Index blocks = c.empty() ? 0 : (count + block - 1) / block;
     for (Index step = 0; step < blocks; ++step) {
       const Arena::Frame frame(arena);
@@ -59,24 +59,6 @@ struct Reflectors {
     return v;
   }
 };
-
-// Whether the kernels beat LAPACK. They work on a copy, which should stay near the core. Their sums
-// run in each lane apart, and are to be no longer there than those of a block of the QR tree.
-template <class T>
-bool suits_reflector_kernels(Index rows, Index cols) {
-  const double bytes = bytes_of<T>(rows, cols);
-  return bytes <= tuning::reflector_kernel_bytes &&
-         (bytes <= tuning::threaded_reflector_bytes || !lapack::may_use_threads()) &&
-         rows <= 2 * bounds::reflector_rows * kernels::active().width;
-}
-
-// The noise that reflectors make of an exact dependence in a matrix of this shape.
-template <class T>
-double reflector_noise(Index rows, Index cols) {
-  if (!suits_reflector_kernels<T>(rows, cols)) return bounds::reflector_noise;
-  return std::max(bounds::pass_noise,
-                  bounds::sum_error(rows / kernels::active().width) * bounds::eps);
-}
 
 // The column-major a, as the kernels take it. They write the reflectors' scalars.
 template <class T>

@@ -3,7 +3,6 @@
 
 #include "factorizations/bidiagonal.hpp"
 #include "factorizations/bidiagonal_svd.hpp"
-#include "factorizations/tridiagonal.hpp"
 
 namespace geninv::detail {
 
@@ -30,20 +29,6 @@ Span<const double> singular_values_of(In<T> a, Arena& arena) {
   const Bidiagonal<Double<T>> b(work, arena);
   if (a.cols() >= tuning::bisection_order) return bisect(b.diagonal, b.superdiagonal, arena);
   return BidiagonalSvd<double>(b.diagonal, b.superdiagonal, 0, arena).s();
-}
-
-// At large orders the eigenvalues of a' a cost less. Relative to the smallest, they err by the
-// rounding of its sums times cond^2, so they serve while the condition number `cond` is small.
-template <class T>
-Span<const double> singular_values_of(In<T> a, double cond, Arena& arena) {
-  const bool suits =
-      a.cols() >= tuning::eigenvalue_order &&
-      bounds::sum_error(a.rows()) * bounds::eps * square(cond) <= bounds::double_floor;
-  const Span<double> s =
-      suits ? eigenvalues(gram(converted<Double<T>>(a, arena), arena), arena) : Span<double>{};
-  if (s.empty()) return singular_values_of<T>(a, arena);
-  std::reverse(s.begin(), s.end());
-  return roots(s);
 }
 
 }  // namespace geninv::detail

@@ -29,13 +29,13 @@ class Svd final : public Factorization<T> {
 
   void pseudoinverse(Matrix<T> x, Arena& arena) const override {
     const Arena::Frame frame(arena);
-    const auto v = kept_vectors(Side::right, arena);
+    const auto v = vectors(Side::right, rank(), arena);
     divide_rows(v.t());
-    multiply(x, v, adj(kept_vectors(Side::left, arena)), arena);
+    multiply(x, v, adj(vectors(Side::left, rank(), arena)), arena);
   }
 
   Matrix<const T> inverse_root(Arena& arena) const override {
-    const auto v = kept_vectors(Side::right, arena);
+    const auto v = vectors(Side::right, rank(), arena);
     divide_rows(v.t());
     conjugate_in_place(v);
     return v.t();
@@ -43,11 +43,12 @@ class Svd final : public Factorization<T> {
 
   Span<const double> singular_values(Arena& /*arena*/) const override { return svd_.s(); }
 
-  Matrix<T> kept_vectors(Side side, Arena& arena) const {
-    const auto vectors = arena.matrix<T>(b_.length(side), rank());
-    svd_.vectors(vectors.top(order()), side, arena);
-    reflect_back(vectors, side, arena);
-    return vectors;
+  // The first `count` singular vectors.
+  Matrix<T> vectors(Side side, Index count, Arena& arena) const {
+    const auto result = arena.matrix<T>(b_.length(side), count);
+    svd_.vectors(result.top(order()), side, arena);
+    reflect_back(result, side, arena);
+    return result;
   }
 
  private:

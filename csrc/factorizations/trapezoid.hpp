@@ -63,7 +63,7 @@ class Trapezoid final : public Factorization<T> {
   }
 
   Span<const double> singular_values(Arena& arena) const override {
-    return singular_values_of<T>(c_.l, this->outcome.cond, arena);
+    return singular_values_of<T>(c_.l, arena);
   }
 
   // L+, which is kept from here on.
@@ -76,17 +76,20 @@ class Trapezoid final : public Factorization<T> {
 
   // The whole of (L L')+ = L+' L+, column-major.
   Matrix<T> inverse_gram(Arena& arena) const {
+    // With a null space of up to a sixteenth, projecting the inverse of the leading triangle is
+    // cheaper than squaring L+.
+    constexpr Index small_nullity = 16;
     const Index n = rows();
     const auto w = arena.matrix<T>(n, n);
     const Arena::Frame frame(arena);
-    if (n <= tuning::thin_product || n - rank() > n / tuning::small_nullity) {
+    if (n <= thin_size || n - rank() > n / small_nullity) {
       gram(w, Panels<T>(y_.empty() ? Trapezoid(*this).invert(arena) : y_), arena);
       mirror_lower(w);
       return w;
     }
     const bool in_order = std::is_sorted(c_.order.begin(), c_.order.end());
     const auto permuted = in_order ? w : arena.matrix<T>(n, n);
-    triangular_gram(permuted.block(0, 0, rank(), rank()), y1_, arena);
+    multiply_hermitian(permuted.block(0, 0, rank(), rank()), adj(lower(y1_)), arena);
     if (rank() < n) project_both_sides(permuted, arena);
     mirror_lower(permuted);
     if (in_order) return w;
@@ -113,7 +116,7 @@ class Trapezoid final : public Factorization<T> {
     multiply(u.top(rank()), adj(lower(y1_)), half, arena);
     multiply(u, v, product<T>(adj(half), half, arena), arena, -0.5, 1);
     fill(w.rows_from(rank()), 0);
-    for_each_panel(w.cols(), tuning::gemm_order, [&](Index j, Index count) {
+    for_each_panel(w.cols(), gemm_order, [&](Index j, Index count) {
       subtract_product(w.col_range(j, count).rows_from(j), vuv.left(2 * q).rows_from(j),
                        adj(vuv.cols_from(q).row_range(j, count)), arena);
     });

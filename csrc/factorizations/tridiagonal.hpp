@@ -31,7 +31,7 @@ class Eigensystem {
     }
   }
 
-  // If not, nothing else may be called.
+  // Unless it has, nothing else may be called.
   bool has_converged() const { return has_converged_; }
 
   // From the largest in magnitude to the smallest.
@@ -63,15 +63,5 @@ class Eigensystem {
   Matrix<T> z_;
   bool has_converged_ = false;
 };
-
-// The eigenvalues alone, ascending. a is destroyed.
-template <class T>
-Span<double> eigenvalues(Matrix<T> a, Arena& arena) {
-  const auto values = arena.vector<double>(a.cols());
-  const Arena::Frame frame(arena);
-  const auto subdiagonal = arena.vector<double>(a.cols());
-  lapack::hetrd(a, values, subdiagonal, arena.vector<T>(a.cols()), arena);
-  return lapack::stedc(values, subdiagonal, {}, arena) ? values : Span<double>{};
-}
 
 }  // namespace geninv::detail

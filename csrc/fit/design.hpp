@@ -1,4 +1,4 @@
-// Weighted ridge regression as a plain problem.
+// A request's matrix, with any weights and ridge, as a plain problem.
 //
 // Let A be the rows of sqrt(w) a whose weight is not zero, and G be A, transposed if it is wide.
 // The routes factor the plain matrix [G; sqrt(alpha) I]. The leading columns of its pseudoinverse
@@ -22,7 +22,9 @@ class Design {
         damping_(std::sqrt(alpha)),
         place_(place_of(request, i)) {
     if (request.hermitian) {
-      const Matrix<T> whole = clone(a_, arena);
+      if (request.weights.empty()) checked_magnitude(a_, true, place_);
+      const Matrix<T> whole = arena.matrix_like<T>(a_);
+      copy(whole, a_);
       mirror_lower(whole);
       a_ = whole;
     }
@@ -35,6 +37,7 @@ class Design {
   Index row(Index i) const { return rows_.empty() ? i : rows_[i]; }
 
   bool is_wide() const { return count_ < a_.cols(); }
+  bool is_plain() const { return rows_.empty() && !is_damped(); }
   bool is_damped() const { return damping_ > 0; }
   double damping() const { return damping_; }
 
@@ -62,7 +65,7 @@ class Design {
 
   // The plain matrix, prepared as told. A large one is computed whenever a panel is read.
   Panels<D> plain_matrix(const Preparation& how, Arena& arena) const {
-    if (rows_.empty() && !is_damped() && cols() > 0) {
+    if (is_plain() && cols() > 0) {
       return prepared_panels(is_wide() ? a_.t() : a_, how, arena);
     }
     const auto read = [*this, how](Index start, Index count, Arena& scratch) {
@@ -97,6 +100,7 @@ class Design {
       if (!roots_.empty()) scale_cols(inverse, roots_);
       return copy(x, inverse);
     }
+    if (rows_.empty()) return copy_shifted(x, inverse, exponent);
     fill(x, 0);
     for (Index i = 0; i < count_; ++i) {
       const int size = std::ilogb(root(i));

@@ -1,10 +1,10 @@
-// Many alphas for one weighted design. They share its Gram matrix. With one b too, a tall problem
+// Many alphas for one weighted design. All share its Gram matrix. With one b too, a tall problem
 // is first reduced to a triangle, after which no alpha costs anything for each row. Statistics need
 // an inverse for each alpha, and those all come from one SVD.
 #pragma once
 
 #include "online/summary.hpp"
-#include "solve/weighted_answer.hpp"
+#include "solve/answer.hpp"
 
 namespace geninv::detail {
 
@@ -46,8 +46,7 @@ void answer_by_spectrum(const Request<T>& request, const Design<T>& design, Span
     const bool is_clear =
         cond <= bounds::spectral_statistics_cond && at(request.rtol, i) * cond < 1;
     if (is_open(outcomes[i]) && damping > 0 && is_clear && is_in_range<double>(norm)) {
-      outcomes[i] =
-          WeightedAnswer<T>(request, i, 1, request.routes, arena).write(g, spectrum, cond);
+      outcomes[i] = Answer<T>(request, i, 1, request.routes, arena).write(g, spectrum, cond);
     }
   }
 }
@@ -67,8 +66,8 @@ void answer_ridge_path(Request<T> request, RouteSet routes, Span<Outcome> outcom
 
   double least_alpha = 0;
   if constexpr (!is_single<T>) {
-    const bool reduces = request.solving && request.b.stride == 0 && !request.statistics &&
-                         !design.is_wide() &&
+    const bool reduces = request.task == Task::solve && request.b.stride == 0 &&
+                         !request.statistics && !design.is_wide() &&
                          !tuning::is_nearly_square(design.rows(), design.cols());
     if (const auto smaller = reduces ? reduced(request, design, arena) : std::nullopt) {
       request = *smaller;
@@ -85,7 +84,7 @@ void answer_ridge_path(Request<T> request, RouteSet routes, Span<Outcome> outcom
   }
   for (Index i = 0; i < outcomes.size(); ++i) {
     if (!is_open(outcomes[i]) || at(request.alpha, i) < least_alpha) continue;
-    outcomes[i] = WeightedAnswer<T>(request, i, 1, routes, arena).write(shared);
+    outcomes[i] = Answer<T>(request, i, 1, routes, arena).write(shared);
   }
 }
 

@@ -14,10 +14,9 @@ struct RidgeSpectrum {
     const auto* const qr =
         suits_direct_svd(g) ? nullptr : arena.make<HouseholderQr<T>>(g, true, arena);
     Svd<T> svd(qr != nullptr ? clone(qr->r(), arena) : clone(g, arena), n, arena);
-    svd.outcome.rank = n;
     s = svd.singular_values(arena);
-    u = svd.kept_vectors(Side::left, arena);
-    v = svd.kept_vectors(Side::right, arena);
+    u = svd.vectors(Side::left, n, arena);
+    v = svd.vectors(Side::right, n, arena);
     if (qr != nullptr) {
       const Matrix<T> small = std::exchange(u, arena.matrix<T>(g.rows(), n));
       qr->expand(u, small, arena);

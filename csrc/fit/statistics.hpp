@@ -16,13 +16,14 @@ template <class D>
 struct ExplicitInverse {
   template <class T>
   ExplicitInverse(const Design<T>& design, const Factorization<D>& f, Arena& arena) {
-    const auto whole = arena.matrix<D>(design.plain_rows(), design.cols()).t();
+    const auto whole = design.is_wide() ? arena.matrix<D>(design.cols(), design.plain_rows())
+                                        : arena.matrix<D>(design.plain_rows(), design.cols()).t();
     f.pseudoinverse(whole, arena);
     x = design.is_wide() ? whole.left(design.rows()).t() : whole.left(design.rows());
     tail = whole.cols_from(design.rows());
   }
 
-  Matrix<D> x;
+  Matrix<D> x;     // row-major
   Matrix<D> tail;  // sqrt(alpha) (G'G + alpha I)+, or empty
 };
 
@@ -53,7 +54,7 @@ class DesignStatistics {
     }
   }
 
-  // Otherwise X X' = (G'G)+, which a factorization may know without X.
+  // X is not needed where X X' = (G'G)+, which a factorization may know without it.
   static bool needs_inverse(const Design<T>& design) {
     return design.is_damped() || design.is_wide();
   }

@@ -5,15 +5,14 @@
 #include "kernels/online/row_update.hpp"
 #include "kernels/online/windows.hpp"
 #include "kernels/product/extended.hpp"
+#include "kernels/product/sketch.hpp"
 #include "kernels/reflectors/bidiagonal.hpp"
 #include "kernels/reflectors/bisection.hpp"
 #include "kernels/reflectors/pivoted_qr.hpp"
 #include "kernels/reflectors/rotations.hpp"
 
 #if GENINV_WIDTH > 2 || defined(GENINV_NEON_KERNELS)
-#include "kernels/product/entrywise.hpp"
 #include "kernels/product/product.hpp"
-#include "kernels/product/three_products.hpp"
 #endif
 
 #define GENINV_QUOTE(name) #name
@@ -47,6 +46,7 @@ constexpr Kernels table() noexcept {
   kernels.update_by_row = update_by_row;
   kernels.windows = run_windows;
   kernels.gradient = extended_gradient;
+  kernels.sketch = add_to_sketch;
   kernels.bidiagonalize = bidiagonalize;
   kernels.pivoted_qr = pivoted_qr;
   kernels.rotate = rotate_rows;
@@ -59,9 +59,6 @@ constexpr Kernels with_products(const char* name) noexcept {
   Kernels kernels = table();
   kernels.name = name;
   kernels.product = product;
-  kernels.three_products = three_products;
-  kernels.mirror = mirror;
-  kernels.col_squares = col_squares;
   return kernels;
 }
 #endif

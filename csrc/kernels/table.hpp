@@ -4,8 +4,8 @@
 #include <cstddef>
 
 #include "base/outcome.hpp"
-#include "base/tuning.hpp"
 #include "base/zeros.hpp"
+#include "kernels/product/blocks.hpp"
 
 namespace geninv::detail::kernels {
 
@@ -28,7 +28,7 @@ struct Statistics {
   bool scales_cov;
 };
 
-// Up to tuning::batch problems with an m x n matrix G, m >= n. If the caller's matrix is
+// Up to batch_size problems with an m x n matrix G, m >= n. If the caller's matrix is
 // `wide`, G is its transpose. The kernels leave Route::none in the outcome of each problem
 // whose answer they cannot vouch for.
 struct Batch {
@@ -120,9 +120,9 @@ constexpr std::ptrdiff_t widest = 8;
   constexpr std::ptrdiff_t vector = widest * sizeof(double);
   const std::ptrdiff_t real = p.single ? sizeof(float) : sizeof(double);
   const std::ptrdiff_t parts = p.complex ? 2 : 1;
-  const std::ptrdiff_t column = least(p.rows * parts * real, 3 * tuning::product_bands * vector);
-  const std::ptrdiff_t row = least(p.cols, tuning::product_cols) * real;
-  return (column + row + 2 * vector) * least(p.depth * parts, tuning::product_depth);
+  const std::ptrdiff_t column = least(p.rows * parts * real, 3 * blocks::product_bands * vector);
+  const std::ptrdiff_t row = least(p.cols, blocks::product_cols) * real;
+  return (column + row + 2 * vector) * least(p.depth * parts, blocks::product_depth);
 }
 
 // Replaces x by g' (g x - b), and returns |g x - b|^2. g is column-major, its rows are a multiple
@@ -137,7 +137,19 @@ struct Gradient {
   double* work;
 };
 
-// A column-major matrix in double precision, with rows >= cols, for Householder reflectors to
+// Adds the rows of g, which are numbered from `first`, to a sketch. Both are row-major.
+struct Sketching {
+  double* sketch;
+  std::ptrdiff_t sketch_stride;
+  std::ptrdiff_t band_rows;
+  const double* g;
+  std::ptrdiff_t stride;
+  std::ptrdiff_t rows;
+  std::ptrdiff_t cols;
+  std::ptrdiff_t first;
+};
+
+// A column-major matrix in double precision, for Householder reflectors to
 // reduce. As in LAPACK, their vectors replace the entries that they clear.
 struct Reduction {
   void* a;
@@ -157,6 +169,7 @@ constexpr std::ptrdiff_t column_group = 4;
   return (padded(rows) + 2) * (cols + column_group + 4);
 }
 
+// For a matrix with no fewer rows than columns.
 struct Bidiagonalization {
   Reduction left;
   void* right_scalars;
@@ -171,6 +184,7 @@ struct Pivoting {
   double* floors;   // the squares at or under which a column is no pivot
   std::ptrdiff_t* order;
   double total;  // floors or no floors, it goes on until the squares add up to no more than this
+  std::ptrdiff_t most;  // pivots, which is no more than the rows or the columns
 };
 
 // Takes two rows x and y to c x + s y and c y - s x.
@@ -268,6 +282,7 @@ struct Kernels {
   void (*update_by_row)(const RowUpdate&);
   void (*windows)(const Windows&);
   double (*gradient)(const Gradient&);
+  void (*sketch)(const Sketching&);
   void (*bidiagonalize)(const Bidiagonalization&);
   std::ptrdiff_t (*pivoted_qr)(const Pivoting&);  // returns the rank
   void (*rotate)(const Rotations&);
@@ -275,9 +290,6 @@ struct Kernels {
 
   // Null in the baseline, where the BLAS may have wider vectors than the compiler.
   void (*product)(const Product&);
-  void (*three_products)(const Product&);  // with three times the scratch memory
-  void (*mirror)(double* a, std::ptrdiff_t order, std::ptrdiff_t down, std::ptrdiff_t across);
-  void (*col_squares)(const Dense&, std::ptrdiff_t rows, std::ptrdiff_t cols, double* squares);
 };
 
 extern const Kernels baseline;

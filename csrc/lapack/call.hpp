@@ -106,7 +106,7 @@ template <class T, class... Args>
   return info.value() == 0;
 }
 
-// The same for a routine that cannot fail on finite input.
+// Calls a routine that cannot fail on finite input.
 template <class T, class... Args>
 void checked_call(Routine routine, Args... args) {
   if (!try_call<T>(routine, args...)) throw FactorizationError("LAPACK did not converge");

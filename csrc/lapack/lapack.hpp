@@ -17,12 +17,6 @@ Span<T> work_array(Index size, Arena& arena) {
   return arena.vector<T>(size);
 }
 
-// Replaces the lower triangle l by that of l' l.
-template <class T>
-void lauum(Matrix<T> l) {
-  checked_call<T>(Routine::lauum, 'L', l.rows(), l.data(), leading(l));
-}
-
 // Replaces a by R and the reflectors of its QR factorization, in blocks of t.rows().
 template <class T>
 void geqrt(Matrix<T> a, Matrix<T> t, Arena& arena) {
@@ -66,7 +60,7 @@ void gebrd(Matrix<T> a, Span<double> diagonal, Span<double> superdiagonal, Span<
                           integers.begin());
 }
 
-// The same by QR iteration, which converges more often. u and vt start as the identity.
+// The SVD of bdsdc(), by QR iteration, which converges more often. u and vt start as the identity.
 inline void bdsqr(Span<double> s, Span<double> e, Matrix<double> u, Matrix<double> vt,
                   Arena& arena) {
   const Arena::Frame frame(arena);
@@ -88,16 +82,15 @@ void hetrd(Matrix<T> a, Span<double> diagonal, Span<double> subdiagonal, Span<T>
 }
 
 // Replaces the diagonal of a symmetric tridiagonal matrix by its ascending eigenvalues, and writes
-// its eigenvectors to z unless that is empty. False if it does not converge.
+// its eigenvectors to z. False if it does not converge.
 [[nodiscard]] inline bool stedc(Span<double> diagonal, Span<double> subdiagonal, Matrix<double> z,
                                 Arena& arena) {
   const Arena::Frame frame(arena);
   const Index n = diagonal.size();
   const auto work = work_array<double>(1 + 4 * n + n * z.cols(), arena);
   const auto integers = arena.vector<std::int64_t>(5 * n + 3);
-  return try_call<double>(Routine::stedc, z.empty() ? 'N' : 'I', n, diagonal.begin(),
-                          subdiagonal.begin(), z.data(), leading(z), work.begin(), work.size(),
-                          integers.begin(), integers.size());
+  return try_call<double>(Routine::stedc, 'I', n, diagonal.begin(), subdiagonal.begin(), z.data(),
+                          leading(z), work.begin(), work.size(), integers.begin(), integers.size());
 }
 
 }  // namespace geninv::detail::lapack

@@ -6,10 +6,10 @@
 #include <cstdint>
 
 // Each routine's name without the type letter, for real and for complex entries, or for real alone.
-#define GENINV_ROUTINES(both, real_only)                                                 \
-  both(gemm, gemm) both(gemv, gemv) both(syrk, herk) both(trmm, trmm) both(lauum, lauum) \
-      both(geqrt, geqrt) both(gemqrt, gemqrt) both(gebrd, gebrd) both(sytrd, hetrd)      \
-          real_only(stedc) real_only(bdsdc) real_only(bdsqr)
+#define GENINV_ROUTINES(both, real_only)                                                           \
+  both(gemm, gemm) both(gemv, gemv) both(syrk, herk) both(trmm, trmm) both(geqrt, geqrt)           \
+      both(gemqrt, gemqrt) both(gebrd, gebrd) both(sytrd, hetrd) real_only(stedc) real_only(bdsdc) \
+          real_only(bdsqr)
 
 namespace geninv::detail::lapack {
 

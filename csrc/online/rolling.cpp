@@ -14,6 +14,10 @@
 namespace geninv::detail {
 namespace {
 
+// A lane takes a run of this many windows. Each window costs the logarithm of that, and each run a
+// few merges of n x n summaries.
+Index run_length(Index cols) { return std::clamp<Index>(4 * cols, 256, 1024); }
+
 // Adds the rows from `first` up to `last`, as far as they exist, each a step after the one before.
 template <class T>
 void add_rows(Stream<T>& stream, const Rolling<T>& p, Index first, Index last, Arena& arena) {
@@ -96,7 +100,7 @@ class Roller {
         n_(p.a.cols()),
         cols_(n_ + p.b.cols()),
         lanes_(kernels::active().width),
-        length_(std::min({tuning::run_length(n_), p.window + 1, (p.a.rows() - 1) / lanes_ + 1})),
+        length_(std::min({run_length(n_), p.window + 1, (p.a.rows() - 1) / lanes_ + 1})),
         summary_(row_major(arena.vector<T>(n_ * cols_, T{}).begin(), n_, cols_)),
         needs_exponents_(arena.vector<bool>(lanes_ * length_)),
         arena_(arena) {}
@@ -208,7 +212,7 @@ void roll(const Rolling<T>& problem, Arena& arena) {
   const Arena::Frame frame(arena);
   Rolling<T> p = problem;
   // A window that never fills reaches back beyond the data from every row, even of a last run.
-  if (p.window >= p.a.rows()) p.window = p.a.rows() + 2 * tuning::run_length(p.a.cols());
+  if (p.window >= p.a.rows()) p.window = p.a.rows() + 2 * run_length(p.a.cols());
   Roller<T>(p, arena).run();
 }
 

@@ -184,12 +184,12 @@ Outcome Stream<T>::solve(Matrix<T> x, const StreamQuery& query, Arena& arena) {
   const double norm = is_moderate_ ? std::sqrt(sum({squares_.data(), cols_})) : 0;
   if (norm > 0 && query.alpha == 0) {
     const SubnormalMode mode(Subnormals::flushed);
-    const double level = clear_level(query.rtol, norm);
+    const double level = clear_level(query.rtol, 0.0, norm);
     if (!(least_ > level)) least_ = least_singular_value<T>(r, level, arena);
     if (least_ > level) {
       copy(x, high().cols_from(cols_));
       solve_triangular(x, upper(r), arena);
-      return {cols_, query.estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr};
+      return {cols_, query.estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr, false};
     }
   }
   Outcome outcome = solve_at_any_rank(x, norm, query, arena);
@@ -231,7 +231,8 @@ Outcome solve_summary(Matrix<T> x, In<T> summary, double moderate_norm, const St
   request.a = stack(summary.left(x.rows()).view(), 1, 0);
   request.b = stack(summary.cols_from(x.rows()).view(), 1, 0);
   request.x = stack(x.view(), 1, 0);
-  request.solving = request.is_summary = true;
+  request.task = Task::solve;
+  request.is_summary = true;
   request.rtol = {&query.rtol, 0};
   request.alpha = {&query.alpha, 0};
   Outcome outcome{};

@@ -36,7 +36,7 @@ class Stream {
   // The sum of the rows' weights: their number, if none was ever forgotten.
   double weight() const { return weight_; }
 
-  // Their number, counted up to cols(). No rank is higher, although a ridge's rows make it seem so.
+  // The number of rows, counted up to cols(). No rank is higher, whatever a ridge makes it seem.
   Index rows() const { return rows_; }
 
   bool is_zero() const { return is_moderate_ && largest({squares_.data(), width()}) == 0; }

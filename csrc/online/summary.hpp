@@ -4,8 +4,7 @@
 
 #include <cstdint>
 
-#include "factorizations/cholesky.hpp"
-#include "factorizations/householder.hpp"
+#include "factorizations/reduction.hpp"
 
 namespace geninv::detail {
 
@@ -171,7 +170,7 @@ template <class T>
   const auto y = leading_inverse(c.l, arena);
   const auto w = arena.matrix<T>(n, n);
   scale_cols(y, d);
-  triangular_gram(w, y, arena);
+  multiply_hermitian(w, adj(lower(y)), arena);
   mirror_lower(w);
   if (!(frobenius(w) * bounds::sum_error(a.rows()) * bounds::eps <= bounds::double_floor)) {
     return false;
@@ -183,10 +182,33 @@ template <class T>
   return true;
 }
 
+// [R Z] from a sketch and one pass, whose few rows [L' Q'b] reflectors then make triangular. The
+// pass leaves out columns that are invisible beside the largest, which a summary has to keep.
+template <class T>
+[[nodiscard]] bool reduce_by_sketch(Matrix<T> out, const Panels<T>& a, In<T> b, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const CholeskyQr<T>* const qr = suits_sketch(a) ? sketched_qr(a, {}, false, b, arena) : nullptr;
+  if (qr == nullptr) return false;
+  const Index n = a.cols();
+  const Matrix<T> l = unpermuted_factor(qr->factor(), arena);
+  const double top = largest_entry(l);
+  for (Index j = 0; j < n; ++j) {
+    const double size = largest_entry(l.row(j));
+    if (size > 0 && bounds::pass_noise * size < bounds::invisible * top) return false;
+  }
+  const auto rows = arena.matrix<T>(n, out.cols());
+  fill(rows.rows_from(l.cols()), 0);
+  copy_adjoint(rows.block(0, 0, l.cols(), n), l);
+  if (!b.empty()) copy(rows.top(l.cols()).cols_from(n), qr->project(b, arena));
+  HouseholderQr<T>::reduce(out, Panels<T>(rows.left(n)), rows.cols_from(n), arena);
+  return true;
+}
+
 // Writes the summary of a tall block, which is in range, to `out`.
 template <class T>
 void reduce(Matrix<T> out, const Panels<T>& a, In<T> b, Arena& arena) {
-  if (!reduce_by_cholesky(out, a, b, arena)) HouseholderQr<T>::reduce(out, a, b, arena);
+  if (!seems_beyond_gram(a, arena) && reduce_by_cholesky(out, a, b, arena)) return;
+  if (!reduce_by_sketch(out, a, b, arena)) HouseholderQr<T>::reduce(out, a, b, arena);
 }
 
 }  // namespace geninv::detail

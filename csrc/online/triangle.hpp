@@ -3,14 +3,9 @@
 #pragma once
 
 #include "online/summary.hpp"
-#include "rank/cutoff.hpp"
+#include "rank/quick_tests.hpp"
 
 namespace geninv::detail {
-
-// The level that the least singular value must exceed, for a matrix of at most this norm.
-inline double clear_level(double rtol, double norm) {
-  return std::max(rtol, bounds::droppable) * norm;
-}
 
 // A lower bound on the least singular value of the upper triangular r. It is 0 if the diagonal
 // shows that none can exceed `level`.
@@ -45,8 +40,8 @@ template <class T>
 Index deflate(Matrix<T> summary, Span<Index> order, double rtol, Arena& arena) {
   const Arena::Frame frame(arena);
   const Index n = summary.rows();
-  const Span<const double> norms = col_norms(summary.left(n), arena);
-  const double noise = rtol >= bounds::default_cutoff ? bounds::column_noise : 0;
+  const Span<const double> squares = col_squares(summary.left(n), arena);
+  const bool drops_noise = rtol >= bounds::default_cutoff;
   const auto errors = arena.matrix<T>(summary.cols(), n).t();
   fill(errors, 0);
   Index rank = 0;
@@ -54,7 +49,7 @@ Index deflate(Matrix<T> summary, Span<Index> order, double rtol, Arena& arena) {
   double dropped = 0;
   for (Index j = 0; j < n; ++j) {
     const double pivot = std::real(summary(j, j));
-    if (pivot > noise * norms[j]) {
+    if (drops_noise ? square(pivot) > column_noise_level(squares[j]) : pivot > 0) {
       order[rank++] = j;
       continue;
     }
@@ -65,7 +60,7 @@ Index deflate(Matrix<T> summary, Span<Index> order, double rtol, Arena& arena) {
     const auto below = [=](Matrix<T> a) { return a.rows_from(j + 1).cols_from(j + 1); };
     absorb_row<T>({below(summary), below(errors), {}}, summary.t().entries(j).from(j + 1), 1);
   }
-  return dropped <= square(bounds::dropped_noise * largest(norms)) ? rank : 0;
+  return dropped <= square(bounds::dropped_noise) * largest(squares) ? rank : 0;
 }
 
 // Writes the least solution for a summary in range, whose R has this Frobenius norm and a diagonal
@@ -89,7 +84,7 @@ std::optional<Outcome> solve_deflated(Matrix<T> x, In<T> summary, double norm, d
     copy(kept.row(i).cols_from(n), work.row(order[i]).cols_from(n));
   }
   const Matrix<const T> r = kept.left(rank);
-  const double level = clear_level(rtol, norm);
+  const double level = clear_level(rtol, 0.0, norm);
   if (!(least_singular_value<T>(r, level, arena) > level)) return std::nullopt;
   solve_triangular(kept.cols_from(rank), upper(r), arena);
   const Matrix<const T> coefficients = kept.col_range(rank, n - rank);
@@ -111,7 +106,7 @@ std::optional<Outcome> solve_deflated(Matrix<T> x, In<T> summary, double norm, d
     add(solution.rows_from(rank), t);
   }
   scatter_rows(x, solution, order);
-  return Outcome{rank, estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr};
+  return Outcome{rank, estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr, false};
 }
 
 }  // namespace geninv::detail

@@ -7,6 +7,14 @@
 
 namespace geninv::detail {
 
+// Our kernel runs on one thread. It beats a threaded BLAS up to this many real multiplications, and
+// beyond that if one of the three sizes is this thin.
+constexpr double product_work = 1e7;
+constexpr Index thin_size = 32;
+
+// Up to this order, a product is bound by memory, and the BLAS's gemm beats its trmm and syrk.
+constexpr Index gemm_order = 64;
+
 template <class T>
 kernels::Dense dense(const Operand<T>& a) {
   constexpr Index parts = is_complex<T> ? 2 : 1;
@@ -20,39 +28,25 @@ template <class T>
 bool suits_kernel(Index rows, Index cols, Index depth) {
   if (kernels::active().product == nullptr) return false;
   const double work = static_cast<double>(rows * cols) * static_cast<double>(depth);
-  return (is_complex<T> ? 2 : 1) * std::min({rows, cols, depth}) <= tuning::thin_product ||
-         (is_complex<T> ? 4 : 1) * work <= tuning::product_work || !lapack::may_use_threads();
+  return (is_complex<T> ? 2 : 1) * std::min({rows, cols, depth}) <= thin_size ||
+         (is_complex<T> ? 4 : 1) * work <= product_work || !lapack::may_use_threads();
 }
 
-// The same for these factors.
+// Whether our kernel is the faster way to a b. A large matrix times a vector is the BLAS's.
 template <class T>
 bool suits_kernel(const Operand<T>& a, const Operand<T>& b) {
-  // A matrix times a vector is the BLAS's, unless it is small or needs no packing.
-  const bool streams = b.cols() == 1 && a.rows() * a.cols() > tuning::cached_entries &&
-                       (is_complex<T> || a.view.row_stride() != 1 || a.cols() > tuning::gemm_order);
-  const bool is_large_and_plain = std::min({a.rows(), b.cols(), a.cols()}) >= tuning::blas_order &&
-                                  a.zeros == Zeros::nowhere && b.zeros == Zeros::nowhere;
-  return !streams && !is_large_and_plain && suits_kernel<T>(a.rows(), b.cols(), a.cols());
+  const bool streams = b.cols() == 1 && a.rows() * a.cols() > blocks::cached_entries;
+  return !streams && suits_kernel<T>(a.rows(), b.cols(), a.cols());
 }
 
-// As the kernels take it, but without scratch memory. c is column-major, and nothing is empty.
-template <class T>
-kernels::Product product_of(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b,
-                            double alpha, double beta, bool lower_only) {
-  return {c.data(),     (is_complex<T> ? 2 : 1) * c.col_stride(),
-          dense(a),     dense(b),
-          c.rows(),     c.cols(),
-          a.cols(),     alpha,
-          beta,         lower_only,
-          is_single<T>, is_complex<T>,
-          nullptr};
-}
-
+// c is column-major, and nothing is empty.
 template <class T>
 void multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, Arena& arena,
                         double alpha, double beta, bool lower_only) {
   const Arena::Frame frame(arena);
-  kernels::Product p = product_of(c, a, b, alpha, beta, lower_only);
+  const Index stride = (is_complex<T> ? 2 : 1) * c.col_stride();
+  kernels::Product p{c.data(), stride, dense(a),   dense(b),     c.rows(),      c.cols(), a.cols(),
+                     alpha,    beta,   lower_only, is_single<T>, is_complex<T>, nullptr};
   p.scratch = arena.vector<std::byte>(kernels::product_scratch(p)).begin();
   kernels::active().product(p);
 }
@@ -61,7 +55,7 @@ void multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T
 template <class T>
 bool multiply_by_trmm(const Matrix<T>& c, Side side, const Operand<T>& t, const Operand<T>& other,
                       double alpha) {
-  if (t.zeros == Zeros::nowhere || t.rows() != t.cols() || t.rows() <= tuning::gemm_order ||
+  if (t.zeros == Zeros::nowhere || t.rows() != t.cols() || t.rows() <= gemm_order ||
       !lapack::is_expressible(t)) {
     return false;
   }
@@ -78,20 +72,6 @@ template <class T>
   if (!done) lapack::any_gemm(c, a, b, alpha, beta);
 }
 
-// The definition, for products so small that nothing else pays.
-template <class T>
-void multiply_by_loops(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, double alpha,
-                       double beta) {
-  for (Index j = 0; j < c.cols(); ++j) {
-    for (Index i = 0; i < c.rows(); ++i) {
-      T total = 0;
-      for (Index k = 0; k < a.cols(); ++k) total += a(i, k) * b(k, j);
-      total *= static_cast<Real<T>>(alpha);
-      c(i, j) = beta == 0 ? total : total + static_cast<Real<T>>(beta) * c(i, j);
-    }
-  }
-}
-
 // c = alpha a b + beta c. The views go by reference: copying them shows in a small product's time.
 template <class T>
 void multiply(const Matrix<T>& c, const OperandOf<T>& a, const OperandOf<T>& b, Arena& arena,
@@ -99,10 +79,6 @@ void multiply(const Matrix<T>& c, const OperandOf<T>& a, const OperandOf<T>& b, 
   assert(c.rows() == a.rows() && a.cols() == b.rows() && b.cols() == c.cols());
   if (c.empty()) return;
   if (a.cols() == 0) return beta == 0 ? fill(c, 0) : scale(c, beta);
-  if (c.rows() * c.cols() <= tuning::loop_work &&
-      c.rows() * c.cols() * a.cols() <= tuning::loop_work) {
-    return multiply_by_loops(c, a, b, alpha, beta);
-  }
   if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), arena, alpha, beta);
   suits_kernel(a, b) ? multiply_by_kernel(c, a, b, arena, alpha, beta, false)
                      : multiply_by_blas(c, a, b, alpha, beta);
@@ -123,28 +99,16 @@ Matrix<T> product(const OperandOf<T>& a, const OperandOf<T>& b, Arena& arena) {
   return c;
 }
 
-// A new matrix a b for a b of few columns. It is row-major if a large a is, which then needs no
-// packing.
-template <class T>
-Matrix<T> thin_product(const OperandOf<T>& a, const OperandOf<T>& b, Arena& arena) {
-  const bool along_rows =
-      !a.view.is_col_major() && a.cols() > tuning::narrow_cols && b.cols() >= kernels::widest;
-  const auto c =
-      along_rows ? arena.matrix<T>(b.cols(), a.rows()).t() : arena.matrix<T>(a.rows(), b.cols());
-  multiply(c, a, b, arena);
-  return c;
-}
-
 // The lower triangle of the column-major c = alpha a a' + beta c, for an a that is not empty. What
 // is above the diagonal ends up unspecified.
 template <class T>
 void multiply_hermitian(const Matrix<T>& c, const OperandOf<T>& a, Arena& arena, double alpha = 1,
                         double beta = 0) {
   // A threaded BLAS shares out c, and a narrow one has too little for that.
-  const bool is_narrow = kernels::active().product != nullptr && c.rows() <= tuning::narrow_cols;
+  const bool is_narrow = kernels::active().product != nullptr && c.rows() <= blocks::narrow_cols;
   if (is_narrow ? c.rows() > 1 : suits_kernel(a, adj(a))) {
     multiply_by_kernel(c, a, adj(a), arena, alpha, beta, true);
-  } else if (c.rows() <= tuning::gemm_order) {
+  } else if (c.rows() <= gemm_order) {
     lapack::any_gemm(c, a, adj(a), alpha, beta);
   } else if (!is_complex<T> || (a.conjugated ? a.view.is_row_major() : a.view.is_col_major())) {
     lapack::herk(c, a, alpha, beta);

@@ -10,13 +10,6 @@ namespace geninv::detail {
 template <class T>
 Span<double> col_squares(Matrix<T> a, Arena& arena) {
   const auto squares = arena.vector<double>(a.cols(), 0);
-  if constexpr (std::is_same_v<Plain<T>, double>) {
-    const kernels::Kernels& active = kernels::active();
-    if (active.col_squares != nullptr && std::min(a.rows(), a.cols()) >= active.width) {
-      active.col_squares(dense<double>(a), a.rows(), a.cols(), squares.begin());
-      return squares;
-    }
-  }
   if (a.row_stride() == 1 || a.rows() <= 1) {
     for (Index j = 0; j < a.cols(); ++j) squares[j] = sum_of_squares(a.entries(j));
   } else {

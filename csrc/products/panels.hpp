@@ -4,9 +4,11 @@
 #pragma once
 
 #include "base/entrywise.hpp"
-#include "base/tuning.hpp"
 
 namespace geninv::detail {
+
+// Enough rows for the work on a panel to outweigh that on its n x n results.
+inline Index panel_rows(Index cols) { return std::max(32768 / std::max<Index>(cols, 1), 8 * cols); }
 
 template <class T>
 class Panels {
@@ -29,7 +31,7 @@ class Panels {
   // The same matrix in panels that are cheap to copy, even if it lies in memory.
   Panels in_pieces() const {
     Panels result = *this;
-    result.count_ = std::max<Index>(rows_ / tuning::panel_rows(cols_), 1);
+    result.count_ = std::max<Index>(rows_ / panel_rows(cols_), 1);
     return result;
   }
 
@@ -39,14 +41,20 @@ class Panels {
     return result;
   }
 
+  Panels left(Index cols) const {
+    Panels result = *this;
+    result.cols_ = cols;
+    return result;
+  }
+
   // Panel i has the rows from start(i) up to start(i + 1).
   Index count() const { return count_; }
   Index start(Index i) const { return i * (rows_ / count_) + std::min(i, rows_ % count_); }
 
-  // These two may take memory from the arena.
+  // Reading may take memory from the arena.
   Matrix<const T> read(Index first, Index height, Arena& arena) const {
-    return source_ == nullptr ? stored_.row_range(first, height)
-                              : source_->read(first, height, arena);
+    return source_ == nullptr ? stored_.block(first, 0, height, cols_)
+                              : source_->read(first, height, arena).left(cols_);
   }
   Matrix<const T> whole(Arena& arena) const { return read(0, rows_, arena); }
 
@@ -90,16 +98,6 @@ Matrix<T> clone(const Panels<T>& g, Arena& arena) {
   g.for_each(arena,
              [&](In<T> panel, Index start) { copy(result.row_range(start, panel.rows()), panel); });
   return result;
-}
-
-// g[:, order].
-template <class T>
-Panels<T> permuted(const Panels<T>& g, Span<const Index> order, Arena& arena) {
-  return Panels<T>(g.rows(), g.cols(), arena, [=](Index start, Index count, Arena& scratch) {
-    const auto panel = scratch.matrix<T>(count, g.cols());
-    gather_cols(panel, g.read(start, count, scratch), order);
-    return panel;
-  });
 }
 
 }  // namespace geninv::detail

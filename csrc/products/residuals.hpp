@@ -17,15 +17,9 @@ Span<double> residual_squares(const Panels<T>& g, In<T> x, In<T> b, Arena& arena
                arena);
   }
   const auto squares = arena.vector<double>(b.cols(), 0);
-  // Blocks are long in the direction in which b lies in memory, unless G is much larger than b.
-  const bool along_rows = !b.is_col_major() && g.cols() <= tuning::thin_product;
-  if (along_rows) x = clone(x.t(), arena).t();
   g.for_each(arena, [&](In<T> panel, Index first) {
-    const Index most_cols = along_rows ? tuning::page_entries : tuning::gemm_order;
-    const Index most_rows =
-        along_rows && b.cols() >= most_cols ? tuning::prefetched_cols / 2 : cached_rows(panel);
-    for_each_panel(panel.rows(), most_rows, [&](Index start, Index height) {
-      for_each_panel(b.cols(), most_cols, [&](Index j, Index width) {
+    for_each_panel(panel.rows(), cached_rows(panel), [&](Index start, Index height) {
+      for_each_panel(b.cols(), gemm_order, [&](Index j, Index width) {
         const Arena::Frame frame(arena);
         const In<T> given = b.block(first + start, j, height, width);
         const auto residual = width > 1 ? arena.matrix_like<T>(given) : arena.matrix<T>(height, 1);

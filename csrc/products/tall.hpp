@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/bounds.hpp"
-#include "products/complex.hpp"
+#include "products/multiply.hpp"
 #include "products/panels.hpp"
 
 namespace geninv::detail {
@@ -11,7 +11,7 @@ namespace geninv::detail {
 template <class T>
 Index cached_rows(Matrix<T> g) {
   const Index rows =
-      tuning::cached_bytes / (std::max<Index>(g.cols(), 1) * static_cast<Index>(sizeof(T)));
+      blocks::cached_bytes / (std::max<Index>(g.cols(), 1) * static_cast<Index>(sizeof(T)));
   return std::clamp<Index>(rows / 32 * 32, g.is_row_major() ? 32 : 128, 512);
 }
 
@@ -48,13 +48,11 @@ void sum_over_rows(Matrix<W> out, const Panels<T>& g, const Longest& longest, Ar
 template <class T>
 void gram(Matrix<T> a, const Panels<T>& g, Arena& arena) {
   if (g.rows() == 0) return fill(a, 0);
-  const bool by_three = suits_three_products<T>(g.rows(), g.cols());
   const auto longest = [](In<T> panel) {
-    return panel.cols() <= tuning::gemm_order ? cached_rows(panel) : bounds::longest_sum;
+    return panel.cols() <= gemm_order ? cached_rows(panel) : bounds::longest_sum;
   };
   sum_over_rows(a, g, longest, arena, [&](Matrix<T> out, In<T> block, Index /*start*/) {
-    by_three ? multiply_by_three(out, adj(block), block, true, arena)
-             : multiply_hermitian(out, adj(block), arena);
+    multiply_hermitian(out, adj(block), arena);
     // The blocks' sums are added as whole matrices, which must hold no uninitialised entry.
     for (Index j = 1; j < out.cols() && block.rows() < g.rows(); ++j) fill(out.col(j).top(j), 0);
   });
@@ -80,35 +78,23 @@ void multiply(Matrix<T> x, const Panels<T>& g, const OperandOf<T>& f, Arena& are
   });
 }
 
-// x = f g', for a small f. This ends the Cholesky route, whose bound has the same room for three
-// real products here as in the Gram matrix.
+// x = f g', for a small f.
 template <class T>
 void multiply_by_adjoint(Matrix<T> x, const OperandOf<T>& f, const Panels<T>& g, Arena& arena) {
-  const bool is_tiny = f.rows() * f.cols() <= tuning::gemm_order * tuning::gemm_order;
-  const bool by_three = suits_three_products<T>(g.rows(), g.cols());
-  g.for_each(arena, [&](In<T> panel, Index first) {
-    const Index height = is_tiny ? cached_rows(panel) : panel.rows();
-    for_each_panel(panel.rows(), height, [&](Index start, Index count) {
-      const Matrix<T> part = x.col_range(first + start, count);
-      const Operand<T> rows = adj(panel.row_range(start, count));
-      if (by_three) return multiply_by_three(part, f, rows, false, arena);
-      multiply(part, f, rows, arena);
-    });
+  g.for_each(arena, [&](In<T> panel, Index start) {
+    multiply(x.col_range(start, panel.rows()), f, adj(panel), arena);
   });
 }
 
 // A new column-major matrix g' b.
 template <class T>
 Matrix<T> adjoint_product(const Panels<T>& g, In<T> b, Arena& arena) {
-  // A product runs fastest along the long rows of a row-major b.
-  const bool along_rows = !b.is_col_major() && b.cols() >= tuning::page_entries;
-  const auto result =
-      along_rows ? arena.matrix<T>(b.cols(), g.cols()).t() : arena.matrix<T>(g.cols(), b.cols());
+  const auto result = arena.matrix<T>(g.cols(), b.cols());
   const auto longest = [](In<T> /*panel*/) { return bounds::short_sum; };
   sum_over_rows(result, g, longest, arena, [&](Matrix<T> out, In<T> block, Index start) {
     multiply(out, adj(block), b.row_range(start, block.rows()), arena);
   });
-  return along_rows ? clone(result, arena) : result;
+  return result;
 }
 
 // out = g' (g v - b) in one pass over g, in the precision of out. An empty b stands for zero.
@@ -118,7 +104,7 @@ void normal_product(Matrix<W> out, const Panels<T>& g, In<W> v, In<T> b, Arena& 
   sum_over_rows(out, g, longest, arena, [&](Matrix<W> part, In<T> block, Index start) {
     const Arena::Frame frame(arena);
     const auto rows = converted<W>(block, arena);
-    const auto image = thin_product<W>(rows, v, arena);
+    const auto image = product<W>(rows, v, arena);
     if (!b.empty()) subtract(image, converted<W>(b.row_range(start, rows.rows()), arena));
     multiply(part, adj(rows), image, arena);
   });

@@ -15,15 +15,16 @@ inline Index first_half(Index n) {
   return (n + 2 * smallest_triangle - 1) / (2 * smallest_triangle) * smallest_triangle;
 }
 
+// The columns that a blocked factorization takes at a time: about twice the root of its order.
+inline Index block_size(Index order) {
+  Index block = 8;
+  while (block * block < 4 * order) block += 8;
+  return block;
+}
+
 // Completes a Hermitian matrix from its lower triangle.
 template <class T>
 void mirror_lower(Matrix<T> a) {
-  if constexpr (std::is_same_v<T, double>) {
-    const kernels::Kernels& active = kernels::active();
-    if (active.mirror != nullptr && a.rows() >= active.width) {
-      return active.mirror(a.data(), a.rows(), a.row_stride(), a.col_stride());
-    }
-  }
   for_each_panel(a.rows(), 16, [&](Index start, Index count) {
     copy_adjoint(a.block(0, start, start, count), a.block(start, 0, count, start));
     for (Index j = start; j < start + count; ++j) {
@@ -79,11 +80,11 @@ void solve_triangular(Matrix<T> b, const OperandOf<T>& t, Arena& arena,
 // b = t b or b t, for a column-major b and a square t whose zeros are stored.
 template <class T>
 void multiply_triangular(Matrix<T> b, Side side, const OperandOf<T>& t, Arena& arena) {
-  if (t.rows() > tuning::gemm_order && !suits_kernel<T>(b.rows(), b.cols(), t.rows())) {
+  if (t.rows() > gemm_order && !suits_kernel<T>(b.rows(), b.cols(), t.rows())) {
     return lapack::trmm(b, side, t);
   }
   const bool left = side == Side::left;
-  for_each_panel(left ? b.cols() : b.rows(), tuning::copied_lines, [&](Index start, Index count) {
+  for_each_panel(left ? b.cols() : b.rows(), blocks::copied_lines, [&](Index start, Index count) {
     const Arena::Frame frame(arena);
     const auto part = left ? b.col_range(start, count) : b.row_range(start, count);
     const Operand<T> before = clone(part, arena);
@@ -128,18 +129,6 @@ Matrix<Plain<T>> leading_inverse(Matrix<T> l, Arena& arena) {
   const auto y = arena.matrix<Plain<T>>(l.cols(), l.cols());
   invert_lower(y, l.top(l.cols()), arena);
   return y;
-}
-
-// The lower triangle of the column-major w = y' y for a lower triangular y, which takes a third of
-// a full product's work.
-template <class T>
-void triangular_gram(Matrix<T> w, In<T> y, Arena& arena) {
-  if (w.rows() <= 2 * tuning::gemm_order || suits_kernel<T>(w.rows(), w.rows(), w.rows())) {
-    multiply_hermitian(w, adj(lower(y)), arena);
-  } else {
-    copy(w, y);
-    lapack::lauum(w);
-  }
 }
 
 }  // namespace geninv::detail

@@ -1,31 +1,27 @@
-// Tells a small singular value from what rounding makes of an exact dependence.
+// The rank is decided here, for every route. The rule is the contract's:
 //
-// `noise` is the largest singular value, relative to the largest of all, that the rounding errors
-// of the factorization at hand can make.
+//   1. A singular value at or under the cutoff is dropped.
+//   2. If the cutoff drops noise, so is a value that is tiny both in G and in G equilibrated.
+//   3. All others are kept.
+//
+// A factorization's own rounding makes values too, so evidence may leave the rule's answer open.
+// The decision then says what would settle it.
 #pragma once
 
 #include "rank/equilibration.hpp"
+#include "rank/evidence.hpp"
+#include "rank/tiny_values.hpp"
 
 namespace geninv::detail {
 
-// Whether no singular value of a can be noise. Rounding errors are small column by column, so it is
-// enough that this holds with the columns scaled to norm 1, when the condition number is at most
-// `scaled_cond`. If neither bound shows it, sharp estimates decide, as an SVD's values would.
+// Whether rule 1 or 2 drops all of the remainder. `norm` is a lower bound on |G|. Where all
+// singular values are to be reported, those that are given as zero must be as small as noise.
 template <class T>
-bool clears_noise(Extremes& e, Matrix<T> a, In<Plain<T>> inverse, double scaled_cond, double noise,
-                  Arena& arena) {
-  if (std::min(e.matrix.upper * e.inverse.upper, scaled_cond) * noise < 1) return true;
-  if (!(e.cond() * noise < 1)) return false;
-  e = {sharpen(e.matrix, a, arena), sharpen(e.inverse, inverse, arena)};
-  return e.cond() * noise < 1;
-}
-
-// Whether equilibration, with this gain, might raise a value from under the cutoff to above the
-// noise. It would then count as rank, and an SVD of G itself could not tell it from the noise that
-// took its place.
-inline bool svd_may_keep_noise(const Cutoff& cutoff, double gain) {
-  return cutoff.rtol < bounds::reflector_noise && cutoff.rtol >= cutoff.noise_cutoff &&
-         gain * bounds::default_cutoff > bounds::droppable;
+bool is_negligible(const RankQuestion<T>& q, const Remainder& remainder, double norm) {
+  const double most = q.accuracy == Accuracy::spectrum ? bounds::dropped_noise * norm : HUGE_VAL;
+  return remainder.norm == 0 ||
+         is_covered(remainder.norm, std::min(q.cutoff.at(norm), most), norm) ||
+         (q.cutoff.drops_noise(norm) && remainder.relative <= bounds::droppable);
 }
 
 // Whether the values, which fall, come down to their last without a gap. If so, what is kept
@@ -37,36 +33,91 @@ inline bool is_gapless(Span<const double> values, double noise) {
   return values[values.size() - 1] <= bounds::gap * noise;
 }
 
-// The number of singular values to keep is at least `least` and at most `most`.
-struct RankRange {
-  Index least = 0;
-  Index most = 0;
-  double gain = 1;  // of equilibration; computed only if some value may be noise
-};
-
-// What the descending singular values s of g show by themselves.
+// Whether the bounds show that all values are kept. They are sharpened if that might show it.
 template <class T>
-RankRange rank_range(Span<const double> s, const Panels<T>& g, const Cutoff& cutoff, double noise,
-                     Arena& arena) {
-  const auto above = [&](double level) {
-    return count_above(s, std::max(cutoff.at(s[0]), level * s[0]));
+bool keeps_all(const Cutoff& cutoff, ValueBounds<T>& b, double noise, Arena& arena) {
+  Extremes& e = b.extremes;
+  const auto is_over_cutoff = [&](double norm, double inverse_norm) {
+    return cutoff.at(norm) * (1 + b.error) * inverse_norm < 1;
   };
-  const Index certain = above(bounds::droppable);
-  if (certain == above(0) || !cutoff.drops_noise(s[0])) return {above(0), above(0)};
-  const double gain = equilibration_gain(g, cutoff, arena);
-  const Index most = above(bounds::droppable / gain);
-  if (most <= above(noise)) return {most, most, gain};
-  return {is_gapless(s.first(most), noise * s[0]) ? most : certain, most, gain};
+  // Rounding errors are small column by column, so the scaled condition number can rule noise out.
+  // Without a gap, it does not matter what is noise.
+  const bool minds_noise =
+      cutoff.drops_noise(e.matrix.lower) && !b.is_gapless && !(b.scaled_cond * noise < 1);
+  const auto is_clear = [&](double norm, double inverse_norm) {
+    return is_over_cutoff(norm, inverse_norm) && (!minds_noise || norm * inverse_norm * noise < 1);
+  };
+  if (is_clear(e.matrix.upper, e.inverse.upper)) return true;
+  if (!is_clear(e.matrix.lower, e.inverse.lower) || b.matrix.empty()) return false;
+
+  // Sharp estimates are as good as an SVD's values for telling noise. Only the cutoff needs a
+  // margin.
+  e = {sharpen(e.matrix, b.matrix, arena), sharpen(e.inverse, b.inverse, arena)};
+  return is_clear(e.matrix.lower, e.inverse.lower) &&
+         is_over_cutoff(b.is_gapless ? e.matrix.lower : e.matrix.upper, e.inverse.upper);
 }
 
-// How many to keep. Where the range leaves that open, the equilibrated matrix decides.
+// How many of the values to keep. Nothing if that takes their vectors.
 template <class T>
-Index numerical_rank(const RankRange& range, double norm, const Panels<T>& g, const Cutoff& cutoff,
-                     Arena& arena) {
-  if (range.least == range.most) return range.most;
-  const Index rank =
-      equilibrated_rank(g, cutoff.at(norm), cutoff.equilibrates_rows(), range.most, arena);
-  return std::clamp(rank, range.least, range.most);
+std::optional<Index> count_kept(const RankQuestion<T>& q, const Evidence<T>& evidence, double noise,
+                                Arena& arena) {
+  const Span<const double> s = evidence.values;
+  const double cutoff = q.cutoff.at(s[0]);
+  const auto above = [&](double level) { return count_above(s, std::max(cutoff, level)); };
+  const Index certain = above(bounds::droppable * s[0]);
+  if (certain == above(0) || !q.cutoff.drops_noise(s[0])) return above(0);
+
+  // The values in doubt are tiny in G. Those that equilibration cannot raise are dropped.
+  const double gain = equilibration_gain(q.g, q.cutoff, arena);
+  Index most = above(droppable_level(cutoff, s[0], gain, q.cutoff.noise_cutoff));
+  if (most <= above(noise * s[0]) || is_gapless(s.first(most), noise * s[0])) return most;
+
+  // The others are kept as far as the equilibrated matrix has as many that are not tiny. That count
+  // may include a value from under the cutoff, and the factorization's noise would then take its
+  // place. So if equilibration can raise a value that far, the tiny ones are measured on G itself.
+  Index over_default = most;
+  if (gain * cutoff > bounds::droppable * s[0]) {
+    if (evidence.vectors.empty()) return std::nullopt;
+    const Span<const double> tiny = tiny_values(q.g, evidence.vectors, s.first(certain), arena);
+    most = std::min(most, certain + count_above(tiny, cutoff));
+    over_default = std::min(most, certain + count_above(tiny, bounds::default_cutoff * s[0]));
+    if (most == certain) return most;
+  }
+  // Under the default cutoff, even that cannot tell a value from its neighbour below.
+  const Index enough = over_default < most ? most + 1 : most;
+  const Index counted = equilibrated_rank(q.g, cutoff, q.cutoff.equilibrates_rows(), enough, arena);
+  return counted > most ? over_default : std::max(counted, certain);
+}
+
+template <class T>
+Decision decide_rank(const RankQuestion<T>& q, Evidence<T> evidence, Arena& arena) {
+  const Extremes& e = evidence.bounds.extremes;
+  const Span<const double> s = evidence.values;
+  const double noise = q.cutoff.noise(evidence.noise);
+  if (!is_negligible(q, evidence.remainder, s.empty() ? e.matrix.lower : s[0])) {
+    return {Need::remainder};
+  }
+  if constexpr (!is_single<T>) {  // no route finds values in single precision
+    if (!s.empty()) {
+      const std::optional<Index> rank = count_kept(q, evidence, noise, arena);
+      if (!rank) return {Need::vectors};
+      return {Need::nothing, *rank, *rank == 0 ? 0 : s[0] / s[*rank - 1]};
+    }
+  }
+  if (!keeps_all(q.cutoff, evidence.bounds, noise, arena)) return {Need::values};
+  return {Need::nothing, evidence.count, e.cond()};
+}
+
+// The decision for a route that has the values, and finds their vectors by find_vectors() if need
+// be.
+template <class T, class FindVectors>
+Decision decide_rank(const RankQuestion<T>& q, Evidence<T> evidence, Arena& arena,
+                     const FindVectors& find_vectors) {
+  const Decision first = decide_rank(q, evidence, arena);
+  if (first.need != Need::vectors) return first;
+  const Arena::Frame frame(arena);
+  evidence.vectors = find_vectors();
+  return decide_rank(q, evidence, arena);
 }
 
 }  // namespace geninv::detail

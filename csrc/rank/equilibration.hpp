@@ -5,8 +5,7 @@
 // it together. These are left out rather than scaled up. `level` is the cutoff as an absolute size.
 #pragma once
 
-#include "factorizations/householder.hpp"
-#include "factorizations/pivoted_qr.hpp"
+#include "factorizations/reduction.hpp"
 #include "rank/inertia.hpp"
 
 namespace geninv::detail {
@@ -54,6 +53,7 @@ class Spread {
       if (weight > 0) smallest_ = std::min(smallest_, weight);
     }
   }
+  double largest() const { return largest_; }
   double ratio() const { return std::max(largest_ / smallest_, 1.0); }
 
  private:
@@ -61,19 +61,33 @@ class Spread {
   double smallest_ = HUGE_VAL;
 };
 
-// The most by which equilibrating the rows can raise a singular value, relative to the largest.
+// The weights W that equilibrate g's rows, and |W g v| for a vector v.
+struct RowScaling {
+  Spread weights;
+  double norm = 0;
+};
+
 template <class T>
-double row_gain(const Panels<T>& g, const Cutoff& cutoff, double level, Arena& arena) {
-  Spread rows;
-  if (cutoff.equilibrates_rows()) {
-    g.in_pieces().for_each(arena, [&](In<T> panel, Index /*start*/) {
-      rows.include(row_weights(panel, g, level, arena));
+RowScaling row_scaling(const Panels<T>& g, In<T> v, const Cutoff& cutoff, double level,
+                       Arena& arena) {
+  RowScaling found;
+  g.for_each(arena, [&](In<T> panel, Index /*first*/) {
+    for_each_panel(panel.rows(), cached_rows(panel), [&](Index start, Index count) {
+      const Arena::Frame frame(arena);
+      const In<T> rows = panel.row_range(start, count);
+      const Span<double> weights = cutoff.equilibrates_rows() ? row_weights(rows, g, level, arena)
+                                                              : arena.vector<double>(count, 1);
+      found.weights.include(weights);
+      if (v.empty()) return;
+      const auto image = product<T>(rows, v, arena);
+      scale_rows(image, weights);
+      found.norm = std::hypot(found.norm, frobenius(image));
     });
-  }
-  return rows.ratio();
+  });
+  return found;
 }
 
-// The same for rows and columns together.
+// The most by which equilibration can raise a singular value, relative to the largest.
 template <class T>
 double equilibration_gain(const Panels<T>& g, const Cutoff& cutoff, Arena& arena) {
   const Arena::Frame frame(arena);
@@ -81,19 +95,7 @@ double equilibration_gain(const Panels<T>& g, const Cutoff& cutoff, Arena& arena
   const double level = cutoff.at(largest(norms));
   Spread cols;
   cols.include(unit_weights(norms, level));
-  return row_gain(g, cutoff, level, arena) * cols.ratio();
-}
-
-// An L with g = Q L', but for a part of each column that is far too small to count as rank.
-template <class T>
-Matrix<T> condensed(const Panels<T>& g, Arena& arena) {
-  if (!suits_reflector_kernels<T>(g.rows(), g.cols())) {
-    return clone_adjoint(HouseholderQr<T>(g, false, arena).r(), arena);
-  }
-  const auto a = clone(g, arena);
-  const Span<double> floors = col_squares(a, arena);
-  scale(Matrix<double>(floors), square(bounds::droppable / 8) / static_cast<double>(g.cols()));
-  return unpermuted_factor(PivotedQr<T>(a, {floors}, arena).factor(), arena);
+  return row_scaling<T>(g, {}, cutoff, level, arena).weights.ratio() * cols.ratio();
 }
 
 // The number of singular values that are not tiny once g is equilibrated, counted up to `enough`.

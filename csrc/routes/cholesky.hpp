@@ -8,10 +8,17 @@
 #pragma once
 
 #include "factorizations/normal_equations.hpp"
-#include "routes/first_pass.hpp"
+#include "routes/groundwork.hpp"
 #include "routes/probes.hpp"
 
 namespace geninv::detail {
+
+// Whether G's singular values cost hardly more than those of an n x n factor.
+template <class T>
+bool is_hardly_tall(const Panels<T>& g) {
+  return tuning::is_nearly_square(g.rows(), g.cols()) ||
+         g.rows() * g.cols() <= blocks::cached_entries;
+}
 
 template <class T>
 class CholeskyRoute {
@@ -27,34 +34,32 @@ class CholeskyRoute {
         scaled_inverse_(scaled_frobenius(squares_, pass.d)) {}
 
   Attempt<T> run() {
-    // This bounds the relative errors of L's singular values too.
+    // Refinement's contraction bounds the relative errors of L's singular values too.
     const double contraction = c_eps() * square(scaled_inverse_);
     const SeminormalEquations<T> equations{
         p_.g, &l_, l_.rank(), pass_.d, extremes_.inverse.upper, contraction};
-    if (p_.accuracy != Accuracy::inverse && !equations.converges()) return nullptr;
-    if (!clears_cutoff(extremes_, pass_.factor.l, y_, p_.cutoff.raised(1 + contraction), arena_)) {
-      return nullptr;
-    }
+    if (p_.accuracy != Accuracy::inverse && !equations.converges()) return {};
+    if (!(p_.cutoff.at(pass_.norm.lower) * extremes_.inverse.lower < 1)) return {};  // in vain
 
     // Refinement mends W's errors within its range, but neither the range nor the singular values.
     // Those can come from G instead, at a price that is small only if G is hardly larger than L.
     const bool wants_values = p_.accuracy == Accuracy::spectrum;
     const bool needs_accurate_w = p_.accuracy == Accuracy::inverse || wants_covariance() ||
-                                  !is_full_rank() || (wants_values && !suits_direct_svd(p_.g));
-    const bool measures = needs_accurate_w || (wants_values && !is_about_as_small_as_l());
-    const double scale = error_scale(measures);
+                                  !is_full_rank() || (wants_values && !is_hardly_tall(p_.g));
+    const double scale = error_scale(needs_accurate_w);
     const bool accurate =
-        measures ? is_accurate(wants_covariance() && is_full_rank() ? scaled_error_scale() : scale)
-                 : scale * c_eps() <= tolerance();
-    if (needs_accurate_w && !accurate) return nullptr;
+        needs_accurate_w
+            ? is_accurate(wants_covariance() && is_full_rank() ? scaled_error_scale() : scale)
+            : scale * c_eps() <= tolerance();
+    if (needs_accurate_w && !accurate) return {};
 
     // The bound on the fit has no term in the condition number, and the allowance for a large
     // residual is in double precision's eps.
     const bool refines = is_single<T> || !is_full_rank() || scale * c_eps() > p_.floor;
-    l_.outcome = {l_.rank(), extremes_.cond(), Route::cholesky};
-    return accept<T>(
-        arena_.make<NormalEquations<T>>(equations, y_, w_, In<T>(), refines, !accurate),
-        l_.outcome);
+    const ValueBounds<T> values{extremes_, pass_.factor.l, y_, contraction};
+    return conclude<T>(arena_.make<NormalEquations<T>>(equations, y_, w_, refines, !accurate),
+                       decide_rank<T>(p_, {l_.rank(), values, {}, remainder_}, arena_),
+                       Route::cholesky);
   }
 
  private:
@@ -80,16 +85,17 @@ class CholeskyRoute {
     return scaled_frobenius(col_squares(scaled, arena_), pass_.d);
   }
 
-  bool is_accurate(double scale) const {
+  bool is_accurate(double scale) {
     if (!(scale * epsilon<T> <= tolerance())) return false;
     return (is_full_rank() && scale * c_eps() <= tolerance()) || passes_probes();
   }
 
-  bool passes_probes() const {
+  // Measures the remainder too.
+  bool passes_probes() {
     const Arena::Frame frame(arena_);
     const double norm = extremes_.matrix.lower;
-    const Cutoff cutoff = p_.remainder_cutoff(norm);
-    const Probes<T> probes(adj(y_), l_.range(), l_.rank(), pass_.d, cutoff, arena_);
+    const Probes<T> probes(adj(y_), l_.range(), l_.rank(), pass_.d, p_.remainder_cutoff(norm),
+                           arena_);
     const auto normal = arena_.matrix_like<T>(probes.vectors());
     normal_product(normal, p_.g, probes.vectors(), {}, arena_);
     const auto images = w_.empty() ? product<T>(adj(y_), product<T>(y_, normal, arena_), arena_)
@@ -100,14 +106,12 @@ class CholeskyRoute {
     const bool fits = p_.accuracy == Accuracy::inverse ||
                       probes.null_space_misfit(normal, images) <=
                           bounds::probe_margin * std::max(p_.floor * norm, p_.cutoff.at(norm));
-    return fits && is_negligible(p_.g, p_.g, probes.refined_null_vectors(images), norm, l_.rank(),
-                                 cutoff, arena_);
+    if (!fits) return false;
+    remainder_ =
+        probed_remainder<T>(p_, probes.refined_null_vectors(images), norm, l_.rank(), arena_);
+    return true;
   }
 
-  bool is_about_as_small_as_l() const {
-    return tuning::is_nearly_square(p_.g.rows(), p_.g.cols()) ||
-           p_.g.rows() * p_.g.cols() <= tuning::cached_entries;
-  }
   bool is_full_rank() const { return l_.rank() == l_.rows(); }
   bool wants_covariance() const { return p_.accuracy == Accuracy::covariance; }
   double tolerance() const {
@@ -125,14 +129,16 @@ class CholeskyRoute {
   Extremes extremes_;
   double scaled_inverse_;  // |y D|
   Matrix<T> w_;
+  Remainder remainder_;
 };
 
 template <class T>
-Attempt<T> cholesky_route(const Problem<T>& p, const FirstPass<T>& pass, Arena& arena) {
+Attempt<T> cholesky_route(const Problem<T>& p, Arena& arena) {
+  const FirstPass<T>& pass = *p.first_pass;
   // Single precision cannot tell a null space from a small singular value.
-  if (pass.y1.empty() || (is_single<T> && pass.factor.rank() < pass.factor.size())) return nullptr;
+  if (pass.y1.empty() || (is_single<T> && pass.factor.rank() < pass.factor.size())) return {};
   Trapezoid<T>* const l = Trapezoid<T>::make(pass.factor, pass.y1, 1, arena);
-  return l == nullptr ? nullptr : CholeskyRoute<T>(p, pass, *l, arena).run();
+  return l == nullptr ? Attempt<T>{} : CholeskyRoute<T>(p, pass, *l, arena).run();
 }
 
 }  // namespace geninv::detail

@@ -60,8 +60,8 @@ Attempt<T> courrieu_route(const Problem<T>& p, Arena& arena) {
   const auto l = unpermuted_factor(natural_cholesky(a, 1e-9 * least, arena), arena);
   const auto lm = product<T>(l, invert_gram(l, arena), arena);
   const Extremes e{bracket_norm(l, arena), bracket_norm(lm, arena)};
-  return accept<T>(arena.make<Courrieu<T>>(p.g, l, product<T>(lm, adj(lm), arena)),
-                   {l.cols(), e.cond(), Route::courrieu});
+  return conclude<T>(arena.make<Courrieu<T>>(p.g, l, product<T>(lm, adj(lm), arena)),
+                     {Need::nothing, l.cols(), e.cond()}, Route::courrieu);
 }
 
 }  // namespace geninv::detail

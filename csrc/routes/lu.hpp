@@ -26,13 +26,16 @@ class LuRoute {
 
   Attempt<T> run() {
     Lu<T>& lu = *arena_.make<Lu<T>>(g_, arena_);
-    if (!has_small_pivot_growth(lu)) return nullptr;
+    if (!has_small_pivot_growth(lu)) return {};
     const Span<const double> pivots = lu.pivots(arena_);
-    if (is_singular(lu, pivots)) return deflate(lu, pivots);
+    if (is_singular(pivots)) return deflate(lu, pivots);
     return checked(&lu, lu.invert(arena_), {}, {});
   }
 
  private:
+  // A pivot under this part of G's norm may stand for a null vector.
+  static constexpr double null_pivot = 1e-9;
+
   // A U much larger than G is beyond what a step of refinement makes up for.
   bool has_small_pivot_growth(const Lu<T>& lu) const {
     double squares = 0;
@@ -41,52 +44,42 @@ class LuRoute {
     return squares <= square(bounds::max_growth * norm_.upper) * static_cast<double>(g_.cols());
   }
 
-  // Finding that out before the inverse saves two thirds of the work. Small pivots are the sign,
-  // and one step of inverse iteration tells how small a singular value is behind them.
-  bool is_singular(const Lu<T>& lu, Span<const double> pivots) const {
-    const double least = p_.cutoff.above_noise().at(norm_.lower);
-    if (count_above(pivots, least) < pivots.size()) return true;
-    const double suspect =
-        std::max(tuning::null_pivot * norm_.lower, least * static_cast<double>(g_.cols()));
-    if (count_above(pivots, suspect) == pivots.size()) return false;
-    const Arena::Frame frame(arena_);
-    const auto z = random_matrix<T>(g_.rows(), 1, arena_);
-    const auto image = arena_.matrix<T>(g_.rows(), 1);
-    lu.substitute(image, z, false, arena_);
-    lu.substitute(z, image, true, arena_);
-    return !(least * frobenius(z) < frobenius(image));
+  // Finding that out before the inverse saves two thirds of the work.
+  bool is_singular(Span<const double> pivots) const {
+    const double least = clear_level(p_.cutoff.rtol, p_.cutoff.atol, norm_.lower);
+    return count_above(pivots, least) < pivots.size();
   }
 
   // Takes each small pivot for a null vector, if they are few and well apart from the others.
   Attempt<T> deflate(Lu<T>& lu, Span<const double> pivots) {
     const Index n = g_.rows();
-    const double level = tuning::null_pivot * norm_.lower;
+    const double level = null_pivot * norm_.lower;
     const Index rank = count_above(pivots, level);
     if (rank == n || tuning::deflated_nullity * (n - rank) > n ||
         count_above(pivots, square(bounds::gap) * level) < rank) {
-      return nullptr;
+      return {};
     }
     const auto right = arena_.matrix<T>(n, n - rank);
     const auto left = arena_.matrix<T>(n, n - rank);
     lu.find_null_spaces(right, left, order_by_magnitude(pivots, arena_).from(rank), norm_.lower,
                         arena_);
-    if (!orthonormalize(right, 1, arena_) || !orthonormalize(left, 1, arena_)) return nullptr;
+    if (!orthonormalize(right, 1, arena_) || !orthonormalize(left, 1, arena_)) return {};
     const auto sample = product<T>(right, random_matrix<T>(n - rank, 1, arena_), arena_);
-    if (!(frobenius(product<T>(g_, sample, arena_)) <= level * frobenius(sample))) return nullptr;
+    if (!(frobenius(product<T>(g_, sample, arena_)) <= level * frobenius(sample))) return {};
 
     Lu<T>& b = *Deflation<T>::factor_neighbour(g_, right, left, norm_.lower, arena_);
-    if (!has_small_pivot_growth(b) || is_singular(b, b.pivots(arena_))) return nullptr;
+    if (!has_small_pivot_growth(b) || is_singular(b.pivots(arena_))) return {};
     Deflation<T>* const f = Deflation<T>::make(g_, b, right, left, arena_);
-    return f == nullptr ? nullptr : checked(f, f->inverse(), f->row_space, f->range);
+    return f == nullptr ? Attempt<T>{} : checked(f, f->inverse(), f->row_space, f->range);
   }
 
   Attempt<T> checked(Factorization<T>* f, Matrix<T> x, const Projector<T>& row_space,
                      const Projector<T>& range) {
     if (p_.hermitian) make_hermitian(x);
     const Index rank = g_.cols() - range.basis.cols();
-    const bool passes =
-        check_.from_left(x, row_space, rank) && (p_.hermitian || check_.from_right(x, range, rank));
-    return passes ? accept<T>(f, {rank, check_.cond(), Route::lu}) : nullptr;
+    const std::optional<Decision> found = check_.from_left(x, row_space, rank);
+    if (!found || !(p_.hermitian || check_.from_right(x, range, rank))) return {};
+    return conclude<T>(f, *found, Route::lu);
   }
 
   const Problem<T>& p_;

@@ -1,19 +1,28 @@
-// What every route is given, and what it returns. A route factors the matrix and checks the
-// factors. It is told how accurate they must be, but not what they are for.
+// What every route is given, and what it returns. A route factors the matrix, checks the factors,
+// and has rank/decision.hpp judge them. It is told how accurate they must be, but not what for.
 #pragma once
 
 #include "factorizations/factorization.hpp"
-#include "rank/cutoff.hpp"
+#include "rank/decision.hpp"
 
 namespace geninv::detail {
 
-// G is m x n with m >= n >= 1. The drivers transpose a wide matrix, as pinv(G^T) = pinv(G)^T.
+// The factorization of the Gram matrix.
 template <class T>
-struct Problem {
-  Panels<T> g;
-  bool hermitian = false;  // if so, both triangles are stored
-  Cutoff cutoff;
-  Accuracy accuracy = Accuracy::inverse;
+struct FirstPass {
+  Cholesky<T> factor;
+  Matrix<T> y1;    // the inverse of its leading triangle; empty if a value is plainly to be dropped
+  Span<double> d;  // the norms of G's columns
+  Norm norm;       // |G|, as the factor shows it
+  Matrix<T> gram;  // a copy, if one was asked for
+};
+
+// A wide matrix is transposed beforehand, as pinv(G^T) = pinv(G)^T.
+template <class T>
+struct Problem : RankQuestion<T> {
+  bool hermitian = false;      // if so, both triangles are stored
+  bool is_scanned = false;     // whether G is known to be finite, in range and not zero
+  bool stops_at_noise = true;  // false once the rank has called for the remainder
   double floor = bounds::double_floor;
 
   // The rest bears on cost alone.
@@ -23,26 +32,28 @@ struct Problem {
   Matrix<const T> gram;  // unless it is empty, G'G is this lower triangle plus gram_shift I
   double gram_shift = 0;
 
+  // What routes/groundwork.hpp has found, for the routes that build on it.
+  std::optional<FirstPass<T>> first_pass;
+  std::optional<Cholesky<T>> semidefinite;
+
   // The error that the contract allows, given a lower bound on the condition number.
   double tolerance(double cond) const {
     return std::max(floor, bounds::growth_with_cond * bounds::eps * cond);
   }
-
-  // The cutoff for a part of G that a route leaves out without finding its singular values.
-  Cutoff remainder_cutoff(double largest) const {
-    if (accuracy != Accuracy::spectrum || !cutoff.drops_noise(largest)) return cutoff;
-    return {cutoff.noise_cutoff, 0, cutoff.is_summary, cutoff.noise_cutoff};
-  }
 };
 
-// Null if the route cannot show that its factorization meets the contract.
+// A checked factorization. A route that declines gives none, and may say what the rank needs.
 template <class T>
-using Attempt = const Factorization<T>*;
+struct Attempt {
+  const Factorization<T>* factorization = nullptr;
+  Need need = Need::nothing;
+};
 
 template <class T>
-Attempt<T> accept(Factorization<T>* factorization, const Outcome& outcome) {
-  factorization->outcome = outcome;
-  return factorization;
+Attempt<T> conclude(Factorization<T>* factorization, const Decision& decision, Route route) {
+  if (decision.need != Need::nothing) return {nullptr, decision.need};
+  factorization->outcome = {decision.rank, decision.cond, route, false};
+  return {factorization};
 }
 
 }  // namespace geninv::detail

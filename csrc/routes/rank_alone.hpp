@@ -1,14 +1,23 @@
 // The number of singular values over the cutoff, noise included, where nothing else is wanted.
 #pragma once
 
+#include "factorizations/trapezoid.hpp"
 #include "rank/inertia.hpp"
-#include "routes/first_pass.hpp"
-#include "routes/hermitian.hpp"
+#include "rank/remainder.hpp"
+#include "routes/groundwork.hpp"
 
 namespace geninv::detail {
 
-// The Cholesky factor's rank, if its singular values clear the cutoff by more than their errors,
-// and G takes the rest of the space to under it. This needs no accurate null space.
+template <class T>
+std::optional<Outcome> outcome_of(const Problem<T>& p, const Evidence<T>& evidence, Route route,
+                                  Arena& arena) {
+  const Decision found = decide_rank<T>(p, evidence, arena);
+  if (found.need != Need::nothing) return std::nullopt;
+  return Outcome{found.rank, found.cond, route, false};
+}
+
+// From the Cholesky factor, whose null space need not be accurate: G only has to take it to under
+// the cutoff. If it does not, one step of refinement may.
 template <class T>
 std::optional<Outcome> rank_by_cholesky(const Problem<T>& p, const FirstPass<T>& pass,
                                         Arena& arena) {
@@ -18,28 +27,26 @@ std::optional<Outcome> rank_by_cholesky(const Problem<T>& p, const FirstPass<T>&
   if (l == nullptr) return std::nullopt;
   const Matrix<T> y = l->invert(arena);
   const Span<double> squares = col_squares(y, arena);
-  Extremes e{pass.norm, bracket_norm(y, squares, arena)};
-  const double contraction =
+  const double error =
       bounds::sum_error(p.g.rows()) * epsilon<T> * square(scaled_frobenius(squares, pass.d));
-  if (!(contraction <= bounds::max_contraction) ||
-      !clears_cutoff(e, pass.factor.l, y, p.cutoff.raised(1 + contraction), arena)) {
-    return std::nullopt;
+  if (!(error <= bounds::max_contraction)) return std::nullopt;
+  const Extremes e{pass.norm, bracket_norm(y, squares, arena)};
+  Evidence<T> evidence{l->rank(), {e, pass.factor.l, y, error}, {}, {}};
+  if (l->rank() < l->rows()) {
+    const auto z = random_matrix<T>(l->rows(), bounds::probes, arena);
+    l->range().apply_complement(z, arena);
+    evidence.remainder = probed_remainder<T>(p, z, e.matrix.lower, l->rank(), arena);
+    if (!is_negligible(p, evidence.remainder, e.matrix.lower)) {
+      const auto normal = arena.matrix_like<T>(z);
+      normal_product(normal, p.g, z, {}, arena);
+      subtract_product(z, adj(y), product<T>(y, normal, arena), arena);
+      evidence.remainder = probed_remainder<T>(p, z, e.matrix.lower, l->rank(), arena);
+    }
   }
-  const Outcome outcome{l->rank(), e.cond(), Route::cholesky};
-  if (l->rank() == l->rows()) return outcome;
-
-  const auto z = random_matrix<T>(l->rows(), bounds::probes, arena);
-  const auto normal = arena.matrix_like<T>(z);
-  l->range().apply_complement(z, arena);
-  for (int step = 0;; ++step) {
-    if (is_negligible(p.g, p.g, z, e.matrix.lower, l->rank(), p.cutoff, arena)) return outcome;
-    if (step == 1) return std::nullopt;
-    normal_product(normal, p.g, z, {}, arena);
-    subtract_product(z, adj(y), product<T>(y, normal, arena), arena);
-  }
+  return outcome_of(p, evidence, Route::cholesky, arena);
 }
 
-// The same for a Hermitian G, from its own Cholesky factor. Its eigenvalues interlace those of the
+// The rank of a Hermitian G, from its own Cholesky factor. Its eigenvalues interlace those of the
 // pivots' block L1 L1', so as many of them are at least that block's smallest.
 template <class T>
 std::optional<Outcome> rank_by_hermitian_cholesky(const Problem<T>& p, Arena& arena) {
@@ -48,45 +55,59 @@ std::optional<Outcome> rank_by_hermitian_cholesky(const Problem<T>& p, Arena& ar
   if (!c) return std::nullopt;
   const Index rank = c->rank();
   const Norm norm = bracket_norm(p.g.whole(arena), arena);
-  const double level =
-      p.cutoff.at(norm.upper) + bounds::pivot_error(0, rank) * bounds::eps * norm.upper;
-  if (!(abs2(c->l(rank - 1, rank - 1)) > level)) return std::nullopt;
+  const double error = bounds::pivot_error(0, rank) * bounds::eps * norm.upper;
+  if (!(abs2(c->l(rank - 1, rank - 1)) > p.cutoff.at(norm.upper) + error)) return std::nullopt;
   const Matrix<T> y1 = leading_inverse(c->l, arena);
-  if (!(level * square(frobenius(y1)) < 1)) return std::nullopt;
-  const Outcome outcome{rank, 0, Route::hermitian_cholesky};
-  if (rank == c->size()) return outcome;
+  const double least = 1 / square(frobenius(y1)) - error;
+  if (!(least > 0)) return std::nullopt;
 
-  const auto range = range_of(*c, y1, 1, arena);
-  if (!range) return std::nullopt;
-  const auto z = random_matrix<T>(c->size(), bounds::probes, arena);
-  range->apply_complement(z, arena);
-  if (!is_negligible(p.g, p.g, z, norm.lower, rank, p.cutoff, arena)) return std::nullopt;
-  return outcome;
+  Evidence<T> evidence{rank, {{norm, {0, 1 / least}}}, {}, {}};
+  if (rank < c->size()) {
+    const auto range = range_of(*c, y1, 1, arena);
+    if (!range) return std::nullopt;
+    const auto z = random_matrix<T>(c->size(), bounds::probes, arena);
+    range->apply_complement(z, arena);
+    evidence.remainder = probed_remainder<T>(p, z, norm.lower, rank, arena);
+  }
+  return outcome_of(p, evidence, Route::hermitian_cholesky, arena);
+}
+
+// From a sketch and one pass, if the cutoff covers what those leave out.
+template <class T>
+std::optional<Outcome> rank_by_sketch(const Problem<T>& p, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const CholeskyQr<T>* const qr = sketched_qr(p.g, {}, false, {}, arena);
+  if (qr == nullptr) return std::nullopt;
+  const Cholesky<T>& c = qr->factor();
+  if (!is_negligible(p, {std::sqrt(sum(c.remainder))}, bracket_norm(c.l, arena).lower)) {
+    return std::nullopt;
+  }
+  return Outcome{Inertia::of_general(c.l, arena).rank(p.cutoff), 0, Route::sketch, true};
 }
 
 template <class T>
 Outcome rank_by_inertia(const Problem<T>& p, Arena& arena) {
   const Arena::Frame frame(arena);
-  if (p.hermitian) {
-    return {Inertia::of_hermitian(clone(p.g, arena), arena).rank(p.cutoff), 0, Route::eigh};
-  }
-  const Matrix<T> a =
-      suits_direct_svd(p.g) ? clone(p.g, arena) : HouseholderQr<T>(p.g, false, arena).r();
-  return {Inertia::of_general(a, arena).rank(p.cutoff), 0, Route::svd};
+  const bool is_direct = p.hermitian || suits_direct_svd(p.g);
+  const Matrix<T> a = is_direct ? clone(p.g, arena) : HouseholderQr<T>(p.g, false, arena).r();
+  const Inertia t = p.hermitian ? Inertia::of_hermitian(a, arena) : Inertia::of_general(a, arena);
+  return {t.rank(p.cutoff), 0, p.hermitian ? Route::eigh : Route::svd, false};
 }
 
-// A general G need not have been scanned. Nothing if it turns out to need that.
+// Nothing if G has not been scanned, and turns out to need that.
 template <class T>
 std::optional<Outcome> rank_of(const Problem<T>& p, Arena& arena) {
   std::optional<Outcome> found;
+  bool is_in_range = p.is_scanned;
   if (p.hermitian) {
     found = rank_by_hermitian_cholesky(p, arena);
-  } else {
-    const auto pass = first_pass(p, gram(p.g, arena), arena);
-    if (!pass) return std::nullopt;
-    found = rank_by_cholesky(p, *pass, arena);
+  } else if (!seems_beyond_gram(p.g, arena)) {
+    const auto pass = first_pass(p, false, arena);
+    if (pass) found = rank_by_cholesky(p, *pass, arena);
+    is_in_range = is_in_range || pass;
   }
-  return found ? found : rank_by_inertia(p, arena);
+  if (!found && suits_sketch(p.g) && !suits_direct_svd(p.g)) found = rank_by_sketch(p, arena);
+  return found || !is_in_range ? found : rank_by_inertia(p, arena);
 }
 
 }  // namespace geninv::detail

@@ -1,118 +1,90 @@
 // The last step of the routes that find G = Q L': a checked factorization of the small L. It is L
-// itself if its rank is clear, and otherwise its SVD.
+// itself if bounds show its rank, and otherwise its SVD.
 #pragma once
 
 #include "factorizations/folded.hpp"
 #include "factorizations/svd.hpp"
-#include "rank/decision.hpp"
-#include "rank/remainder.hpp"
-#include "routes/problem.hpp"
+#include "routes/groundwork.hpp"
 
 namespace geninv::detail {
 
-// The SVD of `a`, which has G's singular values and is destroyed, cut to G's numerical rank.
+// The SVD of `a`, which is destroyed. But for the remainder, it has G's singular values, and on
+// this side G's right singular vectors.
 template <class T>
-Factorization<T>* truncated_svd(const Problem<T>& p, Matrix<T> a, double noise, Arena& arena) {
+Attempt<T> truncated_svd(const Problem<T>& p, Matrix<T> a, Side side, const Remainder& remainder,
+                         double noise, Route route, Arena& arena) {
   auto* const svd = arena.make<Svd<T>>(a, p.vectors, arena);
   const Span<const double> s = svd->singular_values(arena);
-  const RankRange range = rank_range(s, p.g, p.cutoff, noise, arena);
-  svd->outcome = outcome_of(s, numerical_rank(range, s[0], p.g, p.cutoff, arena), Route::svd);
-  return svd;
+  const Decision decision = decide_rank<T>(p, {s.size(), {}, s, remainder, noise}, arena,
+                                           [&] { return svd->vectors(side, s.size(), arena); });
+  const Attempt<T> found = conclude<T>(svd, decision, route);
+  svd->outcome.took_svd = route != Route::svd;
+  return found;
 }
 
-// Each way to factor L gives the seminormal equations of G and L, which hold that factorization.
 template <class T>
-class SmallFactor {
+class Reduced {
  public:
   // G[:, order] = Q L' + [0 E]. c holds L, which is not empty, and the squared norms of E's
   // columns. `noise` is that of this factorization, and `route` its name.
-  SmallFactor(const Problem<T>& p, const Cholesky<T>& c, double noise, Route route, Arena& arena)
+  Reduced(const Problem<T>& p, const Cholesky<T>& c, double noise, Route route, Arena& arena)
       : p_(p),
         c_(c),
-        noise_(p.cutoff.noise(noise)),
+        noise_(noise),
         route_(route),
         arena_(arena),
         l_(unpermuted_factor(c, arena)),
         d_(col_norms(l_.t(), arena)),
         norm_(bracket_norm(c.l, arena)),
-        spectral_remainder_(remainder()) {}
+        left_out_(std::sqrt(sum(c.remainder))) {}
 
-  double norm() const { return norm_.lower; }
-  double remainder() const { return std::sqrt(sum(c_.remainder)); }  // |E|, in the Frobenius norm
-  void set_spectral_remainder(double bound) { spectral_remainder_ = bound; }
-  bool has_small_growth() { return detail::has_small_growth(c_.l, y1(c_.rank()), arena_); }
-
-  // L itself if its rank is clear, or else its SVD. This comes last, for the SVD works in place.
-  SeminormalEquations<T> whole() {
+  // With all of L.
+  Attempt<T> whole(const Basis<T>& q) {
+    const Index rank = c_.rank();
+    const Remainder remainder = measure_remainder(l_.cols_from(rank));
+    if (!is_negligible(p_, remainder, norm())) return {nullptr, Need::remainder};
     if (route_ != Route::svd && may_clear_cutoff(c_.l, norm_, p_.cutoff)) {
-      const Matrix<T> inverse = y1(c_.rank());
+      const Matrix<T> inverse = y1(rank);
       Arena::Frame frame(arena_);
-      if (const auto equations = checked(Trapezoid<T>::make(c_, inverse, 2, arena_), false)) {
+      if (const auto equations = by_bounds(trapezoid(inverse), false)) {
         frame.keep();
-        return *equations;
+        return {arena_.make<Orthogonal<T>>(q, *equations)};
       }
     }
-    const Factorization<T>* const svd = truncated_svd(p_, l_, noise_, arena_);
-    const double cond = svd->outcome.cond;
-    return equations(svd, c_.rank(), cond / svd->singular_values(arena_)[0], cond);
+    const Attempt<T> svd = truncated_svd(p_, l_, Side::left, remainder, noise_, route_, arena_);
+    const Factorization<T>* const l = svd.factorization;
+    if (l == nullptr) return svd;
+    const double inverse_norm = l->outcome.cond / l->singular_values(arena_)[0];
+    return {arena_.make<Orthogonal<T>>(q, equations(l, rank, inverse_norm, l->outcome.cond))};
   }
 
-  // The rest is for a rank-revealing factorization, whose columns shrink as the singular values do.
-
-  // Where the spectrum falls to the noise, the contract lets the rank be any that keeps no noise
-  // and drops nothing else. So this drops L's last columns, or folds them into the others if they
-  // are too large for that, and needs no SVD. The result's width says how many columns of Q to
-  // keep.
-  std::optional<SeminormalEquations<T>> cut_at_noise() {
-    if (p_.accuracy == Accuracy::spectrum || !p_.cutoff.drops_noise(norm()) ||
-        p_.cutoff.at(norm()) > cut_level()) {
-      return std::nullopt;
+  // For a pivoted L, whose columns shrink as the singular values do. Where the spectrum falls to
+  // the noise, the rank may be any that keeps no noise and drops nothing else. So it is cut there
+  // if it can be, which needs no SVD.
+  Attempt<T> cut_or_whole(PivotedBasis<T>& q) {
+    const double orders = static_cast<double>(c_.size()) / bounds::cut_level_order;
+    const double highest = bounds::cut_level * std::sqrt(std::max(orders, 1.0)) * norm();
+    if (p_.accuracy == Accuracy::spectrum || !p_.stops_at_noise || !p_.cutoff.drops_noise(norm()) ||
+        p_.cutoff.at(norm()) > highest) {
+      return whole(q);
     }
     const Span<const double> norms = col_norms(c_.l, arena_);
     Index tried = 0;
-    for (const double level : {cut_level(), cut_level() / 2}) {
+    for (const double level : {highest, highest / 2}) {
       Index rank = c_.rank();
       while (rank > 0 && norms[rank - 1] <= level) --rank;
       const bool gapless = rank > 0 && is_gapless(norms.first(rank), level);
       if ((rank == c_.rank() && !gapless) || rank == std::exchange(tried, rank)) continue;
-      const Matrix<T> inverse = y1(rank);
-      Arena::Frame frame(arena_);
-      Trapezoid<T>* const l =
-          Trapezoid<T>::make({c_.l.left(rank), c_.order, {}, {}}, inverse, 2, arena_);
-      if (l == nullptr) break;
-      // No singular value that is dropped exceeds what G does outside the range that is kept.
-      const auto outside = clone(l_.cols_from(rank), arena_);
-      l->range().apply_complement(outside, arena_);
-      const bool folds = !is_small_from(rank);
-      if (folds && !is_small(outside)) continue;
-      if (!is_equilibrated_noise(outside) && !is_noise_outside(*l)) continue;
-      auto equations = checked(l, gapless);
-      if (equations && folds) {
-        equations->l = Folded<T>::make(*l, l->invert(arena_), l_, arena_);
-        equations->width = c_.rank();
+      if (const auto equations = cut(rank, gapless)) {
+        q.truncate(equations->width);
+        return {arena_.make<Orthogonal<T>>(q, *equations)};
       }
-      if (!equations || equations->l == nullptr) break;
-      frame.keep();
-      return equations;
     }
-    return std::nullopt;
-  }
-
-  // Whether E may be dropped, as far as its norms tell. Where all singular values are to be
-  // reported, those under the cutoff may be given as zero only if they are as small as noise.
-  bool has_negligible_remainder() {
-    const bool is_reported =
-        p_.accuracy == Accuracy::spectrum && remainder() > bounds::residual_noise * norm();
-    return c_.rank() == c_.size() || (p_.cutoff.covers(remainder(), norm()) && !is_reported) ||
-           (p_.cutoff.drops_noise(norm()) && is_small_from(c_.rank()) &&
-            is_equilibrated_noise(l_.cols_from(c_.rank())));
+    return whole(q);
   }
 
  private:
-  double cut_level() const {
-    const double orders = static_cast<double>(c_.size()) / bounds::cut_level_order;
-    return bounds::cut_level * std::sqrt(std::max(orders, 1.0)) * norm();
-  }
+  double norm() const { return norm_.lower; }
 
   // The inverse of L's leading triangle of this order.
   Matrix<T> y1(Index order) {
@@ -120,23 +92,52 @@ class SmallFactor {
     return y1_.block(0, 0, order, order);
   }
 
-  // Nothing unless the norm of l's pseudoinverse shows every singular value above the cutoff and
-  // the noise. Without a gap, only the cutoff matters.
-  std::optional<SeminormalEquations<T>> checked(Trapezoid<T>* l, bool gapless) const {
+  // Of as many of L's columns as `inverse` has. Null if its range cannot be found.
+  Trapezoid<T>* trapezoid(In<T> inverse) const {
+    return Trapezoid<T>::make({c_.l.left(inverse.cols()), c_.order, {}}, inverse, 2, arena_);
+  }
+
+  // Drops L's columns from `rank` on, or folds them into the others if they are too large for that.
+  std::optional<SeminormalEquations<T>> cut(Index rank, bool gapless) {
+    const Matrix<T> inverse = y1(rank);
+    Arena::Frame frame(arena_);
+    Trapezoid<T>* const l = trapezoid(inverse);
+    if (l == nullptr) return std::nullopt;
+    // No singular value that is dropped exceeds what G does outside the range that is kept.
+    const auto outside = clone(l_.cols_from(rank), arena_);
+    l->range().apply_complement(outside, arena_);
+    const bool folds = !is_harmless(c_.l.cols_from(rank).rows_from(rank));
+    if (folds && !is_harmless(outside)) return std::nullopt;
+    auto found = by_bounds(l, gapless);
+    if (!found || !is_negligible(p_, measure_remainder(outside), norm())) return std::nullopt;
+    if (folds) {
+      found->l = Folded<T>::make(*l, l->invert(arena_), l_, arena_);
+      found->width = c_.rank();
+    }
+    if (found->l == nullptr) return std::nullopt;
+    frame.keep();
+    return found;
+  }
+
+  // Whether leaving out E and this part of L causes no more error than the contract allows.
+  bool is_harmless(Matrix<T> dropped) const {
+    const double room = square(bounds::dropped_noise * norm()) - square(left_out_);
+    return room >= 0 && estimate_norm(dropped, std::sqrt(room), arena_).lower <= std::sqrt(room);
+  }
+
+  // Nothing unless l can be multiplied by, and the norm of its pseudoinverse shows its rank.
+  std::optional<SeminormalEquations<T>> by_bounds(Trapezoid<T>* l, bool gapless) const {
     if (l == nullptr) return std::nullopt;
     const Matrix<T> kept = l_.left(l->rank());
     const Matrix<T> y = l->invert(arena_);
-    if (!detail::has_small_growth(kept, y, arena_)) return std::nullopt;
+    if (!has_small_growth(kept, y, arena_)) return std::nullopt;
     const Span<double> squares = col_squares(y, arena_);
     const double scaled_cond = std::sqrt(d_.size()) * scaled_frobenius(squares, d_);
-    Extremes e{norm_, bracket_norm(y, squares, arena_)};
-    const double least = bounds::power_margin * p_.cutoff.at(norm()) / norm();
-    const bool is_clear = gapless ? clears_noise(e, kept, y, HUGE_VAL, least, arena_)
-                                  : clears_cutoff(e, kept, y, p_.cutoff, arena_) &&
-                                        (!p_.cutoff.drops_noise(norm()) ||
-                                         clears_noise(e, kept, y, scaled_cond, noise_, arena_));
-    if (!is_clear) return std::nullopt;
-    l->outcome = {l->rank(), e.cond(), route_};
+    const Extremes e{norm_, bracket_norm(y, squares, arena_)};
+    const Evidence<T> evidence{l->rank(), {e, kept, y, 0, scaled_cond, gapless}, {}, {}, noise_};
+    if (!conclude<T>(l, decide_rank<T>(p_, evidence, arena_), route_).factorization) {
+      return std::nullopt;
+    }
     return equations(l, l->rank(), e.inverse.upper, scaled_cond);
   }
 
@@ -144,23 +145,24 @@ class SmallFactor {
   // noise times the condition number, and not its square.
   SeminormalEquations<T> equations(const Factorization<T>* l, Index width, double inverse_norm,
                                    double cond) const {
-    const double dropped = width < c_.rank() ? bounds::dropped_noise * norm() : remainder();
+    const double dropped = width < c_.rank() ? bounds::dropped_noise * norm() : left_out_;
     return {p_.g,         l,
             width,        d_,
             inverse_norm, bounds::reflector_noise * cond + square(dropped * inverse_norm)};
   }
 
-  // Whether leaving out E and this part of L does no more harm than noise.
-  bool is_small(Matrix<T> dropped) const {
-    const double room = square(bounds::dropped_noise * norm()) - square(spectral_remainder_);
-    return room >= 0 && estimate_norm(dropped, std::sqrt(room), arena_).lower <= std::sqrt(room);
+  // E and `dropped`, which has L's rows, and is harmless. G is read only if the cutoff is too low.
+  Remainder measure_remainder(In<T> dropped) {
+    Remainder found{std::hypot(left_out_, frobenius(dropped))};
+    if (!is_negligible(p_, found, norm()) && p_.cutoff.drops_noise(norm())) {
+      found.relative = std::max(equilibrated_size(dropped), bounds::dropped_noise);
+    }
+    return found;
   }
 
-  bool is_small_from(Index first) const { return is_small(c_.l.cols_from(first).rows_from(first)); }
-
-  // Whether E and `dropped`, which has L's rows, are noise once G is equilibrated. This takes small
-  // matrices only, so it allows for the most that scaling G's rows can do.
-  bool is_equilibrated_noise(In<T> dropped) {
+  // The size of E and `dropped` relative to G, once G is equilibrated. This takes small matrices
+  // only, so it allows for the most that scaling G's rows can do.
+  double equilibrated_size(In<T> dropped) {
     const Arena::Frame frame(arena_);
     const double level = p_.remainder_cutoff(norm()).at(norm());
     const Span<double> weights = unit_weights(clone(Matrix<double>(d_), arena_).entries(0), level);
@@ -169,24 +171,22 @@ class SmallFactor {
       scale_rows(result, weights);
       return result;
     };
-    if (!row_gain_) row_gain_ = row_gain(p_.g, p_.cutoff, level, arena_);
-    double room = square(bounds::droppable * bracket_norm(scaled(l_), arena_).lower / *row_gain_);
+    if (!rows_) {
+      // With its columns scaled, G is about as large along L's longest column as in any direction.
+      const Matrix<T> all = scaled(l_);
+      const Span<const double> squares = col_squares(all, arena_);
+      const Matrix<T> v =
+          all.col(std::max_element(squares.begin(), squares.end()) - squares.begin());
+      scale(v, 1 / frobenius(v));
+      rows_ = row_scaling<T>(p_.g, scaled(v), p_.cutoff, level, arena_);
+    }
+    const double unit = rows_->norm / rows_->weights.largest();
     double squares = 0;
     for (Index j = 0; j < c_.remainder.size(); ++j) {
       squares += c_.remainder[j] * square(weights[c_.order[c_.rank() + j]]);
     }
-    room -= std::min(squares, square(spectral_remainder_ * largest(weights)));
-    return room >= 0 &&
-           estimate_norm(scaled(dropped), std::sqrt(room), arena_).upper <= std::sqrt(room);
-  }
-
-  // The same question for all that G does outside l's range, put to G itself by probes.
-  bool is_noise_outside(const Trapezoid<T>& l) const {
-    const Arena::Frame frame(arena_);
-    const auto z = random_matrix<T>(d_.size(), bounds::probes, arena_);
-    weigh_null_probes(z, d_, p_.cutoff, arena_);
-    l.range().apply_complement(z, arena_);
-    return is_negligible(p_.g, p_.g, z, norm(), l.rank(), p_.cutoff, arena_);
+    const double room = std::sqrt(std::max(square(bounds::droppable * unit) - squares, 0.0));
+    return std::sqrt(squares + square(estimate_norm(scaled(dropped), room, arena_).upper)) / unit;
   }
 
   const Problem<T>& p_;
@@ -197,9 +197,9 @@ class SmallFactor {
   Matrix<T> l_;     // with its rows in the order of G's columns
   Span<double> d_;  // the norms of those rows, and so of G's columns
   Norm norm_;
-  double spectral_remainder_;  // at least |E|, in the spectral norm
+  double left_out_;  // |E|, in the Frobenius norm
   Matrix<T> y1_;
-  std::optional<double> row_gain_;  // takes a pass over G
+  std::optional<RowScaling> rows_;  // takes a pass over G
 };
 
 }  // namespace geninv::detail

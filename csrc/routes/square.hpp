@@ -15,29 +15,30 @@ class InverseCheck {
   }
 
   Norm norm() const { return e_.matrix; }
-  double cond() const { return e_.cond(); }
 
-  // Whether all that X inverts is above the cutoff and the noise, X G is the projector on G's row
-  // space to within the tolerance, and what G does outside that is negligible.
-  bool from_left(Matrix<T> x, const Projector<T>& row_space, Index rank) {
+  // The decision on the rank, if X G is the projector on G's row space to within the tolerance.
+  std::optional<Decision> from_left(Matrix<T> x, const Projector<T>& row_space, Index rank) {
     const Arena::Frame frame(arena_);
     e_.inverse = bracket_norm(x, arena_);
-    if (!clears_cutoff(e_, g_, x, p_.cutoff.above_noise(), arena_)) return false;
-    const Cutoff cutoff = p_.remainder_cutoff(e_.matrix.lower);
-    const Probes<T> probes(x, row_space, rank, d_, cutoff, arena_);
-    const auto images = product<T>(x, thin_product<T>(g_, probes.vectors(), arena_), arena_);
-    return probes.confirm(images, p_.tolerance(cond())) &&
-           (rank == g_.cols() || is_negligible(p_.g, p_.g, probes.refined_null_vectors(images),
-                                               e_.matrix.lower, rank, cutoff, arena_));
+    const double norm = e_.matrix.lower;
+    const Probes<T> probes(x, row_space, rank, d_, p_.remainder_cutoff(norm), arena_);
+    const auto images = product<T>(x, product<T>(g_, probes.vectors(), arena_), arena_);
+    if (!probes.confirm(images, p_.tolerance(e_.cond()))) return std::nullopt;
+    // No bound is known on the noise of elimination, so it is taken to be all that may be dropped.
+    Evidence<T> evidence{rank, {e_, g_, x}, {}, {}, bounds::droppable};
+    if (rank < g_.cols()) {
+      evidence.remainder =
+          probed_remainder<T>(p_, probes.refined_null_vectors(images), norm, rank, arena_);
+    }
+    return decide_rank<T>(p_, evidence, arena_);
   }
 
   // After that, whether G X is the projector on G's range.
   bool from_right(Matrix<T> x, const Projector<T>& range, Index rank) const {
     const Arena::Frame frame(arena_);
     const Probes<T> probes(adj(x), range, rank, arena_.vector<double>(d_.size(), 1), {}, arena_);
-    return probes.confirm(
-        product<T>(adj(x), thin_product<T>(adj(g_), probes.vectors(), arena_), arena_),
-        p_.tolerance(cond()));
+    return probes.confirm(product<T>(adj(x), product<T>(adj(g_), probes.vectors(), arena_), arena_),
+                          p_.tolerance(e_.cond()));
   }
 
  private:

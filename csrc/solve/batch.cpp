@@ -14,8 +14,7 @@ void run_weighted(const Request<T>& request, Span<Outcome> outcomes, Arena& aren
   const bool are_series = request.statistics || (request.b.first.cols == 1 &&
                                                  outcomes.size() >= tuning::least_weightings);
   if (has_one_design && are_series && request.alpha.stride == 0 && request.rtol.stride == 0) {
-    const Outcome all =
-        WeightedAnswer<T>(request, 0, outcomes.size(), request.routes, arena).write();
+    const Outcome all = Answer<T>(request, 0, outcomes.size(), request.routes, arena).write();
     return std::fill(outcomes.begin(), outcomes.end(), all);
   }
   if (!has_one_design && suits_shared_design(request)) run_shared_design(request, outcomes, arena);
@@ -23,12 +22,12 @@ void run_weighted(const Request<T>& request, Span<Outcome> outcomes, Arena& aren
   const LanePlan plan = plan_lanes(request);
   const RouteSet routes = request.routes & plan.then;
   run_lanes(plan, request, 0, outcomes, arena);
-  if (has_one_design && allows_gram(routes) &&
+  if (has_one_design && allows(routes, Route::cholesky) &&
       std::count_if(outcomes.begin(), outcomes.end(), is_open) > 1) {
     answer_ridge_path(request, routes, outcomes, arena);
   }
   for (Index i = 0; i < outcomes.size(); ++i) {
-    if (is_open(outcomes[i])) outcomes[i] = WeightedAnswer<T>(request, i, 1, routes, arena).write();
+    if (is_open(outcomes[i])) outcomes[i] = Answer<T>(request, i, 1, routes, arena).write();
   }
 }
 
@@ -53,7 +52,7 @@ void run_with_missing_rows(const Request<T>& request, Span<Outcome> outcomes, Ar
 
 template <class T>
 void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
-  std::fill(outcomes.begin(), outcomes.end(), Outcome{0, 0, Route::none});
+  std::fill(outcomes.begin(), outcomes.end(), Outcome{});
   if (!is_plain(request)) {
     const Request<T> part = slice(request, start, outcomes.size());
     return part.skipna && has_missing_rows(part) ? run_with_missing_rows(part, outcomes, arena)
@@ -63,7 +62,7 @@ void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, A
   run_lanes(plan, request, start, outcomes, arena);
   for (Index i = 0; i < outcomes.size(); ++i) {
     if (is_open(outcomes[i]))
-      outcomes[i] = Answer<T>(request, start + i, request.routes & plan.then, arena).write();
+      outcomes[i] = Answer<T>(request, start + i, 1, request.routes & plan.then, arena).write();
   }
 }
 

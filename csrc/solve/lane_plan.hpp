@@ -14,15 +14,17 @@ struct LanePlan {
   bool pivots = true;            // whether small_qr goes on to pivoted Gram-Schmidt
 };
 
-// Before them, for many weightings of one design: small_cholesky on Gram matrices from one product.
+// Before the lanes' own attempts, for many weightings of one design: small_cholesky on Gram
+// matrices from one product.
 template <class T>
 bool suits_shared_design(const Request<T>& request) {
   const auto& statistics = request.statistics;
   const bool needs_inverse =
       statistics && (!statistics->leverage.empty() || at(request.alpha, 0) > 0);
   return allows(request.routes, Route::small_cholesky) && request.a.stride == 0 &&
-         request.a.count >= tuning::least_weightings && request.solving && !request.hermitian &&
-         !needs_inverse && fits_shared_design(request.a.first.rows, request.a.first.cols);
+         request.a.count >= tuning::least_weightings && request.task == Task::solve &&
+         !request.hermitian && !needs_inverse &&
+         fits_shared_design(request.a.first.rows, request.a.first.cols);
 }
 
 constexpr RouteSet without_small_svd = small_routes & ~only(Route::small_svd);
@@ -30,7 +32,7 @@ constexpr RouteSet without_small_svd = small_routes & ~only(Route::small_svd);
 // `order` is the matrices' shorter side, and they are `tiny` if within tuning::single_work.
 template <class T>
 LanePlan plan_for_stack(const Request<T>& request, Index order, bool tiny) {
-  const bool counts = wants_rank_alone(request);  // which the general routes do for less
+  const bool counts = request.task == Task::rank;  // which the general routes do for less
   const bool rotates = tiny && (!counts || order < tuning::single_svd_order);
   LanePlan plan{kernels::active().stack, rotates ? small_routes : without_small_svd};
   plan.pivots = counts ? tiny : order <= tuning::gram_schmidt_order;
@@ -69,7 +71,8 @@ LanePlan plan_lanes(const Request<T>& request) {
   if (request.statistics) return {};
   if (request.b.first.cols > 0 && a.rows > std::max(a.cols, tuning::regression_rows)) return {};
   if (tiny) return plan_for_tiny_matrix(request, order);
-  const bool small_square = !request.solving && a.rows == a.cols && work <= tuning::square_work;
+  const bool small_square =
+      request.task == Task::invert && a.rows == a.cols && work <= tuning::square_work;
   return small_square ? LanePlan{active.single, only(Route::small_cholesky)} : LanePlan{};
 }
 

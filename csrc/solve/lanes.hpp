@@ -28,7 +28,7 @@ kernels::Batch batch_of(const Request<T>& request, Index start, Span<Outcome> ou
   batch.wide = a.rows < a.cols;
   batch.g = strided(request.a, start, batch.wide);
   batch.b = strided(request.b, start);
-  batch.x = strided(request.x, start, batch.wide && !request.solving);
+  batch.x = strided(request.x, start, batch.wide && request.task == Task::invert);
   batch.count = outcomes.size();
   batch.rows = std::max(a.rows, a.cols);
   batch.n = std::min(a.rows, a.cols);
@@ -83,7 +83,7 @@ void weighted_grams(Matrix<D> grams, In<D> a, Matrix<const double> weights, Aren
   for (Index first = 0, done = 0; first < n;) {
     Index last = first;
     Index pairs = 0;
-    for (; last < n && pairs < tuning::copied_lines; ++last) pairs += n - last;
+    for (; last < n && pairs < blocks::copied_lines; ++last) pairs += n - last;
     const Arena::Frame frame(arena);
     const auto products = arena.matrix<D>(pairs, a.rows());
     for (Index i = 0; i < a.rows(); ++i) {

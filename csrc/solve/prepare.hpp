@@ -89,9 +89,9 @@ Matrix<const Double<T>> prepared(Matrix<const T> a, const Preparation& how, Aren
 template <class T>
 bool needs_flushing(Matrix<const T> a) {
   if (!lapack::may_use_threads()) return false;
+  constexpr Index sampled_entries = 256;  // at most, and no more than one in as many
   const double least = std::cbrt(std::numeric_limits<Real<T>>::min());
-  const Index count =
-      std::min(tuning::sampled_entries, a.rows() * a.cols() / tuning::sampled_entries);
+  const Index count = std::min(sampled_entries, a.rows() * a.cols() / sampled_entries);
   for (Index k = 0; k < count; ++k) {
     // Steps of two large primes do not fall in with a band or a grid.
     const double size = magnitude(a(k * 1000003 % a.rows(), k * 7919 % a.cols()));
@@ -103,11 +103,10 @@ bool needs_flushing(Matrix<const T> a) {
 // Whether a tall matrix of T is so large that no copy of it should be made.
 template <class T>
 bool is_too_large_to_copy(Index rows, Index cols) {
-  return bytes_of<T>(rows, cols) > tuning::copied_bytes &&
-         rows >= tuning::least_panels * tuning::panel_rows(cols);
+  return bytes_of<T>(rows, cols) > tuning::copied_bytes && rows >= 4 * panel_rows(cols);
 }
 
-// The same as prepared(), for a tall matrix. A large one is converted whenever a panel is read.
+// prepared(), for a tall matrix. A large one is converted whenever a panel is read.
 template <class T>
 Panels<Double<T>> prepared_panels(Matrix<const T> a, const Preparation& how, Arena& arena) {
   using D = Double<T>;
@@ -165,7 +164,7 @@ class RightHandSides {
     }
   }
 
-  // The same for a sum of squares from each column.
+  // Undoes the scaling in a sum of squares from each column.
   void restore_squares(Span<double> out, Span<const double> squares) const {
     for (Index j = 0; j < out.size(); ++j) {
       out[j] = exponents_[j] == not_finite ? not_a_number<double>()

@@ -25,13 +25,19 @@ struct Statistics {
 
 inline constexpr double zero_for_all = 0;
 
+enum class Task : std::uint8_t {
+  invert,  // x = a+
+  solve,   // x = a+ b
+  rank,    // only the outcome
+};
+
 // Views may have any strides. Their shapes fit together, and x overlaps neither a nor b.
 template <class T>
 struct Request {
   StackView<const T> a;
-  StackView<const T> b;  // only if `solving`
+  StackView<const T> b;
   StackView<T> x;
-  bool solving = false;
+  Task task = Task::invert;
   bool hermitian = false;
   RouteSet routes = checked_routes;
 
@@ -45,7 +51,8 @@ struct Request {
   Span<double> singular_values;
   Span<double> residuals;
 
-  // These are finite, and not negative. The weights have a row for each matrix, or are empty.
+  // Weights and alphas are finite, and not negative. The weights have a row for each matrix, or are
+  // empty.
   Matrix<const double> weights;
   PerMatrix alpha{&zero_for_all, 0};
 
@@ -64,12 +71,6 @@ bool is_damped(const Request<T>& request) {
 template <class T>
 bool is_plain(const Request<T>& request) {
   return request.weights.empty() && !is_damped(request) && !request.statistics;
-}
-
-// Whether all that is wanted is a count of the singular values over the cutoff, noise included.
-template <class T>
-bool wants_rank_alone(const Request<T>& request) {
-  return is_empty(request.x) && request.noise_cutoff == HUGE_VAL;
 }
 
 // Where matrix i is in the caller's stack. Negative if there is no stack.
@@ -103,7 +104,7 @@ Request<T> slice(Request<T> request, Index start, Index count) {
   return request;
 }
 
-// Answers up to tuning::batch matrices, from `start` on.
+// Answers up to batch_size matrices, from `start` on.
 template <class T>
 void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena);
 
@@ -112,8 +113,8 @@ template <class T, class Report>
 void run_each(const Request<T>& request, bool reports, Arena& arena, const Report& report) {
   const bool writes_nothing = is_empty(request.x) && !request.statistics;
   if (writes_nothing && !reports && request.a.count > 1) return;  // however long the stack
-  std::array<Outcome, tuning::batch> outcomes;
-  for_each_panel(request.a.count, tuning::batch, [&](Index start, Index count) {
+  std::array<Outcome, batch_size> outcomes;
+  for_each_panel(request.a.count, batch_size, [&](Index start, Index count) {
     run_batch(request, start, {outcomes.data(), count}, arena);
     for (Index i = 0; i < count && reports; ++i) report(start + i, outcomes[i]);
   });
@@ -147,7 +148,8 @@ inline RouteSet routes_of(Method method) {
 }
 
 inline Info info_of(const Outcome& outcome) {
-  return {outcome.rank, outcome.cond, route_names[static_cast<std::size_t>(outcome.route)]};
+  const Route route = outcome.took_svd ? Route::svd : outcome.route;
+  return {outcome.rank, outcome.cond, route_names[static_cast<std::size_t>(route)].family};
 }
 
 template <class T>
@@ -155,13 +157,13 @@ constexpr double floor_for = is_single<T> ? bounds::single_floor : bounds::doubl
 
 template <class T>
 Goal goal_of(const Request<T>& request) {
-  if (!request.solving) return Goal::inverse;
+  if (request.task == Task::invert) return Goal::inverse;
   return request.a.first.rows < request.a.first.cols ? Goal::solve_wide : Goal::solve_tall;
 }
 
 template <class T>
 Accuracy accuracy_of(const Request<T>& request) {
-  if (!request.solving) return Accuracy::inverse;
+  if (request.task == Task::invert) return Accuracy::inverse;
   if (request.statistics) return Accuracy::covariance;
   return request.singular_values.empty() ? Accuracy::solutions : Accuracy::spectrum;
 }

@@ -6,9 +6,14 @@ namespace geninv::detail {
 
 constexpr Index padding = 32;  // what alignment and the products' tiles may add to a size
 
+// One product takes up to this many weightings, which spreads the cost of multiplying the design's
+// columns; but no more than have this many weights and Gram entries together.
+constexpr Index most_weightings = 192;
+constexpr Index weighting_entries = 1 << 20;
+
 bool fits_lanes(Index rows, Index cols) {
   const Index n = std::min(rows, cols);
-  return n > 0 && std::max(rows, cols) <= std::min(bounds::lane_rows, tuning::stack_entries / n) &&
+  return n > 0 && std::max(rows, cols) <= bounds::lane_rows &&
          rows * cols * n <= tuning::stack_work;
 }
 
@@ -19,14 +24,13 @@ bool fits_shared_design(Index rows, Index cols) {
 
 Index weightings_at_once(Index rows, Index cols) {
   if (!fits_shared_design(rows, cols)) {
-    return std::clamp<Index>(tuning::weighting_entries / std::max<Index>(rows, 1), 1,
-                             tuning::weightings);
+    return std::clamp<Index>(weighting_entries / std::max<Index>(rows, 1), 1, most_weightings);
   }
-  const Index fitting = tuning::weighting_entries / (rows + cols * (cols + 1) / 2);
-  return std::min(kernels::padded(fitting), tuning::weightings);
+  const Index fitting = weighting_entries / (rows + cols * (cols + 1) / 2);
+  return std::min(kernels::padded(fitting), most_weightings);
 }
 
-// Their scratch memory is then that of two copies of the design.
+// The scratch memory of these series is that of two copies of the design.
 Index series_at_once(Index cols) { return (cols + padding) / 4; }
 
 // The deepest call is the QR route on a weighted and damped copy of the input, while it factors a
@@ -43,7 +47,7 @@ double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool comple
     bytes = std::max(bytes, static_cast<double>(kernels::scratch_bytes(longer + shorter, shorter)));
   }
   if (fits_shared_design(rows, cols)) {
-    const double products = m * std::min(n * n / 2, static_cast<double>(tuning::copied_lines) + n);
+    const double products = m * std::min(n * n / 2, static_cast<double>(blocks::copied_lines) + n);
     bytes = std::max(bytes, entry * (m * n + 2 * products + weightings * (2 * m + n * n / 2)) +
                                 static_cast<double>(kernels::shared_scratch_bytes(rows, cols)));
   }

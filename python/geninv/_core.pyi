@@ -7,11 +7,10 @@ from numpy.typing import NDArray
 version: str
 isa: str
 entries_per_piece: int
-shared_entries: int
-shared_work: int
 small_routes: int
 outcome_dtype: np.dtype[np.void]
 route_names: list[str]
+algorithms: list[str]
 methods: dict[str, int]
 addresses: dict[str, int]
 

@@ -31,4 +31,5 @@ class Info:
 def info_of(outcomes: NDArray[np.void]) -> Info:
     """For a stack."""
     routes = np.array(_core.route_names)[outcomes["route"]]
+    routes[outcomes["took_svd"]] = "svd"
     return Info(outcomes["rank"].copy(), outcomes["cond"].copy(), routes)

@@ -11,8 +11,7 @@ from geninv._stand_in import stands_in_for
 
 _numpy_matrix_rank: Any = np.linalg.matrix_rank  # before any patch
 
-# The rank comes from a solve without right-hand sides. As in NumPy, the tolerance alone decides it.
-_GENERAL = Settings(noise_cutoff=np.inf, report=Report.OUTCOME)
+_GENERAL = Settings(noise_cutoff=np.inf, report=Report.RANK)
 _HERMITIAN = _GENERAL._replace(hermitian=True)
 
 
@@ -55,7 +54,7 @@ def matrix_rank(
     if type(A) is np.ndarray and A.ndim >= 2 and (tol is None or rtol is None):
         fields = None if tol is None else (None, 0.0, tol, None)
         if not isinstance(tol, np.ndarray):
-            found = _core.run(A, A[..., :0], rtol if tol is None else 0.0, settings, None, fields)
+            found = _core.run(A, None, rtol if tol is None else 0.0, settings, None, fields)
             if found is not None:
                 return np.intp(found[1]) if A.ndim == 2 else found[1]["rank"].copy()
     if tol is not None and rtol is not None:
@@ -80,7 +79,7 @@ def matrix_rank(
     usable = np.asarray(np.where(level >= 0, level, 0), float)
     outcomes = _stacks.run(
         a,
-        np.empty((a.shape[-2], 0), dtype),
+        None,
         np.empty((*shape, a.shape[-1], 0), dtype),
         usable if tol is None else np.zeros(()),
         settings,

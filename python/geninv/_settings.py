@@ -14,6 +14,7 @@ class Report(enum.IntEnum):
     NOTHING = 0
     OUTCOME = 1
     LSTSQ = 2
+    RANK = 3  # the outcome alone, whose rank counts all that is over the cutoff, noise included
 
 
 class Settings(NamedTuple):

@@ -30,6 +30,11 @@ _OWN_AXES = {
 }
 _DOUBLE = np.dtype(np.float64)
 
+# Problems with a design in common come in pieces of up to this many entries of their own, and this
+# many multiplications: under a second by the first route.
+_SHARED_ENTRIES = 1 << 21
+_SHARED_WORK = 2_000_000_000
+
 
 def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
@@ -132,7 +137,7 @@ def _piece_length(arrays: dict[str, Array], axis: int, has_terms: bool) -> int:
         passes = outputs + (short // 16 if {"alpha", "errors"} <= varying else 0)
     entries = sum(math.prod(arrays[name].shape[len(stack) :]) for name in varying)
     work = passes * rows * cols + short**3 // 8
-    fitting = min(_core.shared_entries // max(entries, 1), _core.shared_work // max(work, 1))
+    fitting = min(_SHARED_ENTRIES // max(entries, 1), _SHARED_WORK // max(work, 1))
     return max(length, fitting)
 
 
@@ -177,7 +182,7 @@ def run(
     a and b have two axes or more, and broadcast with the cutoff and the terms to x's stack.
     """
     stack = x.shape[:-2]
-    reports = s.report == Report.OUTCOME
+    reports = s.report in (Report.OUTCOME, Report.RANK)
     outcomes = np.zeros(stack if reports else (), _core.outcome_dtype)
     regression = None if terms is None else terms.regression
     if x.size == 0 and (0 in stack or (regression is None and (a.size == 0 or not reports))):

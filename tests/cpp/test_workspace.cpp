@@ -75,7 +75,7 @@ void check_no_allocation(const Matrix<T>& a, bool hermitian, geninv::Workspace& 
 TEST_CASE_TEMPLATE("a sized workspace serves every route without allocating", T, float,
                    std::complex<double>) {
   std::set<std::string_view> routes;
-  for (const auto& [m, n] : {std::pair{6, 7}, {6, 6}, {2500, 6}, {30, 70}, {80, 80}}) {
+  for (const auto& [m, n] : {std::pair{6, 7}, {6, 6}, {2500, 6}, {400, 30}, {30, 70}, {80, 80}}) {
     geninv::Workspace workspace;
     const long unsized = allocations;
     workspace.reserve<T>(m, n, 3);

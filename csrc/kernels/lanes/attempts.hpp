@@ -22,7 +22,7 @@ class OpenProblems {
   // kernel has shown to be so.
   void attempt(Route route, Kernel<E> kernel, bool only_full_rank = false) {
     if (!allows(batch_.routes, route)) return;
-    Index chosen[tuning::batch];
+    Index chosen[batch_size];
     Index count = 0;
     Index kept = 0;
     for (Index k = 0; k < count_; ++k) {
@@ -39,7 +39,7 @@ class OpenProblems {
 
  private:
   const Batch& batch_;
-  Index open_[tuning::batch];
+  Index open_[batch_size];
   Index count_;
 };
 

@@ -132,25 +132,12 @@ void set_identity(Lanes<E> a) {
   }
 }
 
-// Calls visit(j, column j of a, v) for each column. Those of a single block, as in a robot's
-// Jacobian, get a version without loops.
-template <class E, class Visit>
-[[gnu::always_inline]] inline void for_each_column(Lanes<E> a, Lanes<E> v, const Visit& visit) {
-  if (has_blocks<E> && a.rows <= widest) {
-    const auto block = [](E* data) { return Lanes<E>{data, widest, 1, 1, widest}; };
-    for (Index j = 0; j < a.cols; ++j) visit(j, block(a.col(j).data), block(v.data));
-  } else {
-    for (Index j = 0; j < a.cols; ++j) visit(j, a.col(j), v);
-  }
-}
-
 // Every factorization calls what follows. Inlining it would only cost time to compile.
 
 // c = a' v, with the accurate sums of inner_product().
 template <class E>
 [[gnu::noinline]] void multiply_adjoint(const Lanes<E>& c, const Lanes<E>& a, const Lanes<E>& v) {
-  for_each_column(a, v,
-                  [c](Index j, Lanes<E> column, Lanes<E> u) { c[j] = inner_product(column, u); });
+  for (Index j = 0; j < a.cols; ++j) c[j] = inner_product(a.col(j), v);
 }
 
 // c = a v, or c - a v.

@@ -23,7 +23,6 @@ struct Lanes {
   Lanes from(Index i, Index j) const {
     return {&(*this)(i, j), rows - i, cols - j, row_stride, col_stride};
   }
-  Lanes reversed() const { return {&(*this)(0, cols - 1), rows, cols, row_stride, -col_stride}; }
   Lanes col(Index j) const { return {&(*this)(0, j), rows, 1, row_stride, col_stride}; }
 };
 

@@ -1,9 +1,9 @@
 // What the kernels share: reading G, and the contract's tolerance and cutoff.
 #pragma once
 
-#include "base/bounds.hpp"
 #include "kernels/lanes/small_product.hpp"
 #include "kernels/lanes/weights.hpp"
+#include "rank/quick_tests.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
@@ -46,7 +46,7 @@ V tolerance(const Batch& batch, V cond) {
 // are upper bounds.
 template <class V>
 Mask<V> clears_cutoff(V rtol, V atol, V norm, V inverse_norm, double noise = bounds::droppable) {
-  return (atol + max(rtol, splat<V>(noise)) * norm) * inverse_norm < 1.0;
+  return clear_level(rtol, atol, norm, noise) * inverse_norm < 1.0;
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

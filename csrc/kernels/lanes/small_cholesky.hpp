@@ -6,6 +6,9 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
+// A matrix of more than twice this order is factored this many columns at a time.
+constexpr Index lane_panel = 4;
+
 // A = L L', y = L^-1 and once it is formed, the whole of w = A^-1 = y' y.
 template <class E>
 struct SmallCholesky {
@@ -21,7 +24,7 @@ struct SmallCholesky {
     const Index n = a.rows;
     const Lanes<E> rows_of_y = y.t();
     set_identity(rows_of_y);
-    const Index panel = width<Pack<E>> > 1 && n > 2 * tuning::lane_panel ? tuning::lane_panel : n;
+    const Index panel = width<Pack<E>> > 1 && n > 2 * lane_panel ? lane_panel : n;
     for (Index start = 0; start < n; start += panel) {
       const Index end = min(start + panel, n);
       if constexpr (width<Pack<E>> > 1) {

@@ -6,6 +6,9 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
+// Up to this many columns, a product takes narrow tiles, which waste less at the edge.
+constexpr Index narrow_tile_cols = 10;
+
 enum class Conjugate : char { neither, first, second };
 
 enum class Shape : char {
@@ -83,7 +86,7 @@ void multiply(Lanes<E> c, Lanes<E> a, Lanes<E> b) {
     multiply_blocks<shape>(c, a, b);
   } else {
     if constexpr (is_real<E> && width<E> == 8) {  // AVX-512 has twice the registers
-      if (c.cols > tuning::narrow_tile_cols) return multiply_tiles<conjugate, shape, 4>(c, a, b);
+      if (c.cols > narrow_tile_cols) return multiply_tiles<conjugate, shape, 4>(c, a, b);
     }
     multiply_tiles<conjugate, shape, 2>(c, a, b);
   }

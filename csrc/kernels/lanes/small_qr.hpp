@@ -26,7 +26,6 @@ class SmallQr {
         col_squares_(scratch.take<V>(batch_.n)),
         row_squares_(scratch.take<V>(batch_.m)),
         remainders_(scratch.take<V>(batch_.n)),
-        pivots_(scratch.array<Index>(padded(batch_.n))),
         scratch_(scratch),
         rtol_(group.rtol()) {}
 
@@ -106,7 +105,7 @@ class SmallQr {
 
   // Copies the largest column of E that is neither noise nor under the cutoff to q, and returns its
   // squared norm. That is zero if there is none, and so is q beside lanes that have one.
-  V choose_pivot(Lanes<E> q, Index k) {
+  V choose_pivot(Lanes<E> q) {
     const V least = cutoff() * cutoff();
     V best{};
     remainder_ = V{};
@@ -114,7 +113,7 @@ class SmallQr {
     if constexpr (width<V> > 1) clear(q);
     for (Index j = 0; j < batch_.n; ++j) {
       const V squares = remainders_[j];
-      const V noise = col_squares_[j] * (bounds::column_noise * bounds::column_noise);
+      const V noise = column_noise_level(col_squares_[j]);
       const V eligible = select(squares > max(least, noise), squares, V{});
       const Mask<V> better = eligible > best;
       remainder_ += squares;
@@ -126,7 +125,6 @@ class SmallQr {
       }
     }
     if constexpr (width<V> == 1) copy(q, e_.col(chosen));
-    pivots_[k] = chosen;
     return best;
   }
 
@@ -139,16 +137,15 @@ class SmallQr {
     Index k = 0;
     for (; k < batch_.n; ++k) {
       const Lanes<E> q = q_.col(k);
-      const Mask<V> active = choose_pivot(q, k) > 0.0;
+      const Mask<V> active = choose_pivot(q) > 0.0;
       if (!any(active)) break;
       rank_ += select(active, splat<V>(1), V{});
       remove_components(q, q_.left(k), f_.col(0));  // F is not yet in use
       scale(q, inverse_norm(sum_of_squares(q)));
-      for_each_column(e_, q,
-                      [l = l_.col(k), squares = remainders_](Index j, Lanes<E> e, Lanes<E> u) {
-                        l[j] = conj(remove_component(e, u));
-                        squares[j] = sum_of_squares(e);
-                      });
+      for (Index j = 0; j < batch_.n; ++j) {
+        l_(j, k) = conj(remove_component(e_.col(j), q));
+        remainders_[j] = sum_of_squares(e_.col(j));
+      }
       if (k == 0) norm_ = max(sqrt(sum_of_squares(l_.col(0))), norm_);
     }
     q_ = q_.left(k);
@@ -170,30 +167,13 @@ class SmallQr {
     }
   }
 
-  // The same for one matrix of full rank, whose columns of Q and L have been reversed. Its L is
-  // then a permuted upper triangle, but for rounding errors.
-  void permute_l() {
-    const auto pivot = [&](Index k) { return pivots_[l_.cols - 1 - k]; };
-    for (Index k = 0; k < l_.cols; ++k) {
-      for (Index i = 0; i < k; ++i) t_.below(k, i) = conj(l_(pivot(i), k));
-      t_.reciprocals[k] = 1.0 / real(l_(pivot(k), k));
-      clear(l_.col(k));
-      l_(pivot(k), k) = from_real<E>(splat<V>(1));
-    }
-  }
-
   // Finds V, T and F, and the squares of F's largest column, of all F, and of the growth.
   void invert(V& largest_squares, V& squares, V& growth) {
     Scratch scratch = scratch_;
     const Lanes<E> t = t_.below;
     const Lanes<V> l_squares = scratch.take<V>(l_.cols);
-    const bool permutes = width<V> == 1 && l_.cols == batch_.n;
-    if (permutes) {
-      q_ = q_.reversed();
-      l_ = l_.reversed();
-    }
     for (Index k = 0; k < l_.cols; ++k) l_squares[k] = sum_of_squares(l_.col(k));
-    permutes ? permute_l() : orthogonalize_l(scratch);
+    orthogonalize_l(scratch);
     for (Index i = l_.cols - 1; i >= 0; --i) {
       const Lanes<E> f = f_.col(i);
       copy(f, l_.col(i));
@@ -209,7 +189,7 @@ class SmallQr {
   // The rule of rank/remainder.hpp, on E itself rather than on probes.
   Mask<V> is_negligible() const {
     const V size = sqrt(remainder_);
-    const Mask<V> covered = size + norm_ * bounds::invisible <= cutoff();
+    const Mask<V> covered = is_covered(size, cutoff(), norm_);
     if (!any(!covered)) return covered;
     const V least = cutoff() * cutoff();
     Scratch scratch = scratch_;
@@ -226,7 +206,7 @@ class SmallQr {
       counted += select(counts, splat<V>(1), V{});
     }
     constexpr double noise = bounds::residual_noise;
-    return covered || (cutoff() >= norm_ * batch_.noise_cutoff && size <= norm_ * noise &&
+    return covered || (drops_noise(cutoff(), norm_, batch_.noise_cutoff) && size <= norm_ * noise &&
                        scaled * rank_ <= counted * (noise * noise));
   }
 
@@ -250,7 +230,6 @@ class SmallQr {
   Lanes<V> col_squares_;  // of G
   Lanes<V> row_squares_;
   Lanes<V> remainders_;  // the sums of squares of E's columns
-  Index* pivots_;        // known only for a single matrix
   Scratch scratch_;
   V rtol_;
   V atol_{};

@@ -106,8 +106,7 @@ void small_svd(const Group<E>& group, Scratch scratch) {
 
   // The rule of rank/decision.hpp: drop what equilibration could not raise, and keep
   // nothing that may be noise.
-  const Mask<V> drops_noise = cutoff >= top * batch.noise_cutoff;
-  const V level = select(drops_noise, max(cutoff, top * bounds::droppable / gain), cutoff);
+  const V level = droppable_level(cutoff, top, gain, batch.noise_cutoff);
   const V noise = min(sqrt(squares) * bounds::pass_noise, top * bounds::droppable);
   V rank{}, smallest = top;
   for (Index j = 0; j < n; ++j) {

@@ -52,7 +52,7 @@ class Group {
     for (Index i = 0; i < width<V>; ++i) members_[i] = members[min(i, count - 1)];
   }
 
-  // The same problems in a copy of their batch.
+  // Another group's problems, in a copy of their batch.
   Group(const Batch& batch, const Group& other) : Group(batch, other.members_, width<V>) {}
 
   const Batch& batch() const { return batch_; }
@@ -74,7 +74,7 @@ class Group {
                   : move<false, double>(a, target, first_col);
   }
 
-  // The same problems, for their real arrays.
+  // The group's problems, for their real arrays.
   Group<V> reals() const { return {batch_, members_, width<V>}; }
 
   V gather(PerMatrix numbers) const {
@@ -105,7 +105,8 @@ class Group {
   void report(Mask<V> accepted, V rank, V cond, Route route) const {
     for (Index i = 0; i < width<V>; ++i) {
       if (lane(accepted, i) != 0) {
-        batch_.outcomes[members_[i]] = {static_cast<Index>(lane(rank, i)), lane(cond, i), route};
+        batch_.outcomes[members_[i]] = {static_cast<Index>(lane(rank, i)), lane(cond, i), route,
+                                        false};
       }
     }
   }

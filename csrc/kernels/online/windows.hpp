@@ -177,7 +177,7 @@ class WindowKernel {
   // Returns the lanes whose singular values are all above the cutoff and the noise. A node inherits
   // its parent's bound, and only if that falls short is it renewed, from the norm of R^-1.
   Mask<V> certify(Node& node) const {
-    const V level = sqrt(node.squares) * max(w_.rtol, bounds::droppable);
+    const V level = clear_level(splat<V>(w_.rtol), V{}, sqrt(node.squares));
     Mask<V> may_clear = !(node.least > level);
     for (Index j = 0; j < n_ && any(may_clear); ++j) {
       may_clear = may_clear && real(row(node, j)[j]) > level;

@@ -21,16 +21,16 @@ class BlockedProduct {
     // With few columns in b, packing costs more than it saves. If a is long too, it comes from
     // memory, and is best read a few columns at a time.
     packs_ =
-        p_.complex || a_.down != 1 || rows_ < w || p_.cols > tuning::unpacked_panels * max_breadth;
-    streams_ = !packs_ && p_.cols <= tuning::streamed_panels * max_breadth &&
-               rows_ > tuning::page_entries && a_.across >= rows_;
+        p_.complex || a_.down != 1 || rows_ < w || p_.cols > blocks::unpacked_panels * max_breadth;
+    streams_ = !packs_ && p_.cols <= blocks::streamed_panels * max_breadth &&
+               rows_ > blocks::page_entries && a_.across >= rows_;
     // A narrow b stays in the L2 cache, so one shallow band at a time can stay in L1.
-    is_narrow_ = p_.cols <= tuning::narrow_cols;
-    is_thin_ = is_narrow_ && rows_ * p_.depth > tuning::cached_entries &&
-               max(p_.rows, p_.depth) * parts_ >= tuning::panel_aspect * max(a_.down, a_.across);
-    const Index deepest = entries(is_narrow_ ? tuning::product_depth / 2 : tuning::product_depth);
-    const Index depth = even_share(p_.depth, streams_ ? tuning::prefetched_cols : deepest);
-    const Index breadth = even_share(p_.cols, tuning::product_cols, max_breadth);
+    is_narrow_ = p_.cols <= blocks::narrow_cols;
+    is_thin_ = is_narrow_ && rows_ * p_.depth > blocks::cached_entries &&
+               max(p_.rows, p_.depth) * parts_ >= blocks::thin_aspect * max(a_.down, a_.across);
+    const Index deepest = entries(is_narrow_ ? blocks::product_depth / 2 : blocks::product_depth);
+    const Index depth = even_share(p_.depth, streams_ ? blocks::prefetched_cols : deepest);
+    const Index breadth = even_share(p_.cols, blocks::product_cols, max_breadth);
     for (left_ = 0; left_ < p_.cols; left_ += breadth) {
       right_ = min(left_ + breadth, p_.cols);
       for (first_ = 0; first_ < p_.depth; first_ += depth) {
@@ -53,7 +53,7 @@ class BlockedProduct {
     if (start_ >= end) return;
     packed_end_ = start_;
     block_ = static_cast<R*>(p_.scratch);
-    if (!is_narrow_ && b_.down >= tuning::far_stride && b_.across == parts_ &&
+    if (!is_narrow_ && b_.down >= blocks::far_stride && b_.across == parts_ &&
         rows_ > 2 * max_vectors * w) {
       // Rows that lie far apart would evict each other from the caches.
       const Index cols = (end - start_) / max_breadth * max_breadth;
@@ -85,7 +85,7 @@ class BlockedProduct {
   // Cuts bands from this row on, and packs them. Returns the row after the last.
   Index take_block(Index row) {
     R* next = block_;
-    for (count_ = 0; count_ < (is_narrow_ ? 1 : tuning::product_bands) && row < rows_;) {
+    for (count_ = 0; count_ < (is_narrow_ ? 1 : blocks::product_bands) && row < rows_;) {
       const Index left = (rows_ - row + w - 1) / w;
       const Index vectors = left == max_vectors + 1 ? 2 : min(left, max_vectors);  // one is slow
       const Index height = min(vectors * w, rows_ - row);
@@ -188,64 +188,14 @@ class BlockedProduct {
   Index right_ = 0;
   Index start_ = 0;  // its columns from here up to packed_end_ are packed
   Index packed_end_ = 0;
-  Band<R> bands_[tuning::product_bands];
+  Band<R> bands_[blocks::product_bands];
   Index count_ = 0;
   Panel<R> panel_;
   R* block_ = nullptr;  // the scratch memory after the packed panels
 };
 
-// For a single column of doubles, and rows of a that lie along it: one inner product after another.
-inline void inner_products(const Product& p) {
-  constexpr Index w = width<Vector>;
-  const auto* const a = static_cast<const double*>(p.a.data);
-  const auto* const b = static_cast<const double*>(p.b.data);
-  auto* const c = static_cast<double*>(p.c);
-  const Index last = p.depth - w;  // the last vector overlaps the one before rather than the edge
-  const Index whole = (p.depth - 1) / w * w;
-  const Vector tail =
-      select(positions() >= static_cast<double>(whole - last), load(b + last), Vector{});
-  for (Index i = 0; i < p.rows; ++i) {
-    const double* const row = a + i * p.a.row_stride;
-    Vector sums = load(row + last) * tail;
-    for (Index k = 0; k < whole; k += w) sums += load(row + k) * load(b + k);
-    c[i] = p.beta == 0 ? p.alpha * total(sums) : p.alpha * total(sums) + p.beta * c[i];
-  }
-}
-
-// For a single column of doubles, and a column-major a: the sum of its columns' multiples, for a
-// few vectors of rows. The last vector overlaps the one before rather than the edge.
-template <Index vectors>
-void column_sum(const Product& p, Index row, Index height) {
-  constexpr Index w = width<Vector>;
-  Vector sums[1][vectors] = {};
-  for (Index k = 0; k < p.depth; ++k) {
-    add_outer_product(sums, static_cast<const double*>(p.a.data) + row + k * p.a.col_stride,
-                      height - w, static_cast<const double*>(p.b.data) + k * p.b.row_stride, 0);
-  }
-  write_column(static_cast<double*>(p.c) + row, sums[0], height, p.alpha, p.beta);
-}
-
-// The factorizations call this for each column, and cannot afford to set up blocks.
-inline void column_sums(const Product& p) {
-  constexpr Index w = width<Vector>;
-  Index row = 0;
-  for (; p.rows - row >= 5 * w; row += 4 * w) column_sum<4>(p, row, 4 * w);
-  if (p.rows - row > 3 * w) {
-    column_sum<2>(p, row, 2 * w);
-    row += 2 * w;
-  }
-  const Index left = p.rows - row;
-  left > 2 * w ? column_sum<3>(p, row, left) : column_sum<2>(p, row, left);
-}
-
 inline void product(const Product& p) {
-  if (p.single) return BlockedProduct<float>(p).run();
-  if (p.cols == 1 && !p.complex) {
-    constexpr Index w = width<Vector>;
-    if (p.a.col_stride == 1 && p.b.row_stride == 1 && p.depth >= w) return inner_products(p);
-    if (p.a.row_stride == 1 && p.rows >= w && p.rows <= tuning::page_entries) return column_sums(p);
-  }
-  BlockedProduct<double>(p).run();
+  p.single ? BlockedProduct<float>(p).run() : BlockedProduct<double>(p).run();
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

@@ -1,7 +1,7 @@
 // The one micro-kernel behind every matrix product: a tile of real sums that stay in registers.
 #pragma once
 
-#include "base/tuning.hpp"
+#include "kernels/product/blocks.hpp"
 #include "kernels/simd/shuffle.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
@@ -101,7 +101,7 @@ template <Index vectors, Index breadth, Loop loop = Loop::plain, class R>
   const Index first = max(band.first, panel.first);
   const Index count = min(band.last, panel.last) - first;
   R* const c = panel.c + band.row;
-  if (panel.c_stride >= tuning::far_stride) {  // a large c is far from the L1 cache
+  if (panel.c_stride >= blocks::far_stride) {  // a large c is far from the L1 cache
     for (Index u = 0; u < breadth; ++u) {
       for (Index i = 0; i <= vectors * w; i += line) {
         __builtin_prefetch(c + u * panel.c_stride + min(i, band.height - 1));

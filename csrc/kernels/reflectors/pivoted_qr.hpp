@@ -17,7 +17,7 @@ class PivotedQrFactorizer {
 
   // Returns the rank.
   Index run() {
-    for (Index k = 0; k < n_; ++k) {
+    for (Index k = 0; k < p_.most; ++k) {
       if (!bring_pivot(k)) return k;
       exchange(v_, old_v_);
       const E y = spread(y_[k]);
@@ -27,7 +27,7 @@ class PivotedQrFactorizer {
       a_.for_each_group(k, [&](Index j) { visit_columns(k, j, conj(h.tau)); });
       for (Index j = k + 1; j < n_; ++j) finish_entry(k, j);
     }
-    return n_;
+    return p_.most;
   }
 
  private:

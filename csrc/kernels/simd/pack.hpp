@@ -39,7 +39,7 @@ constexpr Index width = sizeof(V) / sizeof(double);
 template <class V>
 using Mask = decltype(V{} < V{});
 
-// The same bits as integers.
+// A pack's bits as integers.
 template <class V>
 using Bits = std::conditional_t<width<V> == 1, std::int64_t, Mask<V>>;
 
@@ -199,7 +199,7 @@ E from_real(Pack<E> value) {
   }
 }
 
-// These treat a pack as several entries of one matrix.
+// The functions below treat a pack as several entries of one matrix.
 
 // 0, 1, 2, ...
 inline Vector positions() {

@@ -78,22 +78,6 @@ V swap_pairs(V v) {
   return swap_pairs(v, LaneNumbers<V>{});
 }
 
-// Takes two vectors of complex numbers to one of real parts and one of imaginary parts, and back.
-template <class V, std::size_t... i>
-void deinterleave(V& a, V& b, std::index_sequence<i...> /*lanes*/) {
-  const V even = shuffle<(2 * i)...>(a, b);
-  b = shuffle<(2 * i + 1)...>(a, b);
-  a = even;
-}
-
-template <class V, std::size_t... i>
-void interleave(V& a, V& b, std::index_sequence<i...> /*lanes*/) {
-  constexpr std::size_t n = sizeof...(i);
-  const V low = shuffle<(i / 2 + i % 2 * n)...>(a, b);
-  b = shuffle<((n + i) / 2 + i % 2 * n)...>(a, b);
-  a = low;
-}
-
 template <class R>
 VectorOf<R> alternate(R even, R odd) {
   VectorOf<R> v{};
