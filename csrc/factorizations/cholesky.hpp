@@ -1,6 +1,7 @@
 // The full-rank Cholesky factorization of a positive semidefinite matrix, blocked for BLAS-3.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <utility>
 
@@ -21,9 +22,10 @@ struct Cholesky {
 };
 
 // The order in which columns become pivots.
-struct Pivoting {
-  Index in_order = 0;  // this many leading columns are tried first, in their natural order
-  double share = bounds::pivot_share;  // of the others, one with at least this part of the largest
+enum class Pivoting : std::uint8_t {
+  natural,    // their own
+  threshold,  // the largest first, unless the next has bounds::pivot_share of it
+  largest,    // always the largest first
 };
 
 // Column by column: a candidate is the column of A less the contribution of those accepted so far.
@@ -35,8 +37,7 @@ class CholeskyFactorizer {
       : a_(a),
         n_(a.rows()),
         block_(block_size(n_)),
-        in_order_(pivoting.in_order),
-        share_(pivoting.share),
+        pivoting_(pivoting),
         order_(identity_order(n_, arena)),
         pivots_(arena.vector<double>(n_)),
         floors_(arena.vector<double>(n_)),
@@ -67,18 +68,11 @@ class CholeskyFactorizer {
  private:
   // The position of the next pivot, or n if no column is above its floor.
   Index choose(Index k) {
-    if (order_[k] == k && k < in_order_ && pivots_[k] > floors_[k]) return k;
-    Index best = n_;
-    Index earliest = in_order_;
-    for (Index j = k; j < n_ && in_order_ > 0; ++j) {
-      if (order_[j] < earliest && pivots_[j] > floors_[j]) {
-        earliest = order_[j];
-        best = j;
-      }
-    }
-    if (best < n_) return best;
-    const auto will_do = [&] { return pivots_[k] >= share_ * top_ && pivots_[k] > floors_[k]; };
+    if (pivoting_ == Pivoting::natural) return choose_earliest(k);
+    const double share = pivoting_ == Pivoting::threshold ? bounds::pivot_share : 1;
+    const auto will_do = [&] { return pivots_[k] >= share * top_ && pivots_[k] > floors_[k]; };
     if (will_do()) return k;
+    Index best = n_;
     double top = 0;
     for (Index j = k; j < n_; ++j) {
       if (pivots_[j] > top && pivots_[j] > floors_[j]) {
@@ -88,6 +82,15 @@ class CholeskyFactorizer {
     }
     top_ = top;
     return will_do() ? k : best;
+  }
+
+  Index choose_earliest(Index k) const {
+    if (order_[k] == k && pivots_[k] > floors_[k]) return k;
+    Index best = n_;
+    for (Index j = k; j < n_; ++j) {
+      if (pivots_[j] > floors_[j] && (best == n_ || order_[j] < order_[best])) best = j;
+    }
+    return best;
   }
 
   // Swaps the next pivot into position k, in all but the finished blocks.
@@ -147,8 +150,7 @@ class CholeskyFactorizer {
   Matrix<T> a_;
   Index n_;
   Index block_;
-  Index in_order_;
-  double share_;
+  Pivoting pivoting_;
   double top_ = HUGE_VAL;  // the largest pivot at the last search; they only fall
   Span<Index> order_;
   Span<double> pivots_;  // the diagonal of what is left to factor
@@ -168,7 +170,8 @@ Cholesky<T> cholesky(Matrix<T> a, Span<const double> floors, Pivoting pivoting, 
 // cholesky() in natural order, with one floor for all columns.
 template <class T>
 Cholesky<T> natural_cholesky(Matrix<T> a, double floor, Arena& arena) {
-  const Cholesky<T> c = cholesky(a, arena.vector<double>(a.rows(), floor), {a.rows()}, arena);
+  const Cholesky<T> c =
+      cholesky(a, arena.vector<double>(a.rows(), floor), Pivoting::natural, arena);
   for (Index j = 0; j < c.rank(); ++j) {
     for (Index i = c.rank(); i < c.size(); ++i) {
       if (c.order[i] < c.order[j]) c.l(i, j) = 0;  // a skipped row takes no part in later columns

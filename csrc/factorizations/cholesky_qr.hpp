@@ -1,10 +1,9 @@
 // QR by one preconditioned Cholesky pass.
 //
 // A preconditioner is a pivoted factor P = [P1; P2] with G[:, order] ~ Q0 P', good to a small
-// factor in every direction. Then the pivot columns give a well-conditioned B = G1 P1'^-1. With B'B
-// = C C',
+// factor in every direction. Then the pivot columns give a well-conditioned B = G1 P1'^-1, and
 //
-//   Q = B C'^-1,   L = P C,   G[:, order] = Q L' + [0 E],   E = G2 - B P2'.
+//   B'B = C C',   Q = B C'^-1,   L = P C,   G[:, order] = Q L' + [0 E],   E = G2 - B P2'.
 //
 // P is G's own Cholesky factor, as in CholeskyQR2 (T. Fukaya and others, 2014), or comes from
 // pivoted QR of a sketch, as in CQRRPT (M. Melnichenko and others, arXiv:2311.08316). At rank r the

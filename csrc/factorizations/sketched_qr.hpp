@@ -41,7 +41,7 @@ bool seems_beyond_gram(const Panels<T>& g, Arena& arena) {
   const Span<const double> squares = diagonal(a, arena);
   const auto floors = diagonal(a, arena);
   scale(Matrix<double>(floors), pivot_noise(Panels<T>(sample)));
-  const Cholesky<T> c = cholesky(a, floors, {}, arena);
+  const Cholesky<T> c = cholesky(a, floors, Pivoting::threshold, arena);
   for (Index j = 0; j < c.rank(); ++j) {
     if (abs2(c.l(j, j)) < last_digits * squares[c.order[j]]) return true;
   }

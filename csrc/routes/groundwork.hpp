@@ -21,35 +21,35 @@ double negligible_distance(const Problem<T>& p, double norm) {
   return std::max(square(bounds::invisible * norm), remainder / static_cast<double>(p.g.cols()));
 }
 
-// Nothing if G is zero, not finite, or in need of scaling. All three show on the Gram matrix's
+// Null if G is zero, not finite, or in need of scaling. All three show on the Gram matrix's
 // diagonal, so ordinary input is never scanned for them.
 template <class T>
-std::optional<FirstPass<T>> first_pass(const Problem<T>& p, bool keeps_gram, Arena& arena) {
+const FirstPass<T>* first_pass(const Problem<T>& p, bool keeps_gram, Arena& arena) {
   const Matrix<T> a = p.gram.empty() ? gram(p.g, arena) : clone(p.gram, arena);
   for (Index j = 0; j < p.gram.cols(); ++j) a(j, j) += static_cast<Real<T>>(p.gram_shift);
   const Span<double> d = roots(diagonal(a, arena));
   const double top = largest(d);
-  if (!std::isfinite(sum(d)) || !is_in_range<T>(top)) return std::nullopt;
+  if (!std::isfinite(sum(d)) || !is_in_range<T>(top)) return nullptr;
 
   const Matrix<T> spare = keeps_gram ? clone(a, arena) : Matrix<T>();
   const auto floors = arena.vector<double>(d.size());
   const double noise = pivot_noise(p.g);
   const double negligible = negligible_distance(p, top);
   for (Index j = 0; j < d.size(); ++j) floors[j] = std::max(noise * square(d[j]), negligible);
-  const Cholesky<T> factor = cholesky(a, floors, {}, arena);
+  const Cholesky<T> factor = cholesky(a, floors, Pivoting::threshold, arena);
   FirstPass<T> pass{factor, {}, d, bracket_norm(factor.l, arena), spare};
   if (may_clear_cutoff(factor.l, pass.norm, p.cutoff)) pass.y1 = leading_inverse(factor.l, arena);
-  return pass;
+  return arena.make<FirstPass<T>>(pass);
 }
 
-// The pivoted Cholesky factor of G. Nothing unless G is positive semidefinite, to rounding.
+// The pivoted Cholesky factor of G. Null unless G is positive semidefinite, to rounding.
 template <class T>
-std::optional<Cholesky<T>> semidefinite_factor(const Problem<T>& p, Arena& arena) {
+const Cholesky<T>* semidefinite_factor(const Problem<T>& p, Arena& arena) {
   Arena::Frame frame(arena);
   const Matrix<const T> g = p.g.whole(arena);
   const Span<double> floors = diagonal(g, arena);
   const double top = largest(floors);
-  if (!(top > 0) || *std::min_element(floors.begin(), floors.end()) < 0) return std::nullopt;
+  if (!(top > 0) || *std::min_element(floors.begin(), floors.end()) < 0) return nullptr;
   const double noise = bounds::pivot_error(0, floors.size()) * bounds::eps;
   const double level = p.remainder_cutoff(top).at(top);
   const double least =
@@ -61,13 +61,13 @@ std::optional<Cholesky<T>> semidefinite_factor(const Problem<T>& p, Arena& arena
     g.is_col_major() ? copy(below, g.col(j).rows_from(j))
                      : copy_adjoint(below, g.row(j).cols_from(j));
   }
-  const Cholesky<T> c = cholesky(a, floors, {}, arena);
+  const Cholesky<T> c = cholesky(a, floors, Pivoting::threshold, arena);
   const bool indefinite = std::any_of(c.remainder.begin(), c.remainder.end(), [&](double pivot) {
     return !(pivot >= -std::max(noise * top, level));
   });
-  if (indefinite || c.rank() == 0) return std::nullopt;
+  if (indefinite || c.rank() == 0) return nullptr;
   frame.keep();
-  return c;
+  return arena.make<Cholesky<T>>(c);
 }
 
 }  // namespace geninv::detail

@@ -33,8 +33,8 @@ struct Problem : RankQuestion<T> {
   double gram_shift = 0;
 
   // What routes/groundwork.hpp has found, for the routes that build on it.
-  std::optional<FirstPass<T>> first_pass;
-  std::optional<Cholesky<T>> semidefinite;
+  const FirstPass<T>* first_pass = nullptr;
+  const Cholesky<T>* semidefinite = nullptr;
 
   // The error that the contract allows, given a lower bound on the condition number.
   double tolerance(double cond) const {

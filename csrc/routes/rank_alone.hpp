@@ -51,8 +51,8 @@ std::optional<Outcome> rank_by_cholesky(const Problem<T>& p, const FirstPass<T>&
 template <class T>
 std::optional<Outcome> rank_by_hermitian_cholesky(const Problem<T>& p, Arena& arena) {
   const Arena::Frame frame(arena);
-  const auto c = semidefinite_factor(p, arena);
-  if (!c) return std::nullopt;
+  const Cholesky<T>* const c = semidefinite_factor(p, arena);
+  if (c == nullptr) return std::nullopt;
   const Index rank = c->rank();
   const Norm norm = bracket_norm(p.g.whole(arena), arena);
   const double error = bounds::pivot_error(0, rank) * bounds::eps * norm.upper;
@@ -102,9 +102,9 @@ std::optional<Outcome> rank_of(const Problem<T>& p, Arena& arena) {
   if (p.hermitian) {
     found = rank_by_hermitian_cholesky(p, arena);
   } else if (!seems_beyond_gram(p.g, arena)) {
-    const auto pass = first_pass(p, false, arena);
-    if (pass) found = rank_by_cholesky(p, *pass, arena);
-    is_in_range = is_in_range || pass;
+    const FirstPass<T>* const pass = first_pass(p, false, arena);
+    if (pass != nullptr) found = rank_by_cholesky(p, *pass, arena);
+    is_in_range = is_in_range || pass != nullptr;
   }
   if (!found && suits_sketch(p.g) && !suits_direct_svd(p.g)) found = rank_by_sketch(p, arena);
   return found || !is_in_range ? found : rank_by_inertia(p, arena);

@@ -44,8 +44,8 @@ class Answer {
     require_room();
     const bool flushes = needs_flushing(a_);
     if constexpr (is_single<T>) {
-      if (const auto outcome = flushes ? std::nullopt : write_in_single_precision())
-        return *outcome;
+      const auto outcome = flushes ? std::nullopt : write_in_single_precision();
+      if (outcome) return *outcome;
     }
     if (request_.task == Task::solve && !reads_b_in_place() && series_ == 1) {
       b_.emplace(design_.right_hand_sides(matrix_at(request_.b, i_), arena_));
@@ -63,7 +63,8 @@ class Answer {
     const Preparation how = preparation_for(*size, flushes, at(request_.rtol, i_));
     Problem<D> p = pose(design_.plain_matrix(how, arena_), how.exponent);
     p.is_scanned = true;
-    return write_for(p, how.exponent).value();
+    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): a scanned problem always has an outcome
+    return *write_for(p, how.exponent);
   }
 
   // A damped regression that needs no scaling, from G and its spectrum, all of which is kept.

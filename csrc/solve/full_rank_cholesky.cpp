@@ -76,9 +76,8 @@ Info write_cholesky_factor(In<T> a, Matrix<T> l, std::optional<double> rtol, boo
   const double noise = 8 * static_cast<double>(n) * epsilon<T>;
   const double floor = std::max(rtol.value_or(noise) * top, 0.0);
 
-  const Pivoting largest_first{0, 1};
   const Cholesky<D> c = without_subnormals([&] {
-    return cholesky(clone(whole, arena), arena.vector<double>(n, floor), largest_first, arena);
+    return cholesky(clone(whole, arena), arena.vector<double>(n, floor), Pivoting::largest, arena);
   });
   // What is left of a semidefinite matrix is nowhere larger than on its diagonal. The square root
   // is generous to matrices that were rounded more than once.

@@ -68,7 +68,7 @@ class Search {
 
   bool is_semidefinite() {
     if (p_.hermitian) p_.semidefinite = semidefinite_factor(p_, arena_);
-    return p_.semidefinite.has_value();
+    return p_.semidefinite != nullptr;
   }
 
   // Makes the first pass, once, unless it would be wasted. It stands for the scan.
@@ -78,16 +78,16 @@ class Search {
       const bool is_wasted = allows(routes_, Route::sketch) && !keeps_gram && p_.gram.empty() &&
                              seems_beyond_gram(p_.g, arena_);
       if (!is_wasted) p_.first_pass = first_pass(p_, keeps_gram, arena_);
-      p_.is_scanned = p_.is_scanned || p_.first_pass;
+      p_.is_scanned = p_.is_scanned || p_.first_pass != nullptr;
     }
-    return p_.first_pass.has_value();
+    return p_.first_pass != nullptr;
   }
 
   // LU's checks need the whole inverse, so for fewer vectors the Gram matrix is cheaper. A matrix
   // that is semidefinite gains nothing from it.
   bool suits_lu() {
     return p_.g.rows() == p_.g.cols() && (p_.hermitian || p_.vectors >= p_.g.cols()) &&
-           !p_.semidefinite;
+           p_.semidefinite == nullptr;
   }
 
   bool has_full_rank() { return has_first_pass() && p_.first_pass->factor.rank() == p_.g.cols(); }
@@ -103,7 +103,7 @@ class Search {
 
   // Whether an SVD of nearly G's size is due in any case, so that no QR factorization would help.
   bool needs_svd_of_all() {
-    if (!p_.first_pass || !suits_direct_svd(p_.g)) return false;
+    if (p_.first_pass == nullptr || !suits_direct_svd(p_.g)) return false;
     if (p_.accuracy == Accuracy::spectrum) return is_hardly_tall(p_.g) && !has_low_rank();
     const double norm = p_.first_pass->norm.lower;
     return p_.cutoff.at(norm) >= bounds::droppable * norm && seems_cut();
@@ -112,7 +112,7 @@ class Search {
   // At full rank, reflectors give a few solutions for the flops of one pass, and need no sketch.
   bool is_tall() {
     const bool needs_more =
-        p_.first_pass && !has_low_rank() && tuning::are_few(p_.vectors, p_.g.cols());
+        p_.first_pass != nullptr && !has_low_rank() && tuning::are_few(p_.vectors, p_.g.cols());
     return suits_sketch(p_.g, needs_more ? tuning::full_rank_aspect : tuning::sketch_aspect);
   }
 
@@ -152,7 +152,7 @@ class Search {
 template <class T>
 const Factorization<T>* search_in_single_precision(Problem<T> p, Arena& arena) {
   p.first_pass = first_pass(p, false, arena);
-  return p.first_pass ? cholesky_route(p, arena).factorization : nullptr;
+  return p.first_pass != nullptr ? cholesky_route(p, arena).factorization : nullptr;
 }
 
 }  // namespace geninv::detail
