@@ -58,6 +58,7 @@ def test_each_route_answers_an_easy_matrix(route, is_complex, rng, forced):
     assert algorithm_of(case.a, method=forced(route), **case.options) == route
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(3, 3), (6, 7), (40, 12), (60, 60), (150, 70), (9000, 4)])
 @pytest.mark.parametrize("lost", [0, 1])
 @pytest.mark.parametrize("spectrum", ["geometric", "one small", "one large"])

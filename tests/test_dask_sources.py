@@ -229,6 +229,7 @@ def test_stacks_empty_arrays_and_column_chunks(rng):
     assert geninv.dask.solve(da.zeros((0, 3)), np.zeros(0)).compute().tolist() == [0, 0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(da, "array_expr_enabled"), reason="Dask has no query planner")
 def test_under_the_query_planner(python):
     here = Path(__file__)

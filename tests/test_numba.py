@@ -52,6 +52,7 @@ def test_options(rng):
             np.testing.assert_allclose(found, expected, atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "error", "message"),
     [
@@ -105,6 +106,7 @@ def test_numpys_pinv_keeps_numbas_layout_under_the_patch():
         np.testing.assert_array_equal(function(a), geninv.pinv(a))
 
 
+@pytest.mark.slow
 def test_a_ufunc_warns_of_nothing():
     @numba.guvectorize(["void(f8[:,:], f8[:], f8[:])"], "(m,n),(m)->(n)")
     def fit(a, b, x):

@@ -46,6 +46,7 @@ def weightings(rng, count, rows):
     return weights
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 @pytest.mark.parametrize("family", matrices.FAMILIES + matrices.GAPLESS, ids=lambda f: f.__name__)
 def test_every_family(family, shape, rng):
@@ -101,6 +102,7 @@ def test_products_beyond_the_range_of_a_double(size, weight, count, rng):
     assert np.allclose(x, geninv.solve(a, b), rtol=1e-11, atol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_complex", [False, True])
 @pytest.mark.parametrize("shape", [(3, 4), (4, 50), (30, 200)], ids=str)
 def test_a_tiny_alpha_on_wide_dependent_rows_keeps_the_fit(shape, is_complex, rng):
