@@ -9,15 +9,23 @@ ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
 OUTPUT = ROOT / "build" / "bench"
 
-_HEADLINES = (
-    "paper's 2048 x 1024, rank 896",
-    "20,000 x 200",
-    "one 6 x 7",
-    "20,000 of 6 x 7",
-    "2,000 x 500, cond 1e12",
-    "RBF 2,000 x 500, rcond 1e-8",
-    "2,000 x 500, cut mid-spectrum",
-)
+# The cases that the README repeats, of the suites that it does not repeat whole.
+_HEADLINES = {
+    "cases": (
+        "paper's 2048 x 1024, rank 896",
+        "20,000 x 200",
+        "one 6 x 7",
+        "20,000 of 6 x 7",
+        "2,000 x 500, cond 1e12",
+        "2,000 x 500, cut mid-spectrum",
+    ),
+    "rbf": (
+        "RBF 30,000 x 600, width 0.3",
+        "RBF 30,000 x 600, width 0.1",
+        "RBF 100,000 x 100, width 0.3",
+        "RBF 4,000 x 1,000, width 0.3",
+    ),
+}
 
 
 def _cell(column: str, value: object) -> str:
@@ -25,9 +33,10 @@ def _cell(column: str, value: object) -> str:
         return f"{_cell('', value[0])} ({_cell('error', value[1])})"
     if not isinstance(value, float):
         return str(value)
-    if column.endswith(("error", "difference", "cond")):
+    if column.endswith(("error", "difference", "misfit", "cond")):
         return f"{value:.0e}"
-    if column.endswith(("speed-up", "gain", "MKL", "worst", "quartile", "median", "best")):
+    ratios = "speed-up", "gain", "worst", "quartile", "median", "best"
+    if column.startswith("over ") or column.endswith(ratios):
         return f"{value:.{0 if value >= 20 else 1 if value >= 2 else 2}f}x"
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
@@ -47,5 +56,5 @@ def _replace(page: Path, name: str, rows: list[Row]) -> None:
 
 def publish(name: str, rows: list[Row]) -> None:
     _replace(DOCS / "benchmarks.md", name, rows)
-    headlines = [row for row in rows if name != "cases" or row["case"] in _HEADLINES]
+    headlines = [row for row in rows if name not in _HEADLINES or row["case"] in _HEADLINES[name]]
     _replace(ROOT / "README.md", name, headlines)

@@ -22,15 +22,15 @@ from bench.report import OUTPUT, ROOT
 from bench.timing import Row, seconds
 from bench.workloads import THREADED, WORKLOADS
 
+_HEADER = "csrc/base/tuning.hpp"
 _CONSTANT = re.compile(r"^constexpr (Size|double) (\w+) = (.*);$", re.MULTILINE)
 _VARIABLE = r'extern "C" { [[gnu::used, gnu::visibility("default")]] inline \1 \2 = \3; }'
-_ARRAY_SIZE = re.compile(r"(?<=[\[ ])tuning::(batch|product_bands)(?=[\]>])")
 _FACTORS = {"1/4": 0.25, "1/2": 0.5, "2": 2, "4": 4}
 
 
 def _types() -> dict[str, Any]:
     """The ctypes type of each threshold."""
-    found = _CONSTANT.findall((ROOT / "csrc/base/tuning.hpp").read_text())
+    found = _CONSTANT.findall((ROOT / _HEADER).read_text())
     return {
         name: ctypes.c_ssize_t if kind == "Size" else ctypes.c_double for kind, name, _ in found
     }
@@ -42,9 +42,7 @@ def _build_tunable() -> str:
     for directory in (source, target):
         shutil.rmtree(directory, ignore_errors=True)
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.so"))
-    for path in (source / "csrc").rglob("*.?pp"):
-        text = _ARRAY_SIZE.sub("4096", path.read_text())
-        path.write_text(_CONSTANT.sub(_VARIABLE, text) if path.name == "tuning.hpp" else text)
+    (source / _HEADER).write_text(_CONSTANT.sub(_VARIABLE, (ROOT / _HEADER).read_text()))
     install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", str(target)]
     subprocess.run([*install, source], check=True)
     return str(target)
