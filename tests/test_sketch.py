@@ -99,3 +99,9 @@ def test_a_stream_keeps_a_column_that_is_invisible_beside_the_others(rng):
     exponent = np.frombuffer(summary["exponents"], "<i8")[10]
     expected = abs(np.linalg.qr(a * np.r_[np.ones(10), 1e200], "r")[10, 10])
     assert np.ldexp(corner, exponent) * 1e200 == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(("cond", "algorithm"), [(1e11, "qr"), (1e22, "pivoted_qr")])
+def test_a_large_matrix_with_too_few_rows_gets_pivots_only_if_it_needs_them(cond, algorithm, rng):
+    a = graded(rng, (500, 200), cond)
+    assert algorithm_of(a) == algorithm_of(a, a[:, :1]) == algorithm

@@ -33,7 +33,7 @@ class Search {
         {Route::svd,                &Search::needs_svd_of_all,   svd_route<T>},
         {Route::second_pass,        &Search::has_full_rank,      second_pass_route<T>},
         {Route::sketch,             &Search::is_tall,            sketch_route<T>},
-        {Route::pivoted_qr,         &Search::is_not_tall,        pivoted_qr_route<T>},
+        {Route::pivoted_qr,         &Search::suits_pivoting,     pivoted_qr_route<T>},
         {Route::qr,                 &Search::suits_tree,         qr_route<T>},
         {Route::svd,                &Search::always,             svd_route<T>}};
     // clang-format on
@@ -109,14 +109,19 @@ class Search {
     return p_.cutoff.at(norm) >= bounds::droppable * norm && seems_cut();
   }
 
-  // At full rank, reflectors give a few solutions for the flops of one pass, and need no sketch.
+  // Reflectors without pivots give a few solutions for the flops of one pass, and need no sketch.
   bool is_tall() {
-    const bool needs_more =
-        p_.first_pass != nullptr && !has_low_rank() && tuning::are_few(p_.vectors, p_.g.cols());
+    const bool needs_more = tuning::are_few(p_.vectors, p_.g.cols()) && needs_no_pivots();
     return suits_sketch(p_.g, needs_more ? tuning::full_rank_aspect : tuning::sketch_aspect);
   }
 
-  bool is_not_tall() { return !is_tall(); }
+  bool suits_pivoting() { return !is_tall() && !needs_no_pivots(); }
+
+  // Whether a large G seems to be of full rank.
+  bool needs_no_pivots() const {
+    return p_.first_pass != nullptr && !suits_direct_svd(p_.g) && !has_low_rank() && !seems_cut() &&
+           (p_.first_pass->factor.rank() == p_.g.cols() || ran_out_of_digits());
+  }
 
   // Where pivoting has failed, the triangle of a small or nearly square G would need its SVD
   // anyway.
@@ -126,18 +131,22 @@ class Search {
     return tuning::low_rank * p_.first_pass->factor.rank() < p_.g.cols();
   }
 
-  // Whether the cutoff lies among the singular values, with many of them above it. If the first
-  // pass has run out of digits rather than of rank, the spectrum is taken to go on falling at that
-  // rate.
+  // Whether the first pass has ended for lack of digits rather than of rank.
+  bool ran_out_of_digits() const {
+    const Cholesky<T>& c = p_.first_pass->factor;
+    const Index last = c.rank() - 1;
+    const double norm = p_.first_pass->d[c.order[last]];
+    return abs2(c.l(last, last)) < square(bounds::gap * norm) * pivot_noise(p_.g);
+  }
+
+  // Whether the cutoff lies among the singular values, with many of them above it. Where the digits
+  // ran out, the spectrum is taken to go on falling at the same rate.
   bool seems_cut() const {
     const auto& [c, y1, d, norm, gram] = *p_.first_pass;
     if (has_low_rank()) return false;
     if (y1.empty()) return true;
-    const Index last = c.rank() - 1;
-    const bool goes_on =
-        abs2(c.l(last, last)) < square(bounds::gap * d[c.order[last]]) * pivot_noise(p_.g);
     const double reach =
-        goes_on ? static_cast<double>(c.size()) / static_cast<double>(c.rank()) : 1;
+        ran_out_of_digits() ? static_cast<double>(c.size()) / static_cast<double>(c.rank()) : 1;
     const double cond = norm.lower * bracket_norm(y1, arena_).lower;
     return p_.cutoff.at(norm.lower) * std::pow(cond, reach) >= norm.lower;
   }
