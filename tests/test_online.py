@@ -16,7 +16,7 @@ from matrices import gaussian
 from numpy.linalg import LinAlgError
 
 
-def assert_row(a, b, t, x, window=None, forget=1.0, alpha=0.0):
+def assert_row(a, b, t, x, window=None, forget=1.0, alpha=0.0, is_least=True):
     """The fit always, and the error wherever the rank is beyond doubt."""
     rows = np.arange(0 if window is None else max(0, t + 1 - window), t + 1)
     roots = np.sqrt(forget) ** (t - rows)[:, None]
@@ -31,7 +31,7 @@ def assert_row(a, b, t, x, window=None, forget=1.0, alpha=0.0):
     x, z = (x.reshape(a.shape[1], -1) * unit * reference.scale).astype(x.dtype), z * unit
     reference.scale = 1
     assert reference.fit_excess(z, x) <= 1, t
-    if (s[rank:] < 4e-16 * s[0]).all() and z.any(axis=0).all():
+    if is_least and (s[rank:] < 4e-16 * s[0]).all() and z.any(axis=0).all():
         assert reference.solve_excess(z, x) <= 1, t
 
 
@@ -61,10 +61,16 @@ def test_every_family(family, cols, rng):
     b = np.transpose([a @ gaussian(rng, a.shape[1]), gaussian(rng, len(a))]).astype(a.dtype)
     fit = StreamingLstsq()
     steps = [fit.update(row, y, 0.99).solve() for row, y in zip(a, b, strict=True)]
-    windows = rolling_solve(a, b, 80, min_rows=1)
+    windows, in_any_units = (rolling_solve(a, b, 80, rcond, min_rows=1) for rcond in (1e-15, None))
     for t in range(0, len(a), 13):
         assert_row(a, b, t, steps[t], forget=0.99)
         assert_row(a, b, t, windows[t], 80)
+        sizes = abs(a[max(t - 79, 0) : t + 1]).max(axis=0)
+        if (sizes[sizes > 0] > 1e-13 * sizes.max()).all():  # then both rules give one rank
+            assert_row(a, b, t, in_any_units[t], 80)
+        elif t >= 80:
+            units = np.ldexp(1.0, np.frexp(sizes)[1])
+            assert_row(a / units, b, t, in_any_units[t] * units[:, None], 80, is_least=False)
 
 
 @pytest.mark.parametrize("window", [40, 700])

@@ -11,7 +11,7 @@ void answer_regression(StackView<const T> a, MatrixView<const T> y, const Fit<T>
                        const Options& options, Workspace* workspace) {
   const DefaultEnvironment environment;
   const Index m = a.first.rows;
-  const Index n = a.first.cols;
+  const Index n = a.first.cols + (options.intercept ? 1 : 0);
   require_design(a, options);
   require_shape("y", stack(y, 1, 0), a.count, m, 1);
   const StackView<const T> series = columns_of(Matrix<const T>(y));
@@ -37,6 +37,8 @@ void answer_regression(StackView<const T> a, MatrixView<const T> y, const Fit<T>
                         has_cov ? fit.cov : StackView<T>{},
                         options.scale_cov};
   request.skipna = options.skipna;
+  request.intercept = options.intercept;
+  request.free_of_units = !options.rtol;
   run_request(request, infos, workspace);
 }
 

@@ -75,7 +75,8 @@ constexpr double downdate_share = 1e-6;
 
 // Longer sums are split in halves and added pairwise, so their error stops growing.
 constexpr std::ptrdiff_t longest_sum = 4096;
-constexpr std::ptrdiff_t short_sum = 256;       // where no check sees the error: under 50 eps
+constexpr std::ptrdiff_t short_sum = 256;  // where no check sees the error: under 50 eps
+constexpr std::ptrdiff_t mean_sum = 64;    // a mean's error must not hide a dependence: a few eps
 constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as many
 
 constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split G'b only in four
@@ -171,9 +172,21 @@ constexpr int heaviest_ridge = 50;
 // as the contract's floor changes the residual's squares by a millionth at most.
 constexpr double perfect_fit = 1e-8;
 
-// An SVD of the unscaled design gives each standard error to eps cond, whatever its column's units.
-// Up to this condition number that is ten digits.
-constexpr double spectral_statistics_cond = 4e5;
+// An SVD of the unscaled design gives each coefficient and standard error to eps cond, whatever its
+// column's units. Up to this condition number that is ten digits.
+constexpr double mild_cond = 4e5;
+
+// Columns whose sizes are within this many binary orders are alike: what the default cutoff drops
+// would be under `droppable` if they were scaled.
+constexpr int like_sizes = 6;
+
+// With columns of like size, a coefficient of a dependence that is under this is weak. Moving along
+// a weak one to shorten a solution could take a step of its reciprocal, and cost the fit as many
+// eps.
+constexpr double weak_dependence = 0x1p-24;
+
+// A leverage's complement under this has lost two digits, and is found without subtraction.
+constexpr double least_complement = 0.01;
 
 // The Gram matrix's rounding errors mix its eigenvectors by the square of the condition number,
 // where the contract allows its first power. Below this cutoff they seldom pass their check.

@@ -23,6 +23,9 @@ enum class Accuracy : std::uint8_t {
   covariance,  // G+ b, G+, and each entry of (G'G)+ whatever the units of G's columns are
 };
 
+// The heteroscedasticity-consistent covariances of MacKinnon and White (1985).
+enum class Robust : std::uint8_t { none, hc0, hc1, hc2, hc3 };
+
 // A stack is answered in batches of this many matrices, within which the lanes regroup them.
 constexpr std::ptrdiff_t batch_size = 512;
 

@@ -11,6 +11,7 @@
 #include "lapack/table.hpp"
 #include "online/update.hpp"
 #include "solve/full_rank_cholesky.hpp"
+#include "solve/prepare.hpp"
 
 namespace geninv::detail::lapack {
 namespace {
@@ -78,9 +79,41 @@ void fill_caches() {
   as_number(Py_None);
 }
 
+// In Python, an entry of a stack has one index, which starts with the matrix's. The error keeps
+// that as its attribute `entry`.
+void set_non_finite_error(const NonFiniteEntry& error) {
+  const auto [place, i, j] = error.entry;
+  const py::tuple entry = py::make_tuple(place, i, j);
+  const std::string message =
+      place < 0 ? error.what() : NonFiniteEntry::message(py::str(entry), "the stack");
+  const py::object raised = py::handle(linalg_error)(message);
+  raised.attr("entry") = entry;
+  py::set_error(linalg_error, raised);
+}
+
+void define_settings(py::module_& module) {
+  py::enum_<Report>(module, "Report")
+      .value("nothing", Report::nothing)
+      .value("outcome", Report::outcome)
+      .value("lstsq", Report::lstsq)
+      .value("rank", Report::rank);
+  py::class_<Settings>(module, "Settings")
+      .def(py::init<RouteSet, double, Report, bool, bool, bool, bool, bool, bool, std::uint8_t>(),
+           py::kw_only(), py::arg("routes") = checked_routes,
+           py::arg("noise_cutoff") = bounds::default_cutoff, py::arg("report") = Report::nothing,
+           py::arg("hermitian") = false, py::arg("is_summary") = false,
+           py::arg("intercept") = false, py::arg("free_of_units") = false,
+           py::arg("skipna") = false, py::arg("scales_cov") = true, py::arg("robust") = 0)
+      .def_readonly("intercept", &Settings::intercept)
+      .def_property_readonly("reports",
+                             [](const Settings& s) { return s.report != Report::nothing; });
+}
+
 void translate(std::exception_ptr exception) {  // NOLINT(performance-unnecessary-value-param)
   try {
     if (exception) std::rethrow_exception(exception);
+  } catch (const NonFiniteEntry& error) {
+    set_non_finite_error(error);
   } catch (const ArgumentError& error) {
     py::set_error(PyExc_ValueError, error.what());
   } catch (const Error& error) {
@@ -97,6 +130,7 @@ void translate(std::exception_ptr exception) {  // NOLINT(performance-unnecessar
 PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   using namespace geninv;
   using namespace geninv::bindings;
+  using namespace pybind11::literals;
   using detail::Outcome;
   PYBIND11_NUMPY_DTYPE(Outcome, rank, cond, route, took_svd);
   linalg_error =
@@ -128,6 +162,8 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
                py::arg("complex128") = address(answer_compiled<std::complex<double>>),
                py::arg("error") = address(compiled_error));
   fill_caches();
+  define_settings(module);
+  module.def("non_finite_message", NonFiniteEntry::message);
   module.def("load_table", load_table);
   module.def("fits_lanes", detail::fits_lanes);
   module.def("require_within_limit", require_within_limit);
@@ -136,7 +172,8 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   module.def("run", run, guard);
   module.def("full_rank_cholesky", cholesky_of_array, guard);
   module.def("summarize", summarize, guard);
-  module.def("roll", roll_arrays, guard);
+  module.def("roll", roll_arrays, guard, "x"_a, "outcomes"_a, "wanted"_a, "settings"_a, "a"_a,
+             "b"_a, "weights"_a, "span"_a, "forget"_a, "alpha"_a, "cutoffs"_a);
   py::class_<PythonStream>(module, "Stream")
       .def(py::init<Index, Index, bool>(), guard)
       .def_static("load", &PythonStream::load, guard)

@@ -36,22 +36,28 @@ class Interruptible {
   bool is_interrupted_ = false;
 };
 
-// The arguments are those of detail::Rolling, and have been checked.
-inline void roll_arrays(const py::array& a, const py::array& b, const py::array& x,
-                        const py::array& wanted, const py::array& cutoffs, Index window,
-                        double forget, double alpha) {
+// The arguments are those of detail::Rolling, and have been checked. The weights and the outcomes
+// may be empty.
+inline void roll_arrays(const py::array& x, py::array_t<Outcome>& outcomes, const py::array& wanted,
+                        const Settings& settings, const py::array& a, const py::array& b,
+                        const py::array& weights, Index window, double forget, double alpha,
+                        const py::array& cutoffs) {
   const auto roll_as = [&](auto zero) {
     using T = decltype(zero);
     Interruptible call;
     const Matrix<const double> rtol = matrix<const double>(cutoffs);
     const Rolling<T> problem{matrix<const T>(a),
                              matrix<const T>(b),
+                             matrix<const double>(weights).entries(0),
                              view<T>(x),
+                             outcomes.size() > 0 ? outcomes.mutable_data() : nullptr,
                              matrix<const bool>(wanted).data(),
                              window,
                              forget,
                              alpha,
                              {rtol.data(), rtol.row_stride()},
+                             settings.intercept,
+                             settings.free_of_units,
                              [&] { return call.proceeds(); }};
     Arena arena;  // not the thread's, which a signal handler may use
     call.run([&] { roll(problem, arena); });

@@ -83,14 +83,15 @@ class PythonStream {
     return is_done;
   }
 
-  // The widths are the same.
-  void merge(PythonStream& other) {
+  // The widths are the same, and `order` is as Stream::merge() takes it.
+  void merge(PythonStream& other, const std::vector<Index>& order) {
+    const Span<const Index> places(order.data(), static_cast<Index>(order.size()));
     const Snapshot theirs = other.snapshot();
     change(theirs.a_kind, theirs.b_kind, entries(), [&](auto& mine, Arena& arena) {
       if constexpr (std::is_same_v<decltype(mine), Stream<double>&>) {
-        mine.merge(std::get<0>(theirs.state), arena);
+        mine.merge(std::get<0>(theirs.state), arena, places);
       } else {
-        mine.merge(as_complex(theirs.state), arena);
+        mine.merge(as_complex(theirs.state), arena, places);
       }
     });
   }

@@ -1,10 +1,18 @@
-// A request's matrix, with any weights and ridge, as a plain problem.
+// A request's matrix, with any weights, ridge and intercept, as a plain problem.
 //
 // Let A be the rows of sqrt(w) a whose weight is not zero, and G be A, transposed if it is wide.
-// The routes factor the plain matrix [G; sqrt(alpha) I]. The leading columns of its pseudoinverse
-// are (G'G + alpha I)+ G'. That, transposed again if A is wide, takes sqrt(w) b to the solution.
+// The routes factor the plain matrix P = [G; sqrt(alpha) I]. The leading columns of its
+// pseudoinverse are (G'G + alpha I)+ G'. That, transposed again if A is wide, takes sqrt(w) b to
+// the solution.
+//
+// With an intercept, the columns of a and b are centred first, and the solution is the slopes.
+// Centred rows are dependent: u'A = 0, where u is sqrt(w) with norm 1. That would spoil a wide
+// problem's condition, so there A is reflected by the H that takes u to the last axis, and its last
+// row, which is then zero, is left out. The other rows of H A are merely centred elsewhere.
 #pragma once
 
+#include "fit/weighted_rows.hpp"
+#include "rank/quick_tests.hpp"
 #include "solve/prepare.hpp"
 #include "solve/request.hpp"
 
@@ -15,11 +23,13 @@ class Design {
  public:
   using D = Double<T>;
 
-  // Of matrix i of the request, with this alpha.
-  Design(const Request<T>& request, Index i, double alpha, Arena& arena)
+  // Of matrix i of the request, with no ridge.
+  Design(const Request<T>& request, Index i, Arena& arena)
       : a_(matrix_at(request.a, i)),
-        count_(a_.rows()),
-        damping_(std::sqrt(alpha)),
+        rows_(a_.rows(), weights_of(request, i), request.intercept, arena),
+        has_intercept_(request.intercept && count() > 0),
+        is_mirrored_(request.hermitian),
+        offsets_(request.offsets),
         place_(place_of(request, i)) {
     if (request.hermitian) {
       if (request.weights.empty()) checked_magnitude(a_, true, place_);
@@ -28,42 +38,117 @@ class Design {
       mirror_lower(whole);
       a_ = whole;
     }
-    if (!request.weights.empty()) take_weights(request.weights.row(i), arena);
-    if (is_damped()) limit_damping();
+    if (!has_intercept_) return;
+    means_ = means_of(a_, arena);
+    centre_ = centre_for(means_, arena);
+    const Span<double> offsets = arena.vector<double>(a_.cols());
+    for (Index j = 0; j < a_.cols(); ++j) offsets[j] = magnitude(means_[j]);
+    offsets_ = offsets;
   }
 
-  // The rows that count, and where each is in a.
-  Index count() const { return count_; }
-  Index row(Index i) const { return rows_.empty() ? i : rows_[i]; }
-
-  bool is_wide() const { return count_ < a_.cols(); }
-  bool is_plain() const { return rows_.empty() && !is_damped(); }
-  bool is_damped() const { return damping_ > 0; }
-  double damping() const { return damping_; }
-
-  // The caller's alpha is the square of damping() times 2^excess(), and so the solution is that of
-  // the plain problem divided by 2^excess().
-  int excess() const { return excess_; }
-
-  // The shape of G, and the rows of the plain matrix.
-  Index rows() const { return std::max(count_, a_.cols()); }
-  Index cols() const { return std::min(count_, a_.cols()); }
-  Index plain_rows() const { return rows() + (is_damped() ? cols() : 0); }
-
-  // The binary exponent of the plain matrix's largest entry; nothing if it is zero or empty. Throws
-  // if a row that counts is not finite.
-  std::optional<int> size() const {
-    if (cols() == 0) return std::nullopt;
-    std::optional<int> result = size_of(a_, [&](Index i) {
-      Index j = 0;
-      while (is_finite(a_(i, j))) ++j;
-      throw non_finite_error(i, j, place_);
-    });
-    if (is_damped()) result = std::max(result, std::optional(std::ilogb(damping_)));
+  Design damped(double alpha) const {
+    Design result = *this;
+    result.damping_ = result.given_damping_ = std::sqrt(alpha);
+    if (alpha > 0) result.limit_damping();
     return result;
   }
 
-  // The plain matrix, prepared as told. A large one is computed whenever a panel is read.
+  // Divides each column of [A; sqrt(alpha) I] by a power of two, to a size near 1. A column's size
+  // is that before centring, beside which its rounding errors are small. Does nothing, and returns
+  // false, if the sizes are alike already.
+  bool scale_unlike_columns(Arena& arena) {
+    const Span<const double> sizes = rows_.column_sizes(a_, arena);
+    const Span<int> exponents = arena.vector<int>(a_.cols());
+    std::optional<int> least;
+    std::optional<int> most;
+    for (Index j = 0; j < a_.cols(); ++j) {
+      const double size = std::max(sizes[j], has_intercept_ || offsets_.empty() ? 0 : offsets_[j]);
+      std::optional<int> e;
+      if (size > 0) e = std::ilogb(size) + std::ilogb(rows_.heaviest_root());
+      if (is_damped()) e = std::max(e, std::optional(std::ilogb(given_damping_)));
+      exponents[j] = e.value_or(0);
+      if (e) least = std::min(least.value_or(*e), *e);
+      most = std::max(most, e);
+    }
+    if (!least || !most || *most - *least <= bounds::like_sizes) return false;
+    exponents_ = exponents;
+    damping_ = given_damping_;
+    excess_ = 0;
+    return true;
+  }
+
+  // The exponents of those powers of two. Empty unless the columns are scaled.
+  Span<const int> column_exponents() const { return exponents_; }
+  bool is_scaled() const { return !exponents_.empty(); }
+
+  const WeightedRows& counted() const { return rows_; }
+  Index count() const { return rows_.count(); }
+  bool has_intercept() const { return has_intercept_; }
+
+  // The shape of A.
+  Index height() const { return count() - (is_reflected() ? 1 : 0); }
+  Index width() const { return a_.cols(); }
+
+  // Scaled columns give each a ridge of its own, which only the tall form can hold.
+  bool is_wide() const { return height() < width() && !(is_scaled() && is_damped()); }
+  bool is_damped() const { return damping_ > 0; }
+  bool is_plain() const { return is_as_given() && !is_damped(); }
+
+  // The shape of G, and the rows of P.
+  Index rows() const { return is_wide() ? width() : height(); }
+  Index cols() const { return is_wide() ? height() : width(); }
+  Index plain_rows() const { return rows() + (is_damped() ? cols() : 0); }
+
+  // In what follows, the routes are given P 2^-exponent.
+
+  // Entry j of the diagonal under G.
+  double damping(int exponent, Index j = 0) const {
+    return std::ldexp(damping_, -exponent - (is_scaled() ? exponents_[j] : 0));
+  }
+
+  // The caller's alpha is the square of the damping times 2^excess().
+  int excess() const { return excess_; }
+
+  // Slope j is that of the plain problem times 2 to this power.
+  int slope_exponent(int exponent, Index j) const {
+    return -exponent - excess_ - (is_scaled() ? exponents_[j] : 0);
+  }
+
+  // Centring leaves each entry the rounding error that it had beside its column's offset. This is
+  // the default cutoff times the norm of the offsets, and so covers those errors.
+  double offset_noise(int exponent) const {
+    double norm = 0;
+    for (Index j = 0; j < offsets_.size(); ++j) {
+      norm = std::hypot(norm, weighted(offsets_[j], slope_exponent(exponent, j) + excess_));
+    }
+    return std::isfinite(norm) ? bounds::default_cutoff * norm : bounds::moderate;
+  }
+
+  // The intercept changes by minus this, over |sqrt(w)|, with slope j of the plain problem.
+  D weighted_mean(int exponent, Index j) const {
+    return weighted(means_[j], slope_exponent(exponent, j));
+  }
+
+  // The binary exponent of P's largest entry; nothing if it is zero or empty. Throws if a row that
+  // counts is not finite.
+  std::optional<int> size() const {
+    bool is_finite_throughout = true;
+    std::optional<int> result = rows_.size(a_, centre_, [&](Index i) {
+      is_finite_throughout = false;
+      for (Index j = 0; j < width(); ++j) {
+        if (is_finite(a_(i, j))) continue;
+        throw is_mirrored_ && j > i ? NonFiniteEntry(j, i, place_) : NonFiniteEntry(i, j, place_);
+      }
+    });
+    if (!is_finite_throughout) {
+      throw FactorizationError("a column's mean overflows double precision; scale the data down");
+    }
+    if (is_damped()) result = std::max(result, std::optional(std::ilogb(damping_)));
+    if (!result || cols() == 0) return std::nullopt;
+    return is_scaled() ? 0 : *result;
+  }
+
+  // P, prepared as told. A large one is computed whenever a panel is read.
   Panels<D> plain_matrix(const Preparation& how, Arena& arena) const {
     if (is_plain() && cols() > 0) {
       return prepared_panels(is_wide() ? a_.t() : a_, how, arena);
@@ -77,58 +162,94 @@ class Design {
                : Panels<D>(read(0, plain_rows(), arena));
   }
 
+  // The weighted means of a's columns, and of any others. Empty without an intercept.
+  const Centre<D>& means() const { return means_; }
+  Centre<D> means_of(Matrix<const T> b, Arena& arena) const {
+    return has_intercept_ ? rows_.means(b, arena) : Centre<D>{};
+  }
+
   // sqrt(w) b, as the plain problem takes it.
   RightHandSides<D> right_hand_sides(Matrix<const T> b, Arena& arena) const {
-    const auto weighted = arena.matrix<D>(is_wide() ? count_ : plain_rows(), b.cols());
+    const auto weighted = arena.matrix<D>(is_wide() ? height() : plain_rows(), b.cols());
     const auto exponents = arena.vector<int>(b.cols(), 0);
-    fill(weighted.rows_from(count_), 0);
+    const Centre<D> centre = centre_for(means_of(b, arena), arena);
+    fill(weighted.rows_from(height()), 0);
     for (Index j = 0; j < b.cols(); ++j) {
-      const auto column = weighted.col(j).top(count_);
-      weigh(column, b.col(j), 0, 0);
-      if (rows_.empty() || is_in_range<double>(largest_entry(column))) continue;
-      exponents[j] = size_of(b.col(j), [](Index /*not finite*/) {}).value_or(0);
-      weigh(column, b.col(j), 0, exponents[j]);
+      const auto column = weighted.col(j).top(height());
+      rows_.weigh(column, b.col(j), 0, centre.col(j), 0);
+      if (!rows_.has_weights() || is_in_range<double>(largest_entry(column))) continue;
+      exponents[j] = rows_.size(b.col(j), centre.col(j), [](Index /*not finite*/) {}).value_or(0);
+      rows_.weigh(column, b.col(j), 0, centre.col(j), exponents[j]);
     }
     return {weighted, exponents, is_wide()};
   }
 
+  // Takes a matrix with a row for each of A's to one with a row for each that counts: H [z; 0].
+  In<D> unreflected(In<D> z, Arena& arena) const {
+    if (!is_reflected()) return z;
+    const Index last = height();
+    const auto result = arena.matrix<D>(count(), z.cols());
+    for (Index j = 0; j < z.cols(); ++j) {
+      D along = 0;
+      for (Index i = 0; i < last; ++i) along += z(i, j) * rows_.unit_root(i);
+      result(last, j) = -along;
+      along /= 1 + rows_.unit_root(last);
+      for (Index i = 0; i < last; ++i) result(i, j) = z(i, j) - along * rows_.unit_root(i);
+    }
+    return result;
+  }
+
+  Panels<D> unreflected(const Panels<D>& z, Arena& arena) const {
+    return is_reflected() ? Panels<D>(unreflected(z.whole(arena), arena)) : z;
+  }
+
   // x = inverse sqrt(w) 2^exponent, with zeros for the rows that do not count. `inverse` is
-  // destroyed.
+  // destroyed. There is no intercept.
   void write_inverse(Matrix<T> x, Matrix<D> inverse, int exponent) const {
     exponent -= excess_;
-    if (count_ == a_.rows() && exponent == 0) {
-      if (!roots_.empty()) scale_cols(inverse, roots_);
+    if (!rows_.has_weights())
+      return exponent == 0 ? copy(x, inverse) : copy_shifted(x, inverse, exponent);
+    if (count() == a_.rows() && exponent == 0) {
+      scale_cols(inverse, rows_.roots());
       return copy(x, inverse);
     }
-    if (rows_.empty()) return copy_shifted(x, inverse, exponent);
     fill(x, 0);
-    for (Index i = 0; i < count_; ++i) {
-      const int size = std::ilogb(root(i));
-      scale(inverse.col(i), std::ldexp(root(i), -size));
-      copy_shifted(x.col(row(i)), inverse.col(i), exponent + size);
+    for (Index i = 0; i < count(); ++i) {
+      const int size = std::ilogb(rows_.root(i));
+      scale(inverse.col(i), std::ldexp(rows_.root(i), -size));
+      copy_shifted(x.col(rows_.place(i)), inverse.col(i), exponent + size);
     }
   }
 
  private:
-  void take_weights(Matrix<const double> weights, Arena& arena) {
-    rows_ = arena.vector<Index>(a_.rows());
-    roots_ = arena.vector<double>(a_.rows());
-    count_ = 0;
-    for (Index row = 0; row < a_.rows(); ++row) {
-      rows_[count_] = row;
-      roots_[count_] = std::sqrt(weights(0, row));
-      count_ += roots_[count_] > 0 ? 1 : 0;
+  bool is_as_given() const { return !rows_.has_weights() && !has_intercept_ && !is_scaled(); }
+  bool is_reflected() const { return has_intercept_ && count() <= width(); }
+
+  Centre<D> centre_for(const Centre<D>& means, Arena& arena) const {
+    if (!is_reflected()) return means;
+    const Span<D> rest = arena.vector<D>(means.rest.size());
+    for (Index j = 0; j < rest.size(); ++j) {
+      rest[j] = means.rest[j] / (1 + rows_.unit_root(height()));
     }
+    return {means.origin, rest};
+  }
+
+  // offset |sqrt(w)| 2^exponent. A summary's offsets have that norm in them already.
+  template <class U>
+  U weighted(U offset, int exponent) const {
+    const double norm = has_intercept_ ? rows_.norm() : 1;
+    return shift(offset, exponent + std::ilogb(norm)) * std::ldexp(norm, -std::ilogb(norm));
   }
 
   // Keeps A from vanishing beside the ridge. As a rule, its first row shows that it will not.
   void limit_damping() {
     const int least = std::ilogb(damping_) - bounds::heaviest_ridge;
     std::optional<int> size;
-    for (Index i = 0; i < count_ && !(size >= least); ++i) {
-      const double top = largest_entry(a_.row(row(i)));
+    for (Index i = 0; i < count() && !(size >= least); ++i) {
+      const double top = largest_difference(a_.row(rows_.place(i)), centre_);
       if (top == HUGE_VAL) return;
-      if (top > 0) size = std::max(size, std::optional(std::ilogb(top) + std::ilogb(root(i))));
+      if (top > 0)
+        size = std::max(size, std::optional(std::ilogb(top) + std::ilogb(rows_.root(i))));
     }
     if (!size || *size >= least) return;
     // The damping itself must stay a normal number.
@@ -137,75 +258,55 @@ class Design {
     excess_ = 2 * orders;
   }
 
-  double root(Index i) const { return roots_.empty() ? 1 : roots_[i]; }
-
-  // The exponent of the largest entry of sqrt(w) from, which itself might overflow. Calls
-  // not_finite(row) for such rows, and leaves them out.
-  template <class NotFinite>
-  std::optional<int> size_of(Matrix<const T> from, const NotFinite& not_finite) const {
-    const double whole = rows_.empty() ? largest_entry(from) : HUGE_VAL;
-    if (whole < HUGE_VAL) return whole > 0 ? std::optional(std::ilogb(whole)) : std::nullopt;
-    std::optional<int> result;
-    for (Index i = 0; i < count_; ++i) {
-      const double top = largest_entry(from.row(row(i)));
-      if (top == HUGE_VAL) {
-        not_finite(row(i));
-      } else if (top > 0) {
-        result = std::max(result, std::optional(std::ilogb(top) + std::ilogb(root(i))));
-      }
-    }
-    return result;
-  }
-
-  // Writes the rows of sqrt(w) from 2^-exponent that count, from the one numbered `first` on.
-  void weigh(Matrix<D> out, Matrix<const T> from, Index first, int exponent) const {
-    if (out.empty()) return;
-    if (exponent == 0 && runs_down(from)) {
-      for (Index j = 0; j < out.cols(); ++j) {
-        for (Index i = 0; i < out.rows(); ++i) {
-          out(i, j) = D(from(row(first + i), j)) * root(first + i);
-        }
+  // Writes rows of A 2^-exponent.
+  void write_rows(Matrix<D> out, Index start, int exponent, Arena& arena) const {
+    if (!is_scaled()) return rows_.weigh(out, a_, start, centre_, exponent);
+    const auto is_moderate = [](int e) { return std::abs(e) <= std::ilogb(bounds::moderate); };
+    if (!std::all_of(exponents_.begin(), exponents_.end(), is_moderate)) {
+      for (Index j = 0; j < width(); ++j) {
+        rows_.weigh(out.col(j), a_.col(j), start, centre_.col(j), exponents_[j]);
       }
       return;
     }
-    for (Index i = 0; i < out.rows(); ++i) {
-      const double factor = root(first + i);
-      const auto source = from.row(row(first + i));
-      if (exponent == 0) {
-        zip(out.row(i), source, [=](D& entry, T given) { entry = D(given) * factor; });
-      } else {
-        copy_shifted(out.row(i), source, std::ilogb(factor) - exponent);
-        scale(out.row(i), std::ldexp(factor, -std::ilogb(factor)));
-      }
-    }
+    const Arena::Frame frame(arena);
+    const Span<double> factors = arena.vector<double>(width());
+    for (Index j = 0; j < width(); ++j) factors[j] = std::ldexp(1.0, -exponents_[j]);
+    rows_.weigh(out, a_, start, centre_, 0);
+    scale_cols(out, factors);
   }
 
-  // Some rows of the plain matrix times 2^-exponent; all of them if A is wide.
+  // Some rows of P 2^-exponent; all of them if A is wide.
   Matrix<const D> plain_rows(Index start, Index count, int exponent, Arena& arena) const {
-    const Index height = std::clamp<Index>(rows() - start, 0, count);
+    const Index top = std::clamp<Index>(rows() - start, 0, count);
     if constexpr (!is_single<T>) {
-      if (rows_.empty() && height == count && exponent == 0 && !is_wide()) {
+      if (is_as_given() && top == count && exponent == 0 && !is_wide()) {
         return a_.row_range(start, count);
       }
     }
     const SubnormalMode mode(Subnormals::exact);
     const auto out = runs_down(a_) == is_wide() ? arena.matrix<D>(cols(), count).t()
                                                 : arena.matrix<D>(count, cols());
-    weigh(is_wide() ? out.top(height).t() : out.top(height), a_, start, exponent);
-    fill(out.rows_from(height), 0);
-    for (Index i = height; i < count && cols() > 0; ++i) {
-      out(i, start + i - rows()) = std::ldexp(damping_, -exponent);
+    write_rows(is_wide() ? out.top(top).t() : out.top(top), start, exponent, arena);
+    fill(out.rows_from(top), 0);
+    for (Index i = top; i < count && cols() > 0; ++i) {
+      const Index j = start + i - rows();
+      out(i, j) = damping(exponent, j);
     }
     return out;
   }
 
   Matrix<const T> a_;
-  Index count_;
-  double damping_;
+  WeightedRows rows_;
+  bool has_intercept_;
+  bool is_mirrored_;  // from the caller's lower triangle
+  Centre<D> means_;
+  Centre<D> centre_;            // what is taken from the rows
+  Span<const double> offsets_;  // the magnitudes of what centring has taken, here or before
+  Span<const int> exponents_;
+  double given_damping_ = 0;
+  double damping_ = 0;
   int excess_ = 0;
   Index place_;
-  Span<Index> rows_;  // these two are empty without weights
-  Span<double> roots_;
 };
 
 }  // namespace geninv::detail

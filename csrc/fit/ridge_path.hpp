@@ -39,14 +39,16 @@ void answer_by_spectrum(const Request<T>& request, const Design<T>& design, Span
   const auto g = design.plain_matrix({}, arena);
   const auto spectrum =
       without_subnormals([&] { return RidgeSpectrum<Double<T>>(g, design.is_wide(), arena); });
+  const double noise = request.free_of_units ? design.offset_noise(0) : 0;
   for (Index i = 0; i < outcomes.size(); ++i) {
     const double damping = std::sqrt(at(request.alpha, i));
     const double norm = std::hypot(spectrum.s[0], damping);
     const double cond = norm / std::hypot(spectrum.s[g.cols() - 1], damping);
     const bool is_clear =
-        cond <= bounds::spectral_statistics_cond && at(request.rtol, i) * cond < 1;
+        cond <= bounds::mild_cond && (at(request.rtol, i) + noise / norm) * cond < 1;
     if (is_open(outcomes[i]) && damping > 0 && is_clear && is_in_range<double>(norm)) {
-      outcomes[i] = Answer<T>(request, i, 1, request.routes, arena).write(g, spectrum, cond);
+      outcomes[i] =
+          Answer<T>(request, i, 1, request.routes, arena, &design).write(g, spectrum, cond);
     }
   }
 }
@@ -55,7 +57,7 @@ void answer_by_spectrum(const Request<T>& request, const Design<T>& design, Span
 template <class T>
 void answer_ridge_path(Request<T> request, RouteSet routes, Span<Outcome> outcomes, Arena& arena) {
   const Arena::Frame frame(arena);
-  Design<T> design(request, 0, 0, arena);
+  Design<T> design(request, 0, arena);
   const std::optional<int> size = design.size();
   if (!size || preparation_for(*size, false, 0).exponent != 0) return;
   const auto count_open = [&] { return std::count_if(outcomes.begin(), outcomes.end(), is_open); };
@@ -67,11 +69,11 @@ void answer_ridge_path(Request<T> request, RouteSet routes, Span<Outcome> outcom
   double least_alpha = 0;
   if constexpr (!is_single<T>) {
     const bool reduces = request.task == Task::solve && request.b.stride == 0 &&
-                         !request.statistics && !design.is_wide() &&
+                         !request.statistics && !request.intercept && !design.is_wide() &&
                          !tuning::is_nearly_square(design.rows(), design.cols());
     if (const auto smaller = reduces ? reduced(request, design, arena) : std::nullopt) {
       request = *smaller;
-      design = Design<T>(request, 0, 0, arena);
+      design = Design<T>(request, 0, arena);
       // Under this, the rank is in question, and only the data themselves can decide it.
       least_alpha = square(bounds::gap * bounds::droppable * frobenius(matrix_at(request.a, 0)));
     }
@@ -84,7 +86,7 @@ void answer_ridge_path(Request<T> request, RouteSet routes, Span<Outcome> outcom
   }
   for (Index i = 0; i < outcomes.size(); ++i) {
     if (!is_open(outcomes[i]) || at(request.alpha, i) < least_alpha) continue;
-    outcomes[i] = Answer<T>(request, i, 1, routes, arena).write(shared);
+    outcomes[i] = Answer<T>(request, i, 1, routes, arena, &design).write(shared);
   }
 }
 

@@ -1,30 +1,28 @@
 // The statistics of a regression. With A = sqrt(w) a, and X the matrix that takes sqrt(w) y to the
 // coefficients:
 //
-//   the leverages are the diagonal of A X;
+//   the leverages h are the diagonal of A X;
 //   the degrees of freedom are the rows that count, less the leverages' sum;
-//   the covariance is X X', times rss / dof unless it is to be unscaled.
+//   the covariance is X X' rss / dof, or if it is robust, X diag(|v|^2) X', where v holds the
+//   residuals, times sqrt(rows / dof) for HC1, over sqrt(1 - h) for HC2 and over 1 - h for HC3.
+//
+// An intercept adds the row u' / |sqrt(w)| - means X to X, where u is sqrt(w) with norm 1.
 #pragma once
 
-#include "fit/design.hpp"
-#include "fit/ridge_spectrum.hpp"
+#include "fit/deletion.hpp"
 
 namespace geninv::detail {
 
-// X, as a part of the pseudoinverse of the plain matrix, and the rest of that.
-template <class D>
-struct ExplicitInverse {
-  template <class T>
-  ExplicitInverse(const Design<T>& design, const Factorization<D>& f, Arena& arena) {
-    const auto whole = design.is_wide() ? arena.matrix<D>(design.cols(), design.plain_rows())
-                                        : arena.matrix<D>(design.plain_rows(), design.cols()).t();
-    f.pseudoinverse(whole, arena);
-    x = design.is_wide() ? whole.left(design.rows()).t() : whole.left(design.rows());
-    tail = whole.cols_from(design.rows());
-  }
+// Some series with one design, each in a column.
+template <class T>
+struct SolvedSeries {
+  using D = Double<T>;
 
-  Matrix<D> x;     // row-major
-  Matrix<D> tail;  // sqrt(alpha) (G'G + alpha I)+, or empty
+  Matrix<const T> y;           // as the caller gave them
+  const RightHandSides<D>& b;  // as the plain problem took them
+  In<D> x;                     // its solutions
+  Span<const double> squares;  // of its residuals
+  In<D> slopes;                // in the caller's units
 };
 
 // What the statistics owe to the design alone, and so share between series.
@@ -33,113 +31,219 @@ class DesignStatistics {
  public:
   using D = Double<T>;
 
-  // `a` is A 2^-exponent, and f factors the plain matrix at that scale, unless a `spectrum` does.
-  DesignStatistics(const Statistics<T>& out, const Design<T>& design, const Panels<D>& a,
+  // The arguments after the first two are those of Estimator.
+  DesignStatistics(const Request<T>& request, Index i, const Design<T>& design, const Panels<D>& g,
                    const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, int exponent,
                    Arena& arena)
-      : out_(out),
+      : out_(*request.statistics),  // NOLINT(bugprone-unchecked-optional-access)
+        a_(matrix_at(request.a, i)),
         design_(design),
+        rows_(design.counted()),
         exponent_(exponent),
-        dof_(static_cast<double>(design.count() - f.outcome.rank)),
-        leverage_(arena.vector<double>(out.leverage.empty() ? 0 : design.count(), 0)) {
-    const Matrix<const D> y = needs_inverse(design) ? In<D>() : f.inverse_root(arena);
-    const Matrix<const D> root = spectrum != nullptr
-                                     ? from_spectrum(*spectrum, f.outcome.rank, arena)
-                                 : y.empty() ? from_inverse(a, f, arena)
-                                             : from_root(a, y, arena);
+        intercepts_(request.intercept ? 1 : 0),
+        estimator_(design, g, f, spectrum, exponent, looks_at_rows(out_), arena) {
+    if (!out_.loo.empty() || out_.robust >= Robust::hc2) {
+      deletion_.emplace(design, estimator_, exponent, arena);
+    }
+    if (out_.robust != Robust::none) return;
+    const In<D> root = with_intercept(estimator_.root, arena);
     variances_ = col_squares(root, arena);
-    if (!is_empty(out.cov)) {
-      cov_ = gram(root, arena);
-      mirror_lower(cov_);
-    }
+    if (design.has_intercept()) variances_[0] += 1;
+    if (is_empty(out_.cov)) return;
+    cov_ = gram(root, arena);
+    if (design.has_intercept()) cov_(0, 0) += 1;
   }
 
-  // X is not needed where X X' = (G'G)+, which a factorization may know without it.
-  static bool needs_inverse(const Design<T>& design) {
-    return design.is_damped() || design.is_wide();
-  }
+  // For the series from `first` on.
+  void write(Index first, const SolvedSeries<T>& series, Arena& arena) const {
+    for (Index j = 0; j < series.y.cols(); ++j) {
+      const std::optional<int> size = series.b.exponent(j);
+      double squares = size ? series.squares[j] : nan;
+      const double variance = dof() > 0 ? squares / dof() : nan;
+      if (dof() == 0) squares *= 0;  // the fit is exact, unless y is not finite
+      if (!out_.rss.empty()) out_.rss(first + j, 0) = std::ldexp(squares, 2 * size.value_or(0));
+      if (!out_.dof.empty()) out_.dof(first + j, 0) = dof();
+      if (!out_.r2.empty())
+        out_.r2(first + j, 0) = 1 - squares / total_squares(series, j, first + j);
+      if (!out_.leverage.empty()) write_leverages(out_.leverage.row(first + j));
+      if (out_.robust == Robust::none) {
+        write_covariance(first + j, variances_, cov_, variance, size.value_or(0), arena);
+      }
+    }
+    if (out_.robust == Robust::none && out_.loo.empty()) return;
 
-  // For series i, whose residuals have the sum of squares `squares` once divided by 2^y_exponent.
-  void write(Index i, double squares, int y_exponent, Arena& arena) const {
-    constexpr double nan = std::numeric_limits<double>::quiet_NaN();
-    const double variance = dof_ > 0 ? squares / dof_ : nan;
-    const int x_exponent = -exponent_ - design_.excess();
-    if (dof_ == 0) squares *= 0;  // the fit is exact, unless y is not finite
-    if (!out_.rss.empty()) out_.rss(i, 0) = std::ldexp(squares, 2 * y_exponent);
-    if (!out_.dof.empty()) out_.dof(i, 0) = dof_;
-    for (Index j = 0; j < out_.errors.cols(); ++j) {
-      out_.errors(i, j) = static_cast<Real<T>>(
-          std::ldexp(std::sqrt(variances_[j] * variance), y_exponent + x_exponent));
+    const Matrix<D> residuals = residuals_of(series, arena);
+    const Matrix<D> left_out = deletion_ ? clone(residuals, arena) : residuals;
+    if (deletion_) deletion_->leave_out(left_out, series.x, arena);
+    if (!out_.loo.empty()) write_loo(first, series, left_out, arena);
+    if (out_.robust == Robust::hc2) {
+      const Span<double> factors = arena.vector<double>(rows_.count());
+      std::transform(deletion_->complement().begin(), deletion_->complement().end(),
+                     factors.begin(), [](double complement) { return std::sqrt(complement); });
+      scale_rows(left_out, factors);
     }
-    if (!out_.leverage.empty()) fill(out_.leverage.row(i), 0);
-    for (Index k = 0; k < leverage_.size(); ++k) {
-      out_.leverage(i, design_.row(k)) =
-          static_cast<Real<T>>(std::ldexp(leverage_[k], -design_.excess()));
+    if (out_.robust != Robust::none) {
+      write_robust(first, series, out_.robust >= Robust::hc2 ? left_out : residuals, arena);
     }
-    if (cov_.empty()) return;
-    const Arena::Frame frame(arena);
-    const auto cov = clone(cov_, arena);
-    if (out_.scales_cov || design_.count() == 0) scale(cov, variance);
-    copy_shifted(matrix_at(out_.cov, i), cov,
-                 2 * ((out_.scales_cov ? y_exponent : 0) + x_exponent));
   }
 
  private:
-  // Each of these three finds the leverages, and returns an R with X X' = R'R.
+  static constexpr double nan = std::numeric_limits<double>::quiet_NaN();
 
-  In<D> from_root(const Panels<D>& a, In<D> y, Arena& arena) {
-    if (leverage_.empty()) return y;
-    a.in_pieces().for_each(arena, [&](In<D> panel, Index start) {
-      const Span<double> squares = col_squares(product<D>(panel, adj(y), arena).t(), arena);
-      std::copy(squares.begin(), squares.end(), leverage_.from(start).begin());
+  double dof() const { return estimator_.dof; }
+  Index coefficients() const { return intercepts_ + design_.width(); }
+
+  // Rows of X', or of a root of X X', with a first column for what the intercept owes to the
+  // slopes.
+  In<D> with_intercept(In<D> slopes, Arena& arena) const {
+    if (intercepts_ == 0) return slopes;
+    const auto whole = arena.matrix<D>(slopes.rows(), coefficients());
+    const auto means = arena.matrix<D>(design_.width(), 1);
+    for (Index j = 0; j < means.rows(); ++j) {
+      means(j, 0) = design_.has_intercept() ? -conjugate(design_.weighted_mean(exponent_, j)) : 0;
+    }
+    copy(whole.cols_from(1), slopes);
+    multiply(whole.col(0), slopes, means, arena);
+    return whole;
+  }
+
+  // The sum of squares of series j, about its mean if r2 is. NaN if it is only rounding noise.
+  double total_squares(const SolvedSeries<T>& series, Index j, Index place) const {
+    const Span<const D> b = series.b.view().entries(j).first(design_.height());
+    const double about_zero = sum_of_squares(b);
+    double total = about_zero;
+    if (intercepts_ == 0 && at(out_.has_constant, place) != 0) {
+      D along = 0;
+      for (Index i = 0; i < b.size(); ++i) along += b[i] * rows_.root(i);
+      const D mean = along / rows_.norm() / rows_.norm();
+      total = 0;
+      for (Index i = 0; i < b.size(); ++i) total += abs2(b[i] - mean * rows_.root(i));
+    }
+    return total > column_noise_level(about_zero) ? total : nan;
+  }
+
+  void write_leverages(Matrix<Real<T>> out) const {
+    fill(out, 0);
+    for (Index i = 0; i < rows_.count(); ++i) {
+      const double own = design_.has_intercept() ? square(rows_.unit_root(i)) : 0;
+      out(0, rows_.place(i)) =
+          static_cast<Real<T>>(own + std::ldexp(estimator_.leverage[i], -design_.excess()));
+    }
+  }
+
+  // For series i, from the diagonal and any lower triangle of the plain problem's covariance. Those
+  // lack the factor `variance`, and y has been divided by 2^y_exponent.
+  void write_covariance(Index i, Span<const double> variances, In<D> cov, double variance,
+                        int y_exponent, Arena& arena) const {
+    const Arena::Frame frame(arena);
+    const Span<int> exponents = arena.vector<int>(coefficients());
+    const Span<double> factors = arena.vector<double>(coefficients(), 1);
+    for (Index j = intercepts_; j < coefficients(); ++j) {
+      exponents[j] = design_.slope_exponent(exponent_, j - intercepts_);
+    }
+    if (intercepts_ > 0) factors[0] = std::frexp(1 / rows_.norm(), &exponents[0]);
+    for (Index j = 0; j < out_.errors.cols(); ++j) {
+      out_.errors(i, j) = static_cast<Real<T>>(
+          std::ldexp(std::sqrt(variances[j] * variance) * factors[j], y_exponent + exponents[j]));
+    }
+    const bool is_scaled = out_.scales_cov || rows_.count() == 0;
+    const Matrix<T> out = matrix_at(out_.cov, i);
+    for (Index j = 0; j < cov.cols(); ++j) {
+      for (Index k = j; k < cov.rows(); ++k) {
+        const D entry = cov(k, j) * (factors[k] * factors[j] * (is_scaled ? variance : 1));
+        out(k, j) = static_cast<T>(
+            shift(entry, exponents[k] + exponents[j] + (is_scaled ? 2 * y_exponent : 0)));
+      }
+    }
+    if (!cov.empty()) mirror_lower(out);
+  }
+
+  // At the scale of the plain problem, for all rows that count.
+  Matrix<D> residuals_of(const SolvedSeries<T>& series, Arena& arena) const {
+    const auto residuals =
+        clone(design_.unreflected(series.b.view().top(design_.height()), arena), arena);
+    if (design_.is_wide()) conjugate_in_place(residuals);
+    estimator_.a.for_each(arena, [&](In<D> panel, Index start) {
+      subtract_product(residuals.row_range(start, panel.rows()), panel, series.x, arena);
     });
-    return y;
+    return residuals;
   }
 
-  // A wide design's spectrum is that of its conjugate.
-  In<D> from_spectrum(const RidgeSpectrum<D>& svd, Index rank, Arena& arena) {
-    const double damping = std::ldexp(design_.damping(), -exponent_);
-    const Span<const double> filter = svd.filter(damping, rank, arena);
-    for (Index k = 0; k < filter.size(); ++k) {
-      dof_ += square(damping / std::hypot(svd.s[k], damping));
-      const Span<const D> vector = svd.u.entries(k);
-      const double share = filter[k] * svd.s[k];
-      for (Index i = 0; i < leverage_.size(); ++i) leverage_[i] += share * abs2(vector[i]);
-    }
-    const auto vectors = clone(svd.v.left(rank), arena);
-    scale_cols(vectors, filter);
-    if (!design_.is_wide()) conjugate_in_place(vectors);
-    return vectors.t();
-  }
-
-  // The rank is the trace of the plain matrix's projector, of which the leverages are the top. So
-  // their sum need not be subtracted, which would cancel when few degrees of freedom are left.
-  In<D> from_inverse(const Panels<D>& a, const Factorization<D>& f, Arena& arena) {
-    const ExplicitInverse<D> inverse(design_, f, arena);
-    const double damping = std::ldexp(design_.damping(), -exponent_);
-    for (Index j = 0; j < inverse.tail.cols(); ++j) dof_ += damping * std::real(inverse.tail(j, j));
-    dof_ = std::max(dof_, 0.0);
-    const Matrix<D> root = inverse.x.t();
-    if (!leverage_.empty()) {
-      a.for_each(arena, [&](In<D> panel, Index start) {
-        for (Index j = 0; j < panel.cols(); ++j) {
-          for (Index i = 0; i < panel.rows(); ++i) {
-            leverage_[start + i] += std::real(panel(i, j) * root(start + i, j));
-          }
+  // A row that does not count is left out already, and so gets its residual.
+  void write_loo(Index first, const SolvedSeries<T>& series, In<D> left_out, Arena& arena) const {
+    const Arena::Frame frame(arena);
+    const Centre<D> y_means = design_.means_of(series.y, arena);
+    const Span<bool> counts = arena.vector<bool>(a_.rows(), false);
+    for (Index i = 0; i < rows_.count(); ++i) counts[rows_.place(i)] = true;
+    for (Index j = 0; j < series.y.cols(); ++j) {
+      const Matrix<T> out = out_.loo.row(first + j);
+      const std::optional<int> size = series.b.exponent(j);
+      if (!size || rows_.count() == 0) {
+        fill(out, not_a_number<T>());
+        continue;
+      }
+      const double unit = std::ldexp(1.0, *size / 2);  // all of it might overflow
+      const double rest = std::ldexp(1.0, *size - *size / 2);
+      for (Index i = 0; i < rows_.count(); ++i) {
+        out(0, rows_.place(i)) = static_cast<T>(left_out(i, j) * (unit / rows_.root(i)) * rest);
+      }
+      for (Index i = 0; i < a_.rows(); ++i) {
+        if (counts[i]) continue;
+        D residual = y_means.taken_from(series.y(i, j), j);
+        for (Index k = 0; k < a_.cols(); ++k) {
+          residual -= design_.means().taken_from(a_(i, k), k) * series.slopes(k, j);
         }
-      });
+        out(0, i) = static_cast<T>(residual);
+      }
     }
-    conjugate_in_place(root);
-    return root;
+  }
+
+  // Sums X diag(|v|^2) X' over panels of rows, for each column v.
+  void write_robust(Index first, const SolvedSeries<T>& series, In<D> v, Arena& arena) const {
+    const Index n = coefficients();
+    const Index width = is_empty(out_.cov) ? 0 : n;
+    const auto variances = arena.matrix<double>(n, v.cols());
+    const auto covs = arena.matrix<D>(n, width * v.cols());
+    fill(variances, 0);
+    fill(covs, 0);
+    for_each_panel(rows_.count(), panel_rows(n) / 2, [&](Index start, Index count) {
+      const Arena::Frame frame(arena);
+      const Matrix<D> x =
+          clone(with_intercept(estimator_.adjoint(start, count, arena), arena), arena);
+      for (Index i = 0; i < count && intercepts_ > 0; ++i) x(i, 0) += rows_.unit_root(start + i);
+      const Matrix<D> terms = arena.matrix<D>(count, n);
+      const Span<double> sizes = arena.vector<double>(count);
+      for (Index j = 0; j < v.cols(); ++j) {
+        const Arena::Frame one(arena);
+        for (Index i = 0; i < count; ++i) sizes[i] = std::abs(v(start + i, j));
+        copy(terms, x);
+        scale_rows(terms, sizes);
+        add_col_squares(variances.entries(j), terms, arena);
+        if (width == 0) continue;
+        const Matrix<D> part = gram(terms, arena);
+        mirror_lower(part);
+        add(covs.col_range(j * n, n), part);
+      }
+    });
+    const double factor =
+        out_.robust == Robust::hc1 ? static_cast<double>(rows_.count()) / dof() : 1;
+    for (Index j = 0; j < v.cols(); ++j) {
+      const std::optional<int> size = series.b.exponent(j);
+      write_covariance(first + j, variances.entries(j), covs.col_range(j * width, width),
+                       size && dof() > 0 ? factor : nan, size.value_or(0), arena);
+    }
   }
 
   const Statistics<T>& out_;
+  Matrix<const T> a_;
   const Design<T>& design_;
+  const WeightedRows& rows_;
   int exponent_;
-  double dof_;
-  Span<double> leverage_;
-  Span<double> variances_;  // the diagonal of X X'
-  Matrix<D> cov_;           // all of it, if it is wanted
+  Index intercepts_;  // 1 or 0
+  Estimator<T> estimator_;
+  std::optional<Deletion<T>> deletion_;
+  Span<double> variances_;  // the diagonal of X X', unless the covariance is robust
+  Matrix<D> cov_;           // its lower triangle, if that is wanted too
 };
 
 }  // namespace geninv::detail

@@ -17,8 +17,8 @@ struct Strided {
   std::ptrdiff_t col_stride;
 };
 
-// Where a regression writes more than its coefficients. What has no data is not wanted. rss and dof
-// are doubles, and all but cov are real.
+// Where a regression writes more than its coefficients. What has no data is not wanted. rss, dof
+// and r2 are doubles, and all but cov and loo are real.
 struct Statistics {
   Strided errors;
   Strided rss;
@@ -26,6 +26,10 @@ struct Statistics {
   Strided leverage;
   Strided cov;
   bool scales_cov;
+  Strided r2;
+  Strided loo;
+  Robust robust;
+  PerMatrix has_constant;
 };
 
 // Up to batch_size problems with an m x n matrix G, m >= n. If the caller's matrix is
@@ -46,6 +50,7 @@ struct Batch {
   bool complex;
   bool hermitian;
   bool wide;
+  bool intercept;  // of a tall regression: G and b are centred, and x has one more row, in front
   RouteSet routes;
   bool pivots;  // whether small_qr goes on to pivoted Gram-Schmidt
   PerMatrix rtol;
@@ -71,7 +76,7 @@ constexpr std::ptrdiff_t rhs_group = 4;
 
 [[maybe_unused]] static constexpr std::ptrdiff_t shared_scratch_bytes(std::ptrdiff_t m,
                                                                       std::ptrdiff_t n) {
-  return widest_entry * (3 * m + 4 * n * n + 8 * n);
+  return widest_entry * (3 * m + 4 * n * n + 12 * n);
 }
 
 // One row- or column-major matrix. Here too, strides count real numbers.
@@ -84,10 +89,12 @@ struct Dense {
 };
 
 // The tall matrix that a batch's problems have in common, and each one's weighted Gram matrix, as a
-// lower triangle packed by columns. Both are in double precision.
+// lower triangle packed by columns. For an intercept, the design starts with a column of ones, and
+// `offsets` have been taken from its others. All are in double precision.
 struct SharedDesign {
   Dense design;
   Strided grams;
+  const double* offsets;
 };
 
 // The column-major c = alpha a b + beta c. Nothing is empty, and c is not read if beta is zero.
@@ -250,8 +257,15 @@ struct Windows {
   std::ptrdiff_t length;  // at most window + 1
   bool complex;
   bool has_tiny_b;  // if so, a Z of zero may have underflowed
+  bool intercept;   // if so, the first column is for that, and takes no ridge
   double alpha;
   double rtol;
+
+  // Null, unless the rank is judged with the columns scaled. A column's size is then its norm plus
+  // this times the first column's, for it may have lost an offset.
+  const double* offsets;
+  Outcome* outcomes;  // one for each row, or null
+
   const double* newer_roots;  // of the weights of the ages from 0 on
   const double* older_roots;  // and from window + 1 - length on
   const void* shared;         // for each lane, the summary of the rows that its windows share
@@ -270,7 +284,7 @@ struct Windows {
   for (std::ptrdiff_t length = w.length; length > 1; length /= 2) ++levels;
   const auto n = static_cast<double>(w.n);
   const auto cols = static_cast<double>(w.n + w.outputs);
-  return levels * n * (cols - (n - 1) / 2) + static_cast<double>(2 * w.length + 6) * cols;
+  return levels * n * (cols - (n - 1) / 2) + static_cast<double>(2 * w.length + 8) * cols;
 }
 
 struct Kernels {

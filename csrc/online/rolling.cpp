@@ -9,6 +9,7 @@
 #include "base/entrywise.hpp"
 #include "base/subnormals.hpp"
 #include "kernels/table.hpp"
+#include "online/rolling_rows.hpp"
 #include "online/stream.hpp"
 
 namespace geninv::detail {
@@ -17,6 +18,14 @@ namespace {
 // A lane takes a run of this many windows. Each window costs the logarithm of that, and each run a
 // few merges of n x n summaries.
 Index run_length(Index cols) { return std::clamp<Index>(4 * cols, 256, 1024); }
+
+template <class T>
+bool has_tiny_entries(Matrix<const T> a) {
+  bool found = false;
+  for_each_entry(
+      a, [&](T entry) { found |= entry != T{} && magnitude(entry) < 1 / bounds::moderate; });
+  return found;
+}
 
 // Adds the rows from `first` up to `last`, as far as they exist, each a step after the one before.
 template <class T>
@@ -28,15 +37,14 @@ void add_rows(Stream<T>& stream, const Rolling<T>& p, Index first, Index last, A
   });
 }
 
-// Adds the rows of `later`, which span this many steps.
+// Adds the rows of `later`, which span this many steps. They take in the earlier ones, and not the
+// other way round, for reflections keep a light row's digits only if the heavy ones are the pivots.
 template <class T>
 void append(Stream<T>& stream, const Stream<T>& later, double forget, Index steps, Arena& arena) {
-  if (stream.is_zero()) {
-    stream = later;
-    return;
-  }
-  stream.age(forget, steps, arena);
-  stream.merge(later, arena);
+  Stream<T> earlier = std::exchange(stream, later);
+  if (earlier.is_zero()) return;
+  earlier.age(forget, steps, arena);
+  stream.merge(earlier, arena);
 }
 
 // The rows that each run shares are a few loose ones, and then a fixed number of whole blocks, one
@@ -95,15 +103,19 @@ class SharedRows {
 template <class T>
 class Roller {
  public:
-  Roller(const Rolling<T>& p, Arena& arena)
+  Roller(const Rolling<T>& p, Span<const T> offsets, Arena& arena)
       : p_(p),
+        offsets_(arena.vector<double>(p.a.cols(), 0)),
+        has_tiny_a_(p.free_of_units && has_tiny_entries(p.a)),
         n_(p.a.cols()),
         cols_(n_ + p.b.cols()),
         lanes_(kernels::active().width),
         length_(std::min({run_length(n_), p.window + 1, (p.a.rows() - 1) / lanes_ + 1})),
         summary_(row_major(arena.vector<T>(n_ * cols_, T{}).begin(), n_, cols_)),
         needs_exponents_(arena.vector<bool>(lanes_ * length_)),
-        arena_(arena) {}
+        arena_(arena) {
+    for (Index j = 0; j < offsets.size(); ++j) offsets_[j + 1] = magnitude(offsets[j]);
+  }
 
   void run() {
     const Span<T> summaries = arena_.vector<T>(lanes_ * n_ * cols_, T{});
@@ -139,9 +151,13 @@ class Roller {
     w.complex = is_complex<T>;
     w.alpha = p_.alpha;
     for (Index t = 0; t < w.rows; ++t) w.rtol = std::max(w.rtol, at(p_.rtol, t));
-    for_each_entry(p_.b, [&](T entry) {
-      w.has_tiny_b = w.has_tiny_b || (entry != T{} && magnitude(entry) < 1 / bounds::moderate);
-    });
+    if (p_.free_of_units) {
+      w.offsets = offsets_.begin();
+      w.rtol = std::max(w.rtol, bounds::droppable * largest(offsets_));
+    }
+    w.outcomes = p_.outcomes;
+    w.intercept = p_.intercept;
+    w.has_tiny_b = has_tiny_entries(p_.b);
     w.newer_roots = roots_of_weights(0);
     w.older_roots = roots_of_weights(p_.window + 1 - length_);
     w.shared = shared.begin();
@@ -166,11 +182,17 @@ class Roller {
   }
 
   bool take_over(Index t, double norm) {
+    // The kernel's sums of squares lose a tiny column. If forgetting has made it so, it is gone.
+    for (Index j = 0; j < n_ && p_.free_of_units; ++j) {
+      if (largest_entry(summary_.col(j)) >= 1 / bounds::moderate) continue;
+      fill(summary_.col(j), 0);
+      if (has_tiny_a_) norm = 0;
+    }
     needs_exponents_[t - first_] = norm == 0;
     if (norm == 0) return true;
     try {
       const SubnormalMode mode(Subnormals::exact);
-      solve_summary(matrix_at(p_.x, t), summary_, norm, {at(p_.rtol, t), 0, false}, arena_);
+      report(t, solve_summary(matrix_at(p_.x, t), summary_, norm, query(t, 0), arena_));
     } catch (...) {
       failure_ = std::current_exception();
     }
@@ -189,11 +211,22 @@ class Roller {
       Stream<T> whole(n_, p_.b.cols());
       add_rows(whole, p_, t + 1 - p_.window, shared, arena_);
       append(whole, newer, p_.forget, t + 1 - shared, arena_);
-      whole.solve(matrix_at(p_.x, t), {at(p_.rtol, t), p_.alpha, false}, arena_);
+      report(t, whole.solve(matrix_at(p_.x, t), query(t, p_.alpha), arena_));
     }
   }
 
+  StreamQuery query(Index t, double alpha) const {
+    return {at(p_.rtol, t), alpha, p_.outcomes != nullptr, p_.free_of_units,
+            p_.intercept ? offsets_ : Span<double>()};
+  }
+
+  void report(Index t, const Outcome& outcome) const {
+    if (p_.outcomes != nullptr) p_.outcomes[t] = outcome;
+  }
+
   const Rolling<T>& p_;
+  Span<double> offsets_;  // the magnitudes of what each column has lost
+  bool has_tiny_a_;
   Index n_;
   Index cols_;
   Index lanes_;
@@ -210,10 +243,12 @@ class Roller {
 template <class T>
 void roll(const Rolling<T>& problem, Arena& arena) {
   const Arena::Frame frame(arena);
-  Rolling<T> p = problem;
+  RollingRows<T> rows(problem, arena);
+  Rolling<T>& p = rows.plain;
   // A window that never fills reaches back beyond the data from every row, even of a last run.
   if (p.window >= p.a.rows()) p.window = p.a.rows() + 2 * run_length(p.a.cols());
-  Roller<T>(p, arena).run();
+  Roller<T>(p, rows.a_offsets, arena).run();
+  rows.restore_intercepts();
 }
 
 template void roll(const Rolling<half::Double>&, Arena&);

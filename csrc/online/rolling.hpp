@@ -8,17 +8,21 @@
 
 namespace geninv::detail {
 
-// The arrays are finite, row-major and contiguous, and not empty. T is in double precision.
+// The arrays are finite, row-major and contiguous, and x is not empty. T is in double precision.
 template <class T>
 struct Rolling {
   Matrix<const T> a;
   Matrix<const T> b;
+  Span<const double> weights;  // or empty
   StackView<T> x;
-  const bool* wanted;  // for each row; the others' solutions are left unspecified
+  Outcome* outcomes;   // or null
+  const bool* wanted;  // for each row; the others' results are left unspecified
   Index window;
   double forget;
   double alpha;
   PerMatrix rtol;
+  bool intercept;  // these two are as in Request
+  bool free_of_units;
   std::function<bool()> proceeds;  // asked often; if it says no, x is left unfinished
 };
 

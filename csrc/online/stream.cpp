@@ -19,6 +19,34 @@ std::size_t checked_entries(Index cols, Index outputs) {
   return static_cast<std::size_t>(2 * cols * (cols + outputs));
 }
 
+// solve_summary() without an intercept. `offsets` are those of Request.
+template <class T>
+Outcome solve_triangle(Matrix<T> x, In<T> summary, double moderate_norm, const StreamQuery& query,
+                       Span<const double> offsets, Arena& arena) {
+  if (moderate_norm > 0 && query.alpha == 0) {
+    // Deflation finds the least solution in the units as they are, which must then be moderate.
+    const double noise = bounds::droppable * largest(offsets) / moderate_norm;
+    const double rtol = query.free_of_units ? std::max(bounds::weak_dependence, noise) : query.rtol;
+    const auto found = without_subnormals([&] {
+      return solve_deflated(x, summary, moderate_norm, rtol, query.estimates_cond, arena);
+    });
+    if (found) return *found;
+  }
+  Request<T> request;
+  request.a = stack(summary.left(x.rows()).view(), 1, 0);
+  request.b = stack(summary.cols_from(x.rows()).view(), 1, 0);
+  request.x = stack(x.view(), 1, 0);
+  request.task = Task::solve;
+  request.is_summary = true;
+  request.rtol = {&query.rtol, 0};
+  request.alpha = {&query.alpha, 0};
+  request.free_of_units = query.free_of_units;
+  request.offsets = offsets;
+  Outcome outcome{};
+  run_batch(request, 0, {&outcome, 1}, arena);
+  return outcome;
+}
+
 }  // namespace
 
 template <class T>
@@ -165,9 +193,14 @@ void Stream<T>::age(double forget, Index steps, Arena& arena) {
 }
 
 template <class T>
-void Stream<T>::merge(const Stream& other, Arena& arena) {
-  update_in_any_range(other.high().left(cols_), other.high().cols_from(cols_),
-                      {other.exponents_.data(), width()}, 1, arena);
+void Stream<T>::merge(const Stream& other, Arena& arena, Span<const Index> order) {
+  const Arena::Frame frame(arena);
+  if (order.empty()) order = identity_order(width(), arena);
+  const Matrix<T> rows = arena.matrix_like<T>(other.high());
+  const Span<std::int64_t> exponents = arena.vector<std::int64_t>(width());
+  gather_cols(rows, other.high(), order);
+  for (Index j = 0; j < width(); ++j) exponents[j] = other.exponents_[order[j]];
+  update_in_any_range(rows.left(cols_), rows.cols_from(cols_), exponents, 1, arena);
   weight_ += other.weight_;
   rows_ = std::min(rows_ + other.rows_, cols_);
 }
@@ -182,7 +215,7 @@ template <class T>
 Outcome Stream<T>::solve(Matrix<T> x, const StreamQuery& query, Arena& arena) {
   const Matrix<const T> r = high().left(cols_);
   const double norm = is_moderate_ ? std::sqrt(sum({squares_.data(), cols_})) : 0;
-  if (norm > 0 && query.alpha == 0) {
+  if (norm > 0 && query.alpha == 0 && query.offsets.empty()) {
     const SubnormalMode mode(Subnormals::flushed);
     const double level = clear_level(query.rtol, 0.0, norm);
     if (!(least_ > level)) least_ = least_singular_value<T>(r, level, arena);
@@ -212,8 +245,9 @@ Outcome Stream<T>::solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery
   const Arena::Frame frame(arena);
   const auto summary = clone_by_rows(high(), arena);
   for (Index j = 0; j < cols_; ++j) shift_in_place(summary.col(j), exponents_[j] - common);
-  const double alpha = query.alpha > 0 ? std::ldexp(query.alpha, static_cast<int>(-2 * common)) : 0;
-  const Outcome outcome = solve_summary(x, summary, 0, {query.rtol, alpha, true}, arena);
+  StreamQuery scaled = query;
+  if (query.alpha > 0) scaled.alpha = std::ldexp(query.alpha, static_cast<int>(-2 * common));
+  const Outcome outcome = solve_summary(x, summary, 0, scaled, arena);
   for (Index j = 0; j < outputs_; ++j) shift_in_place(x.col(j), exponents_[cols_ + j] - common);
   return outcome;
 }
@@ -221,22 +255,27 @@ Outcome Stream<T>::solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery
 template <class T>
 Outcome solve_summary(Matrix<T> x, In<T> summary, double moderate_norm, const StreamQuery& query,
                       Arena& arena) {
-  if (moderate_norm > 0 && query.alpha == 0) {
-    const auto found = without_subnormals([&] {
-      return solve_deflated(x, summary, moderate_norm, query.rtol, query.estimates_cond, arena);
-    });
-    if (found) return *found;
+  if (query.offsets.empty()) return solve_triangle(x, summary, moderate_norm, query, {}, arena);
+
+  // Without its first row and column, the summary is that of the centred rows. That row holds the
+  // means, times the norm of the weights' roots.
+  const Arena::Frame frame(arena);
+  const Index n = x.rows() - 1;
+  const double root = std::real(summary(0, 0));
+  const auto centred = clone_by_rows(summary.rows_from(1).cols_from(1), arena);
+  const Span<double> offsets = arena.vector<double>(n);
+  for (Index j = 0; j < n; ++j) {
+    const double noise = bounds::column_noise * magnitude(summary(0, j + 1));
+    if (largest_entry(centred.col(j)) <= noise) fill(centred.col(j), 0);
+    offsets[j] = query.offsets[j + 1] * root + noise / bounds::default_cutoff;
   }
-  Request<T> request;
-  request.a = stack(summary.left(x.rows()).view(), 1, 0);
-  request.b = stack(summary.cols_from(x.rows()).view(), 1, 0);
-  request.x = stack(x.view(), 1, 0);
-  request.task = Task::solve;
-  request.is_summary = true;
-  request.rtol = {&query.rtol, 0};
-  request.alpha = {&query.alpha, 0};
-  Outcome outcome{};
-  run_batch(request, 0, {&outcome, 1}, arena);
+  const double norm = moderate_norm > 0 ? frobenius(centred.left(n)) : 0;
+  const Matrix<T> slopes = x.rows_from(1);
+  Outcome outcome = solve_triangle(slopes, centred, norm, query, offsets, arena);
+  copy(x.row(0), summary.row(0).cols_from(n + 1));
+  subtract_product(x.row(0), summary.row(0).col_range(1, n), slopes, arena);
+  for_each_entry(x.row(0), [=](T& entry) { entry /= root; });
+  ++outcome.rank;
   return outcome;
 }
 

@@ -13,6 +13,11 @@ struct StreamQuery {
   double rtol;
   double alpha;
   bool estimates_cond;
+  bool free_of_units = false;  // as in Request
+
+  // Empty, unless the first column is an intercept's. Then the magnitude of what has been taken
+  // from each column's entries.
+  Span<const double> offsets = {};
 };
 
 // For T in double precision. A method that throws has changed nothing.
@@ -48,7 +53,8 @@ class Stream {
   // Multiplies the weights by forget^steps, however small that is.
   void age(double forget, Index steps, Arena& arena);
 
-  void merge(const Stream& other, Arena& arena);
+  // Column j of [a b] here is column order[j] there, unless `order` is empty.
+  void merge(const Stream& other, Arena& arena, Span<const Index> order = {});
   void clear();
 
   // Writes [R Z], as far as a double's range holds it.

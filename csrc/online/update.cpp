@@ -24,7 +24,7 @@ void update(const Summary<T>& summary, const Rows<T>& given, double forget, Aren
   const bool tall = a.rows() > n && n > 0;
   const auto rows = arena.matrix<T>(n + b.cols(), std::min(a.rows(), n)).t();
   if (tall) {
-    const RightHandSides<T> scaled(b, false, arena);
+    const RightHandSides<T> scaled(clone(b, arena), arena.vector<int>(b.cols(), 0), false);
     const Panels<T> panels = prepared_panels(a, {exponent}, arena);
     without_subnormals([&] { reduce(rows, panels, scaled.view(), arena); });
     copy_shifted(rows.left(n), rows.left(n), exponent);

@@ -3,10 +3,10 @@
 #pragma once
 
 #include "fit/heavy_ridge.hpp"
-#include "fit/statistics.hpp"
-#include "products/residuals.hpp"
+#include "fit/least_norm.hpp"
 #include "routes/rank_alone.hpp"
 #include "solve/plan.hpp"
+#include "solve/series.hpp"
 
 namespace geninv::detail {
 
@@ -19,6 +19,15 @@ class ZeroFactorization final : public Factorization<T> {
   Span<const double> singular_values(Arena& /*arena*/) const override { return {}; }
 };
 
+// Whether a solution is plainly as good as it would be with the columns scaled: none was dropped,
+// and either the errors were small column by column, as an SVD's are not, or the condition is mild.
+template <class T>
+bool is_free_of_units(const Request<T>& request, const Outcome& outcome) {
+  const bool by_svd =
+      outcome.took_svd || outcome.route == Route::svd || outcome.route == Route::small_svd;
+  return outcome.rank == request.x.first.rows && (!by_svd || outcome.cond <= bounds::mild_cond);
+}
+
 // In this class, P is the plain matrix of fit/design.hpp, and G its top.
 template <class T>
 class Answer {
@@ -26,8 +35,9 @@ class Answer {
   using D = Double<T>;
 
   // For matrix i of the request, by these routes. One factorization may serve a run of `series`
-  // that differ only in their one column of b.
-  Answer(const Request<T>& request, Index i, Index series, RouteSet routes, Arena& arena)
+  // that differ only in their one column of b. `design` is the matrix's, if that is at hand.
+  Answer(const Request<T>& request, Index i, Index series, RouteSet routes, Arena& arena,
+         const Design<T>* design = nullptr)
       : frame_(arena),
         request_(request),
         i_(i),
@@ -35,12 +45,44 @@ class Answer {
         routes_(routes),
         a_(matrix_at(request.a, i)),
         x_(matrix_at(request.x, i)),
-        design_(request, i, at(request.alpha, i), arena),
+        design_((design != nullptr ? *design : Design<T>(request, i, arena))
+                    .damped(at(request.alpha, i))),
         arena_(arena) {}
 
   // `gram` is G'G, if that is known.
-  Outcome write(In<D> gram = {}) {
-    if (a_.empty() && x_.empty() && !wants_squares()) return {};
+  Outcome write(In<D> gram = {}) { return review(with_intercept(write_once(gram))); }
+
+  // A damped regression that needs no scaling, from G and its spectrum, all of which is kept.
+  Outcome write(const Panels<D>& g, const RidgeSpectrum<D>& spectrum, double cond) const {
+    ZeroFactorization<D> none;
+    none.outcome = {design_.cols(), cond, Route::svd, false};
+    write_series(none, &spectrum, g, 0);
+    return with_intercept(none.outcome);
+  }
+
+  // Where the rank is to be free of units, and the solution that has been `found` may not be,
+  // factors again with the columns scaled. A solution of mild condition stands if its rank does.
+  Outcome review(const Outcome& found) {
+    if (!request_.free_of_units || is_free_of_units(request_, found)) return found;
+    const bool is_mild = found.cond <= bounds::mild_cond;
+    const bool keeps_all_rows =
+        design_.is_wide() && found.rank == design_.count() && (is_mild || design_.is_damped());
+    if (keeps_all_rows || !design_.scale_unlike_columns(arena_)) return found;
+    if (is_mild) standing_rank_ = found.rank - design_.has_intercept();
+    Outcome again = with_intercept(write_once({}));
+    again.rank = std::min(again.rank, design_.count());
+    return again;
+  }
+
+ private:
+  Outcome with_intercept(Outcome outcome) const {
+    outcome.rank += design_.has_intercept() ? 1 : 0;
+    return outcome;
+  }
+
+  Outcome write_once(In<D> gram) {
+    if (a_.empty() && x_.empty() && !wants_squares(request_)) return {};
+    const Arena::Frame whole(arena_);
     require_room();
     const bool flushes = needs_flushing(a_);
     if constexpr (is_single<T>) {
@@ -55,7 +97,7 @@ class Answer {
       const Arena::Frame frame(arena_);
       Problem<D> p = pose(design_.plain_matrix({}, arena_), 0);
       p.gram = gram;
-      p.gram_shift = square(design_.damping());
+      p.gram_shift = square(design_.damping(0));
       if (const auto outcome = write_for(p, 0)) return *outcome;
     }
     const std::optional<int> size = design_.size();
@@ -67,20 +109,9 @@ class Answer {
     return *write_for(p, how.exponent);
   }
 
-  // A damped regression that needs no scaling, from G and its spectrum, all of which is kept.
-  Outcome write(const Panels<D>& g, const RidgeSpectrum<D>& spectrum, double cond) const {
-    ZeroFactorization<D> none;
-    none.outcome = {design_.cols(), cond, Route::svd, false};
-    write_series(none, &spectrum, g, 0);
-    return none.outcome;
-  }
-
- private:
-  bool wants_squares() const { return request_.statistics || !request_.residuals.empty(); }
-
   bool forms_inverse() const {
     return request_.task == Task::invert ||
-           (request_.statistics && DesignStatistics<T>::needs_inverse(design_));
+           (request_.statistics && needs_explicit_inverse(design_));
   }
 
   // Throws unless P can be worked on beside the output.
@@ -103,8 +134,9 @@ class Answer {
   Problem<W> pose(const Panels<W>& plain, int exponent) const {
     Problem<W> p;
     p.g = plain;
-    p.cutoff = {at(request_.rtol, i_), std::ldexp(at(request_.atol, i_), -exponent),
-                request_.is_summary, request_.noise_cutoff};
+    const double atol = request_.free_of_units ? design_.offset_noise(exponent)
+                                               : std::ldexp(at(request_.atol, i_), -exponent);
+    p.cutoff = {at(request_.rtol, i_), atol, request_.is_summary, request_.noise_cutoff};
     p.accuracy = accuracy_of(request_);
     p.hermitian = request_.hermitian && design_.is_plain();
     p.floor = floor_for<T>;
@@ -145,14 +177,21 @@ class Answer {
   std::optional<Outcome> write_for(const Problem<D>& p, int exponent) const {
     if (request_.task == Task::rank) return without_subnormals([&] { return rank_of(p, arena_); });
     const auto* const f = without_subnormals([&] { return factor(p, exponent); });
-    return f != nullptr ? std::optional(write_from(*f, p.g, exponent)) : std::nullopt;
+    if (f == nullptr) return std::nullopt;
+    return f->outcome.rank == standing_rank_ ? f->outcome : write_from(*f, p.g, exponent);
   }
 
   const Factorization<D>* factor(const Problem<D>& p, int exponent) const {
     const Factorization<D>* const f = Search<D>(p, routes_, arena_).run();
+    if (f != nullptr && design_.is_scaled()) {
+      const Index rank = f->outcome.rank;
+      if (rank == design_.width() || rank == 0 || rank == standing_rank_) return f;
+      return arena_.make<LeastNorm<D>>(p.g, *f, design_.column_exponents(), design_.is_wide(),
+                                       arena_);
+    }
     // The Cholesky route works as HeavyRidge does.
     if (f == nullptr || !design_.is_damped() || f->outcome.route == Route::cholesky) return f;
-    const double alpha = square(std::ldexp(design_.damping(), -exponent));
+    const double alpha = square(design_.damping(exponent));
     if (f->outcome.cond > bounds::gap ||
         sum(col_squares(p.g.top(design_.rows()), arena_)) > alpha) {
       return f;
@@ -164,7 +203,7 @@ class Answer {
   // f factors `plain`, which is P 2^-exponent.
   Outcome write_from(const Factorization<D>& f, const Panels<D>& plain, int exponent) const {
     if (request_.task == Task::invert) write_inverse(f, exponent);
-    if (request_.task == Task::solve && (!x_.empty() || wants_squares())) {
+    if (request_.task == Task::solve && (!x_.empty() || wants_squares(request_))) {
       write_solutions(f, plain.top(design_.rows()), exponent);
     }
     const Span<double> out = request_.singular_values;
@@ -197,7 +236,7 @@ class Answer {
       design_.is_wide() ? f.solve_adjoint(x, b, arena_) : f.solve(x, b, arena_);
       const Span<const double> norms = col_norms(x, arena_);
       if (x.empty() || !std::all_of(norms.begin(), norms.end(), is_in_range<T>)) return false;
-      if (wants_squares() && f.outcome.rank == g.cols()) {
+      if (wants_squares(request_) && f.outcome.rank == g.cols()) {
         const Span<const double> squares = residual_squares(g, x, b, arena_);
         std::copy(squares.begin(), squares.end(), request_.residuals.begin());
       }
@@ -218,85 +257,11 @@ class Answer {
     write_series(f, spectrum, g, exponent);
   }
 
-  // A spectrum takes the place of f, except for its rank.
   void write_series(const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, const Panels<D>& g,
                     int exponent) const {
-    std::optional<DesignStatistics<T>> statistics;
-    Panels<D> a = g;  // conjugated if it is wide
-    if (request_.statistics) {
-      const SubnormalMode mode(Subnormals::flushed);
-      if (design_.is_wide()) a = Panels<D>(g.whole(arena_).t());
-      statistics.emplace(*request_.statistics, design_, a, f, spectrum, exponent, arena_);
-      if (design_.is_wide()) a = Panels<D>(clone_adjoint(g.whole(arena_), arena_));
-    }
-    for_each_panel(series_, series_at_once(design_.cols()), [&](Index start, Index count) {
-      const Arena::Frame frame(arena_);
-      const Matrix<T> out = side_by_side(request_.x, i_ + start, count);
-      const RightHandSides<D> y =
-          b_ ? *b_ : design_.right_hand_sides(side_by_side(request_.b, i_ + start, count), arena_);
-      const Matrix<D> x = solution(f, spectrum, y.view(), exponent);
-      const Span<const double> squares = without_subnormals([&] {
-        if (!wants_squares()) return Span<double>();
-        const Span<double> found = residual_squares<D>(a, x, y.view().top(a.rows()), arena_);
-        if (spectrum == nullptr && !design_.is_wide()) polish(x, found, f, a, y.view(), exponent);
-        return found;
-      });
-      y.restore(out, x, -exponent - design_.excess());
-      y.restore_squares(request_.residuals, squares);
-      if (!statistics) return;
-      if (design_.count() == 0) fill(out, not_a_number<T>());
-      for (Index j = 0; j < count; ++j) {
-        const std::optional<int> size = y.exponent(j);
-        statistics->write(i_ + start + j, size ? squares[j] : not_a_number<double>(),
-                          size.value_or(0), arena_);
-      }
-    });
-  }
-
-  // Conjugated if A is wide, as b is.
-  Matrix<D> solution(const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, In<D> b,
-                     int exponent) const {
-    const SubnormalMode mode(Subnormals::flushed);
-    const Index n = request_.a.first.cols;
-    const auto x = arena_.matrix<D>(design_.is_wide() ? design_.plain_rows() : n, b.cols());
-    if (spectrum != nullptr) {
-      const double damping = std::ldexp(design_.damping(), -exponent);
-      spectrum->solve(x.top(n), b.top(design_.count()), damping, f.outcome.rank, arena_);
-    } else {
-      design_.is_wide() ? f.solve_adjoint(x, b, arena_) : f.solve(x, b, arena_);
-    }
-    return x.top(n);
-  }
-
-  // In a nearly perfect fit, x's own error may be most of the residual. So such a series is solved
-  // again alone, which refines a small problem in extended precision, or else gets a plain step.
-  void polish(Matrix<D> x, Span<double> squares, const Factorization<D>& f, const Panels<D>& a,
-              In<D> b, int exponent) const {
-    for (Index j = 0; j < x.cols(); ++j) {
-      if (!(squares[j] < square(bounds::perfect_fit) * sum_of_squares(b.entries(j)))) continue;
-      const Arena::Frame frame(arena_);
-      if (affords_extended_precision(b.rows(), x.rows(), 1)) {
-        if (x.cols() > 1) f.solve(x.col(j), b.col(j), arena_);
-      } else {
-        const auto misfit = arena_.matrix<D>(b.rows(), 1);
-        const auto error = arena_.matrix<D>(x.rows(), 1);
-        multiply(misfit, a, x.col(j), arena_);
-        copy(misfit.rows_from(a.rows()), x.col(j).top(b.rows() - a.rows()));
-        scale(misfit.rows_from(a.rows()), std::ldexp(design_.damping(), -exponent));
-        subtract(misfit, b.col(j));
-        f.solve(error, misfit, arena_);
-        subtract(x.col(j), error);
-      }
-      squares[j] = residual_squares<D>(a, x.col(j), b.col(j).top(a.rows()), arena_)[0];
-    }
-  }
-
-  // One member of a stack, or several that are columns, as one matrix.
-  template <class U>
-  static Matrix<U> side_by_side(const StackView<U>& columns, Index start, Index count) {
-    const Matrix<U> first = matrix_at(columns, start);
-    if (count == 1) return first;
-    return Matrix<U>({first.data(), first.rows(), count, first.row_stride(), columns.stride});
+    const SeriesWriter<T> writer(request_, i_, design_, g, f, spectrum, exponent, arena_);
+    for_each_panel(series_, series_at_once(design_.cols()),
+                   [&](Index start, Index count) { writer.write(i_ + start, count, b_); });
   }
 
   Arena::Frame frame_;
@@ -307,6 +272,7 @@ class Answer {
   Matrix<const T> a_;
   Matrix<T> x_;
   Design<T> design_;
+  std::optional<Index> standing_rank_;  // of P, at which what has been written need not change
   std::optional<RightHandSides<D>> b_;  // prepared early, so that it can go along with a pass
   Arena& arena_;
 };

@@ -1,4 +1,5 @@
 // Shares out a batch between the vector kernels and the other routes.
+#include "fit/constant_columns.hpp"
 #include "fit/missing_rows.hpp"
 #include "fit/ridge_path.hpp"
 #include "solve/lanes.hpp"
@@ -8,9 +9,12 @@ namespace {
 
 // Problems that have a design in common share what work they can.
 template <class T>
-void run_weighted(const Request<T>& request, Span<Outcome> outcomes, Arena& arena) {
-  const bool has_one_design =
-      request.a.stride == 0 && (request.weights.empty() || request.weights.row_stride() == 0);
+void run_weighted(Request<T> request, Span<Outcome> outcomes, Arena& arena) {
+  const Arena::Frame frame(arena);
+  if (request.statistics && !request.statistics->r2.empty() && !request.intercept) {
+    request.statistics->has_constant = find_constant_columns(request, arena);
+  }
+  const bool has_one_design = request.a.stride == 0 && weights_are_shared(request);
   const bool are_series = request.statistics || (request.b.first.cols == 1 &&
                                                  outcomes.size() >= tuning::least_weightings);
   if (has_one_design && are_series && request.alpha.stride == 0 && request.rtol.stride == 0) {
@@ -22,6 +26,10 @@ void run_weighted(const Request<T>& request, Span<Outcome> outcomes, Arena& aren
   const LanePlan plan = plan_lanes(request);
   const RouteSet routes = request.routes & plan.then;
   run_lanes(plan, request, 0, outcomes, arena);
+  for (Index i = 0; i < outcomes.size() && request.free_of_units; ++i) {
+    if (is_open(outcomes[i]) || is_free_of_units(request, outcomes[i])) continue;
+    outcomes[i] = Answer<T>(request, i, 1, request.routes, arena).review(outcomes[i]);
+  }
   if (has_one_design && allows(routes, Route::cholesky) &&
       std::count_if(outcomes.begin(), outcomes.end(), is_open) > 1) {
     answer_ridge_path(request, routes, outcomes, arena);

@@ -19,12 +19,11 @@ struct LanePlan {
 template <class T>
 bool suits_shared_design(const Request<T>& request) {
   const auto& statistics = request.statistics;
-  const bool needs_inverse =
-      statistics && (!statistics->leverage.empty() || at(request.alpha, 0) > 0);
+  const bool needs_inverse = statistics && (looks_at_rows(*statistics) || at(request.alpha, 0) > 0);
   return allows(request.routes, Route::small_cholesky) && request.a.stride == 0 &&
          request.a.count >= tuning::least_weightings && request.task == Task::solve &&
-         !request.hermitian && !needs_inverse &&
-         fits_shared_design(request.a.first.rows, request.a.first.cols);
+         !request.hermitian && !needs_inverse && (statistics || !request.intercept) &&
+         fits_shared_design(request.a.first.rows, request.x.first.rows);
 }
 
 constexpr RouteSet without_small_svd = small_routes & ~only(Route::small_svd);
@@ -58,8 +57,9 @@ LanePlan plan_lanes(const Request<T>& request) {
     return {};
   }
   const kernels::Kernels& active = kernels::active();
+  const bool is_tall_stack = count > 1 && active.width > 1 && a.rows >= request.x.first.rows;
   if ((request.hermitian && !is_plain(request)) ||
-      (request.statistics && (count == 1 || active.width == 1 || a.rows < a.cols))) {
+      (request.statistics ? !is_tall_stack : request.intercept)) {
     return {};
   }
   if ((request.routes & ~small_routes) == 0) return {count > 1 ? active.stack : active.single};

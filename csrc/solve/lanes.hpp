@@ -1,6 +1,7 @@
 // Hands a request to the vector kernels.
 #pragma once
 
+#include "fit/offsets.hpp"
 #include "solve/lane_plan.hpp"
 #include "solve/prepare.hpp"
 
@@ -39,6 +40,7 @@ kernels::Batch batch_of(const Request<T>& request, Index start, Span<Outcome> ou
   batch.single = is_single<T>;
   batch.complex = is_complex<T>;
   batch.hermitian = request.hermitian;
+  batch.intercept = request.intercept;
   batch.routes = request.routes;
   batch.rtol = from(request.rtol, start);
   batch.atol = from(request.atol, start);
@@ -53,7 +55,11 @@ kernels::Batch batch_of(const Request<T>& request, Index start, Span<Outcome> ou
                         strided_rows(s->dof),
                         strided_rows(s->leverage),
                         is_empty(s->cov) ? kernels::Strided{} : strided(s->cov, 0),
-                        s->scales_cov};
+                        s->scales_cov,
+                        strided_rows(s->r2),
+                        strided_rows(s->loo),
+                        s->robust,
+                        s->has_constant};
   }
   return batch;
 }
@@ -107,10 +113,14 @@ void run_shared_design(const Request<T>& request, Span<Outcome> outcomes, Arena&
   const Arena::Frame frame(arena);
   const Matrix<const T> given = matrix_at(request.a, 0);
   const Index m = given.rows();
-  const Index n = given.cols();
+  const Index n = request.x.first.rows;
   if (!is_in_range<double>(largest_entry(given))) return;
   const auto a = arena.matrix<D>(n, m).t();
-  zip(a, given, [](D& out, T in) { out = magnitude(in) < bounds::smallest_entry ? D{} : D(in); });
+  const auto columns = a.cols_from(n - given.cols());
+  zip(columns, given,
+      [](D& out, T in) { out = magnitude(in) < bounds::smallest_entry ? D{} : D(in); });
+  const Span<D> offsets = request.intercept ? take_offsets(columns, {}, arena) : Span<D>();
+  if (request.intercept) fill(a.col(0), 1);
 
   for_each_panel(outcomes.size(), weightings_at_once(m, n), [&](Index start, Index count) {
     const Arena::Frame block(arena);
@@ -119,8 +129,10 @@ void run_shared_design(const Request<T>& request, Span<Outcome> outcomes, Arena&
     const In<double> weights = part.weights.is_dense() ? part.weights : clone(part.weights, arena);
     without_subnormals([&] { weighted_grams<D>(grams, a, weights, arena); });
     kernels::Batch batch = batch_of(part, 0, outcomes.from(start).first(count));
+    batch.n = n;
     batch.scratch = arena.vector<std::byte>(kernels::shared_scratch_bytes(m, n)).begin();
-    kernels::active().shared_design(batch, {dense<D>(a), strided_rows(grams.t())});
+    kernels::active().shared_design(batch, {dense<D>(a), strided_rows(grams.t()),
+                                            reinterpret_cast<const double*>(offsets.begin())});
   });
 }
 

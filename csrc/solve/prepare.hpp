@@ -11,13 +11,20 @@
 
 namespace geninv::detail {
 
-// `index` is the matrix's place in a stack, or negative.
-inline NonFiniteError non_finite_error(Index i, Index j, Index index,
-                                       const char* name = "the matrix") {
-  return NonFiniteError{"entry (" + std::to_string(i) + ", " + std::to_string(j) + ") of " +
-                        (index < 0 ? name : "matrix " + std::to_string(index)) +
-                        " is NaN or infinite; remove or replace it"};
-}
+// Carries its entry, for a caller whose stack has another shape than the core saw.
+struct NonFiniteEntry : NonFiniteError {
+  // `index` is the matrix's place in a stack, or negative.
+  NonFiniteEntry(Index i, Index j, Index index, const char* name = "the matrix")
+      : NonFiniteError(message("(" + std::to_string(i) + ", " + std::to_string(j) + ")",
+                               index < 0 ? name : "matrix " + std::to_string(index))),
+        entry{index, i, j} {}
+
+  static std::string message(const std::string& entry, const std::string& name) {
+    return "entry " + entry + " of " + name + " is NaN or infinite; remove or replace it";
+  }
+
+  std::array<Index, 3> entry;
+};
 
 // The largest magnitude in a, or in its lower triangle. Throws if an entry is not finite.
 template <class T>
@@ -30,7 +37,7 @@ double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1,
   }
   for (Index i = 0; i < a.rows() && !std::isfinite(result); ++i) {
     for (Index j = 0; j < (lower_only ? i + 1 : a.cols()); ++j) {
-      if (!is_finite(a(i, j))) throw non_finite_error(i, j, index, name);
+      if (!is_finite(a(i, j))) throw NonFiniteEntry(i, j, index, name);
     }
   }
   return result;
@@ -124,13 +131,8 @@ Panels<Double<T>> prepared_panels(Matrix<const T> a, const Preparation& how, Are
 template <class W>
 class RightHandSides {
  public:
-  template <class T>
-  RightHandSides(Matrix<const T> b, bool conjugated, Arena& arena)
-      : RightHandSides(copied(b, arena), arena.vector<int>(b.cols(), 0), conjugated) {}
-
   // In place, for a column-major b whose columns have been divided by 2^exponents already.
-  RightHandSides(Matrix<W> b, Span<int> exponents, bool conjugated)
-      : b_(b), exponents_(exponents), conjugated_(conjugated) {
+  RightHandSides(Matrix<W> b, Span<int> exponents, bool conjugated) : b_(b), exponents_(exponents) {
     if (conjugated) conjugate_in_place(b_);
     for (Index j = 0; j < b.cols(); ++j) {
       const double size = largest_entry(b_.col(j));
@@ -151,10 +153,9 @@ class RightHandSides {
     return exponents_[j] == not_finite ? std::nullopt : std::optional(exponents_[j]);
   }
 
-  // x = solution 2^exponent, with all the above undone.
+  // x = solution 2^exponent, with the scaling undone.
   template <class T>
-  void restore(Matrix<T> x, Matrix<W> solution, int exponent) const {
-    if (conjugated_) conjugate_in_place(solution);
+  void restore(Matrix<T> x, In<W> solution, int exponent) const {
     for (Index j = 0; j < x.cols(); ++j) {
       if (exponents_[j] == not_finite) {
         fill(x.col(j), not_a_number<T>());
@@ -175,16 +176,8 @@ class RightHandSides {
  private:
   static constexpr int not_finite = std::numeric_limits<int>::max();
 
-  template <class T>
-  static Matrix<W> copied(Matrix<const T> b, Arena& arena) {
-    const auto result = arena.matrix<W>(b.rows(), b.cols());
-    copy(result, b);
-    return result;
-  }
-
   Matrix<W> b_;
   Span<int> exponents_;
-  bool conjugated_;
 };
 
 }  // namespace geninv::detail

@@ -11,6 +11,8 @@
 
 namespace geninv::detail {
 
+inline constexpr double zero_for_all = 0;
+
 // Where a regression writes more than its coefficients: a row or a matrix for each series. What is
 // empty is not wanted.
 template <class T>
@@ -21,9 +23,17 @@ struct Statistics {
   Matrix<Real<T>> leverage;
   StackView<T> cov;
   bool scales_cov = true;
+  Matrix<double> r2 = {};
+  Matrix<T> loo = {};
+  Robust robust = Robust::none;
+  PerMatrix has_constant{&zero_for_all, 0};  // the core's own note, for r2
 };
 
-inline constexpr double zero_for_all = 0;
+// Whether the statistics take a leverage or a residual for each row.
+template <class T>
+bool looks_at_rows(const Statistics<T>& s) {
+  return !s.leverage.empty() || !s.loo.empty() || s.robust != Robust::none;
+}
 
 enum class Task : std::uint8_t {
   invert,  // x = a+
@@ -56,6 +66,12 @@ struct Request {
   Matrix<const double> weights;
   PerMatrix alpha{&zero_for_all, 0};
 
+  // For a solve. An intercept is x's first row. If the rank is `free_of_units`, it is judged with
+  // the columns scaled to like size.
+  bool intercept = false;
+  bool free_of_units = false;
+  Span<const double> offsets;  // of a summary that was centred: the norm that each column lost
+
   // For a regression, whose b has one column.
   std::optional<Statistics<T>> statistics;
   bool skipna = false;
@@ -70,7 +86,24 @@ bool is_damped(const Request<T>& request) {
 
 template <class T>
 bool is_plain(const Request<T>& request) {
-  return request.weights.empty() && !is_damped(request) && !request.statistics;
+  return request.weights.empty() && !is_damped(request) && !request.statistics &&
+         !request.intercept && !request.free_of_units;
+}
+
+template <class T>
+bool wants_squares(const Request<T>& request) {
+  return request.statistics || !request.residuals.empty();
+}
+
+// Matrix i's row of weights. Empty if there are none.
+template <class T>
+Matrix<const double> weights_of(const Request<T>& request, Index i) {
+  return request.weights.empty() ? request.weights : request.weights.row(i);
+}
+
+template <class T>
+bool weights_are_shared(const Request<T>& request) {
+  return request.weights.empty() || request.weights.row_stride() == 0;
 }
 
 // Where matrix i is in the caller's stack. Negative if there is no stack.
@@ -100,6 +133,9 @@ Request<T> slice(Request<T> request, Index start, Index count) {
     cut_rows(s->dof);
     cut_rows(s->leverage);
     cut_stack(s->cov);
+    cut_rows(s->r2);
+    cut_rows(s->loo);
+    s->has_constant = from(s->has_constant, start);
   }
   return request;
 }

@@ -49,7 +49,7 @@ double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool comple
   if (fits_shared_design(rows, cols)) {
     const double products = m * std::min(n * n / 2, static_cast<double>(blocks::copied_lines) + n);
     bytes = std::max(bytes, entry * (m * n + 2 * products + weightings * (2 * m + n * n / 2)) +
-                                static_cast<double>(kernels::shared_scratch_bytes(rows, cols)));
+                                static_cast<double>(kernels::shared_scratch_bytes(rows, cols + 1)));
   }
   return bytes + weightings * m * sizeof(double);  // for the weights that leave out missing rows
 }

@@ -9,12 +9,13 @@ import types as _types
 from geninv import _core
 from geninv._blas import show_config
 from geninv._cholesky import full_rank_cholesky
+from geninv._fit import Fit
 from geninv._info import Info
 from geninv._lstsq import lstsq
-from geninv._patch import patch
+from geninv._patching.patch import patch
 from geninv._pinv import pinv
 from geninv._rank import matrix_rank
-from geninv._regress import Fit, regress
+from geninv._regress import regress
 from geninv._rolling import rolling_solve
 from geninv._solve import solve
 from geninv._streaming import StreamingLstsq

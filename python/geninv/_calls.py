@@ -1,42 +1,27 @@
-"""Calls the core for one matrix or a stack, once the arguments have been checked."""
+"""Has the core answer a problem, for one matrix or a stack."""
 
 from typing import Any
 
 import numpy as np
 
-from geninv import _core, _stacks, _weights
+from geninv import _core, _stacks
+from geninv._arguments.dtypes import DOUBLE, readable
 from geninv._info import Info, info_of
-from geninv._inputs import Array, Cutoff, DType, readable
-from geninv._settings import Report, Settings, Terms
+from geninv._inputs import Problem
 
 
-def run(
-    a: Array,
-    b: Array | None,
-    stack: tuple[int, ...],
-    dtype: DType,
-    cutoff: Cutoff,
-    settings: Settings,
-    workers: int = 1,
-    terms: Terms | None = None,
-) -> Any:
-    """pinv(a), or pinv(a) @ b, in this dtype. If the settings ask for the outcome, (x, Info).
+def run(problem: Problem, settings: _core.Settings, workers: int = 1) -> Any:
+    """x, or if the settings ask for a report, (x, Info)."""
+    a, b, dtype = problem.a, problem.b, problem.dtype
+    outputs = a.shape[-2:-1] if b is None else b.shape[-1:] * (b.ndim > 1)
+    x = np.empty((*problem.stack, a.shape[-1] + settings.intercept, *outputs), dtype)
+    if problem.stack:
+        outcomes = _stacks.run(problem, x if outputs else x[..., None], settings, workers)
+        return (x, info_of(outcomes)) if settings.reports else x
 
-    a, b, the cutoff and the terms broadcast to `stack`. Only a b with one axis is a vector.
-    """
-    if not stack:
-        b = None if b is None else readable(b, dtype)
-        if terms is not None and terms.weights is not None:
-            terms = terms._replace(weights=readable(terms.weights, np.dtype(np.float64)))
-        found = _core.run(readable(a, dtype), b, float(cutoff), settings, None, terms)
-        if found is None and terms is not None:
-            _weights.require_valid_terms(terms)
-        return (found[0], Info(*found[1:])) if settings.report == Report.OUTCOME else found
-
-    rows, cols = a.shape[-2:]
-    is_vector = b is not None and b.ndim == 1
-    columns = b[:, None] if b is not None and is_vector else b
-    x = np.empty((*stack, cols, rows if columns is None else columns.shape[-1]), dtype)
-    outcomes = _stacks.run(a, columns, x, np.asarray(cutoff), settings, workers, terms)
-    x = x.reshape(x.shape[:-1]) if is_vector else x
-    return (x, info_of(outcomes)) if settings.report == Report.OUTCOME else x
+    terms: dict[str, Any] = dict(problem.terms)
+    for name in terms.keys() & _stacks.GIVEN_TERMS:
+        terms[name] = readable(terms[name], DOUBLE) if terms[name].ndim else float(terms[name])
+    b = None if b is None else readable(b, dtype)
+    found = _core.run(readable(a, dtype), b, float(problem.cutoff), settings, x, terms)
+    return (x, Info(*found[1:])) if settings.reports else x

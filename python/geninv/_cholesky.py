@@ -4,8 +4,9 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv import _core, _inputs
-from geninv._inputs import Array
+from geninv import _core
+from geninv._arguments import arrays, tables
+from geninv._arguments.dtypes import Array, readable, result_dtype
 
 
 def full_rank_cholesky(a: ArrayLike, *, rtol: float | None = None, pivot: bool = True) -> Array:
@@ -38,14 +39,14 @@ def full_rank_cholesky(a: ArrayLike, *, rtol: float | None = None, pivot: bool =
     array([[2.],
            [1.]])
     """
-    _inputs.require_plain(a, "a")
-    matrix = _inputs.as_matrices(a)
+    matrix = arrays.as_matrices(arrays.as_numbers(a, "a"), a)
     if matrix.ndim > 2:
         raise LinAlgError(f"a has shape {matrix.shape}; factor a stack's matrices one at a time")
-    _inputs.require_square(matrix)
+    arrays.require_square(matrix)
     if rtol is not None and not rtol >= 0:
         raise ValueError(f"rtol must be zero or more, not {rtol}")
-    l = np.empty(matrix.shape, _inputs.result_dtype(matrix.dtype), order="F")
+    l = np.empty(matrix.shape, result_dtype(matrix.dtype), order="F")
     tolerance = None if rtol is None else float(rtol)
-    rank = _core.full_rank_cholesky(_inputs.readable(matrix, l.dtype), l, tolerance, bool(pivot))
-    return _inputs.wrap_like(a, l[:, :rank].copy())
+    rank = _core.full_rank_cholesky(readable(matrix, l.dtype), l, tolerance, bool(pivot))
+    l = l[:, :rank].copy()
+    return l if tables.library_of(a) else arrays.wrap_like(a, l)

@@ -1,4 +1,5 @@
-from collections.abc import Callable
+import enum
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,33 @@ algorithms: list[str]
 methods: dict[str, int]
 addresses: dict[str, int]
 
+class Report(enum.Enum):
+    nothing = 0
+    outcome = 1
+    lstsq = 2
+    rank = 3
+
+class Settings:
+    def __init__(
+        self,
+        *,
+        routes: int = ...,
+        noise_cutoff: float = ...,
+        report: Report = ...,
+        hermitian: bool = ...,
+        is_summary: bool = ...,
+        intercept: bool = ...,
+        free_of_units: bool = ...,
+        skipna: bool = ...,
+        scales_cov: bool = ...,
+        robust: int = ...,
+    ) -> None: ...
+    @property
+    def intercept(self) -> bool: ...
+    @property
+    def reports(self) -> bool: ...
+
+def non_finite_message(entry: str, name: str, /) -> str: ...
 def load_table(address_of: Callable[[str], int], ilp64: bool, threads: int, /) -> None: ...
 def fits_lanes(rows: int, cols: int, /) -> bool: ...
 def require_within_limit(rows: int, cols: int, /) -> None: ...
@@ -21,9 +49,9 @@ def run(
     a: object,
     b: object,
     cutoff: object,
-    settings: tuple[object, ...],
+    settings: Settings,
     out: NDArray[Any] | None,
-    terms: tuple[object, ...] | None,
+    terms: Mapping[str, object] | None,
     /,
 ) -> Any: ...
 def full_rank_cholesky(
@@ -31,15 +59,17 @@ def full_rank_cholesky(
 ) -> int: ...
 def summarize(halves: NDArray[Any], a: NDArray[Any], b: NDArray[Any], /) -> None: ...
 def roll(
+    x: NDArray[Any],
+    outcomes: NDArray[np.void],
+    wanted: NDArray[np.bool_],
+    settings: Settings,
     a: NDArray[Any],
     b: NDArray[Any],
-    x: NDArray[Any],
-    wanted: NDArray[np.bool_],
-    cutoffs: NDArray[Any],
-    window: int,
+    weights: NDArray[Any],
+    span: int,
     forget: float,
     alpha: float,
-    /,
+    cutoffs: NDArray[Any],
 ) -> None: ...
 
 class Stream:
@@ -58,5 +88,5 @@ class Stream:
     def save(self) -> tuple[NDArray[Any], list[int], float, int, int, int, bool]: ...
     def widths(self) -> tuple[int, int]: ...
     def update(self, a: object, b: object, forget: object, /) -> bool: ...
-    def merge(self, other: Stream, /) -> None: ...
+    def merge(self, other: Stream, order: list[int], /) -> None: ...
     def solve(self, cutoff: object, alpha: object, reports: bool, /) -> Any: ...

@@ -7,14 +7,16 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _core, _inputs
-from geninv._inputs import UNSET, Array
-from geninv._settings import Report, Settings
-from geninv._stand_in import stands_in_for
+from geninv import _core
+from geninv._arguments import arrays
+from geninv._arguments.cutoffs import UNSET, cutoff_of
+from geninv._arguments.dtypes import REAL_SCALARS, Array, in_double, readable, result_dtype
+from geninv._core import Report, Settings
+from geninv._patching.stand_in import stands_in_for
 
 _numpy_lstsq: Any = np.linalg.lstsq  # before any patch
 _EPS = float(np.finfo(np.float64).eps)
-_SETTINGS = Settings(report=Report.LSTSQ)
+_SETTINGS = Settings(report=Report.lstsq)
 _int32 = functools.lru_cache(np.int32)  # making one is a tenth of a small call
 
 
@@ -53,34 +55,36 @@ def lstsq(
     numpy.linalg.LinAlgError
         If `a` holds NaN or infinity, or the shapes do not fit together.
     """
-    if b is not None and (rcond is None or isinstance(rcond, _inputs.REAL_SCALARS)):
+    if b is not None and (rcond is None or isinstance(rcond, REAL_SCALARS)):
         found = _core.run(
             a, b, None if rcond is None else _as_in_lapack(rcond), _SETTINGS, None, None
         )
         if found is not None:
             x, residuals, rank, s = found
             return x, residuals, _int32(rank), s
-    if _inputs.overrides_numpy(a) or _inputs.overrides_numpy(b):
+    if arrays.overrides_numpy(a) or arrays.overrides_numpy(b):
         return _lstsq_of_their_type(a, b, rcond)  # type: ignore[no-any-return]
-    matrix, right = _inputs.as_matrices(a), _inputs.as_array(b, "b")
+    matrix, right = arrays.as_matrices(arrays.as_array(a, "a"), a), arrays.as_array(b, "b")
     if matrix.ndim > 2 or right.ndim > 2:
         raise LinAlgError(
             f"a has shape {matrix.shape} and b has shape {right.shape}, but lstsq takes a "
             "two-dimensional a and a b of one or two axes; for stacks, use geninv.solve"
         )
-    dtype = _inputs.result_dtype(matrix.dtype, right.dtype)
-    _inputs.solution_shape(matrix.shape, right.shape)
+    dtype = result_dtype(matrix.dtype, right.dtype)
+    arrays.solution_shape(matrix.shape, right.shape)
     if rcond is None:
         cutoff = _EPS * max(matrix.shape)
     else:
-        cutoff = _as_in_lapack(float(_inputs.cutoff_of(rcond, UNSET, matrix.shape, dtype)))
+        cutoff = _as_in_lapack(float(cutoff_of(rcond, UNSET, matrix.shape, dtype)))
 
-    double = _inputs.in_double(dtype)
-    x, residuals, rank, s = _calls.run(matrix, right, (), double, cutoff, _SETTINGS)
+    double = in_double(dtype)
+    x, residuals, rank, s = _core.run(
+        readable(matrix, double), readable(right, double), cutoff, _SETTINGS, None, None
+    )
     if dtype != double:
         with np.errstate(all="ignore"):
             x, residuals, s = x.astype(dtype), residuals.astype(np.float32), s.astype(np.float32)
-    return _inputs.wrap_like(b, x, "b"), _inputs.wrap_like(b, residuals, "b"), _int32(rank), s
+    return arrays.wrap_like(b, x, "b"), arrays.wrap_like(b, residuals, "b"), _int32(rank), s
 
 
 def _as_in_lapack(rcond: Any) -> Any:

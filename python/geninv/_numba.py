@@ -17,7 +17,9 @@ from numba.np.numpy_support import as_dtype
 from numpy.linalg import LinAlgError
 
 import geninv
-from geninv import _core, _inputs
+from geninv import _core
+from geninv._arguments.cutoffs import DEFAULT_CUTOFF
+from geninv._arguments.dtypes import DType, eps_of, result_dtype
 
 # The values of geninv_status.
 _ARGUMENT_ERROR = 1
@@ -57,7 +59,7 @@ def _require_array(kind: Any, name: str, axes: tuple[int, ...]) -> None:
         )
 
 
-def _reader(kind: Any, dtype: _inputs.DType, layouts: str = "C") -> Any:
+def _reader(kind: Any, dtype: DType, layouts: str = "C") -> Any:
     """A compiled function that returns its array as the core reads it."""
     if as_dtype(kind.dtype) == dtype and kind.layout in layouts and kind.aligned:
         return register_jitable(lambda array: array)
@@ -81,7 +83,7 @@ def _weights_reader(kind: Any) -> Any:
     )
 
 
-def _caller(a: Any, dtype: _inputs.DType, rtol: Any, weights: Any) -> Any:
+def _caller(a: Any, dtype: DType, rtol: Any, weights: Any) -> Any:
     """A compiled function that calls the core; for pinv if k is -1. See bindings/compiled.hpp."""
     entry, size, real = types.voidptr, types.intp, types.float64
     signature = types.intc(
@@ -89,16 +91,15 @@ def _caller(a: Any, dtype: _inputs.DType, rtol: Any, weights: Any) -> Any:
     )
     core = types.ExternalFunction(_SYMBOL.format(dtype.name), signature)
     read, read_weights = _reader(a, dtype, "CF"), _weights_reader(weights)
-    eps = _inputs.eps_of(as_dtype(a.dtype))
+    eps = eps_of(as_dtype(a.dtype))
     has_rtol = not (rtol is False or rtol == types.Omitted(False))
-    default = _inputs.DEFAULT_CUTOFF
 
     def call(
         a: Any, b: Any, k: int, x: Any, rcond: Any, rtol: Any, hermitian: Any, w: Any, alpha: Any
     ) -> None:
         m, n = a.shape
         each_row, count = read_weights(w)
-        cutoff = default
+        cutoff = DEFAULT_CUTOFF
         if has_rtol:
             counted = m if count < 0 else np.count_nonzero(each_row)
             cutoff = max(counted, n) * eps if rtol is None else rtol * 1.0
@@ -150,7 +151,7 @@ def _pinv_overload(in_order: Any) -> Any:
 
 def _pinv(a: Any, rtol: Any, weights: Any, in_order: Any) -> Any:
     _require_array(a, "a", (2,))
-    dtype = _inputs.result_dtype(as_dtype(a.dtype))
+    dtype = result_dtype(as_dtype(a.dtype))
     call, scalar = _caller(a, dtype, rtol, weights), dtype.type
 
     def pinv(
@@ -173,7 +174,7 @@ def _solve(
 ) -> Any:
     _require_array(a, "a", (2,))
     _require_array(b, "b", (1, 2))
-    dtype = _inputs.result_dtype(as_dtype(a.dtype), as_dtype(b.dtype))
+    dtype = result_dtype(as_dtype(a.dtype), as_dtype(b.dtype))
     call, read, scalar = _caller(a, dtype, rtol, weights), _reader(b, dtype), dtype.type
 
     def solve(

@@ -5,11 +5,14 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _core, _inputs, _stacks, _weights
+from geninv import _calls, _core, _inputs, _stacks
+from geninv._arguments import arrays, tables
+from geninv._arguments.cutoffs import DEFAULT_CUTOFF, UNSET, Rtol
+from geninv._arguments.dtypes import Array
+from geninv._arguments.units import require_no_unit
 from geninv._info import Info
-from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Method, Rtol
-from geninv._settings import GENERAL, HERMITIAN, settings_of
-from geninv._stand_in import stands_in_for
+from geninv._patching.stand_in import stands_in_for
+from geninv._settings import GENERAL, HERMITIAN, Method, settings_of
 
 _numpy_pinv: Any = np.linalg.pinv  # before any patch
 
@@ -115,40 +118,25 @@ def pinv(
         # Most calls need no more checks than the core's own, and a small one has no time for more.
         cutoff = (DEFAULT_CUTOFF if rtol is UNSET else rtol) if rcond is None else rcond
         if rcond is None or rtol is UNSET:
-            fields = None if is_plain else (weights, alpha, 0.0, None)
-            x = _core.run(a, None, cutoff, HERMITIAN if hermitian else GENERAL, None, fields)
+            terms = None if is_plain else {"weights": weights, "alpha": alpha}
+            x = _core.run(a, None, cutoff, HERMITIAN if hermitian else GENERAL, None, terms)
             if x is not None:
                 return x  # type: ignore[no-any-return]
-    if not is_plain:
-        _inputs.require_plain(a, "a")
-    elif method == "auto" and not return_info and _inputs.overrides_numpy(a):
-        given = _inputs.given(rcond=(rcond, None), hermitian=(hermitian, False), rtol=(rtol, UNSET))
+    has_twin = is_plain and method == "auto" and not return_info
+    if has_twin and arrays.overrides_numpy(a):
+        given = arrays.given(rcond=(rcond, None), hermitian=(hermitian, False), rtol=(rtol, UNSET))
         return _numpy_pinv(a, **given)  # type: ignore[no-any-return]
-    elif method != "auto" or return_info:
-        _inputs.require_no_unit(a, "a")
+    if not has_twin:
+        require_no_unit(a, "a")
+    is_table = not has_twin and tables.library_of(a) is not None
+    matrices = a if is_table or not is_plain else arrays.as_matrices(arrays.as_array(a, "a"), a)
 
-    matrices = _inputs.as_matrices(a)
-    if hermitian and 0 not in matrices.shape[-2:]:
-        _inputs.require_square(matrices)
-    terms, stack = _weights.terms_of(weights, alpha, matrices.shape[-2], matrices.shape[:-2])
-    found = _calls.run(
-        matrices,
-        None,
-        stack,
-        _inputs.result_dtype(matrices.dtype),
-        _weights.cutoff_of(
-            rcond,
-            rtol,
-            stack + matrices.shape[-2:],
-            matrices.dtype,
-            terms.weights if terms else None,
-        ),
-        settings_of(method, hermitian and matrices.shape[-2] == matrices.shape[-1], return_info),
-        _stacks.count_workers(workers),
-        terms,
-    )
-    if stack != matrices.shape[:-2]:
+    problem = _inputs.take(matrices, None, rcond, rtol, weights, alpha, has_b=False)
+    rows, cols = problem.a.shape[-2:]
+    if hermitian and rows and cols:
+        arrays.require_square(problem.a)
+    settings = settings_of(method, hermitian and rows == cols, return_info)
+    found = _calls.run(problem, settings, _stacks.count_workers(workers))
+    if is_table or problem.stack != problem.a.shape[:-2]:
         return found  # type: ignore[no-any-return]
-    return (
-        (_inputs.wrap_like(a, found[0]), found[1]) if return_info else _inputs.wrap_like(a, found)
-    )
+    return (arrays.wrap_like(a, found[0]), found[1]) if return_info else arrays.wrap_like(a, found)

@@ -5,14 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _core, _inputs, _stacks
-from geninv._settings import Report, Settings, Terms
-from geninv._stand_in import stands_in_for
+from geninv import _core, _stacks
+from geninv._arguments import arrays
+from geninv._arguments.cutoffs import cutoff_of
+from geninv._arguments.dtypes import result_dtype
+from geninv._core import Report, Settings
+from geninv._inputs import Problem
+from geninv._patching.stand_in import stands_in_for
 
 _numpy_matrix_rank: Any = np.linalg.matrix_rank  # before any patch
 
-_GENERAL = Settings(noise_cutoff=np.inf, report=Report.RANK)
-_HERMITIAN = _GENERAL._replace(hermitian=True)
+# The rank counts all that is over the cutoff, noise included.
+_GENERAL = Settings(noise_cutoff=np.inf, report=Report.rank)
+_HERMITIAN = Settings(noise_cutoff=np.inf, report=Report.rank, hermitian=True)
 
 
 @stands_in_for("numpy.linalg")
@@ -52,40 +57,34 @@ def matrix_rank(
     """
     settings = _HERMITIAN if hermitian else _GENERAL
     if type(A) is np.ndarray and A.ndim >= 2 and (tol is None or rtol is None):
-        fields = None if tol is None else (None, 0.0, tol, None)
+        atol = None if tol is None else {"atol": tol}
         if not isinstance(tol, np.ndarray):
-            found = _core.run(A, None, rtol if tol is None else 0.0, settings, None, fields)
+            found = _core.run(A, None, rtol if tol is None else 0.0, settings, None, atol)
             if found is not None:
                 return np.intp(found[1]) if A.ndim == 2 else found[1]["rank"].copy()
     if tol is not None and rtol is not None:
         raise ValueError("`tol` and `rtol` can't be both set; pass only one")
-    if _inputs.overrides_numpy(A):
-        given = _inputs.given(tol=(tol, None), hermitian=(hermitian, False), rtol=(rtol, None))
+    if arrays.overrides_numpy(A):
+        given = arrays.given(tol=(tol, None), hermitian=(hermitian, False), rtol=(rtol, None))
         return _numpy_matrix_rank(A, **given)
-    a = _inputs.as_array(A, "A")
+    a = arrays.as_array(A, "A")
     if a.ndim < 2:
         return int(not np.all(a == 0))
-    dtype = _inputs.result_dtype(a.dtype)
+    dtype = result_dtype(a.dtype)
     if hermitian:
-        _inputs.require_square(a)
+        arrays.require_square(a)
 
     level = np.asarray(rtol if tol is None else tol)
     if tol is None and rtol is None:
-        level = np.asarray(_inputs.cutoff_of(None, None, a.shape, dtype))
+        level = np.asarray(cutoff_of(None, None, a.shape, dtype))
     elif level.dtype.kind not in "biuf":
         raise TypeError(f"the tolerance must be real numbers, not {level.dtype}")
     stack = np.broadcast_shapes(a.shape[:-2], level.shape)
     shape = stack or (1,)
     usable = np.asarray(np.where(level >= 0, level, 0), float)
-    outcomes = _stacks.run(
-        a,
-        None,
-        np.empty((*shape, a.shape[-1], 0), dtype),
-        usable if tol is None else np.zeros(()),
-        settings,
-        1,
-        None if tol is None else Terms(atol=usable),
-    )
+    cutoff, terms = (usable, {}) if tol is None else (np.zeros(()), {"atol": usable})
+    nothing = np.empty((*shape, a.shape[-1], 0), dtype)
+    outcomes = _stacks.run(Problem(a, None, shape, dtype, cutoff, terms), nothing, settings, 1)
     rank = outcomes["rank"].reshape(stack).copy()
     if not (level >= 0).all():  # every singular value is above a negative level, and none above NaN
         is_negative = (level < 0) & ((rank > 0) | (tol is not None))

@@ -8,17 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from geninv import _calls, _core, _inputs
-from geninv._inputs import Array, DType
-from geninv._settings import Report, Settings
+from geninv import _calls, _core
+from geninv._arguments import arrays
+from geninv._arguments.dtypes import Array, DType, in_double, readable
+from geninv._core import Report, Settings
+from geninv._inputs import Problem
 
 EPS = sys.float_info.epsilon
 
 # SciPy's default cutoff is under NumPy's, and rounding noise should not pass it either.
-_WITH_SPECTRUM = Settings(noise_cutoff=EPS, report=Report.LSTSQ)
-_WITHOUT = _WITH_SPECTRUM._replace(report=Report.OUTCOME)
+_WITH_SPECTRUM = Settings(noise_cutoff=EPS, report=Report.lstsq)
+_WITHOUT = Settings(noise_cutoff=EPS, report=Report.outcome)
 # One problem skips the vector kernels, which save a microsecond but leave the last digits.
-_REFINED = _WITHOUT._replace(routes=_WITHOUT.routes & ~_core.small_routes)
+_REFINED = Settings(
+    routes=_core.methods["auto"] & ~_core.small_routes, noise_cutoff=EPS, report=Report.outcome
+)
 _int64 = functools.lru_cache(np.int64)
 _EPS_OF = {np.dtype(code): float(np.finfo(code).eps) for code in "fdFD"}
 
@@ -68,7 +72,7 @@ def of_plain_arrays(a: object, b: object, cond: Any, driver: str) -> Result | No
     cutoff = cutoff_of(cond, driver, eps)
     if eps == EPS or driver == "gelsy":
         return _of_matrix(a, b, cutoff, driver)
-    double = _inputs.in_double(a.dtype)
+    double = in_double(a.dtype)
     found = _of_matrix(a.astype(double), b.astype(double), cutoff, driver)
     return None if found is None else _in_single_precision(found, a.dtype)
 
@@ -84,7 +88,7 @@ def _with_spectra(
     pieces = []
     for start in range(0, max(count, 1), length):
         part = slice(start, start + length)
-        left, right = (_inputs.readable(v[part], dtype) for v in (a, b))
+        left, right = (readable(v[part], dtype) for v in (a, b))
         pieces.append(_core.run(left, right, cutoff, _WITH_SPECTRUM, x[part], None))
     whole = [x, *map(np.concatenate, zip(*pieces, strict=True))]
     x, residues, rank, s = (v.reshape(stack + v.shape[1:]) for v in whole)
@@ -95,10 +99,10 @@ def of_any(a: Array, b: Array, dtype: DType, cutoff: float, driver: str) -> Resu
     """For matrices and stacks of any dtype, whose result has this one."""
     if a.ndim < 2:
         raise LinAlgError(f"Input array a has shape {a.shape}; for a column, pass a.reshape(-1, 1)")
-    shape = _inputs.solution_shape(a.shape, b.shape, "Shape mismatch")
+    shape = arrays.solution_shape(a.shape, b.shape, "Shape mismatch")
     stack = shape[: -1 if b.ndim == 1 else -2]
     columns = b[:, None] if b.ndim == 1 else b
-    double = _inputs.in_double(dtype)
+    double = in_double(dtype)
     if 0 in a.shape[-2:]:
         squares = np.linalg.norm(b, axis=-min(b.ndim, 2)) ** 2
         each = np.zeros(stack + b.shape[-1:] * (b.ndim > 1), squares.dtype)
@@ -106,15 +110,17 @@ def of_any(a: Array, b: Array, dtype: DType, cutoff: float, driver: str) -> Resu
         ranks = np.zeros(stack, np.int64) if stack else 0
         return np.zeros(shape, np.common_type(a, b)), residues, ranks, np.empty((*stack, 0))
     if driver == "gelsy":
-        x, info = _calls.run(a, columns, stack, dtype, cutoff, _WITHOUT if stack else _REFINED)
+        x, info = _calls.run(
+            Problem(a, columns, stack, dtype, cutoff), _WITHOUT if stack else _REFINED
+        )
         return x.reshape(shape), np.empty((*stack, 0), dtype), np.int64(info.rank), None
-    if stack and (bad := _inputs.first_non_finite(a)) is not None:
-        raise _inputs.non_finite_error(bad, "a")
+    if stack and (bad := arrays.first_non_finite(a)) is not None:
+        raise arrays.non_finite_error(bad, "a")
     if stack:
         x, residues, rank, s = _with_spectra(a, columns, stack, double, cutoff)
         residues = residues[..., 0] if b.ndim == 1 and residues.shape[-1] else residues
     else:
-        found = _of_matrix(_inputs.readable(a, double), _inputs.readable(b, double), cutoff, driver)
+        found = _of_matrix(readable(a, double), readable(b, double), cutoff, driver)
         assert found is not None
         x, residues, rank, s = found
     result = x.reshape(shape), residues.astype(double, copy=False), rank, s

@@ -5,10 +5,13 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _core, _inputs, _stacks, _weights
+from geninv import _calls, _core, _inputs, _stacks
+from geninv._arguments import arrays, tables
+from geninv._arguments.cutoffs import DEFAULT_CUTOFF, UNSET, Rtol
+from geninv._arguments.dtypes import Array
+from geninv._arguments.units import require_unmasked
 from geninv._info import Info
-from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Method, Rtol
-from geninv._settings import GENERAL, settings_of
+from geninv._settings import GENERAL, Method, settings_of
 
 
 @overload
@@ -105,32 +108,17 @@ def solve(
     if method == "auto" and not return_info and type(workers) is int and workers > 0:
         cutoff = (DEFAULT_CUTOFF if rtol is UNSET else rtol) if rcond is None else rcond
         if b is not None and (rcond is None or rtol is UNSET):
-            fields = None if is_plain else (weights, alpha, 0.0, None)
-            x = _core.run(a, b, cutoff, GENERAL, None, fields)
+            terms = None if is_plain else {"weights": weights, "alpha": alpha}
+            x = _core.run(a, b, cutoff, GENERAL, None, terms)
             if x is not None:
                 return x  # type: ignore[no-any-return]
 
-    _inputs.require_plain(a, "a")
-    _inputs.require_plain(b, "b", allow_unit=isinstance(b, np.ndarray))  # x gets b's unit
-    matrices, right = _inputs.as_matrices(a), _inputs.as_array(b, "b")
-    shape = _inputs.solution_shape(matrices.shape, right.shape)
-    stack = shape[: -1 if right.ndim == 1 else -2]
-    terms, stack = _weights.terms_of(weights, alpha, matrices.shape[-2], stack)
-    found = _calls.run(
-        matrices,
-        right,
-        stack,
-        _inputs.result_dtype(matrices.dtype, right.dtype),
-        _weights.cutoff_of(
-            rcond,
-            rtol,
-            stack + matrices.shape[-2:],
-            matrices.dtype,
-            terms.weights if terms else None,
-        ),
-        settings_of(method, False, return_info),
-        _stacks.count_workers(workers),
-        terms,
-    )
-    x = _inputs.wrap_like(b, found[0] if return_info else found, "b", same_unit=True)
+    require_unmasked(b, "b")
+    right = np.asarray(b) if isinstance(b, np.ndarray) else b  # x gets such a b's unit
+    problem = _inputs.take(a, right, rcond, rtol, weights, alpha)
+    settings = settings_of(method, False, return_info)
+    found = _calls.run(problem, settings, _stacks.count_workers(workers))
+    if tables.library_of(b):
+        return found  # type: ignore[no-any-return]
+    x = arrays.wrap_like(b, found[0] if return_info else found, "b", same_unit=True)
     return (x, found[1]) if return_info else x

@@ -10,25 +10,26 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from geninv import _blas, _core, _weights
-from geninv._inputs import Array, DType, first_non_finite, non_finite_error, readable
-from geninv._settings import Regression, Report, Settings, Terms
+from geninv import _blas, _core
+from geninv._arguments.arrays import non_finite_error
+from geninv._arguments.dtypes import DOUBLE, Array, DType, readable
+from geninv._inputs import Problem
 
-_Index: TypeAlias = tuple[int, ...]
 _Piece: TypeAlias = tuple[int | slice, ...]
+
+GIVEN_TERMS = frozenset({"weights", "alpha", "atol"})  # the other terms are written to
 
 # How many axes each array has beyond those of the stack.
 _OWN_AXES = {
     **dict.fromkeys(["cutoff", "alpha", "atol", "outcomes"], 0),
-    **dict.fromkeys(["weights", "errors", "rss", "dof", "leverage"], 1),
+    **dict.fromkeys(["weights", "stderr", "rss", "dof", "r2", "leverage", "loo"], 1),
     **dict.fromkeys(["a", "b", "x", "cov"], 2),
 }
-_DOUBLE = np.dtype(np.float64)
 
 # Problems with a design in common come in pieces of up to this many entries of their own, and this
 # many multiplications: under a second by the first route.
@@ -97,13 +98,12 @@ def _for_each(work: Callable[[_Piece], None], pieces: Iterator[_Piece], workers:
             pool.shutdown(cancel_futures=True)
 
 
-def _broadcast(named: dict[str, object], stack: tuple[int, ...]) -> dict[str, Array]:
-    """The arrays among these, over one stack, which has a single axis if that needs no copy."""
+def _broadcast(named: dict[str, Array], stack: tuple[int, ...]) -> dict[str, Array]:
+    """The arrays over one stack, which has a single axis if that needs no copy."""
     arrays = {}
     for name, array in named.items():
-        if isinstance(array, np.ndarray):
-            shape = stack + array.shape[array.ndim - _OWN_AXES[name] :]
-            arrays[name] = array if array.shape == shape else np.broadcast_to(array, shape)
+        shape = stack + array.shape[array.ndim - _OWN_AXES[name] :]
+        arrays[name] = array if array.shape == shape else np.broadcast_to(array, shape)
     if len(stack) > 1 and all(_has_one_stride(array, len(stack)) for array in arrays.values()):
         return {k: v.reshape(math.prod(stack), *v.shape[len(stack) :]) for k, v in arrays.items()}
     return arrays
@@ -134,7 +134,7 @@ def _piece_length(arrays: dict[str, Array], axis: int, has_terms: bool) -> int:
     passes = outputs + short  # over the design, for each problem
     if outputs and "weights" not in varying:
         # Statistics along a path of alphas may need a whole inverse each, but seldom do.
-        passes = outputs + (short // 16 if {"alpha", "errors"} <= varying else 0)
+        passes = outputs + (short // 16 if {"alpha", "stderr"} <= varying else 0)
     entries = sum(math.prod(arrays[name].shape[len(stack) :]) for name in varying)
     work = passes * rows * cols + short**3 // 8
     fitting = min(_SHARED_ENTRIES // max(entries, 1), _SHARED_WORK // max(work, 1))
@@ -148,49 +148,16 @@ def _readable(part: Array, dtype: DType) -> Array:
     return readable(part, dtype)
 
 
-def _terms_of(part: dict[str, Array], terms: Terms) -> Terms:
-    own = {name: _readable(part[name], _DOUBLE) for name in Terms._fields if name in part}
-    if (regression := terms.regression) is not None:
-        outputs: dict[str, Any] = {k: part[k] for k in Regression._fields if k in part}
-        terms = terms._replace(regression=regression._replace(**outputs))
-    return terms._replace(**own)  # type: ignore[arg-type]
-
-
-def _first_non_finite(part: dict[str, Array], lower_only: bool, skipna: bool) -> _Index | None:
-    """Among the rows that count."""
-    for i, a in enumerate(part["a"]):
-        counts = part["weights"][i] > 0 if "weights" in part else np.ones(len(a), bool)
-        if skipna:
-            counts &= ~(np.isnan(a).any(axis=1) | np.isnan(part["b"][i, :, 0]))
-        matters = counts[:, None] | counts if lower_only else counts[:, None]
-        if bad := first_non_finite(np.where(matters, a, 0), lower_only=lower_only):
-            return (i, *bad)
-    return None
-
-
-def run(
-    a: Array,
-    b: Array | None,
-    x: Array,
-    cutoff: Array,
-    s: Settings,
-    workers: int,
-    terms: Terms | None,
-) -> Array:
-    """Write pinv(a), or pinv(a) @ b, to x, and return the outcomes if they are to be reported.
-
-    a and b have two axes or more, and broadcast with the cutoff and the terms to x's stack.
-    """
-    stack = x.shape[:-2]
-    reports = s.report in (Report.OUTCOME, Report.RANK)
-    outcomes = np.zeros(stack if reports else (), _core.outcome_dtype)
-    regression = None if terms is None else terms.regression
-    if x.size == 0 and (0 in stack or (regression is None and (a.size == 0 or not reports))):
-        _weights.require_valid_terms(terms or Terms())
+def run(problem: Problem, x: Array, settings: _core.Settings, workers: int) -> Array:
+    """Write the result to x, which has a stack of matrices. Returns any outcomes."""
+    a, b, stack, terms = problem.a, problem.b, x.shape[:-2], problem.terms
+    outcomes = np.zeros(stack if settings.reports else (), _core.outcome_dtype)
+    is_regression = not terms.keys() <= GIVEN_TERMS
+    if x.size == 0 and (0 in stack or not (is_regression or (a.size and settings.reports))):
         return outcomes  # at once, however many empty matrices there are
-    named: dict[str, object] = {"a": a, "b": b, "x": x, "cutoff": cutoff, "outcomes": outcomes}
-    for fields in terms, regression:
-        named |= {} if fields is None else fields._asdict()
+    named = {"a": a, "x": x, "cutoff": np.asarray(problem.cutoff), "outcomes": outcomes, **terms}
+    if b is not None:
+        named["b"] = b[:, None] if b.ndim == 1 else b
     arrays = _broadcast(named, stack)
     walked = arrays["x"].shape[:-2]
 
@@ -199,29 +166,26 @@ def run(
         try:
             found = _core.run(
                 _readable(part["a"], x.dtype),
-                _readable(part["b"], x.dtype) if "b" in part else None,
-                readable(part["cutoff"], _DOUBLE),
-                s,
+                None if b is None else _readable(part["b"], x.dtype),
+                readable(part["cutoff"], DOUBLE),
+                settings,
                 part["x"],
-                None if terms is None else _terms_of(part, terms),
+                {k: _readable(part[k], DOUBLE) if k in GIVEN_TERMS else part[k] for k in terms},
             )
-        except LinAlgError:
-            bad = _first_non_finite(part, s.hermitian, regression is not None and regression.skipna)
-            if bad is None:
+        except LinAlgError as error:
+            if not hasattr(error, "entry"):
                 raise
+            member, *entry = error.entry
             if a.ndim == 2:
-                raise non_finite_error(bad[1:]) from None
-            place = [i.start + bad[0] if isinstance(i, slice) else i for i in piece]
-            index = tuple(map(int, np.unravel_index(np.ravel_multi_index(place, walked), stack)))
-            raise non_finite_error(index + bad[1:], "the stack") from None
-        if found is None:
-            _weights.require_valid_terms(terms or Terms())
-        assert found is not None
-        if reports:
+                raise non_finite_error(tuple(entry)) from None
+            place = [i.start + member if isinstance(i, slice) else i for i in piece]
+            index = map(int, np.unravel_index(np.ravel_multi_index(place, walked), stack))
+            raise non_finite_error((*index, *entry), "the stack") from None
+        if settings.reports:
             part["outcomes"][...] = found[1]
 
-    axis = _piece_axis(arrays, terms is not None)
-    length = _piece_length(arrays, axis, terms is not None)
+    axis = _piece_axis(arrays, bool(terms))
+    length = _piece_length(arrays, axis, bool(terms))
     workers = _share_with_blas(workers, *a.shape[-2:]) if math.prod(stack) > length else 1
     _for_each(work, _pieces(walked, axis, length), workers)
     return outcomes

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
-from collections.abc import Callable
-from typing import Any, Literal, overload
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv import _core, _inputs, _weights
+from geninv import _core
+from geninv._arguments import labels, tables
+from geninv._arguments.arrays import as_numbers
+from geninv._arguments.cutoffs import DEFAULT_CUTOFF, UNSET, Rtol, cutoff_of
+from geninv._arguments.dtypes import DOUBLE, Array, readable, result_dtype
+from geninv._arguments.weights import as_weights, require_forgetting_factor
 from geninv._info import Info
-from geninv._inputs import DEFAULT_CUTOFF, UNSET, Array, Rtol
+
+_Names: TypeAlias = tuple[str, ...]
 
 _FORMAT_VERSION = 3
 _KINDS = "float32", "float64", "complex64", "complex128"  # as the core numbers them
@@ -50,14 +57,15 @@ class StreamingLstsq:
 
     def __init__(self) -> None:
         self._stream: _core.Stream | None = None
+        self._names: dict[str, _Names] = {}  # of the columns of a and b
 
     def update(self, a: ArrayLike, b: ArrayLike, forget: float = 1.0) -> StreamingLstsq:
         """Add one row or a block of rows, and return self.
 
         Parameters
         ----------
-        a : (N,) or (M, N) array_like
-            The row or rows.
+        a : (N,) or (M, N) array_like or table
+            The row or rows. Named columns that return in another order are matched by name.
         b : array_like
             For one row, a scalar or shape (K,); for a block, shape (M,) or (M, K).
         forget : float, optional
@@ -73,30 +81,73 @@ class StreamingLstsq:
         if stream is not None and stream.update(a, b, forget):
             return self
 
-        _weights.require_forgetting_factor(forget)
-        _inputs.require_plain(a, "a")
-        _inputs.require_plain(b, "b")
-        block, right = _inputs.as_array(a, "a"), _inputs.as_array(b, "b")
+        require_forgetting_factor(forget)
+        block, right = as_numbers(a, "a"), as_numbers(b, "b")
         shapes = block.shape, right.shape
-        if block.ndim == 1:
+        is_row = block.ndim == 1
+        names = {
+            "a": tables.names_of(a),
+            "b": tables.names_of(b) if right.ndim == block.ndim else None,
+        }
+        if is_row:
             block, right = block[None], right[None]
         if block.ndim != 2 or right.ndim not in (1, 2) or len(right) != len(block):
             raise LinAlgError(
                 f"Incompatible dimensions: a and b have shapes {shapes}; "
                 "pass one row, or equally many of each"
             )
-        block, right = (_inputs.readable(v, _inputs.result_dtype(v.dtype)) for v in (block, right))
+        if not is_row:
+            labels.check_rows([labels.Rows("a", a, -2), labels.Rows("b", b, -right.ndim)])
         widths = block.shape[1], 1 if right.ndim == 1 else right.shape[1]
 
-        def add_to(stream: _core.Stream) -> _core.Stream:
-            _require_widths(stream, *widths)
-            is_done = stream.update(block, right, float(forget))
-            assert is_done
-            return stream
+        # A row's labels may be no names at all, but times, and so differ from row to row.
+        with self._matching(names, warns=not is_row) as orders:
+            block, right = (
+                readable(
+                    rows[:, orders[side]] if side in orders else rows, result_dtype(rows.dtype)
+                )
+                for side, rows in (("a", block), ("b", right))
+            )
 
-        if not self._starts_with(lambda: add_to(_core.Stream(*widths, right.ndim == 1))):
-            add_to(self._state())
+            def add_to(stream: _core.Stream) -> _core.Stream:
+                _require_widths(stream, *widths)
+                is_done = stream.update(block, right, float(forget))
+                assert is_done
+                return stream
+
+            if not self._starts_with(lambda: add_to(_core.Stream(*widths, right.ndim == 1))):
+                add_to(self._state())
         return self
+
+    @contextlib.contextmanager
+    def _matching(
+        self, names: Mapping[str, _Names | None], *, warns: bool
+    ) -> Iterator[dict[str, list[int]]]:
+        """For new rows whose a or b has names, the order that makes its columns the stream's.
+
+        The first names are kept, unless their rows are refused.
+        """
+        orders, first = {}, []
+        try:
+            for side, given in names.items():
+                if given is None:
+                    continue
+                first += [side] * (side not in self._names)
+                known = self._names.setdefault(side, given)
+                if known == given or len(known) != len(given):
+                    continue
+                if (places := labels.places_of(known, given)) is not None:
+                    orders[side] = places
+                elif warns:
+                    tables.warn(
+                        f"the columns of {side} were {list(known)}, and are now {list(given)}; "
+                        "they go by position, unless they are given the same names"
+                    )
+            yield orders
+        except BaseException:
+            for side in first:
+                self._names.pop(side, None)
+            raise
 
     def _starts_with(self, make: Callable[[], _core.Stream]) -> bool:
         """Take make() as the first state, unless there is one, or another thread's comes first."""
@@ -118,9 +169,14 @@ class StreamingLstsq:
         if not isinstance(other, StreamingLstsq):
             raise TypeError(f"only a StreamingLstsq can be merged, not {type(other).__name__}")
         theirs = other._stream
-        if theirs is not None and not self._starts_with(lambda: _copy_of(theirs)):
-            _require_widths(self._state(), *theirs.widths())
-            self._state().merge(theirs)
+        if theirs is None:
+            return self
+        with self._matching(dict(other._names), warns=True) as orders:
+            if not self._starts_with(lambda: _copy_of(theirs)):
+                cols, outputs = theirs.widths()
+                _require_widths(self._state(), cols, outputs)
+                behind = (cols + j for j in orders.get("b", range(outputs)))
+                self._state().merge(theirs, [*orders.get("a", range(cols)), *behind])
         return self
 
     @overload
@@ -175,9 +231,8 @@ class StreamingLstsq:
 
         cutoff = None  # the core knows the weight of the rows
         if rcond is not None or rtol is not None:
-            cutoff = float(_inputs.cutoff_of(rcond, rtol, (), np.dtype(float)))
-        alphas = _weights.as_real(alpha, "alpha")
-        _weights.require_valid(alphas, "alpha")
+            cutoff = float(cutoff_of(rcond, rtol, (), DOUBLE))
+        alphas = as_weights(alpha, "alpha")
         if not alphas.ndim:
             found = stream.solve(cutoff, float(alphas), bool(return_info))
             return (found[0], Info(*found[1:])) if return_info else found
@@ -206,6 +261,8 @@ class StreamingLstsq:
                 "b_dtype": _KINDS[b_kind],
                 "is_vector": is_vector,
             }
+            if self._names:
+                saved["names"] = dict(self._names)
         return saved
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
@@ -217,7 +274,8 @@ class StreamingLstsq:
             )
         try:
             self._stream = _loaded(_migrated(saved)) if len(saved) > 1 else None
-        except (KeyError, OverflowError, TypeError, ValueError) as error:
+            self._names = _loaded_names(saved)
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
             raise ValueError(f"this saved StreamingLstsq is damaged: {error!r}") from error
 
 
@@ -230,6 +288,13 @@ def _migrated(saved: dict[str, Any]) -> dict[str, Any]:
     if saved["version"] == 2:  # it did not count the rows, which the core then estimates
         return saved | {"rows": -1}
     return saved
+
+
+def _loaded_names(saved: dict[str, Any]) -> dict[str, _Names]:
+    names = {side: tuple(map(str, given)) for side, given in saved.get("names", {}).items()}
+    if any(len(given) != saved["widths"]["ab".index(side)] for side, given in names.items()):
+        raise ValueError("the columns and their names differ in number")
+    return names
 
 
 def _loaded(saved: dict[str, Any]) -> _core.Stream:

@@ -1,7 +1,7 @@
 """`pinv` and `solve` on Dask arrays. Both are lazy.
 
 A matrix is cut along its long side into blocks of whole rows, and a tree merges what is found in
-each block. This module lays out those passes. `_dask_tasks` has their arithmetic, and `_dask_graph`
+each block. This module lays out those passes. `_dask.tasks` has their arithmetic, and `_dask.graph`
 builds the graph. Scheduling, spilling and retries are Dask's own.
 """
 
@@ -15,14 +15,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import geninv
-from geninv import _dask_tasks, _inputs, _weights
-from geninv._inputs import UNSET, Array, Cutoff, DType, Rtol
+from geninv._arguments import arrays as _arrays
+from geninv._arguments import dtypes as _dtypes
+from geninv._arguments import units as _units
+from geninv._arguments import weights as _weights
+from geninv._arguments.cutoffs import UNSET, Cutoff, Rtol
+from geninv._arguments.cutoffs import cutoff_of as _cutoff_of
+from geninv._arguments.dtypes import Array, DType
+from geninv._dask import tasks as _tasks
 
 try:
     import dask.array as da
     from dask import config
 
-    from geninv._dask_graph import Graph, Key
+    from geninv._dask.graph import Graph, Key
 except ImportError as error:
     raise ImportError(
         "geninv.dask needs Dask. Install the extra geninv[dask]: in the checkout, "
@@ -35,9 +41,9 @@ _LARGEST_SHORT_SIDE = 16384  # a summary then takes 2 GiB, and a task holds abou
 
 
 def _as_dask(value: Any, name: str) -> da.Array:
-    _inputs.require_plain(value, name)
+    _units.require_plain(value, name)
     array: da.Array = (
-        value if isinstance(value, da.Array) else da.asarray(_inputs.as_array(value, name))
+        value if isinstance(value, da.Array) else da.asarray(_arrays.as_numbers(value, name))
     )
     if any(math.isnan(size) for size in array.shape):
         raise ValueError(f"{name}'s chunk sizes are unknown; call {name}.compute_chunk_sizes()")
@@ -45,7 +51,7 @@ def _as_dask(value: Any, name: str) -> da.Array:
 
 
 def _require_short_side(a: da.Array) -> None:
-    _inputs.require_matrices(a.shape)
+    _arrays.as_matrices(a._meta, a)
     if min(a.shape[-2:]) > _LARGEST_SHORT_SIDE:
         raise ValueError(
             f"a matrix of shape {a.shape[-2:]} is too large on both sides: each worker must hold a "
@@ -75,25 +81,25 @@ def _summarize(graph: Graph, g: da.Array, b: da.Array | None, transposed: bool) 
     heights, cols = g.chunks[0], g.shape[1]
     starts = np.array([0, *itertools.accumulate(heights[:-1])])[:, None]
     given = [] if b is None else [_rechunked(b, (heights, -1))]
-    dtype = _inputs.result_dtype(g.dtype, *(v.dtype for v in given))
+    dtype = _dtypes.result_dtype(g.dtype, *(v.dtype for v in given))
     # As an array operation, this is fused with the tasks that make the blocks.
     summaries = da.map_blocks(
-        _dask_tasks.summarize,
+        _tasks.summarize,
         g,
         da.from_array(starts, chunks=1),
         *given,
         transposed=transposed,
         chunks=((cols,) * len(heights), (cols + sum(v.shape[1] for v in given),)),
-        meta=np.empty((0, 0), _inputs.in_double(dtype)),
+        meta=np.empty((0, 0), _dtypes.in_double(dtype)),
     )
-    return graph.reduce("merge", _dask_tasks.merge_summaries, graph.share(summaries))
+    return graph.reduce("merge", _tasks.merge_summaries, graph.share(summaries))
 
 
 def _in_one_pass(a: da.Array, b: da.Array, cutoff: Cutoff, alpha: Array, dtype: DType) -> da.Array:
     """The solution for a tall or square a, and for each alpha."""
     graph = Graph(a.name, b.name, cutoff, alpha, dtype)
     summary = _summarize(graph, _in_row_blocks(a), b, transposed=False)
-    finish = partial(_dask_tasks.solve_summary, cutoff=cutoff, alpha=alpha, dtype=dtype)
+    finish = partial(_tasks.solve_summary, cutoff=cutoff, alpha=alpha, dtype=dtype)
     chunks = tuple((size,) for size in (*alpha.shape, a.shape[1], b.shape[1]))
     return graph.array([graph.add("solve", finish, summary)], chunks, dtype)
 
@@ -106,14 +112,14 @@ def _in_three_passes(a: da.Array, b: da.Array | None, cutoff: Cutoff, dtype: DTy
     graph = Graph(a.name, None if b is None else b.name, cutoff, dtype)
 
     summary = _summarize(graph, g, None, transposed=wide)
-    basis = graph.add("basis", partial(_dask_tasks.choose_basis, cutoff=cutoff), summary)
+    basis = graph.add("basis", partial(_tasks.choose_basis, cutoff=cutoff), summary)
 
-    projections = graph.read_again("project", [_dask_tasks.project] * count, g, basis)
-    projection = graph.reduce("sum", _dask_tasks.merge_projections, projections)
+    projections = graph.read_again("project", [_tasks.project] * count, g, basis)
+    projection = graph.reduce("sum", _tasks.merge_projections, projections)
     given = [] if b is None else graph.share(_rechunked(b, -1))
-    coordinates = graph.add("solve", _dask_tasks.solve_projection, basis, projection, *given)
+    coordinates = graph.add("solve", _tasks.solve_projection, basis, projection, *given)
 
-    expand = partial(_dask_tasks.expand, transposed=not wide, dtype=dtype)
+    expand = partial(_tasks.expand, transposed=not wide, dtype=dtype)
     functions = [partial(expand, index=index) for index in range(count)]
     blocks = graph.read_again("expand", functions, g, coordinates)
     chunks = g.chunks[0], ((g if b is None else b).shape[1],)
@@ -134,12 +140,12 @@ def _wide_solution(
 def _weighted(rows: da.Array, weights: da.Array) -> da.Array:
     starts = np.array([0, *itertools.accumulate(rows.chunks[0][:-1])])[:, None]
     result: da.Array = da.map_blocks(
-        _dask_tasks.weigh,
+        _tasks.weigh,
         rows,
         _rechunked(weights, (rows.chunks[0],))[:, None],
         da.from_array(starts, chunks=1),
         chunks=rows.chunks,
-        meta=np.empty((0, 0), _inputs.in_double(_inputs.result_dtype(rows.dtype))),
+        meta=np.empty((0, 0), _dtypes.in_double(_dtypes.result_dtype(rows.dtype))),
     )
     return result
 
@@ -149,9 +155,7 @@ def _as_term(value: Any, name: str) -> Any:
     if isinstance(value, da.Array):
         _weights.require_real(value.dtype, name)
         return _as_dask(value, name)
-    array = _weights.as_real(value, name)
-    _weights.require_valid(array, name)
-    return array
+    return _weights.as_weights(value, name)
 
 
 def pinv(a: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET) -> da.Array:
@@ -173,8 +177,8 @@ def pinv(a: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET) -> 
     """
     a = _as_dask(a, "a")
     _require_short_side(a)
-    dtype = _inputs.result_dtype(a.dtype)
-    cutoff = _inputs.cutoff_of(rcond, rtol, a.shape, a.dtype)
+    dtype = _dtypes.result_dtype(a.dtype)
+    cutoff = _cutoff_of(rcond, rtol, a.shape, a.dtype)
     if a.size == 0:
         return _zeros((*a.shape[:-2], a.shape[-1], a.shape[-2]), dtype)
     if a.ndim > 2:
@@ -212,7 +216,7 @@ def solve(
     """
     a, b = _as_dask(a, "a"), _as_dask(b, "b")
     _require_short_side(a)
-    shape = _inputs.solution_shape(a.shape, b.shape)
+    shape = _arrays.solution_shape(a.shape, b.shape)
     if b.ndim == 1:
         columns = solve(a, b[:, None], rcond, rtol=rtol, weights=weights, alpha=alpha)
         vector: da.Array = columns[..., 0]
@@ -221,16 +225,18 @@ def solve(
     alphas = _as_term(alpha, "alpha")
     weights_shape = None if each_row is None else each_row.shape
     stack = _weights.joint_stack(weights_shape, alphas.shape, a.shape[-2], shape[:-2])
-    dtype = _inputs.result_dtype(a.dtype, b.dtype)
-    counted = None if isinstance(each_row, da.Array) else each_row
-    cutoff = _weights.cutoff_of(rcond, rtol, stack + a.shape[-2:], a.dtype, counted)
+    dtype = _dtypes.result_dtype(a.dtype, b.dtype)
+    count_rows = (
+        partial(np.count_nonzero, each_row, axis=-1) if isinstance(each_row, np.ndarray) else None
+    )
+    cutoff = _cutoff_of(rcond, rtol, stack + a.shape[-2:], a.dtype, count_rows)
     if a.size == 0 or b.size == 0 or 0 in stack:
         return _zeros(stack + shape[-2:], dtype)
     if len(shape) > 2 or len(weights_shape or ()) > 1 or isinstance(alphas, da.Array):
         given = [] if each_row is None else [each_row]
         signature = f"(m,n),(m,k),(),(){',(m)' * len(given)}->(n,k)"
         operands = a, b, np.asarray(cutoff), alphas, *given
-        return _map_stack(_dask_tasks.solve_stack, signature, dtype, *operands)
+        return _map_stack(_tasks.solve_stack, signature, dtype, *operands)
     if each_row is not None:
         a, b = (_weighted(rows, da.asarray(each_row)) for rows in (a, b))
     if a.shape[0] >= a.shape[1]:

@@ -6,27 +6,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _core, _inputs, _scipy_lstsq, _settings
-from geninv._inputs import Array
-from geninv._stand_in import stands_in_for as _stands_in_for
+from geninv import _calls, _core, _scipy_lstsq, _settings
+from geninv._arguments import arrays as _arrays
+from geninv._arguments.cutoffs import cutoff_of as _cutoff_of
+from geninv._arguments.dtypes import Array
+from geninv._arguments.dtypes import DType as _DType
+from geninv._arguments.units import require_unmasked as _require_unmasked
+from geninv._inputs import Problem as _Problem
+from geninv._patching.stand_in import stands_in_for as _stands_in_for
 
 __all__ = ["lstsq", "pinv", "pinvh"]
 
 
 def _as_array(value: ArrayLike, name: str) -> Array:
-    _inputs.require_unmasked(value, name)
-    array = _inputs.as_array(value, name)
+    _require_unmasked(value, name)
+    array = _arrays.as_array(value, name)
     if array.dtype.kind not in "biufc":
         raise ValueError(f"{array.dtype} arrays are not supported; use {name}.astype(float)")
     return array
 
 
 def _as_matrices(a: ArrayLike) -> Array:
-    return _inputs.as_matrices(_as_array(a, "a"))
+    return _arrays.as_matrices(_as_array(a, "a"), a)
 
 
 @_functools.lru_cache
-def _lapack_dtype(dtype: _inputs.DType) -> _inputs.DType:
+def _lapack_dtype(dtype: _DType) -> _DType:
     """The smallest LAPACK type that holds the dtype, or else the largest."""
     single = np.can_cast(dtype, np.complex64)
     if dtype.kind == "c":
@@ -52,10 +57,10 @@ def _invert(
     if not ((atol is None or atol >= 0) and (rtol is None or rtol >= 0)):
         raise ValueError(f"atol and rtol values must be positive, but are {atol} and {rtol}")
     dtype = _lapack_dtype(a.dtype)
-    settings = _settings.with_routes(_settings.GENERAL.routes, hermitian, bool(return_rank))
-    terms = _settings.Terms(atol=float(atol)) if atol else None
-    cutoff = _inputs.cutoff_of(None, rtol, a.shape, dtype)
-    found = _calls.run(a, None, a.shape[:-2], dtype, cutoff, settings, terms=terms)
+    settings = _settings.settings_of("auto", hermitian, return_rank)
+    terms = {"atol": np.asarray(float(atol))} if atol else {}
+    cutoff = _cutoff_of(None, rtol, a.shape, dtype)
+    found = _calls.run(_Problem(a, None, a.shape[:-2], dtype, cutoff, terms), settings)
     if not return_rank:
         return found
     x, info = found
@@ -125,9 +130,9 @@ def pinvh(
         The number of eigenvalues kept, if `return_rank` is true.
     """
     matrices = _as_matrices(a)
-    _inputs.require_square(matrices, ValueError)
-    if check_finite and (bad := _inputs.first_non_finite(matrices)) is not None:
-        raise _inputs.non_finite_error(bad)
+    _arrays.require_square(matrices, ValueError)
+    if check_finite and (bad := _arrays.first_non_finite(matrices)) is not None:
+        raise _arrays.non_finite_error(bad)
     if not lower:
         matrices = matrices.swapaxes(-1, -2).conj()
     return _invert(matrices, atol, rtol, True, return_rank)
@@ -190,8 +195,8 @@ def lstsq(
         result = _scipy_lstsq.of_any(a, b, dtype, cutoff, driver)
     x = result[0]
     may_be_spoilt = x.ndim > 1 or not x.size or x[0] != x[0]
-    if check_finite and may_be_spoilt and (bad := _inputs.first_non_finite(np.asarray(b))):
-        raise _inputs.non_finite_error(bad, "b")
+    if check_finite and may_be_spoilt and (bad := _arrays.first_non_finite(np.asarray(b))):
+        raise _arrays.non_finite_error(bad, "b")
     if is_older:
         return _scipy_lstsq.as_before_1_18(result, a.shape[-1])  # type: ignore[union-attr]
     return result

@@ -45,8 +45,9 @@ enum class Method : std::uint8_t {
 
 struct Options {
   /// pinv and solve drop the singular values at or below rtol times the largest; the default is
-  /// 1e-15. full_rank_cholesky skips the pivots at or below rtol times the largest diagonal entry;
-  /// the default is 8 n eps.
+  /// 1e-15. So does regress, but by default with the columns scaled to like size.
+  /// full_rank_cholesky skips the pivots at or below rtol times the largest diagonal entry; the
+  /// default is 8 n eps.
   std::optional<double> rtol;
   /// pinv and solve only.
   Method method = Method::automatic;
@@ -67,6 +68,9 @@ struct Options {
   bool skipna = false;
   /// regress only: whether Fit::cov has the factor rss / dof.
   bool scale_cov = true;
+  /// regress only: fit a constant too, which alpha does not shrink. It comes first in Fit::coef,
+  /// Fit::standard_errors and Fit::cov, whose n is then one more than the design's columns.
+  bool intercept = false;
 };
 
 /// What a call found.

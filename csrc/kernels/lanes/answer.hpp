@@ -19,11 +19,9 @@ struct Verdict {
   Route route;
 };
 
-// Returns the lanes whose right-hand sides are finite and need no scaling, and whose statistics
-// can be trusted.
+// Returns the lanes whose right-hand sides are finite and need no scaling.
 template <class E, class Factorization>
-Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Pack<E> rank,
-                              Scratch scratch) {
+Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   const bool tall = batch.goal == Goal::solve_tall;
@@ -34,21 +32,11 @@ Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Pac
     const Lanes<E> b = local.take<E>(tall ? batch.m : batch.n, count);
     const Lanes<E> x = local.take<E>(tall ? batch.n : batch.m, count);
     group.load(tall ? b.top(batch.rows) : b, batch.b, start);
-    if (tall) clear_tail(b, batch.rows);
-    const Mask<V> may_be_zero =
-        batch.weights.data != nullptr ? weigh_rows(group, b, local) : V{} == V{};
+    ordinary = prepare_right_hand_sides(group, b, local) && ordinary;
     for (Index j = 0; j < count; ++j) {
-      const V size = largest_entry(b.col(j));
-      const V squares = sum_of_squares(b.col(j));  // shows NaN, which a maximum can lose
-      ordinary = ordinary && squares >= 0.0 && ((size == 0.0 && may_be_zero) || is_in_range(size));
       tall ? f.solve(x.col(j), b.col(j), local) : f.solve_adjoint(x.col(j), b.col(j), local);
     }
     group.store(tall ? x : x.top(batch.rows), batch.x, start);
-    if constexpr (width<V> > 1) {  // regressions come in stacks
-      if (batch.accuracy == Accuracy::covariance) {
-        ordinary = write_statistics(group, f, rank, x, b, local) && ordinary;
-      }
-    }
   }
   return ordinary;
 }
@@ -69,8 +57,12 @@ void answer(const Group<E>& group, const Factorization& f, Verdict<Pack<E>> verd
     const Lanes<E> left = x.left(batch.rows);
     if (batch.weights.data != nullptr) weigh_rows(group, batch.wide ? left : left.t(), scratch);
     group.store(left, batch.x);
-  } else {
-    verdict.accepted = verdict.accepted && write_solutions(group, f, verdict.rank, scratch);
+  } else if (batch.accuracy != Accuracy::covariance) {
+    verdict.accepted = verdict.accepted && write_solutions(group, f, scratch);
+  } else if constexpr (width<Pack<E>> > 1) {  // regressions come in stacks
+    verdict.rank += batch.intercept ? 1.0 : 0.0;
+    verdict.accepted =
+        verdict.accepted && SmallRegression<E>(group, scratch).write(f, verdict.rank);
   }
   if (batch.weights.data != nullptr) {  // the general routes leave out the rows that do not count
     verdict.accepted = verdict.accepted && rows_that_count(group, scratch) >= verdict.rank;

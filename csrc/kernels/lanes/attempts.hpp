@@ -51,7 +51,7 @@ template <class E, Index order>
   batch.weights.data = nullptr;
   batch.accuracy = Accuracy::inverse;
   batch.goal = Goal::inverse;
-  batch.single = batch.complex = batch.hermitian = false;
+  batch.single = batch.complex = batch.hermitian = batch.intercept = false;
   batch.g.row_stride = batch.x.row_stride = order;
   batch.g.col_stride = batch.x.col_stride = 1;
   small_cholesky(Group<E>(batch, group), scratch);

@@ -8,11 +8,15 @@
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
 // For a wide problem, the conjugate is taken too: then x = (G+)' b, as in the general routes.
+// With an intercept, the columns' means go to `means`, unless that is null.
 template <class E>
-Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch) {
+Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch, E* means = nullptr) {
   const Batch& batch = group.batch();
   const Lanes<E> g = group.take_like(batch.g, batch.m, batch.n, scratch);
   group.load(g.top(batch.rows), batch.g);
+  if constexpr (width<Pack<E>> > 1) {
+    if (batch.intercept) centre_columns(group, g.top(batch.rows), means, scratch);
+  }
   if (batch.weights.data != nullptr || batch.rows < batch.m) weigh_and_damp(group, g, scratch);
   if (batch.hermitian) {
     // The diagonal's imaginary parts are dropped, but if one is not finite, that must show.
@@ -23,6 +27,25 @@ Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch) {
     for (Index k = 0; k < batch.m * batch.n; ++k) g.data[k] = conj(g.data[k]);
   }
   return g;
+}
+
+// Completes the b of the plain problem, whose top holds the caller's entries. Returns the lanes in
+// which it is finite and needs no scaling.
+template <class E>
+[[gnu::always_inline]] inline Mask<Pack<E>> prepare_right_hand_sides(const Group<E>& group,
+                                                                     Lanes<E> b, Scratch scratch) {
+  using V = Pack<E>;
+  const Batch& batch = group.batch();
+  if (batch.goal == Goal::solve_tall) clear_tail(b, batch.rows);
+  Mask<V> ordinary = V{} == V{};
+  const Mask<V> may_be_zero =
+      batch.weights.data != nullptr ? weigh_rows(group, b, scratch) : ordinary;
+  for (Index j = 0; j < b.cols; ++j) {
+    const V size = largest_entry(b.col(j));
+    const V squares = sum_of_squares(b.col(j));  // shows NaN, which a maximum can lose
+    ordinary = ordinary && squares >= 0.0 && ((size == 0.0 && may_be_zero) || is_in_range(size));
+  }
+  return ordinary;
 }
 
 // Keeps subnormal numbers out of the products. g is whole, and is declined unless it is in range.

@@ -62,20 +62,43 @@ class SharedDesignKernel {
     const Lanes<E> x = scratch_.take<E>(batch_.n);
     for (Index j = 0; j < batch_.right_hand_sides; ++j) {
       group_.load(b, batch_.b, j);
+      const E mean = batch_.intercept ? centre(b, weights_, total_weight(weights_)) : E{};
       verdict.accepted = solve(x, b, gram) && verdict.accepted;
+      if (batch_.accuracy == Accuracy::covariance) {
+        const V dof = count - verdict.rank;
+        verdict.accepted = write_statistics(x, b, mean, gram.factor.y, dof) && verdict.accepted;
+      }
       group_.store(x, batch_.x, j);
-    }
-    if (batch_.accuracy == Accuracy::covariance) {
-      const Lanes<E> y = gram.factor.y;
-      for (Index k = 0; k < y.rows * y.cols; ++k) y.data[k] = conj(y.data[k]);
-      const V rss = weigh_residual(x, b);
-      write_covariance(group_, y.t(), rss, count - verdict.rank, scratch_);
-      verdict.accepted = verdict.accepted && is_resolved(rss, count - verdict.rank, b_squares_);
     }
     group_.report(verdict.accepted, verdict.rank, verdict.cond, verdict.route);
   }
 
  private:
+  // Completes any intercept too, for a b that `mean` was taken from. y is the inverse of the
+  // Cholesky factor, and is destroyed. Returns the lanes whose results can be trusted.
+  Mask<V> write_statistics(Lanes<E> x, Lanes<E> b, E mean, Lanes<E> y, V dof) {
+    for (Index k = 0; k < y.rows * y.cols; ++k) y.data[k] = conj(y.data[k]);
+    const Misfit<V> misfit{weigh_residual(x, b), dof, b_squares_};
+    Mask<V> trusted = misfit.is_resolved();
+    if (batch_.intercept) {
+      const V total = total_weight(weights_);
+      x[0] = x[0] + mean;
+      trusted = restore_offsets(x, y.t(), load_offsets(), total) && trusted &&
+                outweighs_mean(b_squares_, mean, total);
+    }
+    write_misfit(group_, misfit, b, weights_);
+    write_covariance(group_, y.t(), misfit.variance(), scratch_);
+    return trusted;
+  }
+
+  const E* load_offsets() {
+    V* const packs = scratch_.array<V>((batch_.n - 1) * Group<E>::parts);
+    for (Index k = 0; k < (batch_.n - 1) * Group<E>::parts; ++k) {
+      packs[k] = splat<V>(shared_.offsets[k]);
+    }
+    return reinterpret_cast<const E*>(packs);
+  }
+
   Lanes<E> load_gram() {
     const Index n = batch_.n;
     const Lanes<E> a = scratch_.take<E>(n, n);

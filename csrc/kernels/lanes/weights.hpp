@@ -8,13 +8,58 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// One for each row of the caller's matrix. The batch has weights.
+// One for each row of the caller's matrix, and all 1 if the batch has none.
 template <class E>
 Lanes<Pack<E>> load_weights(const Group<E>& group, Scratch& scratch) {
   const Batch& batch = group.batch();
   const Lanes<Pack<E>> weights = scratch.take<Pack<E>>(batch.wide ? batch.n : batch.rows);
-  group.reals().template move<true, double>(weights, batch.weights);
+  if (batch.weights.data != nullptr) {
+    group.reals().template move<true, double>(weights, batch.weights);
+  } else {
+    for (Index i = 0; i < weights.rows; ++i) weights[i] = splat<Pack<E>>(1);
+  }
   return weights;
+}
+
+template <class V>
+V total_weight(Lanes<V> weights) {
+  return accumulate<V>(weights, weights, [](auto sum, auto x, auto /*same*/) { return sum + x; });
+}
+
+// The sum of weights[i] term(i), over the rows that count. Two sums hide the latency.
+template <class V, class Term>
+auto weighted_sum(Lanes<V> weights, const Term& term) {
+  using S = decltype(term(0));
+  const auto part = [&](Index i) { return select(weights[i] > 0.0, term(i), S{}) * weights[i]; };
+  S even{};
+  S odd{};
+  for (Index i = 0; i + 1 < weights.rows; i += 2) {
+    even = even + part(i);
+    odd = odd + part(i + 1);
+  }
+  return even + odd + (weights.rows % 2 == 1 ? part(weights.rows - 1) : S{});
+}
+
+// Takes from the column v its weighted mean, and returns that. A second round takes out the first
+// one's rounding error, so that an offset costs no digits.
+template <class E>
+[[gnu::noinline]] E centre(Lanes<E> v, Lanes<Pack<E>> weights, Pack<E> total) {
+  const Pack<E> share = 1.0 / total;
+  const E mean = weighted_sum(weights, [=](Index i) { return v[i]; }) * share;
+  const E error = weighted_sum(weights, [=](Index i) { return v[i] - mean; }) * share;
+  for (Index i = 0; i < weights.rows; ++i) v[i] = v[i] - mean - error;
+  return mean + error;
+}
+
+// Centres each column of a. Their means go to `means`, unless that is null.
+template <class E>
+void centre_columns(const Group<E>& group, Lanes<E> a, E* means, Scratch scratch) {
+  const Lanes<Pack<E>> weights = load_weights(group, scratch);
+  const Pack<E> total = total_weight(weights);
+  for (Index j = 0; j < a.cols; ++j) {
+    const E mean = centre(a.col(j), weights, total);
+    if (means != nullptr) means[j] = mean;
+  }
 }
 
 template <class V>

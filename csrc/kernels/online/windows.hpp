@@ -24,7 +24,8 @@ class WindowKernel {
         newer_(load_rows(0)),
         work_(scratch_.array<E>(height * cols_)),
         sums_(scratch_.array<E>(cols_)),
-        reciprocals_(scratch_.array<V>(n_)) {}
+        reciprocals_(scratch_.array<V>(n_)),
+        inverse_squares_(scratch_.array<V>(n_)) {}
 
   void run() {
     Node root{scratch_.array<E>(entries()), V{}, V{}};
@@ -50,6 +51,7 @@ class WindowKernel {
     V least;     // at most R's least singular value
   };
 
+  Index first_slope() const { return w_.intercept ? 1 : 0; }
   Index entries() const { return n_ * cols_ - n_ * (n_ - 1) / 2; }
 
   // Indexed by column, from the diagonal on.
@@ -165,13 +167,13 @@ class WindowKernel {
     if (alpha == 0) return;
     for (Index start = 0; start < n_; start += height) {
       for (Index k = start * height; k < cols_ * height; ++k) work_[k] = E{};
-      for (Index j = start; j < min(start + height, n_); ++j) {
+      for (Index j = max(start, first_slope()); j < min(start + height, n_); ++j) {
         work_[j * height + j - start] = from_real<E>(sqrt(splat<V>(alpha)));
       }
       reflect<height>(node, node, 1, start);
     }
     node.squares += alpha * static_cast<double>(n_);
-    node.least = max(node.least, sqrt(splat<V>(w_.alpha)));
+    if (!w_.intercept) node.least = max(node.least, sqrt(splat<V>(w_.alpha)));
   }
 
   // Returns the lanes whose singular values are all above the cutoff and the noise. A node inherits
@@ -183,20 +185,67 @@ class WindowKernel {
       may_clear = may_clear && real(row(node, j)[j]) > level;
     }
     if (any(may_clear)) {
-      for (Index j = 0; j < n_; ++j) reciprocals_[j] = 1.0 / real(row(node, j)[j]);
-      V squares{};
-      for (Index i = 0; i < n_; ++i) {  // row i of the inverse
-        for (Index j = i; j < n_; ++j) sums_[j] = from_real<E>(splat<V>(j == i ? -1 : 0));
-        for (Index j = i; j < n_; ++j) {
-          const E entry = sums_[j] * -reciprocals_[j];
-          const E* const r = row(node, j);
-          squares += abs2(entry);
-          for (Index k = j + 1; k < n_; ++k) sums_[k] = add_product(sums_[k], entry, r[k]);
-        }
-      }
-      node.least = select(may_clear, max(1.0 / sqrt(squares), node.least), node.least);
+      node.least = select(may_clear, max(1.0 / sqrt(invert(node)), node.least), node.least);
     }
     return node.least > level;
+  }
+
+  // Finds the squares of each row of R^-1, and returns their sum.
+  V invert(const Node& node) const {
+    for (Index j = 0; j < n_; ++j) reciprocals_[j] = 1.0 / real(row(node, j)[j]);
+    V total{};
+    for (Index i = 0; i < n_; ++i) {
+      for (Index j = i; j < n_; ++j) sums_[j] = from_real<E>(splat<V>(j == i ? -1 : 0));
+      V squares{};
+      for (Index j = i; j < n_; ++j) {
+        const E entry = sums_[j] * -reciprocals_[j];
+        const E* const r = row(node, j);
+        squares += abs2(entry);
+        for (Index k = j + 1; k < n_; ++k) sums_[k] = add_product(sums_[k], entry, r[k]);
+      }
+      total += inverse_squares_[i] = squares;
+    }
+    return total;
+  }
+
+  // Of R's column j, from row `first` down.
+  V column_squares(const Node& node, Index j, Index first) const {
+    V squares{};
+    for (Index i = first; i <= j; ++i) squares += abs2(row(node, i)[j]);
+    return squares;
+  }
+
+  // certify() for a window with its columns scaled. No other window inherits this.
+  Mask<V> certify_scaled(const Node& node) const {
+    constexpr double least = 1 / (bounds::moderate * bounds::moderate);
+    const double noise = static_cast<double>(n_) * bounds::droppable * bounds::droppable;
+    const auto size = [&](Index j) {
+      return column_squares(node, j, 0) + abs2(row(node, 0)[0] * splat<V>(w_.offsets[j]));
+    };
+    Mask<V> may_clear = V{} == V{};
+    for (Index j = 0; j < n_ && any(may_clear); ++j) {
+      may_clear = may_clear && abs2(row(node, j)[j]) > size(j) * noise + least;
+    }
+    if (!any(may_clear)) return may_clear;
+    invert(node);
+    V scaled{};
+    for (Index j = 0; j < n_; ++j) scaled += inverse_squares_[j] * size(j);
+    return may_clear && scaled * noise < 1.0;
+  }
+
+  // The rank is full, and the condition number is estimated from below.
+  void report(const Node& node, Index window) const {
+    invert(node);
+    V top{};
+    V inverse_top{};
+    for (Index j = first_slope(); j < n_; ++j) {
+      top = max(column_squares(node, j, first_slope()), top);
+      inverse_top = max(inverse_squares_[j], inverse_top);
+    }
+    const V cond = sqrt(top) * sqrt(inverse_top);
+    for (Index l = 0; l < width<V> && time(l, window) < w_.rows; ++l) {
+      w_.outcomes[time(l, window)] = {n_, lane(cond, l), Route::qr, false};
+    }
   }
 
   // Answers the windows from `first` up to `last`. False if the caller wants no more.
@@ -217,6 +266,8 @@ class WindowKernel {
   }
 
   bool answer(const Node& node, Index window, Mask<V> is_clear) const {
+    if (w_.offsets != nullptr && any(!is_clear)) is_clear = is_clear || certify_scaled(node);
+    if (w_.outcomes != nullptr) report(node, window);
     constexpr double most = bounds::moderate * bounds::moderate;
     Mask<V> is_moderate = node.squares >= 1 / most && node.squares <= most;
     for (Index j = 0; j < n_; ++j) reciprocals_[j] = 1.0 / real(row(node, j)[j]);
@@ -265,6 +316,7 @@ class WindowKernel {
   E* work_;  // `height` rows, column by column
   E* sums_;
   V* reciprocals_;
+  V* inverse_squares_;
 };
 
 inline void run_windows(const Windows& w) {

@@ -17,7 +17,7 @@ from dask.base import tokenize
 from dask.core import flatten, get_dependencies, istask
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
-from geninv._inputs import DType
+from geninv._arguments.dtypes import DType
 
 Key: TypeAlias = Any
 

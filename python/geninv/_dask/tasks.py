@@ -24,8 +24,11 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 import geninv
-from geninv import _inputs, _summary, _weights
-from geninv._inputs import Array, Cutoff, DType
+from geninv._arguments.arrays import first_non_finite, non_finite_error
+from geninv._arguments.cutoffs import Cutoff
+from geninv._arguments.dtypes import Array, DType, rounded
+from geninv._arguments.weights import require_valid
+from geninv._dask import summary as summaries
 
 # The least singular value allowed in Q, with columns of norm 1. Rounding errors in x = Q y grow
 # by its inverse, and the contract leaves room for a factor of 100.
@@ -62,7 +65,7 @@ class Coordinates(NamedTuple):
 
 def weigh(rows: Array, weights: Array, start: Array) -> Array:
     """The rows times the roots of a column of weights. Its first row locates a bad weight."""
-    _weights.require_valid(weights[:, 0], "weights", start.item())
+    require_valid(weights[:, 0], "weights", start.item())
     counted = np.where(weights > 0, rows, 0)
     with np.errstate(all="ignore"):
         weighted: Array = counted * np.sqrt(weights, dtype=np.float64)
@@ -75,22 +78,22 @@ def weigh(rows: Array, weights: Array, start: Array) -> Array:
 def summarize(g: Array, start: Array, b: Array | None = None, *, transposed: bool) -> Array:
     """The summary of a block of [G b]. Its first row and `transposed` locate a bad entry."""
     try:
-        return _summary.of_rows(g, g[:, :0] if b is None else b)
+        return summaries.of_rows(g, g[:, :0] if b is None else b)
     except LinAlgError:
-        if (bad := _inputs.first_non_finite(g)) is None:
+        if (bad := first_non_finite(g)) is None:
             raise
         index = (start.item() + bad[0], bad[1])
-        raise _inputs.non_finite_error(index[::-1] if transposed else index) from None
+        raise non_finite_error(index[::-1] if transposed else index) from None
 
 
-def merge_summaries(*summaries: Array) -> Array:
-    if len(summaries) == 1:
-        return summaries[0]
-    return _summary.of_rows(*np.hsplit(np.vstack(summaries), [len(summaries[0])]))
+def merge_summaries(*parts: Array) -> Array:
+    if len(parts) == 1:
+        return parts[0]
+    return summaries.of_rows(*np.hsplit(np.vstack(parts), [len(parts[0])]))
 
 
 def solve_summary(summary: Array, *, cutoff: Cutoff, alpha: Array, dtype: DType) -> Array:
-    return _summary.solve(summary, cutoff, dtype, alpha)[0]
+    return summaries.solve(summary, cutoff, dtype, alpha)[0]
 
 
 def solve_stack(a: Array, b: Array, cutoff: Array, alpha: Array, w: Array | None = None) -> Array:
@@ -99,7 +102,7 @@ def solve_stack(a: Array, b: Array, cutoff: Array, alpha: Array, w: Array | None
 
 def choose_basis(r: Array, *, cutoff: Cutoff) -> Basis:
     """The basis for the G whose triangular factor is r."""
-    rank = int(_summary.solve(r, cutoff, r.dtype)[1].rank)
+    rank = int(summaries.solve(r, cutoff, r.dtype)[1].rank)
     exponent = math.frexp(abs(r).max())[1]
     unit = math.ldexp(1, -min(max(exponent, -1000), 1000))
     with np.errstate(all="ignore"):
@@ -176,5 +179,5 @@ def expand(g: Array, found: Coordinates, *, index: int, transposed: bool, dtype:
                 "a is read three times, and gave different values each time; "
                 "seed its random numbers, or call a.persist() first"
             )
-        x = _inputs.rounded(q[:, : len(found.y)] @ found.y, dtype)
+        x = rounded(q[:, : len(found.y)] @ found.y, dtype)
     return x.T if transposed else x

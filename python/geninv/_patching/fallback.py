@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from geninv._inputs import UnitError, overrides_numpy
-from geninv._stand_in import Function, Replacement
+from geninv._arguments.arrays import overrides_numpy
+from geninv._arguments.units import UnitError
+from geninv._patching.stand_in import Function, Replacement
 
 
 def with_fallback(replacement: Replacement) -> Function:

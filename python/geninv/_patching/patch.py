@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import geninv.scipy  # noqa: F401, for its entries in REPLACEMENTS
-from geninv._fallback import with_fallback
-from geninv._stand_in import REPLACEMENTS, Replacement
+from geninv._patching.fallback import with_fallback
+from geninv._patching.stand_in import REPLACEMENTS, Replacement
 
 _NumPyFunction = type(np.linalg.svd)
 

@@ -1,0 +1,67 @@
+// Orthonormal bases of G's null space and range, from any factorization of it.
+#pragma once
+
+#include "base/random.hpp"
+#include "factorizations/factorization.hpp"
+#include "products/tall.hpp"
+#include "products/triangular.hpp"
+
+namespace geninv::detail {
+
+// With a = Q R by reflectors and Q square, `count` columns of Q from `first` on. The leading ones
+// span a's range, and the others its complement. The column-major a is destroyed.
+template <class T>
+Matrix<T> orthonormal_columns(Matrix<T> a, Index first, Index count, Arena& arena) {
+  const auto q = arena.matrix<T>(a.rows(), count);
+  fill(q.top(first), 0);
+  set_identity(q.rows_from(first));
+  if (a.empty()) return q;
+  const Arena::Frame frame(arena);
+  const auto t = arena.matrix<T>(std::min(a.cols(), block_size(a.cols())), a.cols());
+  lapack::geqrt(a, t, arena);
+  lapack::gemqrt(q, a, t, false, arena);
+  return q;
+}
+
+template <class T>
+Matrix<T> orthonormal_range(Matrix<T> a, Arena& arena) {
+  return orthonormal_columns(a, 0, a.cols(), arena);
+}
+
+template <class T>
+Matrix<T> orthonormal_complement(Matrix<T> a, Arena& arena) {
+  return orthonormal_columns(a, a.cols(), a.rows() - a.cols(), arena);
+}
+
+// Random vectors z, less G+ G z. The bound on the fit makes G vanish on those at any condition
+// number. Making them orthonormal magnifies what is left of G z, which a second round takes out.
+template <class T>
+Matrix<T> null_space(const Panels<T>& g, const Factorization<T>& f, Arena& arena) {
+  const Index n = g.cols();
+  const Matrix<T> z = random_matrix<T>(n, n - f.outcome.rank, arena);
+  for (int round = 0; round < 2 && !z.empty(); ++round) {
+    for_each_panel(z.cols(), std::max<Index>(n / 4, bounds::probes), [&](Index start, Index count) {
+      const Arena::Frame frame(arena);
+      const auto image = arena.matrix<T>(g.rows(), count);
+      const auto inside = arena.matrix<T>(n, count);
+      multiply(image, g, z.col_range(start, count), arena);
+      f.solve(inside, image, arena);
+      subtract(z.col_range(start, count), inside);
+    });
+    const Arena::Frame frame(arena);
+    copy(z, orthonormal_range(z, arena));
+  }
+  return z;
+}
+
+// A new matrix of full rank whose columns span G's range. They are not orthonormal.
+template <class T>
+Matrix<T> spanning_columns(const Panels<T>& g, const Factorization<T>& f, Arena& arena) {
+  if (f.outcome.rank == g.cols()) return clone(g, arena);
+  const auto columns = arena.matrix<T>(g.rows(), f.outcome.rank);
+  const Arena::Frame frame(arena);
+  multiply(columns, g, orthonormal_complement(null_space(g, f, arena), arena), arena);
+  return columns;
+}
+
+}  // namespace geninv::detail

@@ -1,0 +1,35 @@
+// Whether a design has a column that stands for an intercept, so that r2 is about the mean.
+#pragma once
+
+#include "solve/request.hpp"
+
+namespace geninv::detail {
+
+// Among the rows whose weight is not zero. `weights` is a row, or empty. Zeros are no constant.
+template <class T>
+bool has_constant_column(Matrix<const T> a, Matrix<const double> weights) {
+  const auto counts = [&](Index i) { return weights.empty() || weights(0, i) > 0; };
+  Index first = 0;
+  while (first < a.rows() && !counts(first)) ++first;
+  for (Index j = 0; j < a.cols() && first < a.rows(); ++j) {
+    Index i = first;
+    while (i < a.rows() && a(first, j) != T{} && (a(i, j) == a(first, j) || !counts(i))) ++i;
+    if (i == a.rows()) return true;
+  }
+  return false;
+}
+
+// 1 or 0 for each matrix of the request.
+template <class T>
+PerMatrix find_constant_columns(const Request<T>& request, Arena& arena) {
+  const Span<double> found = arena.vector<double>(request.a.count, 1);
+  const bool has_one_design = request.a.stride == 0;
+  if (has_one_design && has_constant_column(matrix_at(request.a, 0), {})) return {found.begin(), 0};
+  const bool are_alike = has_one_design && weights_are_shared(request);
+  for (Index i = 0; i < (are_alike ? 1 : found.size()); ++i) {
+    found[i] = has_constant_column(matrix_at(request.a, i), weights_of(request, i)) ? 1 : 0;
+  }
+  return {found.begin(), are_alike ? 0 : 1};
+}
+
+}  // namespace geninv::detail

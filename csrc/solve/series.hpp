@@ -1,0 +1,132 @@
+// Solves for right-hand sides that have to be prepared, a block at a time, and writes the solutions
+// and any statistics.
+#pragma once
+
+#include "fit/statistics.hpp"
+#include "products/residuals.hpp"
+
+namespace geninv::detail {
+
+// One member of a stack, or several that are columns, as one matrix.
+template <class T>
+Matrix<T> side_by_side(const StackView<T>& columns, Index start, Index count) {
+  const Matrix<T> first = matrix_at(columns, start);
+  if (count == 1) return first;
+  return Matrix<T>({first.data(), first.rows(), count, first.row_stride(), columns.stride});
+}
+
+template <class T>
+class SeriesWriter {
+ public:
+  using D = Double<T>;
+
+  // For the design of matrix i. g is G 2^-exponent, and f factors the plain matrix at that scale.
+  // A spectrum takes the place of f, except for its rank.
+  SeriesWriter(const Request<T>& request, Index i, const Design<T>& design, const Panels<D>& g,
+               const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, int exponent,
+               Arena& arena)
+      : request_(request),
+        design_(design),
+        a_(g),
+        f_(f),
+        spectrum_(spectrum),
+        exponent_(exponent),
+        arena_(arena) {
+    if (!request.statistics) return;
+    const SubnormalMode mode(Subnormals::flushed);
+    statistics_.emplace(request, i, design, g, f, spectrum, exponent, arena);
+    if (design.is_wide()) a_ = Panels<D>(clone_adjoint(g.whole(arena), arena));
+  }
+
+  // For `count` members of the stack from `first` on. `prepared` is their b, if it is at hand.
+  void write(Index first, Index count, const std::optional<RightHandSides<D>>& prepared) const {
+    const Arena::Frame frame(arena_);
+    const Matrix<const T> y = side_by_side(request_.b, first, count);
+    const RightHandSides<D> b = prepared ? *prepared : design_.right_hand_sides(y, arena_);
+    const Matrix<D> x = solution(b.view());
+    const Span<const double> squares =
+        wants_squares(request_) ? squares_of(x, b.view()) : Span<double>();
+    if (design_.is_wide()) conjugate_in_place(x);
+    const Matrix<D> slopes = in_own_units(x, b);
+    write_coefficients(side_by_side(request_.x, first, count), slopes, y);
+    b.restore_squares(request_.residuals, squares);
+    if (statistics_) statistics_->write(first, {y, b, x, squares, slopes}, arena_);
+  }
+
+ private:
+  // Conjugated if A is wide, as b is.
+  Matrix<D> solution(In<D> b) const {
+    const SubnormalMode mode(Subnormals::flushed);
+    const Index n = design_.width();
+    const auto x = arena_.matrix<D>(design_.is_wide() ? design_.plain_rows() : n, b.cols());
+    if (spectrum_ != nullptr) {
+      spectrum_->solve(x.top(n), b.top(design_.height()), design_.damping(exponent_),
+                       f_.outcome.rank, arena_);
+    } else {
+      design_.is_wide() ? f_.solve_adjoint(x, b, arena_) : f_.solve(x, b, arena_);
+    }
+    return x.top(n);
+  }
+
+  // In a nearly perfect fit, x's own error may be most of the residual, so x is polished.
+  Span<double> squares_of(Matrix<D> x, In<D> b) const {
+    const SubnormalMode mode(Subnormals::flushed);
+    const Span<double> squares = residual_squares<D>(a_, x, b.top(a_.rows()), arena_);
+    for (Index j = 0; j < x.cols() && spectrum_ == nullptr && !design_.is_wide(); ++j) {
+      if (!(squares[j] < square(bounds::perfect_fit) * sum_of_squares(b.entries(j)))) continue;
+      const Arena::Frame frame(arena_);
+      if (!affords_extended_precision(b.rows(), x.rows(), 1)) {
+        refine(x.col(j), b.col(j));
+      } else if (x.cols() > 1) {
+        f_.solve(x.col(j), b.col(j), arena_);  // alone, it is refined in extended precision
+      }
+      squares[j] = residual_squares<D>(a_, x.col(j), b.col(j).top(a_.rows()), arena_)[0];
+    }
+    return squares;
+  }
+
+  void refine(Matrix<D> x, In<D> b) const {
+    const auto misfit = arena_.matrix<D>(b.rows(), 1);
+    const auto error = arena_.matrix<D>(x.rows(), 1);
+    multiply(misfit, a_, x, arena_);
+    for (Index j = 0; j < b.rows() - a_.rows(); ++j) {
+      misfit(a_.rows() + j, 0) = x(j, 0) * design_.damping(exponent_, j);
+    }
+    subtract(misfit, b);
+    f_.solve(error, misfit, arena_);
+    subtract(x, error);
+  }
+
+  Matrix<D> in_own_units(In<D> x, const RightHandSides<D>& b) const {
+    const auto slopes = arena_.matrix<D>(x.rows(), x.cols());
+    for_each_panel(x.rows(), design_.is_scaled() ? 1 : x.rows(), [&](Index j, Index count) {
+      b.restore(slopes.row_range(j, count), x.row_range(j, count),
+                design_.slope_exponent(exponent_, j));
+    });
+    return slopes;
+  }
+
+  void write_coefficients(Matrix<T> out, In<D> slopes, Matrix<const T> y) const {
+    if (design_.count() == 0 && (request_.statistics || request_.intercept)) {
+      return fill(out, not_a_number<T>());
+    }
+    copy(out.rows_from(request_.intercept ? 1 : 0), slopes);
+    const Centre<D> y_means = design_.means_of(y, arena_);
+    for (Index k = 0; k < out.cols() && request_.intercept; ++k) {
+      D intercept = y_means[k];
+      for (Index j = 0; j < slopes.rows(); ++j) intercept -= design_.means()[j] * slopes(j, k);
+      out(0, k) = is_finite(y_means[k]) ? static_cast<T>(intercept) : not_a_number<T>();
+    }
+  }
+
+  const Request<T>& request_;
+  const Design<T>& design_;
+  Panels<D> a_;  // A, conjugated if it is wide; G if no residuals are wanted
+  const Factorization<D>& f_;
+  const RidgeSpectrum<D>* spectrum_;
+  int exponent_;
+  Arena& arena_;
+  std::optional<DesignStatistics<T>> statistics_;
+};
+
+}  // namespace geninv::detail

@@ -1,0 +1,90 @@
+"""Rows go by position, and columns by name. This looks for labels that say otherwise."""
+
+import itertools
+from collections import Counter
+from typing import Any, NamedTuple
+
+from geninv._arguments import tables
+
+
+class Rows(NamedTuple):
+    """An argument as it was given, and its axis that runs over the rows, counted from the end."""
+
+    name: str
+    value: Any
+    axis: int
+
+    def dimension(self) -> object:
+        """Its name in xarray, or None."""
+        if tables.library_of(self.value) != "xarray":
+            return None
+        dims = list(self.value.dims)
+        is_dataset = hasattr(type(self.value), "data_vars")
+        return dims[0 if is_dataset else self.axis] if dims else None
+
+    def labels(self) -> Any:
+        """A pandas index, or None."""
+        if hasattr(self.value, "iloc"):
+            return self.value.axes[self.axis]
+        return getattr(self.value, "indexes", {}).get(self.dimension())
+
+    def realigned(self, model: "Rows") -> str:
+        """An expression for this argument with the model's labels."""
+        if (dimension := model.dimension()) is not None:
+            labels = f"{model.name}.indexes[{dimension!r}]"
+        else:
+            labels = f"{model.name}.{'columns' if model.is_across() else 'index'}"
+        if (dimension := self.dimension()) is not None:
+            return f"{self.name}.reindex({{{dimension!r}: {labels}}})"
+        return f"{self.name}.reindex({'columns=' * self.is_across()}{labels})"
+
+    def is_across(self) -> bool:
+        return bool(self.axis == -1 and self.value.ndim == 2)
+
+
+def check_rows(arguments: list[Rows], *, strict: bool = False) -> None:
+    """Warn of labels in another order. If `strict`, pandas' must equal the first argument's."""
+    labelled = [rows for rows in arguments if tables.library_of(rows.value) in ("pandas", "xarray")]
+    for first, second in itertools.combinations(labelled, 2):
+        _check_dimensions(first, second)
+        ours, theirs = first.labels(), second.labels()
+        if ours is None or theirs is None or ours.equals(theirs):
+            continue
+        both = f"{first.name} and {second.name}"
+        advice = (
+            f"align them with {second.realigned(first)}, or pair rows by position with "
+            f"np.asarray({second.name})"
+        )
+        if strict and first is arguments[0] and first.dimension() is second.dimension() is None:
+            raise ValueError(f"{both} have different indexes; {advice}")
+        if _are_permuted(ours, theirs):
+            tables.warn(f"{both} have the same row labels in another order; {advice}")
+            return
+
+
+def _check_dimensions(first: Rows, second: Rows) -> None:
+    """In a square array, the wrong axis has the right length."""
+    ours, theirs = first.dimension(), second.dimension()
+    if ours is not None and theirs not in (None, ours) and ours in second.value.dims:
+        order = f"..., {ours!r}" + f", {theirs!r}" * (second.axis == -2)
+        tables.warn(
+            f"the rows of {first.name} lie along {ours!r}, but those of {second.name} are read "
+            f"along {theirs!r}; pass {second.name}.transpose({order})"
+        )
+
+
+def _are_permuted(ours: Any, theirs: Any) -> bool:
+    if ours.nlevels != theirs.nlevels or not ours.isin(theirs).all():
+        return False
+    return bool(ours.is_unique) or Counter(ours) == Counter(theirs)
+
+
+def places_of(wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int] | None:
+    """Where each wanted name is among these. None if one is missing, or might be either of two."""
+    if wanted == names:
+        return list(range(len(names)))
+    counts = Counter(names)
+    if len(set(wanted)) < len(wanted) or any(counts[name] != 1 for name in wanted):
+        return None
+    places = {name: j for j, name in enumerate(names)}
+    return [places[name] for name in wanted]

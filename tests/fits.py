@@ -1,0 +1,53 @@
+"""What a regression's results mean, computed slowly."""
+
+import mpmath
+import numpy as np
+
+
+def estimator(a, weights, alpha, intercept):
+    """The matrix that takes y to the coefficients."""
+    a, root = np.nan_to_num(a), np.sqrt(weights)
+    shares = weights / weights.sum() * intercept
+    u, s, vh = np.linalg.svd((a - shares @ a) * root[:, None], full_matrices=False)
+    factors = np.where(s > 1e-10 * s[:1], s / (s**2 + alpha + (s == 0)), 0)
+    slopes = (vh.conj().T * factors) @ (u.conj().T * root)
+    return np.vstack([shares - shares @ a @ slopes, slopes]) if intercept else slopes
+
+
+def statistics(a, y, weights, alpha=0.0, intercept=False, robust=None):
+    """The fields of a Fit. `loo` comes from fitting again without each row."""
+    design = np.c_[np.ones((len(a), int(intercept))), a]
+    x, counts, known = estimator(a, weights, alpha, intercept), weights > 0, np.nan_to_num(y)
+    coef = x @ known
+    residuals = np.where(counts, y - design @ coef, 0)
+    leverage = np.einsum("ij,ji->i", np.nan_to_num(design), x).real
+    rss, dof = weights @ abs(residuals) ** 2, counts.sum() - leverage.sum()
+    loo = np.array(
+        [
+            y[i] - design[i] @ estimator(a, weights * others, alpha, intercept) @ known
+            for i, others in enumerate(1 - np.eye(len(a)))
+        ]
+    )
+    with np.errstate(all="ignore"):
+        variances = {
+            None: rss / dof / weights,
+            "HC0": abs(residuals) ** 2,
+            "HC1": abs(residuals) ** 2 * counts.sum() / dof,
+            "HC2": abs(loo) ** 2 * (1 - leverage),
+            "HC3": abs(loo) ** 2,
+        }[robust]
+        cov = (x * np.where(counts, variances, 0)) @ x.conj().T
+    rows = design[counts]
+    mean = ((rows == rows[0]) & (rows != 0)).all(axis=0).any() * np.average(known, weights=weights)
+    r2 = 1 - rss / (weights @ abs(known - mean) ** 2)
+    stderr = np.sqrt(abs(cov.diagonal()))
+    names = "coef", "stderr", "cov", "rss", "dof", "r2", "leverage", "loo"
+    return dict(zip(names, (coef, stderr, cov, rss, dof, r2, leverage, loo), strict=True))
+
+
+def exact_estimator(a, alpha=0.0):
+    """For exact data in any units. A vanishing ridge gives the least norm."""
+    with mpmath.workdps(1500):
+        g = mpmath.matrix(a)
+        ridge = (float(alpha) or mpmath.mpf(10) ** -700) * mpmath.eye(g.cols)
+        return np.array(((g.H * g + ridge) ** -1 * g.H).tolist(), a.dtype)
