@@ -54,6 +54,34 @@ def _standard_errors(a: Array) -> tuple[Call, Call]:
     return lambda: OLS(y, a).fit().bse, lambda: geninv.regress(a, y).stderr
 
 
+def _robust_errors(a: Array) -> tuple[Call, Call]:
+    from statsmodels.regression.linear_model import OLS
+
+    y = normal(len(a)) * np.exp(a[:, 0])
+    return (
+        lambda: OLS(y, a).fit(cov_type="HC3").bse,
+        lambda: geninv.regress(a, y, robust="HC3").stderr,
+    )
+
+
+def _leave_one_out(a: Array) -> tuple[Call, Call]:
+    from sklearn.linear_model import RidgeCV
+
+    y, alphas = np.sin(a.sum(axis=1)), np.geomspace(1e-3, 1e3, 20)
+    return (
+        lambda: RidgeCV(alphas, store_cv_results=True).fit(a, y).cv_results_.T,
+        lambda: np.asarray(geninv.regress(a, y, alpha=alphas, intercept=True, loo=True).loo) ** 2,
+    )
+
+
+def _intercept(a: Array, y: Array, weights: Array | None = None) -> tuple[Call, Call]:
+    with_ones = np.insert(a, 0, 1, axis=-1)
+    return (
+        lambda: geninv.regress(with_ones, y, weights=weights).coef,
+        lambda: geninv.regress(a, y, weights=weights, intercept=True).coef,
+    )
+
+
 def _ridge(a: Array, alphas: Array) -> tuple[Call, Call]:
     from sklearn.linear_model import Ridge
 
@@ -78,6 +106,7 @@ def fits() -> Iterator[Row]:
     yield compare(
         "standard errors, 100,000 x 50; statsmodels' OLS", *_standard_errors(normal(100_000, 50))
     )
+    yield compare("HC3 errors, 100,000 x 50; the same", *_robust_errors(normal(100_000, 50)))
     yield compare(
         "one alpha, 20,000 x 200; scikit-learn's Ridge", *_ridge(normal(20_000, 200), np.ones(1))
     )
@@ -85,6 +114,14 @@ def fits() -> Iterator[Row]:
         "20 alphas, RBF 5,000 x 200; the same",
         *_ridge(rbf(5000, 200, 0.2), np.geomspace(1e-6, 1, 20)),
     )
+    for name, a in ("RBF 5,000 x 200", rbf(5000, 200, 0.2)), ("200 x 2,000", normal(200, 2000)):
+        yield compare(f"leave-one-out, 20 alphas, {name}; RidgeCV", *_leave_one_out(a))
+    for order in "CF":
+        a = np.asarray(normal(100_000, 50), order=order)  # type: ignore[call-overload]
+        name = f"an intercept, 100,000 x 50 in {order} order; a column of ones"
+        yield compare(name, *_intercept(a, a[:, 0] ** 2))
+    many = normal(65, 7), normal(10_000, 65), _weights(10_000, 65)
+    yield compare("an intercept, 10,000 weightings of 65 x 7; the same", *_intercept(*many))
 
 
 def _many_fits(count: int) -> Row:

@@ -1,7 +1,7 @@
 """Fits the output weights of an RBF network whose duplicated centres make it rank deficient.
 
-Then it chooses a ridge parameter by the leave-one-out error, which the leverages give without
-fitting again.
+Then it chooses a ridge parameter by the leave-one-out error, which takes no
+second fit.
 
 Needs Matplotlib, and writes rbf_network.png to the current directory.
 """
@@ -35,17 +35,16 @@ print(f"the weights differ by {np.linalg.norm(weights - expected) / np.linalg.no
 
 few = slice(None, None, 40)  # with fewer samples, the network can overfit
 alphas = np.geomspace(1e-4, 1e2, 25)
-path = geninv.regress(design[few], y[few], alpha=alphas, leverage=True)
-assert path.leverage is not None
-left_out = (y[few] - path.coef @ design[few].T) / (1 - path.leverage)
-errors = np.sqrt((left_out**2).mean(axis=1))
+path = geninv.regress(design[few], y[few], alpha=alphas, loo=True)
+assert path.loo is not None
+errors = np.sqrt((path.loo**2).mean(axis=1))
 best = errors.argmin()
 print(f"on {len(y[few])} samples, leave-one-out chooses alpha = {alphas[best]:.2g}")
 
 figure = Figure(figsize=(11, 4), layout="constrained")
 fits, curve = figure.subplots(1, 2, width_ratios=[2, 1])
 fits.plot(x[few], y[few], ".", color="0.7", markersize=3, label="every fortieth sample")
-fits.plot(x, design @ path.coef[best], label=f"fit to those, alpha = {alphas[best]:.2g}")
+fits.plot(x, path.predict(design)[best], label=f"fit to those, alpha = {alphas[best]:.2g}")
 fits.plot(x, design @ weights, label="fit to all samples")
 fits.set_title(summary)
 fits.legend()

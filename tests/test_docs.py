@@ -14,15 +14,19 @@ WITHOUT_EXAMPLES = {"Fit", "Info", "__version__", "lstsq", "show_config"}
 
 
 def samples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    """Each with the output that is shown after it, if any is."""
+    pattern = r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+    return re.findall(pattern, page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if samples(page)], ids=lambda p: p.name)
 def test_samples_run(page, python, tmp_path):
-    for sample in samples(page):
+    for sample, shown in samples(page):
         (tmp_path / "sample.py").write_text(sample, encoding="utf-8")
-        assert "Traceback" not in python("sample.py")
+        output = python("sample.py")
+        assert shown in output
+        assert "Traceback" not in output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -180,10 +180,12 @@ constexpr double mild_cond = 4e5;
 // would be under `droppable` if they were scaled.
 constexpr int like_sizes = 6;
 
-// With columns of like size, a coefficient of a dependence that is under this is weak. Moving along
-// a weak one to shorten a solution could take a step of its reciprocal, and cost the fit as many
-// eps.
+// The least solution in unlike units may be long at the columns' like scale, and its fit loses as
+// many eps. It may be as long as the reciprocal of this, so no smaller entry serves as a pivot.
 constexpr double weak_dependence = 0x1p-24;
+
+// With a U of up to this norm, I + U U' has a Cholesky factor that is good to four digits or more.
+constexpr double most_dependence = 1e5;
 
 // A leverage's complement under this has lost two digits, and is found without subtraction.
 constexpr double least_complement = 0.01;

@@ -20,8 +20,10 @@ class Deletion {
   using D = Double<T>;
 
   Deletion(const Design<T>& design, const Estimator<T>& estimator, int exponent, Arena& arena)
-      : complement_(arena.vector<double>(design.count())),
-        near_(arena.vector<Index>(design.count())) {
+      : complement_(estimator.complement) {
+    if (!complement_.empty()) return;
+    complement_ = arena.vector<double>(design.count());
+    near_ = arena.vector<Index>(design.count());
     const WeightedRows& rows = design.counted();
     Index count = 0;
     for (Index i = 0; i < rows.count(); ++i) {

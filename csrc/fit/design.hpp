@@ -18,6 +18,13 @@
 
 namespace geninv::detail {
 
+// Right-hand sides as the plain problem takes them, and any means that they have lost.
+template <class D>
+struct Responses {
+  RightHandSides<D> b;
+  Centre<D> means;
+};
+
 template <class T>
 class Design {
  public:
@@ -39,7 +46,7 @@ class Design {
       a_ = whole;
     }
     if (!has_intercept_) return;
-    means_ = means_of(a_, arena);
+    means_ = rows_.means(a_, arena);
     centre_ = centre_for(means_, arena);
     const Span<double> offsets = arena.vector<double>(a_.cols());
     for (Index j = 0; j < a_.cols(); ++j) offsets[j] = magnitude(means_[j]);
@@ -162,17 +169,14 @@ class Design {
                : Panels<D>(read(0, plain_rows(), arena));
   }
 
-  // The weighted means of a's columns, and of any others. Empty without an intercept.
+  // The weighted means of a's columns. Empty without an intercept.
   const Centre<D>& means() const { return means_; }
-  Centre<D> means_of(Matrix<const T> b, Arena& arena) const {
-    return has_intercept_ ? rows_.means(b, arena) : Centre<D>{};
-  }
 
-  // sqrt(w) b, as the plain problem takes it.
-  RightHandSides<D> right_hand_sides(Matrix<const T> b, Arena& arena) const {
+  Responses<D> responses(Matrix<const T> b, Arena& arena) const {
     const auto weighted = arena.matrix<D>(is_wide() ? height() : plain_rows(), b.cols());
     const auto exponents = arena.vector<int>(b.cols(), 0);
-    const Centre<D> centre = centre_for(means_of(b, arena), arena);
+    const Centre<D> means = has_intercept_ ? rows_.means(b, arena) : Centre<D>{};
+    const Centre<D> centre = centre_for(means, arena);
     fill(weighted.rows_from(height()), 0);
     for (Index j = 0; j < b.cols(); ++j) {
       const auto column = weighted.col(j).top(height());
@@ -181,7 +185,7 @@ class Design {
       exponents[j] = rows_.size(b.col(j), centre.col(j), [](Index /*not finite*/) {}).value_or(0);
       rows_.weigh(column, b.col(j), 0, centre.col(j), exponents[j]);
     }
-    return {weighted, exponents, is_wide()};
+    return {{weighted, exponents, is_wide()}, means};
   }
 
   // Takes a matrix with a row for each of A's to one with a row for each that counts: H [z; 0].

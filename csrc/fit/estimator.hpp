@@ -42,31 +42,51 @@ class Estimator {
         leverage(arena.vector<double>(by_rows ? design.count() : 0, 0)),
         design_(design),
         exponent_(exponent) {
-    if (by_rows)
+    if (spectrum != nullptr) take_spectrum(*spectrum, f.outcome.rank, arena);
+    if (by_rows && complement.empty()) {
       a = design.unreflected(design.is_wide() ? Panels<D>(g.whole(arena).t()) : g, arena);
-    if (spectrum == nullptr && !needs_explicit_inverse(design)) root = f.inverse_root(arena);
-    spectrum != nullptr ? take_spectrum(*spectrum, f.outcome.rank, arena)
-    : root.empty()      ? take_inverse(f, arena)
-                        : take_root(arena);
+    }
+    if (spectrum != nullptr) return;
+    if (!needs_explicit_inverse(design)) root = f.inverse_root(arena);
+    root.empty() ? take_inverse(f, arena) : take_root(arena);
   }
 
-  // Rows of X'.
+  // Rows of X', row-major.
   In<D> adjoint(Index start, Index count, Arena& arena) const {
     const In<D> rows = left_.read(start, count, arena);
-    return right_.empty() ? rows : product<D>(rows, right_, arena);
+    if (right_.empty()) return rows.col_stride() == 1 ? rows : clone_by_rows(rows, arena);
+    return product<D>(right_.t(), rows.t(), arena).t();
+  }
+
+  // Replaces b, which has all the rows, by its residuals for the solutions x.
+  Matrix<D> residuals(Matrix<D> b, In<D> x, Arena& arena) const {
+    if (complement.empty()) {
+      a.for_each(arena, [&](In<D> panel, Index start) {
+        subtract_product(b.row_range(start, panel.rows()), panel, x, arena);
+      });
+    } else {
+      const In<D> u = left_.whole(arena);
+      const Matrix<D> coordinates = product<D>(adj(u), b, arena);
+      scale_rows(coordinates, shrinkage_);
+      multiply(b, u, coordinates, arena);
+    }
+    return b;
   }
 
   double dof;             // the rows that count, less all leverages
   In<D> root;             // X X' = root' root
-  Panels<D> a;            // A, with all its rows
+  Panels<D> a;            // A, with all its rows; empty if there is a `complement`
   Span<double> leverage;  // the diagonal of A X
+
+  // 1 less each row's whole leverage, if a spectrum spans all rows, and so gives that directly.
+  Span<double> complement;
 
  private:
   // X' = A root' root.
   void take_root(Arena& arena) {
     if (leverage.empty()) return;
     a.in_pieces().for_each(arena, [&](In<D> panel, Index start) {
-      const Span<double> squares = col_squares(product<D>(panel, adj(root), arena).t(), arena);
+      const Span<double> squares = col_squares(product<D>(root, adj(panel), arena), arena);
       std::copy(squares.begin(), squares.end(), leverage.from(start).begin());
     });
     left_ = a;
@@ -77,7 +97,10 @@ class Estimator {
   void take_spectrum(const RidgeSpectrum<D>& svd, Index rank, Arena& arena) {
     const double damping = design_.damping(exponent_);
     const Span<const double> filter = svd.filter(damping, rank, arena);
-    for (Index k = 0; k < rank; ++k) dof += square(damping / std::hypot(svd.s[k], damping));
+    shrinkage_ = arena.vector<double>(rank);
+    for (Index k = 0; k < rank; ++k)
+      shrinkage_[k] = square(damping / std::hypot(svd.s[k], damping));
+    dof += sum(shrinkage_);
     const auto vectors = clone(svd.v.left(rank), arena);
     scale_cols(vectors, filter);
     if (!design_.is_wide()) conjugate_in_place(vectors);
@@ -87,10 +110,12 @@ class Estimator {
     In<D> u = svd.u.left(rank);
     if (design_.is_wide()) u = clone_adjoint(u.t(), arena);
     u = design_.unreflected(u, arena);
-    for (Index k = 0; k < rank; ++k) {
-      const Span<const D> vector = u.entries(k);
-      const double share = filter[k] * svd.s[k];
-      for (Index i = 0; i < leverage.size(); ++i) leverage[i] += share * abs2(vector[i]);
+    const Span<double> shares = arena.vector<double>(rank);
+    for (Index k = 0; k < rank; ++k) shares[k] = filter[k] * svd.s[k];
+    add_row_squares(leverage, u, shares);
+    if (rank == design_.height() && design_.excess() == 0 && is_in_range<double>(std::sqrt(dof))) {
+      complement = arena.vector<double>(u.rows(), 0);
+      add_row_squares(complement, u, shrinkage_);
     }
     left_ = Panels<D>(u);
     right_ = root;
@@ -123,6 +148,7 @@ class Estimator {
   int exponent_;
   Panels<D> left_;  // X' is this, times right_ unless that is empty
   In<D> right_;
+  Span<double> shrinkage_;  // alpha / (s^2 + alpha), of a spectrum
 };
 
 }  // namespace geninv::detail

@@ -6,7 +6,8 @@
 //
 // A rounding error in K that ties a large column to a tiny one would be magnified by their ratio
 // squared. So x_F is chosen without such entries. x_B then follows from all of K, which keeps the
-// fit whatever x_F is.
+// fit whatever x_F is, as long as x does not grow much at the columns' like scale. Where it would,
+// the fit comes first: the units are taken as less unlike than they are.
 #pragma once
 
 #include "factorizations/null_space.hpp"
@@ -52,17 +53,20 @@ class LeastNorm final : public Factorization<T> {
  public:
   LeastNorm(const Panels<T>& g, const Factorization<T>& f, Span<const int> exponents, bool wide,
             Arena& arena)
-      : f_(f), sizes_(relative_sizes(exponents, arena)), wide_(wide) {
+      : f_(f),
+        wide_(wide),
+        row_space_{wide ? orthonormal_range(spanning_columns(g, f, arena), arena)
+                        : null_space(g, f, arena),
+                   !wide},
+        sizes_(relative_sizes(exponents, arena)) {
     this->outcome = f.outcome;
-    row_space_ = {
-        wide ? orthonormal_range(spanning_columns(g, f, arena), arena) : null_space(g, f, arena),
-        !wide};
-    const Matrix<T> basis = clone(row_space_.basis, arena);
-    wide ? split_by_row_space(basis, arena) : split_by_null_space(basis, arena);
-    u_ = trusted_dependence(arena);
-    const Matrix<T> normal = gram(clone_adjoint(u_, arena), arena);
-    for (Index j = 0; j < rank(); ++j) normal(j, j) += 1;
-    l_ = natural_cholesky(normal, 0, arena).l;
+    const auto probes = arena.matrix<T>(unknowns(), bounds::probes);
+    {
+      const Arena::Frame frame(arena);
+      const auto b = random_matrix<T>(wide ? g.cols() : g.rows(), bounds::probes, arena);
+      wide ? f.solve_adjoint(probes, b, arena) : f.solve(probes, b, arena);
+    }
+    while (!prepare(probes, arena)) roots(sizes_);
   }
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
@@ -107,6 +111,26 @@ class LeastNorm final : public Factorization<T> {
     return sizes;
   }
 
+  // False if shortening these solutions would cost their fit too many digits.
+  bool prepare(In<T> solutions, Arena& arena) {
+    Arena::Frame frame(arena);
+    const Matrix<T> basis = clone(row_space_.basis, arena);
+    wide_ ? split_by_row_space(basis, arena) : split_by_null_space(basis, arena);
+    u_ = trusted_dependence(arena);
+    const bool are_alike = *std::min_element(sizes_.begin(), sizes_.end()) > 0.5;
+    if (!are_alike && !(frobenius(u_) <= bounds::most_dependence)) return false;
+    const Matrix<T> normal = gram(clone_adjoint(u_, arena), arena);
+    for (Index j = 0; j < rank(); ++j) normal(j, j) += 1;
+    l_ = natural_cholesky(normal, 0, arena).l;
+
+    const Matrix<T> shortened = clone(solutions, arena);
+    shorten(shortened, arena);
+    const double growth = std::max(1 / (bounds::weak_dependence * this->outcome.cond), bounds::gap);
+    if (!are_alike && !(frobenius(shortened) <= growth * frobenius(solutions))) return false;
+    frame.keep();
+    return true;
+  }
+
   // The row space is that of [I K].
   void split_by_row_space(Matrix<T> v, Arena& arena) {
     order_ = to_echelon_form(v, sizes_, arena);
@@ -126,19 +150,15 @@ class LeastNorm final : public Factorization<T> {
     scale(k_, -1);
   }
 
-  // U, without the weak entries that may be noise, or that would make x_F too large for the fit.
+  // U, without the entries that may be noise.
   Matrix<T> trusted_dependence(Arena& arena) const {
-    const double noise = bounds::column_noise * this->outcome.cond;
+    const double noise =
+        std::min(bounds::column_noise * this->outcome.cond, bounds::weak_dependence);
     const Matrix<T> u = clone(k_, arena);
     for (Index j = 0; j < u.cols(); ++j) {
-      const double top = std::max(largest_entry(u.col(j)), 1.0);
+      const double level = noise * std::max(largest_entry(u.col(j)), 1.0);
       for (Index i = 0; i < rank(); ++i) {
-        const double ratio = sizes_[order_[rank() + j]] / sizes_[order_[i]];
-        const double size = magnitude(u(i, j));
-        const bool is_ignored =
-            size <= bounds::weak_dependence * top &&
-            (size <= noise * top || size * square(ratio) * bounds::weak_dependence > 1);
-        u(i, j) *= is_ignored ? 0 : ratio;
+        u(i, j) *= magnitude(u(i, j)) > level ? sizes_[order_[rank() + j]] / sizes_[order_[i]] : 0;
       }
     }
     return u;
@@ -184,9 +204,9 @@ class LeastNorm final : public Factorization<T> {
   }
 
   const Factorization<T>& f_;
-  Span<const double> sizes_;
   bool wide_;
   Projector<T> row_space_;
+  Span<double> sizes_;
   Span<Index> order_;  // the basic unknowns, and then the free ones
   Matrix<T> k_;
   Matrix<T> u_;

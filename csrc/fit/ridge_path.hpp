@@ -18,7 +18,7 @@ std::optional<Request<T>> reduced(Request<T> request, const Design<T>& design, A
   const auto z = summary.cols_from(n);
   const Arena::Frame frame(arena);
   const Panels<T> g = design.plain_matrix({}, arena);
-  const RightHandSides<T> b = design.right_hand_sides(matrix_at(request.b, 0), arena);
+  const RightHandSides<T> b = design.responses(matrix_at(request.b, 0), arena).b;
   without_subnormals([&] { reduce(summary, g, b.view(), arena); });
   b.restore(z, z, 0);
   for (Index j = 0; j < z.cols(); ++j) {

@@ -18,7 +18,8 @@ template <class T>
 struct SolvedSeries {
   using D = Double<T>;
 
-  Matrix<const T> y;           // as the caller gave them
+  Matrix<const T> y;  // as the caller gave them
+  Centre<D> means;
   const RightHandSides<D>& b;  // as the plain problem took them
   In<D> x;                     // its solutions
   Span<const double> squares;  // of its residuals
@@ -46,7 +47,7 @@ class DesignStatistics {
       deletion_.emplace(design, estimator_, exponent, arena);
     }
     if (out_.robust != Robust::none) return;
-    const In<D> root = with_intercept(estimator_.root, arena);
+    const In<D> root = with_intercept(estimator_.root, std::nullopt, arena);
     variances_ = col_squares(root, arena);
     if (design.has_intercept()) variances_[0] += 1;
     if (is_empty(out_.cov)) return;
@@ -72,7 +73,10 @@ class DesignStatistics {
     }
     if (out_.robust == Robust::none && out_.loo.empty()) return;
 
-    const Matrix<D> residuals = residuals_of(series, arena);
+    const Matrix<D> b =
+        clone(design_.unreflected(series.b.view().top(design_.height()), arena), arena);
+    if (design_.is_wide()) conjugate_in_place(b);
+    const Matrix<D> residuals = estimator_.residuals(b, series.x, arena);
     const Matrix<D> left_out = deletion_ ? clone(residuals, arena) : residuals;
     if (deletion_) deletion_->leave_out(left_out, series.x, arena);
     if (!out_.loo.empty()) write_loo(first, series, left_out, arena);
@@ -93,17 +97,20 @@ class DesignStatistics {
   double dof() const { return estimator_.dof; }
   Index coefficients() const { return intercepts_ + design_.width(); }
 
-  // Rows of X', or of a root of X X', with a first column for what the intercept owes to the
-  // slopes.
-  In<D> with_intercept(In<D> slopes, Arena& arena) const {
+  // Rows of a root of X X', with a first column for what the intercept owes to the slopes. If they
+  // are those of X' from `start` on, they get the intercept's own part too.
+  In<D> with_intercept(In<D> slopes, std::optional<Index> start, Arena& arena) const {
     if (intercepts_ == 0) return slopes;
-    const auto whole = arena.matrix<D>(slopes.rows(), coefficients());
+    const auto whole = arena.matrix<D>(coefficients(), slopes.rows()).t();
+    const auto first = arena.matrix<D>(slopes.rows(), 1);
     const auto means = arena.matrix<D>(design_.width(), 1);
     for (Index j = 0; j < means.rows(); ++j) {
-      means(j, 0) = design_.has_intercept() ? -conjugate(design_.weighted_mean(exponent_, j)) : 0;
+      means(j, 0) = design_.has_intercept() ? conjugate(design_.weighted_mean(exponent_, j)) : 0;
     }
+    for (Index i = 0; i < first.rows(); ++i) first(i, 0) = start ? rows_.unit_root(*start + i) : 0;
+    subtract_product(first, slopes, means, arena);
+    copy(whole.col(0), first);
     copy(whole.cols_from(1), slopes);
-    multiply(whole.col(0), slopes, means, arena);
     return whole;
   }
 
@@ -158,21 +165,9 @@ class DesignStatistics {
     if (!cov.empty()) mirror_lower(out);
   }
 
-  // At the scale of the plain problem, for all rows that count.
-  Matrix<D> residuals_of(const SolvedSeries<T>& series, Arena& arena) const {
-    const auto residuals =
-        clone(design_.unreflected(series.b.view().top(design_.height()), arena), arena);
-    if (design_.is_wide()) conjugate_in_place(residuals);
-    estimator_.a.for_each(arena, [&](In<D> panel, Index start) {
-      subtract_product(residuals.row_range(start, panel.rows()), panel, series.x, arena);
-    });
-    return residuals;
-  }
-
   // A row that does not count is left out already, and so gets its residual.
   void write_loo(Index first, const SolvedSeries<T>& series, In<D> left_out, Arena& arena) const {
     const Arena::Frame frame(arena);
-    const Centre<D> y_means = design_.means_of(series.y, arena);
     const Span<bool> counts = arena.vector<bool>(a_.rows(), false);
     for (Index i = 0; i < rows_.count(); ++i) counts[rows_.place(i)] = true;
     for (Index j = 0; j < series.y.cols(); ++j) {
@@ -189,7 +184,7 @@ class DesignStatistics {
       }
       for (Index i = 0; i < a_.rows(); ++i) {
         if (counts[i]) continue;
-        D residual = y_means.taken_from(series.y(i, j), j);
+        D residual = series.means.taken_from(series.y(i, j), j);
         for (Index k = 0; k < a_.cols(); ++k) {
           residual -= design_.means().taken_from(a_(i, k), k) * series.slopes(k, j);
         }
@@ -208,18 +203,15 @@ class DesignStatistics {
     fill(covs, 0);
     for_each_panel(rows_.count(), panel_rows(n) / 2, [&](Index start, Index count) {
       const Arena::Frame frame(arena);
-      const Matrix<D> x =
-          clone(with_intercept(estimator_.adjoint(start, count, arena), arena), arena);
-      for (Index i = 0; i < count && intercepts_ > 0; ++i) x(i, 0) += rows_.unit_root(start + i);
-      const Matrix<D> terms = arena.matrix<D>(count, n);
-      const Span<double> sizes = arena.vector<double>(count);
+      const In<D> x = with_intercept(estimator_.adjoint(start, count, arena), start, arena);
+      const Span<double> squares = arena.vector<double>(count);
       for (Index j = 0; j < v.cols(); ++j) {
-        const Arena::Frame one(arena);
-        for (Index i = 0; i < count; ++i) sizes[i] = std::abs(v(start + i, j));
-        copy(terms, x);
-        scale_rows(terms, sizes);
-        add_col_squares(variances.entries(j), terms, arena);
+        for (Index i = 0; i < count; ++i) squares[i] = abs2(v(start + i, j));
+        add_row_squares(variances.entries(j), x.t(), squares);
         if (width == 0) continue;
+        const Arena::Frame one(arena);
+        const Matrix<D> terms = clone(x, arena);
+        scale_rows(terms, roots(squares));
         const Matrix<D> part = gram(terms, arena);
         mirror_lower(part);
         add(covs.col_range(j * n, n), part);

@@ -54,7 +54,7 @@ class WeightedRows {
     const Index heaviest =
         std::max_element(roots_.begin(), roots_.begin() + count_) - roots_.begin();
     top_ = roots_[heaviest];
-    norm_ = top_ * std::sqrt(total_weight(arena));
+    norm_ = top_ * std::sqrt(total_share(arena));
     if (!centred) return;
     std::swap(places_[heaviest], places_[count_ - 1]);
     std::swap(roots_[heaviest], roots_[count_ - 1]);
@@ -79,10 +79,16 @@ class WeightedRows {
     const Index n = from.cols();
     const Centre<D> centre{arena.vector<D>(n), arena.vector<D>(n)};
     copy(Matrix<D>(centre.origin).t(), from.row(place(count_ - 1)));
-    sum_pairwise(Matrix<D>(centre.rest), 0, count_, bounds::mean_sum, arena,
-                 [&](Matrix<D> out, Index first, Index count) {
-                   sum_differences(out.entries(0), from, centre.origin, first, count);
-                 });
+    // The processor prefetches only so many columns at once.
+    for_each_panel(n, runs_down(from) ? 8 : n, [&](Index j, Index width) {
+      sum_pairwise(Matrix<D>(centre.rest).row_range(j, width), 0, count_, bounds::mean_sum, arena,
+                   [&](Matrix<D> out, Index first, Index count) {
+                     with_rows([&](const auto& rows) {
+                       sum_differences(out.data(), from.col_range(j, width), &centre.origin[j],
+                                       rows, first, count);
+                     });
+                   });
+    });
     for (D& total : centre.rest) total /= square(norm_ / top_);
     return centre;
   }
@@ -91,13 +97,11 @@ class WeightedRows {
   template <class T, class D>
   void weigh(Matrix<D> out, Matrix<const T> from, Index first, const Centre<D>& centre,
              int exponent) const {
-    const auto factor = [&](Index i) { return exponent == 0 ? root(i) : 1; };
-    if (centre.empty()) {
-      gather(out, from, first, factor, [](D entry, Index /*j*/) { return entry; });
-    } else {
-      gather(out, from, first, factor,
-             [=](D entry, Index j) { return centre.taken_from(entry, j); });
-    }
+    if (out.empty()) return;
+    with_rows([&](auto rows) {
+      if (exponent != 0) rows.roots = nullptr;
+      gather(out, from, centre, rows, first);
+    });
     for (Index i = 0; i < out.rows() && exponent != 0; ++i) {  // the product itself might overflow
       const int size = std::ilogb(root(first + i));
       copy_shifted(out.row(i), out.row(i), size - exponent);
@@ -140,48 +144,94 @@ class WeightedRows {
   double heaviest_root() const { return top_; }
 
  private:
-  // Relative to the heaviest, so that equal weights are exactly 1.
-  double weight(Index i) const { return has_weights() ? square(roots_[i] / top_) : 1; }
+  // The loops below are compiled for both of these, so that without weights they vectorise.
+  struct AllRows {
+    const double* roots = nullptr;
+    static Index place(Index i) { return i; }
+    static double root(Index /*i*/) { return 1; }
+    static double share(Index /*i*/) { return 1; }
+  };
+  struct SomeRows {
+    const Index* places;
+    const double* roots;
+    double unit;
+    Index place(Index i) const { return places[i]; }
+    double root(Index i) const { return roots != nullptr ? roots[i] : 1; }
+    double share(Index i) const { return square(roots[i] * unit); }  // of the heaviest's weight
+  };
 
-  double total_weight(Arena& arena) const {
+  SomeRows some_rows() const { return {places_.begin(), roots_.begin(), 1 / top_}; }
+
+  template <class Use>
+  void with_rows(const Use& use) const {
+    has_weights() ? use(some_rows()) : use(AllRows{});
+  }
+
+  double total_share(Arena& arena) const {
     double total = 0;
     sum_pairwise(Matrix<double>(Span<double>(&total, 1)), 0, count_, bounds::mean_sum, arena,
-                 [&](Matrix<double> out, Index first, Index count) {
-                   out(0, 0) = 0;
-                   for (Index i = first; i < first + count; ++i) out(0, 0) += weight(i);
+                 [rows = some_rows()](Matrix<double> out, Index first, Index count) {
+                   double sum = 0;
+                   for (Index i = first; i < first + count; ++i) sum += rows.share(i);
+                   out(0, 0) = sum;
                  });
     return total;
   }
 
-  template <class T, class D>
-  void sum_differences(Span<D> out, Matrix<const T> from, Span<D> origin, Index first,
-                       Index count) const {
-    std::fill(out.begin(), out.end(), D{});
-    for (Index i = first; i < first + count; ++i) {
-      const double share = weight(i);
-      const T* const row = from.row(place(i)).data();
-      const Index step = from.col_stride();
-      for (Index j = 0; j < out.size(); ++j) out[j] += (D(row[j * step]) - origin[j]) * share;
+  // Four rows at a time, which hides the latency of the sums in either layout.
+  template <class T, class D, class Rows>
+  static void sum_differences(D* __restrict out, Matrix<const T> from, const D* origin, Rows rows,
+                              Index first, Index count) {
+    const Index n = from.cols();
+    const Index step = from.col_stride();
+    const auto add = [&](auto... i) {
+      for (Index j = 0; j < n; ++j) {
+        out[j] +=
+            (... + ((D(from.data()[rows.place(i) * from.row_stride() + j * step]) - origin[j]) *
+                    rows.share(i)));
+      }
+    };
+    std::fill_n(out, n, D{});
+    Index i = first;
+    for (; i + 4 <= first + count; i += 4) add(i, i + 1, i + 2, i + 3);
+    for (; i < first + count; ++i) add(i);
+  }
+
+  // out = root (from - centre), in the order that suits the layout of `from`.
+  template <class T, class D, class Rows>
+  static void gather(Matrix<D> out, Matrix<const T> from, const Centre<D>& centre, Rows rows,
+                     Index first) {
+    const bool down = runs_down(from);
+    for (Index k = 0; k < (down ? out.cols() : out.rows()); ++k) {
+      if (down) {
+        const D origin = centre.empty() ? D{} : centre.origin[k];
+        const D rest = centre.empty() ? D{} : centre.rest[k];
+        write_line(out.col(k), &from(0, k), from.row_stride(), [=](const auto& in, Index i) {
+          return (in(rows.place(first + i)) - origin - rest) * rows.root(first + i);
+        });
+        continue;
+      }
+      const double root = rows.root(first + k);
+      const auto write = [&](const auto& entry) {
+        write_line(out.row(k).t(), &from(rows.place(first + k), 0), from.col_stride(), entry);
+      };
+      const D* const origin = centre.origin.begin();
+      const D* const rest = centre.rest.begin();
+      centre.empty()
+          ? write([=](const auto& in, Index j) { return in(j) * root; })
+          : write([=](const auto& in, Index j) { return (in(j) - origin[j] - rest[j]) * root; });
     }
   }
 
-  // out(i, j) = change(entry, j) factor(row), in the order that suits the layout of `from`.
-  template <class T, class D, class Factor, class Change>
-  void gather(Matrix<D> out, Matrix<const T> from, Index first, const Factor& factor,
-              const Change& change) const {
-    if (out.empty()) return;
-    if (runs_down(from)) {
-      for (Index j = 0; j < out.cols(); ++j) {
-        for (Index i = 0; i < out.rows(); ++i) {
-          out(i, j) = change(D(from(place(first + i), j)), j) * factor(first + i);
-        }
-      }
-      return;
-    }
-    for (Index i = 0; i < out.rows(); ++i) {
-      const Matrix<const T> row = from.row(place(first + i));
-      const double share = factor(first + i);
-      for (Index j = 0; j < out.cols(); ++j) out(i, j) = change(D(row(0, j)), j) * share;
+  // out(i) = entry(in, i), where in(k) reads from[k step].
+  template <class D, class T, class Entry>
+  static void write_line(Matrix<D> out, const T* from, Index step, const Entry& entry) {
+    D* __restrict const to = out.data();
+    if (step == 1 && out.row_stride() == 1) {
+      for (Index i = 0; i < out.rows(); ++i) to[i] = entry([=](Index k) { return D(from[k]); }, i);
+    } else {
+      for (Index i = 0; i < out.rows(); ++i)
+        out(i, 0) = entry([=](Index k) { return D(from[k * step]); }, i);
     }
   }
 

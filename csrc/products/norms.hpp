@@ -35,6 +35,18 @@ Span<double> col_squares(const Panels<T>& g, Arena& arena) {
   return squares;
 }
 
+// total[i] += the sum of weights[j] |a(i, j)|^2, for a column-major a.
+template <class T>
+void add_row_squares(Span<double> total, Matrix<T> a, Span<const double> weights) {
+  const auto add = [&](auto... j) {
+    double* __restrict const out = total.begin();
+    for (Index i = 0; i < total.size(); ++i) out[i] += (... + (abs2(a.entries(j)[i]) * weights[j]));
+  };
+  Index j = 0;
+  for (; j + 4 <= a.cols(); j += 4) add(j, j + 1, j + 2, j + 3);
+  for (; j < a.cols(); ++j) add(j);
+}
+
 template <class A>
 Span<double> col_norms(const A& a, Arena& arena) {
   return roots(col_squares(a, arena));

@@ -90,7 +90,7 @@ class Answer {
       if (outcome) return *outcome;
     }
     if (request_.task == Task::solve && !reads_b_in_place() && series_ == 1) {
-      b_.emplace(design_.right_hand_sides(matrix_at(request_.b, i_), arena_));
+      b_.emplace(design_.responses(matrix_at(request_.b, i_), arena_));
     }
     // Ordinary input is never scanned for NaN and extreme sizes, for the Gram matrix shows those.
     if (!flushes && !request_.hermitian && design_.cols() > 0) {
@@ -148,7 +148,7 @@ class Answer {
       if (reads_b_in_place<W>()) p.b = matrix_at(request_.b, i_);
     }
     if constexpr (std::is_same_v<W, D>) {
-      if (b_) p.b = b_->view();
+      if (b_) p.b = b_->b.view();
     }
     return p;
   }
@@ -260,7 +260,7 @@ class Answer {
   void write_series(const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, const Panels<D>& g,
                     int exponent) const {
     const SeriesWriter<T> writer(request_, i_, design_, g, f, spectrum, exponent, arena_);
-    for_each_panel(series_, series_at_once(design_.cols()),
+    for_each_panel(series_, series_at_once(design_.rows(), design_.cols()),
                    [&](Index start, Index count) { writer.write(i_ + start, count, b_); });
   }
 
@@ -273,7 +273,7 @@ class Answer {
   Matrix<T> x_;
   Design<T> design_;
   std::optional<Index> standing_rank_;  // of P, at which what has been written need not change
-  std::optional<RightHandSides<D>> b_;  // prepared early, so that it can go along with a pass
+  std::optional<Responses<D>> b_;       // prepared early, so that it can go along with a pass
   Arena& arena_;
 };
 

@@ -164,7 +164,7 @@ bool fits_shared_design(Index rows, Index cols);
 
 // How many weightings, and how many series with the same weights, are worked on together.
 Index weightings_at_once(Index rows, Index cols);
-Index series_at_once(Index cols);
+Index series_at_once(Index rows, Index cols);
 
 // Enough scratch memory for any call on this shape.
 double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool complex);

@@ -35,22 +35,23 @@ class SeriesWriter {
     if (!request.statistics) return;
     const SubnormalMode mode(Subnormals::flushed);
     statistics_.emplace(request, i, design, g, f, spectrum, exponent, arena);
-    if (design.is_wide()) a_ = Panels<D>(clone_adjoint(g.whole(arena), arena));
+    if (!design.is_wide()) return;
+    a_ = Panels<D>(is_complex<T> ? clone_adjoint(g.whole(arena), arena) : g.whole(arena).t());
   }
 
   // For `count` members of the stack from `first` on. `prepared` is their b, if it is at hand.
-  void write(Index first, Index count, const std::optional<RightHandSides<D>>& prepared) const {
+  void write(Index first, Index count, const std::optional<Responses<D>>& prepared) const {
     const Arena::Frame frame(arena_);
     const Matrix<const T> y = side_by_side(request_.b, first, count);
-    const RightHandSides<D> b = prepared ? *prepared : design_.right_hand_sides(y, arena_);
+    const auto [b, means] = prepared ? *prepared : design_.responses(y, arena_);
     const Matrix<D> x = solution(b.view());
     const Span<const double> squares =
         wants_squares(request_) ? squares_of(x, b.view()) : Span<double>();
     if (design_.is_wide()) conjugate_in_place(x);
     const Matrix<D> slopes = in_own_units(x, b);
-    write_coefficients(side_by_side(request_.x, first, count), slopes, y);
+    write_coefficients(side_by_side(request_.x, first, count), slopes, means);
     b.restore_squares(request_.residuals, squares);
-    if (statistics_) statistics_->write(first, {y, b, x, squares, slopes}, arena_);
+    if (statistics_) statistics_->write(first, {y, means, b, x, squares, slopes}, arena_);
   }
 
  private:
@@ -106,12 +107,11 @@ class SeriesWriter {
     return slopes;
   }
 
-  void write_coefficients(Matrix<T> out, In<D> slopes, Matrix<const T> y) const {
+  void write_coefficients(Matrix<T> out, In<D> slopes, const Centre<D>& y_means) const {
     if (design_.count() == 0 && (request_.statistics || request_.intercept)) {
       return fill(out, not_a_number<T>());
     }
     copy(out.rows_from(request_.intercept ? 1 : 0), slopes);
-    const Centre<D> y_means = design_.means_of(y, arena_);
     for (Index k = 0; k < out.cols() && request_.intercept; ++k) {
       D intercept = y_means[k];
       for (Index j = 0; j < slopes.rows(); ++j) intercept -= design_.means()[j] * slopes(j, k);

@@ -30,8 +30,12 @@ Index weightings_at_once(Index rows, Index cols) {
   return std::min(kernels::padded(fitting), most_weightings);
 }
 
-// The scratch memory of these series is that of two copies of the design.
-Index series_at_once(Index cols) { return (cols + padding) / 4; }
+// The scratch memory of these series is that of two copies of the design. They are too many for
+// extended precision, which is for the few to whom its time is nothing.
+Index series_at_once(Index rows, Index cols) {
+  return std::max((cols + padding) / 4,
+                  tuning::extended_work / std::max<Index>(rows * cols, padding) + 1);
+}
 
 // The deepest call is the QR route on a weighted and damped copy of the input, while it factors a
 // second, scaled copy to decide the rank. A test holds every route to this bound.

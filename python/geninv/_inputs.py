@@ -67,7 +67,7 @@ def take(
         stack = joint_stack(shapes.get("weights"), shapes.get("alpha", ()), shape[0], stack)
     check_rows(labelled, strict=strict)
 
-    def count_rows() -> Array:
+    def count_rows() -> ArrayLike:
         counts = terms["weights"] != 0 if weights is not None else np.ones(shape[0], bool)
         if skipna and right is not None and series:
             counts = counts & ~(np.isnan(right[..., 0]) | np.isnan(matrices).any(axis=-1))

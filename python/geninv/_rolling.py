@@ -59,7 +59,7 @@ def _cleaned(
     if np.isfinite(a).all() and np.isfinite(b).all():
         return a, b, weights, None
     if skipna:
-        is_whole = ~(np.isnan(a).any(axis=1) | np.isnan(b).any(axis=1))
+        is_whole = np.asarray(~(np.isnan(a).any(axis=1) | np.isnan(b).any(axis=1)))
         weights = is_whole if weights is None else weights * is_whole
     if weights is not None:
         a, b = (np.where(weights[:, None] > 0, rows, 0) for rows in (a, b))

@@ -81,6 +81,24 @@ TEST_CASE_TEMPLATE("a regression has the textbook's statistics", T, SCALARS) {
   }
 }
 
+TEST_CASE_TEMPLATE("a regression takes an intercept, and columns in any units", T, SCALARS) {
+  const T a[8] = {1e6, 0, 1e6 + 1, 0, 1e6 + 2, 0, 1e6 + 3, 0x1p-80};
+  const T y[4] = {1, 3, 5, 8};
+  T coef[3];
+  geninv::Info info;
+  geninv::Options options;
+  options.intercept = true;
+  geninv::regress(row_major(a, 4, 2), row_major(y, 1, 4), geninv::Fit<T>{row_major(coef, 1, 3)},
+                  &info, options);
+  CHECK(info.rank == 3);
+  CHECK(std::real(coef[0]) == doctest::Approx(1 - 2e6));
+  CHECK(std::real(coef[1]) == doctest::Approx(2));
+  CHECK(std::real(coef[2]) == doctest::Approx(0x1p80));
+  CHECK_THROWS_AS(geninv::regress(row_major(a, 4, 2), row_major(y, 1, 4),
+                                  geninv::Fit<T>{row_major(coef, 1, 2)}, nullptr, options),
+                  geninv::ArgumentError);
+}
+
 TEST_CASE_TEMPLATE("a stream can be solved at any rank, copied, stored and merged", T, SCALARS) {
   const T rows[4] = {1, 1, 1, -1};
   const T b[3] = {2, 4, T(NAN)};

@@ -163,6 +163,30 @@ TEST_CASE_TEMPLATE("weights, ridge and regressions allocate nothing", T, float,
   }
 }
 
+TEST_CASE("an intercept and unlike units allocate nothing") {
+  constexpr Index count = 9;
+  for (const auto& [m, n] : {std::pair{6, 7}, {65, 7}, {700, 3}, {20, 90}, {100, 80}}) {
+    geninv::Workspace workspace;
+    workspace.reserve<double>(m, n, 1);
+    const Matrix<double> a = Case<double>(m, n, std::min(m, n) - 2, 100).matrix();
+    for (Index i = 0; i < m; ++i) a.view.data[i * a.view.row_stride] *= 1e20;
+    std::vector<double> y(count * m), coef(count * (n + 1)), cov(coef.size() * (n + 1));
+    for (Index i = 0; i < count * m; ++i) y[i] = 1 + i % 7;
+    geninv::Fit<double> fit{geninv::row_major(coef.data(), count, n + 1)};
+    fit.cov = geninv::stack(geninv::row_major(cov.data(), n + 1, n + 1), count);
+    for (const double alpha : {0.0, 1e-40}) {
+      geninv::Options options;
+      options.weights = geninv::row_major(y.data(), count, m);
+      options.alpha = alpha;
+      options.intercept = true;
+      const long before = allocations;
+      geninv::regress(a.view, geninv::row_major(y.data(), count, m), fit, nullptr, options,
+                      workspace);
+      CHECK(allocations - before == 0);
+    }
+  }
+}
+
 TEST_CASE_TEMPLATE("a stream's steps allocate nothing", T, float, std::complex<double>) {
   for (const Index n : {3, 30}) {
     const Matrix<T> a = Case<T>(2 * n, n, n - 1, 1e6).matrix(true);

@@ -30,7 +30,7 @@ def cutoff_of(
     rtol: Rtol,
     shape: tuple[int, ...],
     dtype: DType,
-    count_rows: Callable[[], Array] | None = None,
+    count_rows: Callable[[], ArrayLike] | None = None,
 ) -> Cutoff:
     """The relative cutoff for a stack of this shape: a float, or an array that broadcasts to it.
 

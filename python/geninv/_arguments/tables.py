@@ -4,7 +4,7 @@ import functools
 import numbers
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,7 @@ def names_of(value: Any) -> tuple[str, ...] | None:
     library = library_of(value)
     if library is None:
         return None
+    labels: Any
     if _is_table(value):
         labels = _column_labels(value)
     elif library == "xarray":
@@ -126,15 +127,15 @@ def _column_labels(table: Any) -> list[object]:
     return list(table.data_vars if library == "xarray" else table.columns)
 
 
-def _columns(table: Any, name: str) -> Iterator[Any]:
+def _columns(table: Any, name: str) -> list[Any]:
     library = library_of(table)
     if library == "xarray" and len({column.dims for column in table.data_vars.values()}) > 1:
         raise ValueError(
             f"the variables of {name} lie along different dimensions, so it is no table"
         )
     if library in ("pandas", "xarray"):
-        return (column for _, column in table.items())
-    return iter(table.columns if library == "pyarrow" else table.get_columns())
+        return [column for _, column in table.items()]
+    return list(table.columns if library == "pyarrow" else table.get_columns())
 
 
 def _column_as_numbers(column: Any, what: str) -> Array:
