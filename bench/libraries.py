@@ -45,6 +45,21 @@ def _linear_regression(a: Array) -> Callable[[], Array]:
     return lambda: np.asarray(LinearRegression().fit(a, y).coef_)
 
 
+def _statsmodels_fit(rows: int, is_logistic: bool = False) -> Callable[[], Array]:
+    from statsmodels.api import GLM, OLS, families
+
+    a = np.c_[np.ones(rows), normal(rows, 49)]
+    y = 1.0 * (a[:, 1] + np.sin(9 * a[:, 2:].sum(axis=1)) > 0)
+    if is_logistic:
+        return lambda: np.asarray(GLM(y, a, family=families.Binomial()).fit().bse)
+    return lambda: np.asarray(OLS(y, a).fit().bse)
+
+
+def _polynomial_fit() -> Callable[[], Array]:
+    x = np.linspace(0, 1, 100)
+    return lambda: np.array([np.polyfit(x, np.exp(k * x), 3) for k in np.linspace(0, 1, 1000)])
+
+
 def _compare(name: str, fit: Callable[[], Array]) -> Row:
     def under_patch() -> Array:
         with geninv.patch():
@@ -61,6 +76,10 @@ def _compare(name: str, fit: Callable[[], Array]) -> Row:
 
 
 def patched() -> Iterator[Row]:
+    for rows in 5000, 100_000:
+        yield _compare(f"statsmodels OLS, {rows:,} x 50", _statsmodels_fit(rows))
+    yield _compare("statsmodels logistic GLM, 100,000 x 50", _statsmodels_fit(100_000, True))
+    yield _compare("1,000 of NumPy's polyfit, 100 points", _polynomial_fit())
     yield _compare("dipy weighted tensor fit, 50,000 voxels x 65 gradients", _tensor_fit())
     yield _compare("scikit-learn MinCovDet, 2,000 x 40", _robust_covariance())
     yield _compare(

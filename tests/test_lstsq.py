@@ -52,3 +52,12 @@ def test_singular_values_in_clusters_keep_their_digits(n, spacing):
     found = geninv.lstsq(np.diag(s), np.ones(n))[3]
     assert (np.diff(found) <= 0).all()
     assert np.all(abs(found - s) <= 2e-15 * s)
+
+
+@pytest.mark.parametrize("skew", [0, 1e-17, 1e-9])
+def test_singular_values_of_an_orthogonal_design(skew, rng):
+    sizes = rng.permutation(np.r_[np.geomspace(1, 1e-3, 9), 1, 1, 1])
+    for a in np.diag(sizes), np.eye(12)[np.arange(240) % 12] * sizes:
+        a = a + skew * rng.standard_normal(a.shape)
+        s = geninv.lstsq(a, a[:, 0])[3]
+        np.testing.assert_allclose(s, np.linalg.svd(a, compute_uv=False), rtol=1e-11)

@@ -18,6 +18,9 @@ sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", *sys.argv[1:]]
     [
         # test_rcond asserts that rounding noise counts as rank at rcond=-1.
         ("numpy.linalg.tests.test_linalg", "(pinv or lstsq or rank) and not rcond"),
+        ("numpy.polynomial.tests", "fit"),
+        ("numpy.lib.tests.test_polynomial", "poly"),
+        ("statsmodels.regression.tests.test_regression", "OLS or WLS"),
         ("scipy.linalg.tests.test_basic", "pinv"),
         # test_overwrite asserts that the input is destroyed where that is allowed.
         ("scipy.linalg.tests.test_basic", "lstsq and not overwrite"),

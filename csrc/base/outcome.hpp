@@ -19,7 +19,6 @@ enum class Goal : std::uint8_t {
 enum class Accuracy : std::uint8_t {
   solutions,   // G+ b, in which iterative refinement can make up for a rough factorization
   inverse,     // G+ itself
-  spectrum,    // G+ b, and every singular value that is not noise, even under the cutoff
   covariance,  // G+ b, G+, and each entry of (G'G)+ whatever the units of G's columns are
 };
 

@@ -1,6 +1,8 @@
 // The singular values of a tall matrix, without its vectors.
 #pragma once
 
+#include <functional>
+
 #include "factorizations/bidiagonal.hpp"
 #include "factorizations/bidiagonal_svd.hpp"
 
@@ -21,9 +23,29 @@ inline Span<double> bisect(Span<double> diagonal, Span<double> superdiagonal, Ar
   return s;
 }
 
+// Whether all off the diagonal is rounding error, as in the factor of an orthogonal design. Most
+// matrices show at their second entry that it is not.
+template <class T>
+bool is_diagonal(In<T> a) {
+  double room = square(bounds::eps * magnitude(a(0, 0)));
+  for (Index j = 0; j < a.cols(); ++j) {
+    for (Index i = 0; i < a.rows(); ++i) {
+      room -= i == j ? 0 : abs2(Double<T>(a(i, j)));
+      if (room < 0) return false;
+    }
+  }
+  return true;
+}
+
 // Descending, and each within a few eps of the largest.
 template <class T>
 Span<const double> singular_values_of(In<T> a, Arena& arena) {
+  if (is_diagonal<T>(a)) {
+    const Span<double> s = arena.vector<double>(a.cols());
+    for (Index j = 0; j < s.size(); ++j) s[j] = std::abs(a(j, j));
+    std::sort(s.begin(), s.end(), std::greater<>());
+    return s;
+  }
   const auto work = arena.matrix<Double<T>>(a.rows(), a.cols());
   copy(work, a);
   const Bidiagonal<Double<T>> b(work, arena);

@@ -24,10 +24,11 @@ bool seems_beyond_gram(const Panels<T>& g, Arena& arena) {
   constexpr Index aspect = 3;       // of the sample
   constexpr Index least_cols = 24;  // a smaller Gram matrix costs little more than its set-up
   constexpr double last_digits = 1e-10;
+  if (g.cols() < least_cols || !suits_sketch(g)) return false;
   const auto n = static_cast<double>(g.cols());
   const double affordable = std::cbrt(static_cast<double>(g.rows()) * n * n / (40 * aspect));
   const auto cols = static_cast<Index>(std::min(n, affordable));
-  if (cols < least_cols || !suits_sketch(g)) return false;
+  if (cols < least_cols) return false;
 
   const Arena::Frame frame(arena);
   const auto sample = arena.matrix<T>(cols, aspect * cols).t();

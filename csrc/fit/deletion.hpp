@@ -59,7 +59,7 @@ class Deletion {
   Matrix<D> columns_of_x(const Estimator<T>& estimator, Index width, Arena& arena) const {
     const auto x = arena.matrix<D>(width, near_.size());
     for (Index start = 0, end = 0; start < near_.size(); start = end) {
-      while (++end < near_.size() && near_[end] == near_[end - 1] + 1) continue;
+      while (end < near_.size() && near_[end] - near_[start] == end - start) ++end;
       const Arena::Frame frame(arena);
       copy_adjoint(x.col_range(start, end - start),
                    estimator.adjoint(near_[start], end - start, arena));

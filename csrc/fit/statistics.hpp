@@ -80,11 +80,8 @@ class DesignStatistics {
     const Matrix<D> left_out = deletion_ ? clone(residuals, arena) : residuals;
     if (deletion_) deletion_->leave_out(left_out, series.x, arena);
     if (!out_.loo.empty()) write_loo(first, series, left_out, arena);
-    if (out_.robust == Robust::hc2) {
-      const Span<double> factors = arena.vector<double>(rows_.count());
-      std::transform(deletion_->complement().begin(), deletion_->complement().end(),
-                     factors.begin(), [](double complement) { return std::sqrt(complement); });
-      scale_rows(left_out, factors);
+    if (deletion_ && out_.robust == Robust::hc2) {
+      scale_rows(left_out, roots(clone(Matrix(deletion_->complement()), arena).entries(0)));
     }
     if (out_.robust != Robust::none) {
       write_robust(first, series, out_.robust >= Robust::hc2 ? left_out : residuals, arena);

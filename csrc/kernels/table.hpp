@@ -132,8 +132,8 @@ constexpr std::ptrdiff_t widest = 8;
   return (column + row + 2 * vector) * least(p.depth * parts, blocks::product_depth);
 }
 
-// Replaces x by g' (g x - b), and returns |g x - b|^2. g is column-major, its rows are a multiple
-// of `widest`, and b and `work` have as many. b is destroyed.
+// Returns |g x - b|^2, and unless `work` is null, replaces x by g' (g x - b). g is column-major,
+// its rows are a multiple of `widest`, and b and `work` have as many. b is destroyed.
 struct Gradient {
   const double* g;
   std::ptrdiff_t rows;

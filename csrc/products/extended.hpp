@@ -30,7 +30,7 @@ class ExtendedGradient {
     }
   }
 
-  // Writes the gradients. Returns the squared norms of the residuals.
+  // Writes the gradients, unless `out` is empty. Returns the squared norms of the residuals.
   Span<double> write(Matrix<Double<T>> out, In<Double<T>> x, In<T> b, Arena& arena) const {
     const auto squares = arena.vector<double>(b.cols());
     const Arena::Frame frame(arena);
@@ -40,9 +40,10 @@ class ExtendedGradient {
     for (Index k = 0; k < b.cols(); ++k) {
       to_real(Matrix<double>(v), x.col(k));
       to_real(Matrix<double>(residual), b.col(k));
-      squares[k] = kernels::active().gradient({g_.data(), g_.rows(), g_.cols(), g_.col_stride(),
-                                               v.begin(), residual.begin(), work.begin()});
-      for (Index j = 0; j < x.rows(); ++j) {
+      squares[k] =
+          kernels::active().gradient({g_.data(), g_.rows(), g_.cols(), g_.col_stride(), v.begin(),
+                                      residual.begin(), out.empty() ? nullptr : work.begin()});
+      for (Index j = 0; j < out.rows(); ++j) {
         out(j, k) = v[j];
         if constexpr (is_complex<T>) out(j, k).imag(v[x.rows() + j]);
       }
@@ -55,8 +56,10 @@ class ExtendedGradient {
 
   template <class U>
   static void to_real(Matrix<double> to, Matrix<U> from) {
-    zip(to.top(from.rows()), from, [](double& out, U entry) { out = std::real(entry); });
-    if constexpr (is_complex<T>) {
+    if constexpr (!is_complex<T>) {
+      copy(to.top(from.rows()), from);
+    } else {
+      zip(to.top(from.rows()), from, [](double& out, U entry) { out = entry.real(); });
       zip(to.row_range(from.rows(), from.rows()), from,
           [](double& out, U entry) { out = entry.imag(); });
     }

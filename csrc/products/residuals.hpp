@@ -13,8 +13,7 @@ template <class T>
 Span<double> residual_squares(const Panels<T>& g, In<T> x, In<T> b, Arena& arena) {
   if (affords_extended_precision(g.rows(), g.cols(), b.cols())) {
     return ExtendedGradient<T>(g.whole(arena), arena)
-        .write(arena.matrix<Double<T>>(x.rows(), x.cols()), converted<Double<T>>(x, arena), b,
-               arena);
+        .write({}, converted<Double<T>>(x, arena), b, arena);
   }
   const auto squares = arena.vector<double>(b.cols(), 0);
   g.for_each(arena, [&](In<T> panel, Index first) {

@@ -18,7 +18,7 @@ namespace geninv::detail {
 // singular values are to be reported, those that are given as zero must be as small as noise.
 template <class T>
 bool is_negligible(const RankQuestion<T>& q, const Remainder& remainder, double norm) {
-  const double most = q.accuracy == Accuracy::spectrum ? bounds::dropped_noise * norm : HUGE_VAL;
+  const double most = q.wants_values ? bounds::dropped_noise * norm : HUGE_VAL;
   return remainder.norm == 0 ||
          is_covered(remainder.norm, std::min(q.cutoff.at(norm), most), norm) ||
          (q.cutoff.drops_noise(norm) && remainder.relative <= bounds::droppable);

@@ -12,11 +12,11 @@ template <class T>
 struct RankQuestion {
   Panels<T> g;
   Cutoff cutoff;
-  Accuracy accuracy = Accuracy::inverse;
+  bool wants_values = false;  // every singular value that is not noise, even under the cutoff
 
   // The cutoff for a part of G that a route leaves out without finding its singular values.
   Cutoff remainder_cutoff(double largest) const {
-    if (accuracy != Accuracy::spectrum || !cutoff.drops_noise(largest)) return cutoff;
+    if (!wants_values || !cutoff.drops_noise(largest)) return cutoff;
     return {cutoff.noise_cutoff, 0, cutoff.is_summary, cutoff.noise_cutoff};
   }
 };

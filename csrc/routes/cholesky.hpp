@@ -43,9 +43,8 @@ class CholeskyRoute {
 
     // Refinement mends W's errors within its range, but neither the range nor the singular values.
     // Those can come from G instead, at a price that is small only if G is hardly larger than L.
-    const bool wants_values = p_.accuracy == Accuracy::spectrum;
     const bool needs_accurate_w = p_.accuracy == Accuracy::inverse || wants_covariance() ||
-                                  !is_full_rank() || (wants_values && !is_hardly_tall(p_.g));
+                                  !is_full_rank() || (p_.wants_values && !is_hardly_tall(p_.g));
     const double scale = error_scale(needs_accurate_w);
     const bool accurate =
         needs_accurate_w

@@ -20,6 +20,7 @@ struct FirstPass {
 // A wide matrix is transposed beforehand, as pinv(G^T) = pinv(G)^T.
 template <class T>
 struct Problem : RankQuestion<T> {
+  Accuracy accuracy = Accuracy::inverse;
   bool hermitian = false;      // if so, both triangles are stored
   bool is_scanned = false;     // whether G is known to be finite, in range and not zero
   bool stops_at_noise = true;  // false once the rank has called for the remainder

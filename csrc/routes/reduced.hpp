@@ -64,7 +64,7 @@ class Reduced {
   Attempt<T> cut_or_whole(PivotedBasis<T>& q) {
     const double orders = static_cast<double>(c_.size()) / bounds::cut_level_order;
     const double highest = bounds::cut_level * std::sqrt(std::max(orders, 1.0)) * norm();
-    if (p_.accuracy == Accuracy::spectrum || !p_.stops_at_noise || !p_.cutoff.drops_noise(norm()) ||
+    if (p_.wants_values || !p_.stops_at_noise || !p_.cutoff.drops_noise(norm()) ||
         p_.cutoff.at(norm()) > highest) {
       return whole(q);
     }

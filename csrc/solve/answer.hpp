@@ -138,6 +138,7 @@ class Answer {
                                                : std::ldexp(at(request_.atol, i_), -exponent);
     p.cutoff = {at(request_.rtol, i_), atol, request_.is_summary, request_.noise_cutoff};
     p.accuracy = accuracy_of(request_);
+    p.wants_values = !request_.singular_values.empty();
     p.hermitian = request_.hermitian && design_.is_plain();
     p.floor = floor_for<T>;
     p.vectors = forms_inverse() ? plain.rows() : series_ * request_.b.first.cols;

@@ -94,8 +94,7 @@ class Search {
 
   // The eigenvectors give no small singular values, and an SVD of a small matrix is as fast.
   bool may_take_eigenvectors() const {
-    return p_.cutoff.rtol >= bounds::least_eigenvector_cutoff &&
-           p_.accuracy != Accuracy::spectrum &&
+    return p_.cutoff.rtol >= bounds::least_eigenvector_cutoff && !p_.wants_values &&
            (p_.g.cols() >= tuning::eigenvector_order || !suits_direct_svd(p_.g));
   }
 
@@ -104,7 +103,7 @@ class Search {
   // Whether an SVD of nearly G's size is due in any case, so that no QR factorization would help.
   bool needs_svd_of_all() {
     if (p_.first_pass == nullptr || !suits_direct_svd(p_.g)) return false;
-    if (p_.accuracy == Accuracy::spectrum) return is_hardly_tall(p_.g) && !has_low_rank();
+    if (p_.wants_values) return is_hardly_tall(p_.g) && !has_low_rank();
     const double norm = p_.first_pass->norm.lower;
     return p_.cutoff.at(norm) >= bounds::droppable * norm && seems_cut();
   }

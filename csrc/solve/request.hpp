@@ -200,8 +200,7 @@ Goal goal_of(const Request<T>& request) {
 template <class T>
 Accuracy accuracy_of(const Request<T>& request) {
   if (request.task == Task::invert) return Accuracy::inverse;
-  if (request.statistics) return Accuracy::covariance;
-  return request.singular_values.empty() ? Accuracy::solutions : Accuracy::spectrum;
+  return request.statistics ? Accuracy::covariance : Accuracy::solutions;
 }
 
 }  // namespace geninv::detail

@@ -4,7 +4,7 @@
 """
 
 import importlib as _importlib
-import types as _types
+import typing as _typing
 
 from geninv import _core
 from geninv._blas import show_config
@@ -45,7 +45,9 @@ geninv = pinv
 Fit.__module__ = Info.__module__ = StreamingLstsq.__module__ = __name__
 
 
-def __getattr__(name: str) -> _types.ModuleType:
+def __getattr__(name: str) -> _typing.Any:
     if name in ("dask", "scipy"):
         return _importlib.import_module(f"{__name__}.{name}")
+    if name in ("load_ipython_extension", "unload_ipython_extension"):
+        return getattr(_importlib.import_module(f"{__name__}._patching.programs"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from geninv._arguments.arrays import as_matrices, as_numbers, series_stack, solution_shape
 from geninv._arguments.cutoffs import Cutoff, Rtol, cutoff_of
 from geninv._arguments.dtypes import Array, DType, result_dtype
-from geninv._arguments.labels import Rows, check_rows
+from geninv._arguments.labels import check_rows
 from geninv._arguments.weights import as_weights, joint_stack
 
 
@@ -45,21 +45,21 @@ def take(
     """If `series`, b is called y, and has its rows along the last axis. See also `check_rows`."""
     matrices = as_matrices(as_numbers(a, "a"), a)
     shape, stack = matrices.shape[-2:], matrices.shape[:-2]
-    labelled = [Rows("a", a, -2)]
+    labelled: list[tuple[str, object, int]] = [("a", a, -2)]
     right = as_numbers(b, "y" if series else "b") if has_b else None
     if right is not None and series:
         stack, right = series_stack(matrices.shape, right.shape, b), right[..., None]
-        labelled.append(Rows("y", b, -1))
+        labelled.append(("y", b, -1))
     elif right is not None:
         axes = min(right.ndim, 2)
         stack = solution_shape(matrices.shape, right.shape)[:-axes]
-        labelled.append(Rows("b", b, -axes))
+        labelled.append(("b", b, -axes))
     dtype = result_dtype(matrices.dtype, matrices.dtype if right is None else right.dtype)
 
     terms = {}
     if weights is not None:
         terms["weights"] = as_weights(weights, "weights", skipna=skipna)
-        labelled.append(Rows("weights", weights, -1))
+        labelled.append(("weights", weights, -1))
     if type(alpha) is not float or alpha:
         terms["alpha"] = as_weights(alpha, "alpha")
     if terms:

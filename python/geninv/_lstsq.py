@@ -17,13 +17,13 @@ from geninv._patching.stand_in import stands_in_for
 _numpy_lstsq: Any = np.linalg.lstsq  # before any patch
 _EPS = float(np.finfo(np.float64).eps)
 _SETTINGS = Settings(report=Report.lstsq)
-_int32 = functools.lru_cache(np.int32)  # making one is a tenth of a small call
+_intc = functools.lru_cache(np.intc)  # making one is a tenth of a small call
 
 
 @stands_in_for("numpy.linalg")
 def lstsq(
     a: ArrayLike, b: ArrayLike, rcond: float | None = None
-) -> tuple[Array, Array, np.int32, Array]:
+) -> tuple[Array, Array, np.intc, Array]:
     """Return the least-squares solution of ``a @ x = b``.
 
     A drop-in for `numpy.linalg.lstsq`. `solve` is faster, as it needs no singular values.
@@ -56,12 +56,11 @@ def lstsq(
         If `a` holds NaN or infinity, or the shapes do not fit together.
     """
     if b is not None and (rcond is None or isinstance(rcond, REAL_SCALARS)):
-        found = _core.run(
-            a, b, None if rcond is None else _as_in_lapack(rcond), _SETTINGS, None, None
-        )
+        cutoff = rcond if rcond is None or 0 < rcond < 1 else _as_in_lapack(rcond)
+        found = _core.run(a, b, cutoff, _SETTINGS, None, None)
         if found is not None:
             x, residuals, rank, s = found
-            return x, residuals, _int32(rank), s
+            return x, residuals, _intc(rank), s
     if arrays.overrides_numpy(a) or arrays.overrides_numpy(b):
         return _lstsq_of_their_type(a, b, rcond)  # type: ignore[no-any-return]
     matrix, right = arrays.as_matrices(arrays.as_array(a, "a"), a), arrays.as_array(b, "b")
@@ -84,7 +83,7 @@ def lstsq(
     if dtype != double:
         with np.errstate(all="ignore"):
             x, residuals, s = x.astype(dtype), residuals.astype(np.float32), s.astype(np.float32)
-    return arrays.wrap_like(b, x, "b"), arrays.wrap_like(b, residuals, "b"), _int32(rank), s
+    return arrays.wrap_like(b, x, "b"), arrays.wrap_like(b, residuals, "b"), _intc(rank), s
 
 
 def _as_in_lapack(rcond: Any) -> Any:

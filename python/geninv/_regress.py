@@ -5,10 +5,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _core, _inputs, _stacks
+from geninv import _calls, _inputs, _stacks
 from geninv._arguments import tables
 from geninv._arguments.cutoffs import UNSET, Rtol
 from geninv._fit import Fit
+from geninv._settings import settings_with
 
 _ROBUST = None, "HC0", "HC1", "HC2", "HC3"  # as the core numbers them
 
@@ -80,8 +81,8 @@ def regress(
     problem = _inputs.take(
         a, y, rcond, rtol, weights, alpha, series=True, skipna=bool(skipna), strict=True
     )
-    settings = _core.Settings(
-        report=_core.Report.outcome,
+    settings = settings_with(
+        reports=True,
         intercept=bool(intercept),
         free_of_units=rcond is None and rtol is UNSET,
         skipna=bool(skipna),

@@ -15,6 +15,7 @@ from geninv._arguments.cutoffs import UNSET, Rtol, cutoff_of
 from geninv._arguments.dtypes import DOUBLE, Array, in_double, readable, rounded
 from geninv._arguments.weights import require_forgetting_factor
 from geninv._info import Info, info_of
+from geninv._settings import settings_with
 
 
 class _Windows(NamedTuple):
@@ -223,8 +224,8 @@ def rolling_solve(
         float(ridge),
         np.broadcast_to(cutoff, rows),
     )
-    settings = _core.Settings(
-        report=_core.Report.outcome,
+    settings = settings_with(
+        reports=True,
         intercept=bool(intercept),
         free_of_units=rcond is None and rtol is UNSET,
     )

@@ -1,7 +1,7 @@
 """What the core is told beside its arrays."""
 
 import functools
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from geninv import _core
 from geninv._core import Report, Settings
@@ -15,10 +15,10 @@ HERMITIAN = Settings(hermitian=True)
 def settings_of(method: str, hermitian: bool, reports: bool) -> Settings:
     if not isinstance(method, str) or method not in _core.methods:
         raise ValueError(f"method must be one of {list(_core.methods)}, not {method!r}")
-    return _with_routes(_core.methods[method], bool(hermitian), bool(reports))
+    return settings_with(bool(reports), routes=_core.methods[method], hermitian=bool(hermitian))
 
 
 @functools.lru_cache
-def _with_routes(routes: int, hermitian: bool, reports: bool) -> Settings:
-    report = Report.outcome if reports else Report.nothing
-    return Settings(routes=routes, hermitian=hermitian, report=report)
+def settings_with(reports: bool, **fields: Any) -> Settings:
+    """Making them anew would show in a small call."""
+    return Settings(report=Report.outcome if reports else Report.nothing, **fields)

@@ -97,7 +97,7 @@ class StreamingLstsq:
                 "pass one row, or equally many of each"
             )
         if not is_row:
-            labels.check_rows([labels.Rows("a", a, -2), labels.Rows("b", b, -right.ndim)])
+            labels.check_rows([("a", a, -2), ("b", b, -right.ndim)])
         widths = block.shape[1], 1 if right.ndim == 1 else right.shape[1]
 
         # A row's labels may be no names at all, but times, and so differ from row to row.

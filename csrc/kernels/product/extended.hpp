@@ -46,11 +46,12 @@ inline double extended_gradient(const Gradient& p) {
     Sum normalized{residual.high, {}};
     normalized.add(residual.low, Vector{});
     squares += abs2(normalized.high);
+    if (p.work == nullptr) continue;
     const Sum parts = Sum::split(normalized.high);
     store(p.b + i, parts.high);
     store(p.work + i, parts.low + normalized.low);
   }
-  for (Index j = 0; j < p.cols; ++j) {
+  for (Index j = 0; j < p.cols && p.work != nullptr; ++j) {
     Sum sums;
     for (Index i = 0; i < p.rows; i += w) {
       sums.add_product(load(p.g + i + j * p.stride), {load(p.b + i), load(p.work + i)});

@@ -24,8 +24,10 @@ def as_array(value: object, name: str) -> Array:
 
 def as_numbers(value: object, name: str) -> Array:
     """As the functions with no twin in NumPy take it: tables too, but no unit or mask."""
-    require_plain(value, name)
-    return as_array(tables.as_numbers(value, name) if tables.library_of(value) else value, name)
+    if type(value) is not np.ndarray:
+        require_plain(value, name)
+        value = tables.as_numbers(value, name) if tables.library_of(value) else value
+    return as_array(value, name)
 
 
 def as_matrices(array: Array, given: object, name: str = "a") -> Array:
@@ -59,6 +61,8 @@ def solution_shape(
 
 def series_stack(a: tuple[int, ...], y: tuple[int, ...], given: object) -> tuple[int, ...]:
     """The stack that a design makes with series along the last axis of y, which was `given`."""
+    if len(a) == 2 and y[-1:] == a[:1]:
+        return y[:-1]
     problem = f"Incompatible dimensions: a has shape {a} and y has shape {y}; "
     if y[-1:] != a[-2:-1]:
         problem += f"each series lies along y's last axis, which needs {a[-2]} entries"

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 from geninv._arguments import tables
 
+_LABELLING = "pandas", "xarray"
 
-class Rows(NamedTuple):
+
+class _Rows(NamedTuple):
     """An argument as it was given, and its axis that runs over the rows, counted from the end."""
 
     name: str
@@ -28,7 +30,7 @@ class Rows(NamedTuple):
             return self.value.axes[self.axis]
         return getattr(self.value, "indexes", {}).get(self.dimension())
 
-    def realigned(self, model: "Rows") -> str:
+    def realigned(self, model: "_Rows") -> str:
         """An expression for this argument with the model's labels."""
         if (dimension := model.dimension()) is not None:
             labels = f"{model.name}.indexes[{dimension!r}]"
@@ -42,9 +44,12 @@ class Rows(NamedTuple):
         return bool(self.axis == -1 and self.value.ndim == 2)
 
 
-def check_rows(arguments: list[Rows], *, strict: bool = False) -> None:
-    """Warn of labels in another order. If `strict`, pandas' must equal the first argument's."""
-    labelled = [rows for rows in arguments if tables.library_of(rows.value) in ("pandas", "xarray")]
+def check_rows(arguments: list[tuple[str, object, int]], *, strict: bool = False) -> None:
+    """Warn of labels in another order. If `strict`, pandas' must equal those of a.
+
+    Each argument has the fields of `_Rows`.
+    """
+    labelled = [_Rows(*each) for each in arguments if tables.library_of(each[1]) in _LABELLING]
     for first, second in itertools.combinations(labelled, 2):
         _check_dimensions(first, second)
         ours, theirs = first.labels(), second.labels()
@@ -55,14 +60,14 @@ def check_rows(arguments: list[Rows], *, strict: bool = False) -> None:
             f"align them with {second.realigned(first)}, or pair rows by position with "
             f"np.asarray({second.name})"
         )
-        if strict and first is arguments[0] and first.dimension() is second.dimension() is None:
+        if strict and first.name == "a" and first.dimension() is second.dimension() is None:
             raise ValueError(f"{both} have different indexes; {advice}")
         if _are_permuted(ours, theirs):
             tables.warn(f"{both} have the same row labels in another order; {advice}")
             return
 
 
-def _check_dimensions(first: Rows, second: Rows) -> None:
+def _check_dimensions(first: _Rows, second: _Rows) -> None:
     """In a square array, the wrong axis has the right length."""
     ours, theirs = first.dimension(), second.dimension()
     if ours is not None and theirs not in (None, ours) and ours in second.value.dims:

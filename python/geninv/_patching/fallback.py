@@ -9,6 +9,7 @@ from numpy.linalg import LinAlgError
 
 from geninv._arguments.arrays import overrides_numpy
 from geninv._arguments.units import UnitError
+from geninv._patching.report import pass_on
 from geninv._patching.stand_in import Function, Replacement
 
 
@@ -17,33 +18,34 @@ def with_fallback(replacement: Replacement) -> Function:
     function, original = replacement.function, replacement.original
     theirs = _parameters(original)
     array_names = [name for name, p in _parameters(function).items() if p.default is p.empty]
-    count = len(array_names)
+    count, last = len(array_names), len(array_names) - 1
     dispatches = hasattr(original, "_implementation")  # through __array_function__
     # Without an rcond, NumPy 1's lstsq warns, and takes another cutoff than NumPy 2's.
     warns_without_rcond = "rcond" in theirs and theirs["rcond"].default == "warn"
     ndarray = np.ndarray
 
     def call(*args: Any, **kwargs: Any) -> Any:
-        # Small calls take microseconds, so the commonest, on one plain array, skips the checks.
-        is_simple = count == 1 and args and type(args[0]) is ndarray
-        if not is_simple and dispatches and kwargs.keys() <= theirs.keys():
+        # Small calls take microseconds, so those on plain arrays skip the checks.
+        is_plain = len(args) >= count and type(args[0]) is ndarray is type(args[last])
+        if dispatches and (warns_without_rcond or not is_plain) and kwargs.keys() <= theirs.keys():
             arrays = args[:count]
             if len(arrays) < count:
                 arrays += tuple(kwargs[name] for name in array_names if name in kwargs)
-            if any(map(overrides_numpy, arrays)):
+            if others := [type(array).__name__ for array in arrays if overrides_numpy(array)]:
+                pass_on(f"{others[0]} has a version of its own")
                 if replacement.is_installed:
                     return _dispatch(replacement.stand_in, arrays, args, kwargs)
                 return original(*args, **kwargs)
             only_arrays = len(args) + len(kwargs) == count
             if warns_without_rcond and only_arrays and replacement.is_installed:
+                pass_on("without an rcond, NumPy 1 takes another cutoff")
                 return original(*args, **kwargs)
         try:
-            if is_simple and len(args) == 1 and not kwargs:
-                return function(args[0])
-            return function(*args, **kwargs)
+            return function(*args, **kwargs) if kwargs else function(*args)
         except (TypeError, ValueError) as refusal:
             if not (kwargs.keys() <= theirs.keys() and _may_pass_on(refusal, replacement)):
                 raise
+            pass_on(str(refusal))
             try:
                 return original(*args, **kwargs)
             except Exception as error:
