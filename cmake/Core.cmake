@@ -56,7 +56,7 @@ function(geninv_add_core target)
   endforeach()
   foreach(half real complex)
     set(drivers geninv_drivers_${half})
-    geninv_add_variant(${target} ${drivers} solve/batch.cpp solve/full_rank_cholesky.cpp
+    geninv_add_variant(${target} ${drivers} solve/batch.cpp solve/kept.cpp solve/full_rank_cholesky.cpp
                        online/update.cpp online/stream.cpp ${ARGN})
     target_compile_options(${drivers} PRIVATE "${optimisation}")
     target_compile_definitions(${drivers} PRIVATE GENINV_BUILDING

@@ -79,11 +79,12 @@ void require_memory(double bytes) {
 
 void Arena::advance(double bytes) {
   const std::size_t next = used_ == 0 ? chunk_ : chunk_ + 1;
-  if (bytes >= static_cast<double>(chunks_.at(next).size)) {
+  // A small object that stays must not hold on to a large chunk.
+  const auto at_hand = static_cast<double>(chunks_.at(next).size);
+  if (bytes >= at_hand || (growth_ == Growth::frugal && at_hand > chunk_size(next, bytes))) {
     release_from(next);
     require_memory(bytes + static_cast<double>(capacity_));
-    const std::size_t size =
-        rounded(std::max({bytes + 1, static_cast<double>(capacity_) / 2, 65536.0}));
+    const std::size_t size = rounded(chunk_size(next, bytes));
     Chunk& chunk = chunks_[next];
     chunk.memory.reset(static_cast<std::byte*>(::operator new(size, std::align_val_t{alignment})));
     chunk.size = size;
@@ -92,6 +93,23 @@ void Arena::advance(double bytes) {
   }
   chunk_ = next;
   used_ = 0;
+}
+
+// Either way the sizes grow geometrically, so there are enough chunks for any memory.
+double Arena::chunk_size(std::size_t chunk, double bytes) const {
+  constexpr double page = 4096;
+  const auto capacity = static_cast<double>(capacity_);
+  if (growth_ == Growth::generous) return std::max({bytes + 1, capacity / 2, 16 * page});
+  const double least = std::min(capacity / 4, page * std::exp2(static_cast<double>(chunk) / 3));
+  return std::ceil(std::max(bytes + page / 2, least) / page) * page;
+}
+
+void Arena::release_unused() {
+  release_from(chunk_ + 1);
+#ifndef NDEBUG  // all ones are NaN, and no address, so a test sees it if anything still reads here
+  std::fill(chunks_[chunk_].memory.get() + used_,
+            chunks_[chunk_].memory.get() + chunks_[chunk_].size, std::byte{0xFF});
+#endif
 }
 
 void Arena::release_from(std::size_t first) {

@@ -15,6 +15,11 @@ class Arena {
  public:
   static constexpr std::size_t alignment = 64;
 
+  // Memory comes in chunks. Generous ones save time, and frugal ones suit what is to be kept.
+  enum class Growth : bool { generous, frugal };
+
+  explicit Arena(Growth growth = Growth::generous) : growth_(growth) {}
+
   // Gives back, when it goes out of scope, all that was taken during its life, unless told to keep
   // it.
   class Frame {
@@ -81,6 +86,9 @@ class Arena {
     return matrix<T>(model.cols(), model.rows()).t();
   }
 
+  // Frees the chunks that hold nothing.
+  void release_unused();
+
   // reserve() and release_if_over() need an arena from which nothing is taken.
   Span<std::byte> reserve(double bytes);
   void release_if_over(std::size_t bytes);
@@ -107,9 +115,11 @@ class Arena {
     return (static_cast<std::size_t>(bytes) + alignment - 1) / alignment * alignment;
   }
   void advance(double bytes);
+  double chunk_size(std::size_t chunk, double bytes) const;
   void release_from(std::size_t first);
 
-  std::array<Chunk, 48> chunks_;  // each at least half as large as all before it together
+  Growth growth_;
+  std::array<Chunk, 96> chunks_;
   std::size_t capacity_ = 0;
   std::size_t chunk_ = 0;
   std::size_t used_ = 0;

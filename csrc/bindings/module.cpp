@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "bindings/compiled.hpp"
+#include "bindings/factorization.hpp"
 #include "bindings/rolling.hpp"
 #include "bindings/run.hpp"
 #include "bindings/stream.hpp"
@@ -174,6 +175,8 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   module.def("summarize", summarize, guard);
   module.def("roll", roll_arrays, guard, "x"_a, "outcomes"_a, "wanted"_a, "settings"_a, "a"_a,
              "b"_a, "weights"_a, "span"_a, "forget"_a, "alpha"_a, "cutoffs"_a);
+  define_kept<double>(module, "RealKept");
+  define_kept<std::complex<double>>(module, "ComplexKept");
   py::class_<PythonStream>(module, "Stream")
       .def(py::init<Index, Index, bool>(), guard)
       .def_static("load", &PythonStream::load, guard)

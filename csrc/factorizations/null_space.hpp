@@ -2,14 +2,12 @@
 #pragma once
 
 #include "base/random.hpp"
-#include "factorizations/factorization.hpp"
-#include "products/tall.hpp"
-#include "products/triangular.hpp"
+#include "factorizations/pivoted_qr.hpp"
 
 namespace geninv::detail {
 
 // With a = Q R by reflectors and Q square, `count` columns of Q from `first` on. The leading ones
-// span a's range, and the others its complement. The column-major a is destroyed.
+// span a's range, and the others its complement. The tall, column-major a is destroyed.
 template <class T>
 Matrix<T> orthonormal_columns(Matrix<T> a, Index first, Index count, Arena& arena) {
   const auto q = arena.matrix<T>(a.rows(), count);
@@ -17,9 +15,7 @@ Matrix<T> orthonormal_columns(Matrix<T> a, Index first, Index count, Arena& aren
   set_identity(q.rows_from(first));
   if (a.empty()) return q;
   const Arena::Frame frame(arena);
-  const auto t = arena.matrix<T>(std::min(a.cols(), block_size(a.cols())), a.cols());
-  lapack::geqrt(a, t, arena);
-  lapack::gemqrt(q, a, t, false, arena);
+  PivotedQr<T>(a, {arena.vector<double>(a.cols(), 0)}, arena).reflect(q, arena);
   return q;
 }
 

@@ -65,11 +65,17 @@ class PivotedQr final : public PivotedBasis<T> {
     const Arena::Frame frame(arena);
     if (count_ == a_.cols() && c.cols() >= count_) {
       multiply(x, reflectors().multiplied_out(arena), c, arena);
+      dither(x, true, arena);
     } else {
       copy(x.top(count_), c);
       fill(x.rows_from(count_), 0);
-      reflectors().apply(x, false, arena);
+      reflect(x, arena);
     }
+  }
+
+  // x = Q x, for the square Q of which the basis is the first columns.
+  void reflect(Matrix<T> x, Arena& arena) const {
+    reflectors().apply(x, false, arena);
     dither(x, true, arena);
   }
 

@@ -1,18 +1,21 @@
 // The one place that answers for a matrix outside the lanes: it poses the problem, has it factored,
-// and asks the factorization for what the caller wants.
+// and hands the factorization to solve/output.hpp.
 #pragma once
 
 #include "fit/heavy_ridge.hpp"
 #include "fit/least_norm.hpp"
 #include "routes/rank_alone.hpp"
+#include "solve/output.hpp"
 #include "solve/plan.hpp"
-#include "solve/series.hpp"
 
 namespace geninv::detail {
 
+// Of a matrix of zeros, or for a caller that needs the outcome alone.
 template <class T>
 class ZeroFactorization final : public Factorization<T> {
  public:
+  explicit ZeroFactorization(const Outcome& found = {}) { this->outcome = found; }
+
   void solve(Matrix<T> x, In<T> /*b*/, Arena& /*arena*/) const override { fill(x, 0); }
   void solve_adjoint(Matrix<T> x, In<T> /*b*/, Arena& /*arena*/) const override { fill(x, 0); }
   void pseudoinverse(Matrix<T> x, Arena& /*arena*/) const override { fill(x, 0); }
@@ -47,6 +50,7 @@ class Answer {
         x_(matrix_at(request.x, i)),
         design_((design != nullptr ? *design : Design<T>(request, i, arena))
                     .damped(at(request.alpha, i))),
+        output_(request, i, series, design_, arena),
         arena_(arena) {}
 
   // `gram` is G'G, if that is known.
@@ -54,10 +58,16 @@ class Answer {
 
   // A damped regression that needs no scaling, from G and its spectrum, all of which is kept.
   Outcome write(const Panels<D>& g, const RidgeSpectrum<D>& spectrum, double cond) const {
-    ZeroFactorization<D> none;
-    none.outcome = {design_.cols(), cond, Route::svd, false};
-    write_series(none, &spectrum, g, 0);
+    const ZeroFactorization<D> none({design_.cols(), cond, Route::svd, false});
+    output_.write({g, 0, &none, &spectrum});
     return with_intercept(none.outcome);
+  }
+
+  // For Task::keep. Both stay in the arena.
+  std::pair<Design<T>, Factored<D>> keep() {
+    require_room();
+    frame_.keep();
+    return {design_, factor({}, needs_flushing(a_))};
   }
 
   // Where the rank is to be free of units, and the solution that has been `found` may not be,
@@ -89,28 +99,36 @@ class Answer {
       const auto outcome = flushes ? std::nullopt : write_in_single_precision();
       if (outcome) return *outcome;
     }
-    if (request_.task == Task::solve && !reads_b_in_place() && series_ == 1) {
+    if (request_.task == Task::solve && !output_.reads_b_in_place() && series_ == 1) {
       b_.emplace(design_.responses(matrix_at(request_.b, i_), arena_));
     }
+    const Factored<D> found = factor(gram, flushes);
+    if (found.f->outcome.rank != standing_rank_) output_.write(found, b_);
+    return found.f->outcome;
+  }
+
+  Factored<D> factor(In<D> gram, bool flushes) const {
     // Ordinary input is never scanned for NaN and extreme sizes, for the Gram matrix shows those.
     if (!flushes && !request_.hermitian && design_.cols() > 0) {
-      const Arena::Frame frame(arena_);
+      Arena::Frame frame(arena_);
       Problem<D> p = pose(design_.plain_matrix({}, arena_), 0);
       p.gram = gram;
       p.gram_shift = square(design_.damping(0));
-      if (const auto outcome = write_for(p, 0)) return *outcome;
+      if (const Factorization<D>* const f = search(p, 0)) {
+        frame.keep();
+        return completed(p.g, 0, f);
+      }
     }
     const std::optional<int> size = design_.size();
-    if (!size) return write_from(ZeroFactorization<D>(), design_.plain_matrix({}, arena_), 0);
+    if (!size) return {design_.plain_matrix({}, arena_), 0, arena_.make<ZeroFactorization<D>>()};
     const Preparation how = preparation_for(*size, flushes, at(request_.rtol, i_));
     Problem<D> p = pose(design_.plain_matrix(how, arena_), how.exponent);
     p.is_scanned = true;
-    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): a scanned problem always has an outcome
-    return *write_for(p, how.exponent);
+    return completed(p.g, how.exponent, search(p, how.exponent));
   }
 
   bool forms_inverse() const {
-    return request_.task == Task::invert ||
+    return request_.task == Task::invert || request_.task == Task::keep ||
            (request_.statistics && needs_explicit_inverse(design_));
   }
 
@@ -120,13 +138,6 @@ class Answer {
     lapack::require_indexable(n > 0 ? design_.plain_rows() : 0);
     require_memory(bytes_of<T>(x_.rows(), forms_inverse() ? a_.rows() : x_.cols()) +
                    3 * bytes_of<D>(n, n));
-  }
-
-  // If b is not finite, or in need of scaling, that shows in the solution.
-  template <class W = D>
-  bool reads_b_in_place() const {
-    return std::is_same_v<W, T> && design_.is_plain() && !request_.statistics && series_ == 1 &&
-           matrix_at(request_.b, i_).is_dense() && !(design_.is_wide() && is_complex<T>);
   }
 
   // `plain` is P 2^-exponent.
@@ -146,7 +157,7 @@ class Answer {
                  !is_too_large_to_copy<W>(plain.rows(), plain.cols());
     if (forms_inverse() || design_.is_wide()) return p;
     if constexpr (std::is_same_v<W, T>) {
-      if (reads_b_in_place<W>()) p.b = matrix_at(request_.b, i_);
+      if (output_.template reads_b_in_place<W>()) p.b = matrix_at(request_.b, i_);
     }
     if constexpr (std::is_same_v<W, D>) {
       if (b_) p.b = b_->b.view();
@@ -159,7 +170,8 @@ class Answer {
   // right-hand sides.
   std::optional<Outcome> write_in_single_precision() const {
     const bool solves = request_.task == Task::solve && !design_.is_wide() &&
-                        reads_b_in_place<T>() && tuning::are_few(x_.cols(), design_.cols());
+                        output_.template reads_b_in_place<T>() &&
+                        tuning::are_few(x_.cols(), design_.cols());
     const bool inverts = request_.task == Task::invert && design_.is_plain() && x_.is_dense();
     if (!(solves || inverts) || !allows(routes_, Route::cholesky) || !a_.is_dense() || a_.empty() ||
         tuning::is_nearly_square(design_.rows(), design_.cols()) ||
@@ -169,20 +181,18 @@ class Answer {
     const Arena::Frame frame(arena_);
     const Problem<T> p = pose(Panels<T>(design_.is_wide() ? a_.t() : a_), 0);
     const auto* const f = without_subnormals([&] { return search_in_single_precision(p, arena_); });
-    if (f == nullptr || (solves && !solve_in_place(*f, p.g, 0))) return std::nullopt;
-    if (inverts) invert_in_place(*f);
+    if (f == nullptr || (solves && !output_.solve_in_place(*f, p.g, 0))) return std::nullopt;
+    if (inverts) output_.invert_in_place(*f);
     return f->outcome;
   }
 
-  // Nothing if P has not been scanned, and needs that.
-  std::optional<Outcome> write_for(const Problem<D>& p, int exponent) const {
-    if (request_.task == Task::rank) return without_subnormals([&] { return rank_of(p, arena_); });
-    const auto* const f = without_subnormals([&] { return factor(p, exponent); });
-    if (f == nullptr) return std::nullopt;
-    return f->outcome.rank == standing_rank_ ? f->outcome : write_from(*f, p.g, exponent);
-  }
-
-  const Factorization<D>* factor(const Problem<D>& p, int exponent) const {
+  // Null if P has not been scanned, and needs that.
+  const Factorization<D>* search(const Problem<D>& p, int exponent) const {
+    const SubnormalMode mode(Subnormals::flushed);
+    if (request_.task == Task::rank) {
+      const std::optional<Outcome> outcome = rank_of(p, arena_);
+      return outcome ? arena_.make<ZeroFactorization<D>>(*outcome) : nullptr;
+    }
     const Factorization<D>* const f = Search<D>(p, routes_, arena_).run();
     if (f != nullptr && design_.is_scaled()) {
       const Index rank = f->outcome.rank;
@@ -201,68 +211,14 @@ class Answer {
     return y.empty() ? f : arena_.make<HeavyRidge<D>>(p.g, *f, y, arena_);
   }
 
-  // f factors `plain`, which is P 2^-exponent.
-  Outcome write_from(const Factorization<D>& f, const Panels<D>& plain, int exponent) const {
-    if (request_.task == Task::invert) write_inverse(f, exponent);
-    if (request_.task == Task::solve && (!x_.empty() || wants_squares(request_))) {
-      write_solutions(f, plain.top(design_.rows()), exponent);
-    }
-    const Span<double> out = request_.singular_values;
-    if (!out.empty()) {
-      const Span<const double> s = without_subnormals([&] { return f.singular_values(arena_); });
-      for (Index j = 0; j < out.size(); ++j) out[j] = j < s.size() ? std::ldexp(s[j], exponent) : 0;
-    }
-    return f.outcome;
-  }
-
-  void invert_in_place(const Factorization<T>& f) const {
-    without_subnormals([&] { f.pseudoinverse(design_.is_wide() ? x_.t() : x_, arena_); });
-  }
-
-  void write_inverse(const Factorization<D>& f, int exponent) const {
-    if constexpr (!is_single<T>) {
-      if (design_.is_plain() && exponent == 0 && x_.is_dense()) return invert_in_place(f);
-    }
-    const auto inverse = without_subnormals([&] { return ExplicitInverse<D>(design_, f, arena_); });
-    design_.write_inverse(x_, inverse.x, -exponent);
-  }
-
-  // False if b has to be prepared after all.
-  bool solve_in_place(const Factorization<T>& f, const Panels<T>& g, int exponent) const {
-    const Arena::Frame frame(arena_);
-    const In<T> b = matrix_at(request_.b, i_);
-    const auto x = arena_.matrix<T>(x_.rows(), x_.cols());
-    {
-      const SubnormalMode mode(Subnormals::flushed);
-      design_.is_wide() ? f.solve_adjoint(x, b, arena_) : f.solve(x, b, arena_);
-      const Span<const double> norms = col_norms(x, arena_);
-      if (x.empty() || !std::all_of(norms.begin(), norms.end(), is_in_range<T>)) return false;
-      if (wants_squares(request_) && f.outcome.rank == g.cols()) {
-        const Span<const double> squares = residual_squares(g, x, b, arena_);
-        std::copy(squares.begin(), squares.end(), request_.residuals.begin());
-      }
-    }
-    exponent == 0 ? copy(x_, x) : copy_shifted(x_, x, -exponent);
-    return true;
-  }
-
-  // g is G 2^-exponent.
-  void write_solutions(const Factorization<D>& f, const Panels<D>& g, int exponent) const {
-    if constexpr (!is_single<T>) {
-      if (reads_b_in_place() && solve_in_place(f, g, exponent)) return;
-    }
-    const bool may_misfit =
-        design_.is_wide() && design_.is_damped() && f.outcome.cond > bounds::wide_ridge_cond;
-    const RidgeSpectrum<D>* const spectrum = without_subnormals(
-        [&] { return may_misfit ? arena_.make<RidgeSpectrum<D>>(g, true, arena_) : nullptr; });
-    write_series(f, spectrum, g, exponent);
-  }
-
-  void write_series(const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, const Panels<D>& g,
-                    int exponent) const {
-    const SeriesWriter<T> writer(request_, i_, design_, g, f, spectrum, exponent, arena_);
-    for_each_panel(series_, series_at_once(design_.rows(), design_.cols()),
-                   [&](Index start, Index count) { writer.write(i_ + start, count, b_); });
+  // A wide ridge problem of large condition number is solved by its spectrum.
+  Factored<D> completed(const Panels<D>& plain, int exponent, const Factorization<D>* f) const {
+    const bool may_misfit = request_.task != Task::invert && design_.is_wide() &&
+                            design_.is_damped() && f->outcome.cond > bounds::wide_ridge_cond;
+    if (!may_misfit) return {plain, exponent, f};
+    const SubnormalMode mode(Subnormals::flushed);
+    return {plain, exponent, f,
+            arena_.make<RidgeSpectrum<D>>(plain.top(design_.rows()), true, arena_)};
   }
 
   Arena::Frame frame_;
@@ -273,6 +229,7 @@ class Answer {
   Matrix<const T> a_;
   Matrix<T> x_;
   Design<T> design_;
+  Output<T> output_;
   std::optional<Index> standing_rank_;  // of P, at which what has been written need not change
   std::optional<Responses<D>> b_;       // prepared early, so that it can go along with a pass
   Arena& arena_;

@@ -39,6 +39,7 @@ enum class Task : std::uint8_t {
   invert,  // x = a+
   solve,   // x = a+ b
   rank,    // only the outcome
+  keep,    // a factorization that serves for both of the first two, later
 };
 
 // Views may have any strides. Their shapes fit together, and x overlaps neither a nor b.
@@ -200,7 +201,8 @@ Goal goal_of(const Request<T>& request) {
 template <class T>
 Accuracy accuracy_of(const Request<T>& request) {
   if (request.task == Task::invert) return Accuracy::inverse;
-  return request.statistics ? Accuracy::covariance : Accuracy::solutions;
+  return request.statistics || request.task == Task::keep ? Accuracy::covariance
+                                                          : Accuracy::solutions;
 }
 
 }  // namespace geninv::detail

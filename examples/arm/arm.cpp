@@ -1,11 +1,12 @@
 // Resolved-rate control of a planar arm with three joints. The target moves out of reach and back,
 // so the arm stretches straight, where its Jacobian loses rank, and then folds again. Damping keeps
-// the rates bounded there, and the spare joint is spent on a comfortable posture.
+// the rates bounded there, and the spare joint is spent on a comfortable posture. One factorization
+// gives both motions.
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstdio>
-#include <geninv/geninv.hpp>
+#include <geninv/factorization.hpp>
 
 namespace {
 
@@ -38,11 +39,9 @@ int main() {
   constexpr double posture_gain = 1;
 
   geninv::Workspace workspace;
-  workspace.reserve<double>(2, 3, 1);  // from here on, nothing is allocated
+  workspace.reserve<double>(2, 3, 1);
   geninv::Options damped;
   damped.alpha = 0.1 * 0.1;  // the square of the damping
-  geninv::Options exact;
-  exact.rtol = 2e-2;  // a direction in which the hand can hardly move counts as free
 
   Joints angles = posture;
   int singular_steps = 0;
@@ -51,31 +50,24 @@ int main() {
     const Point target{0.7 + 0.4 * std::sin(3.14159 * std::min(1.4 * step / steps, 1.0)), 0.1};
     Jacobian entries{};
     const Point hand = hand_and_jacobian(angles, entries);
-    const auto jacobian = geninv::row_major(entries.data(), 2, 3);
-    const auto rates_for = [&](const Point& velocity, const geninv::Options& options,
-                               Joints& rates) {
-      return geninv::solve(jacobian, geninv::col_major(velocity.data(), 2, 1),
-                           geninv::col_major(rates.data(), 3, 1), options, workspace);
-    };
+    const auto jacobian = geninv::factor(geninv::row_major(entries.data(), 2, 3), damped);
     miss = std::hypot(target[0] - hand[0], target[1] - hand[1]);
-    Joints tracking{};
-    rates_for({gain * (target[0] - hand[0]), gain * (target[1] - hand[1])}, damped, tracking);
+    const Point velocity{gain * (target[0] - hand[0]), gain * (target[1] - hand[1])};
+    Joints rates{};
+    jacobian.solve(geninv::col_major(velocity.data(), 2, 1), geninv::col_major(rates.data(), 3, 1),
+                   workspace);
 
-    // The null-space step is wish - J+ J wish: the part of the wish that leaves the hand alone.
-    Joints wish{};
-    Point side_effect{};
-    for (std::size_t k = 0; k < 3; ++k) {
-      wish[k] = posture_gain * (posture[k] - angles[k]);
-      for (std::size_t i = 0; i < 2; ++i) side_effect[i] += entries[3 * i + k] * wish[k];
-    }
-    Joints moves_hand{};
-    const geninv::Info info = rates_for(side_effect, exact, moves_hand);
-    for (std::size_t k = 0; k < 3; ++k)
-      angles[k] += period * (tracking[k] + wish[k] - moves_hand[k]);
+    // Damping keeps the rank at 2, so there is one motion that leaves the hand alone.
+    Joints idle{};
+    jacobian.null_space(geninv::col_major(idle.data(), 3, 1));
+    double along = 0;
+    for (std::size_t k = 0; k < 3; ++k) along += idle[k] * posture_gain * (posture[k] - angles[k]);
+    for (std::size_t k = 0; k < 3; ++k) angles[k] += period * (rates[k] + along * idle[k]);
 
-    singular_steps += info.rank < 2 ? 1 : 0;
+    const double bend = std::hypot(angles[1], angles[2]);
+    singular_steps += bend < 1e-2 ? 1 : 0;
     if (step % 400 == 0) {
-      std::printf("t = %.1f s  rank %td  miss %.4f m\n", step * period, info.rank, miss);
+      std::printf("t = %.1f s  bend %.3f rad  miss %.4f m\n", step * period, bend, miss);
     }
   }
   std::printf("%d steps at the singularity; final miss %.1e m\n", singular_steps, miss);

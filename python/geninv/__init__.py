@@ -9,6 +9,7 @@ import typing as _typing
 from geninv import _core
 from geninv._blas import show_config
 from geninv._cholesky import full_rank_cholesky
+from geninv._factor import Factorization, factor
 from geninv._fit import Fit
 from geninv._info import Info
 from geninv._lstsq import lstsq
@@ -21,10 +22,12 @@ from geninv._solve import solve
 from geninv._streaming import StreamingLstsq
 
 __all__ = [
+    "Factorization",
     "Fit",
     "Info",
     "StreamingLstsq",
     "__version__",
+    "factor",
     "full_rank_cholesky",
     "geninv",
     "lstsq",
@@ -42,7 +45,7 @@ __version__: str = _core.version
 geninv = pinv
 
 # Pickles record a class's module, and must outlive any rearrangement of the private ones.
-Fit.__module__ = Info.__module__ = StreamingLstsq.__module__ = __name__
+Factorization.__module__ = Fit.__module__ = Info.__module__ = StreamingLstsq.__module__ = __name__
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -7,6 +7,7 @@ leaves all to this module.
 import dataclasses
 
 import numpy as np
+from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
 from geninv._arguments.arrays import as_matrices, as_numbers, series_stack, solution_shape
@@ -27,6 +28,19 @@ class Problem:
     cutoff: Cutoff
     # Any of weights, alpha and atol, and the arrays for a regression's statistics.
     terms: dict[str, Array] = dataclasses.field(default_factory=dict)
+
+    def require_no_stack(self, function: str) -> None:
+        if not self.stack:
+            return
+        if np.ndim(alpha := self.terms.get("alpha", 0)):
+            raise ValueError(f"alpha must be one number, but has shape {np.shape(alpha)}")
+        for name, array, axes in (
+            ("a", self.a, 2),
+            ("b", self.b, 2),
+            ("weights", self.terms.get("weights"), 1),
+        ):
+            if array is not None and array.ndim > axes:
+                raise LinAlgError(f"{name} has shape {array.shape}, but {function} takes no stacks")
 
 
 def take(
@@ -65,7 +79,8 @@ def take(
     if terms:
         shapes = {name: array.shape for name, array in terms.items()}
         stack = joint_stack(shapes.get("weights"), shapes.get("alpha", ()), shape[0], stack)
-    check_rows(labelled, strict=strict)
+    if len(labelled) > 1:
+        check_rows(labelled, strict=strict)
 
     def count_rows() -> ArrayLike:
         counts = terms["weights"] != 0 if weights is not None else np.ones(shape[0], bool)

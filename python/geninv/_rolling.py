@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple, overload
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
 from geninv import _calls, _core, _inputs
@@ -193,13 +192,7 @@ def rolling_solve(
     problem = _inputs.take(a, b, None, UNSET, weights, alpha, skipna=bool(skipna), strict=True)
     design, right, terms = problem.a, problem.b, problem.terms
     assert right is not None
-    ridge = terms.get("alpha", np.zeros(()))
-    if ridge.ndim:
-        raise ValueError(f"alpha must be one number, but has shape {ridge.shape}")
-    if problem.stack:
-        shapes = {"a": design.shape, "b": right.shape, "weights": np.shape(terms.get("weights", 0))}
-        name = next(name for name, shape in shapes.items() if len(shape) > 2 - (name == "weights"))
-        raise LinAlgError(f"{name} has shape {shapes[name]}, but rolling_solve takes no stacks")
+    problem.require_no_stack("rolling_solve")
     require_forgetting_factor(forget)
     rows, cols = design.shape
     span = rows if window is None else _count(window, "window", 1)
@@ -221,7 +214,7 @@ def rolling_solve(
         np.array(() if each_row is None else each_row, DOUBLE),
         span,
         float(forget),
-        float(ridge),
+        float(terms.get("alpha", 0.0)),
         np.broadcast_to(cutoff, rows),
     )
     settings = settings_with(

@@ -12,10 +12,14 @@ GENERAL = Settings()
 HERMITIAN = Settings(hermitian=True)
 
 
-def settings_of(method: str, hermitian: bool, reports: bool) -> Settings:
+def routes_of(method: str) -> int:
     if not isinstance(method, str) or method not in _core.methods:
         raise ValueError(f"method must be one of {list(_core.methods)}, not {method!r}")
-    return settings_with(bool(reports), routes=_core.methods[method], hermitian=bool(hermitian))
+    return _core.methods[method]
+
+
+def settings_of(method: str, hermitian: bool, reports: bool) -> Settings:
+    return settings_with(bool(reports), routes=routes_of(method), hermitian=bool(hermitian))
 
 
 @functools.lru_cache

@@ -2,14 +2,12 @@
 
 from typing import Literal, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from geninv import _calls, _core, _inputs, _stacks
-from geninv._arguments import arrays, tables
+from geninv._arguments import arrays
 from geninv._arguments.cutoffs import DEFAULT_CUTOFF, UNSET, Rtol
 from geninv._arguments.dtypes import Array
-from geninv._arguments.units import require_unmasked
 from geninv._info import Info
 from geninv._settings import GENERAL, Method, settings_of
 
@@ -113,12 +111,8 @@ def solve(
             if x is not None:
                 return x  # type: ignore[no-any-return]
 
-    require_unmasked(b, "b")
-    right = np.asarray(b) if isinstance(b, np.ndarray) else b  # x gets such a b's unit
-    problem = _inputs.take(a, right, rcond, rtol, weights, alpha)
+    problem = _inputs.take(a, arrays.without_unit(b), rcond, rtol, weights, alpha)
     settings = settings_of(method, False, return_info)
     found = _calls.run(problem, settings, _stacks.count_workers(workers))
-    if tables.library_of(b):
-        return found  # type: ignore[no-any-return]
-    x = arrays.wrap_like(b, found[0] if return_info else found, "b", same_unit=True)
+    x = arrays.with_unit_of(b, found[0] if return_info else found)
     return (x, found[1]) if return_info else x

@@ -3,7 +3,7 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(Threads REQUIRED)
 
 add_executable(geninv_tests main.cpp test_c.cpp test_eigen.cpp test_environment.cpp test_errors.cpp
-                            test_fits.cpp test_results.cpp test_workspace.cpp)
+                            test_factorization.cpp test_fits.cpp test_results.cpp test_workspace.cpp)
 target_include_directories(geninv_tests SYSTEM PRIVATE ${GENINV_DOCTEST_DIR})
 target_link_libraries(geninv_tests PRIVATE geninv::geninv Eigen3::Eigen Threads::Threads)
 geninv_configure(geninv_tests)

@@ -48,3 +48,19 @@ TEST_CASE("views give the Info") {
   CHECK(geninv::pinv(geninv::view(a), geninv::view(x.topLeftCorner<3, 3>())).rank == 1);
   CHECK(x.sum() == doctest::Approx(1));
 }
+
+TEST_CASE("a factorization gives matrices, of fixed size where they can be") {
+  const Eigen::Matrix<double, 6, 7> jacobian = Eigen::Matrix<double, 6, 7>::Random();
+  const Eigen::Vector<double, 6> v = Eigen::Vector<double, 6>::Random();
+  geninv::Workspace workspace;
+  Eigen::internal::set_is_malloc_allowed(false);
+  const auto f = geninv::factor(2 * jacobian);
+  const Eigen::Vector<double, 7> rates = f.solve(2 * v, workspace);
+  const auto idle = f.null_space();
+  Eigen::internal::set_is_malloc_allowed(true);
+  CHECK(jacobian.lazyProduct(rates).isApprox(v));
+  CHECK(f.pinv().lazyProduct(v).isApprox(f.solve(v)));
+  CHECK(idle.cols() == 1);
+  CHECK(jacobian.lazyProduct(idle).norm() < 1e-14);
+  CHECK(geninv::factor(Eigen::MatrixXcf::Ones(3, 5)).null_space().cols() == 4);
+}

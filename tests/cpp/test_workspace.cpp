@@ -1,6 +1,7 @@
 // Counts the program's allocations, to show that a sized Workspace needs none.
 #include <atomic>
 #include <cstdlib>
+#include <geninv/factorization.hpp>
 #include <geninv/streaming.hpp>
 #include <new>
 #include <set>
@@ -203,5 +204,23 @@ TEST_CASE_TEMPLATE("a stream's steps allocate nothing", T, float, std::complex<d
     }
     fit.merge(fit);
     CHECK(allocations - before == 0);
+  }
+}
+
+TEST_CASE_TEMPLATE("a factorization solves without allocating", T, float, std::complex<double>) {
+  for (const auto& [m, n] : {std::pair{6, 7}, {300, 8}, {20, 45}, {40, 40}}) {
+    const std::vector<double> weights(m, 2);
+    const Matrix<T> b = Case<T>(m, 3, 3, 2).matrix(), x(n, 3);
+    geninv::Workspace workspace;
+    workspace.reserve<T>(m, n, 3);
+    for (const double cond : {2.0, 1e9, 1e20}) {
+      geninv::Options options;
+      if (cond > 1e10) options.weights = geninv::row_major(weights.data(), 1, m);
+      options.alpha = cond > 1e10 ? 1e-18 : 0;
+      const auto f = geninv::factor(Case<T>(m, n, std::min(m, n), cond).matrix().view, options);
+      const long before = allocations;
+      f.solve(b.view, x.view, workspace);
+      CHECK(allocations - before == 0);
+    }
   }
 }

@@ -1,5 +1,5 @@
-// geninv for Eigen 3.4 and later: `geninv::pinv(J)` and `geninv::solve(J, v)` on matrices and
-// expressions. Fixed sizes give fixed-size results, which need no heap.
+// geninv for Eigen 3.4 and later: `geninv::pinv(J)`, `geninv::solve(J, v)` and `geninv::factor(J)`
+// on matrices and expressions. Fixed sizes give fixed-size results, which need no heap.
 //
 // This header is optional, and finding Eigen is left to the project that includes it.
 #pragma once
@@ -7,7 +7,7 @@
 #include <Eigen/Core>
 #include <type_traits>
 
-#include "geninv/geninv.hpp"
+#include "geninv/factorization.hpp"
 
 namespace geninv {
 
@@ -26,14 +26,14 @@ using EigenMatrix =
                   max_rows == 1 && max_cols != 1 ? Eigen::RowMajor : Eigen::ColMajor, max_rows,
                   max_cols>;
 
-// Calls use(view), on a's own memory if it is row- or column-major and otherwise on a copy.
+// Returns use(view), on a's own memory if it is row- or column-major and otherwise on a copy.
 template <class A, class Use>
-void with_view(const A& a, const Use& use) {
+auto with_view(const A& a, const Use& use) {
   if constexpr ((A::Flags & Eigen::DirectAccessBit) != 0) {
     if (a.innerStride() == 1 && a.outerStride() >= a.innerSize()) return use(view(a));
   }
   const typename A::PlainObject evaluated = a;
-  use(view(evaluated));
+  return use(view(evaluated));
 }
 
 template <class A, class... Rest>
@@ -82,6 +82,52 @@ template <class A, class B>
 auto solve(const Eigen::MatrixBase<A>& a, const Eigen::MatrixBase<B>& b, const Options& options,
            Workspace& workspace) {
   return detail::eigen_solve(a.derived(), b.derived(), options, workspace);
+}
+
+/// What factor() gives for an Eigen matrix of the type A: a Factorization that returns matrices.
+template <class A>
+class EigenFactorization : public Factorization<typename A::Scalar> {
+  using Base = Factorization<typename A::Scalar>;
+  template <int cols, int max_cols>
+  using Result = detail::EigenMatrix<typename A::Scalar, A::ColsAtCompileTime, cols,
+                                     A::MaxColsAtCompileTime, max_cols>;
+
+ public:
+  using Base::null_space;
+  using Base::pinv;
+  using Base::solve;
+
+  explicit EigenFactorization(Base&& factorization) : Base(std::move(factorization)) {}
+
+  /// solve(b), or solve(b, workspace).
+  template <class B, class... OneWorkspace>
+  auto solve(const Eigen::MatrixBase<B>& b, OneWorkspace&... workspace) const {
+    Result<B::ColsAtCompileTime, B::MaxColsAtCompileTime> x;
+    x.resize(this->cols(), b.cols());
+    detail::with_view(b.derived(), [&](auto in) { Base::solve(in, view(x), workspace...); });
+    return x;
+  }
+
+  auto pinv() const {
+    Result<A::RowsAtCompileTime, A::MaxRowsAtCompileTime> x;
+    x.resize(this->cols(), this->rows());
+    Base::pinv(view(x));
+    return x;
+  }
+
+  auto null_space() const {
+    Result<Eigen::Dynamic, A::MaxColsAtCompileTime> z;
+    z.resize(this->cols(), this->cols() - this->info().rank);
+    Base::null_space(view(z));
+    return z;
+  }
+};
+
+template <class A>
+auto factor(const Eigen::MatrixBase<A>& a, const Options& options = {}) {
+  return detail::with_view(a.derived(), [&](auto in) {
+    return EigenFactorization<typename A::PlainObject>(geninv::factor(in, options));
+  });
 }
 
 }  // namespace geninv

@@ -6,7 +6,7 @@ from numpy.linalg import LinAlgError
 from geninv import _core
 from geninv._arguments import tables
 from geninv._arguments.dtypes import Array
-from geninv._arguments.units import require_no_unit, require_plain, unit_of
+from geninv._arguments.units import require_no_unit, require_plain, require_unmasked, unit_of
 
 
 def as_array(value: object, name: str) -> Array:
@@ -18,7 +18,8 @@ def as_array(value: object, name: str) -> Array:
     except (TypeError, ValueError):
         require_no_unit(value, name)  # a likely cause, which NumPy's message does not name
         raise
-    _core.require_within_limit(*(*array.shape[-2:], 1, 1)[:2])
+    if array.size > _core.entries_per_piece:
+        _core.require_within_limit(*(*array.shape[-2:], 1)[:2])
     return array
 
 
@@ -89,6 +90,16 @@ def wrap_like(
     if unit_of(wrapped) != (unit_of(original) if same_unit else ""):
         require_no_unit(original, name)
     return wrapped
+
+
+def without_unit(b: object) -> object:
+    """A right-hand side that is an ndarray may have a unit, which `with_unit_of` gives to x."""
+    require_unmasked(b, "b")
+    return np.asarray(b) if isinstance(b, np.ndarray) else b
+
+
+def with_unit_of(b: object, x: Array) -> Array:
+    return x if tables.library_of(b) else wrap_like(b, x, "b", same_unit=True)
 
 
 def overrides_numpy(value: object) -> bool:

@@ -52,5 +52,7 @@ def readable(array: Array, dtype: DType) -> Array:
 
 def rounded(array: Array, dtype: DType) -> Array:
     """A result in its final dtype. One too large for that becomes infinite, without a warning."""
+    if array.dtype == dtype:
+        return array
     with np.errstate(all="ignore"):
-        return array.astype(dtype, copy=False)
+        return array.astype(dtype)

@@ -84,6 +84,13 @@ def _are_permuted(ours: Any, theirs: Any) -> bool:
     return bool(ours.is_unique) or Counter(ours) == Counter(theirs)
 
 
+def row_labels_of(a: Any) -> object:
+    """What `check_rows` needs of the matrix a, without its entries."""
+    if tables.library_of(a) not in _LABELLING or not hasattr(a, "ndim"):
+        return None
+    return (a.iloc[:, :0] if hasattr(a, "iloc") else a[:, :0]).copy()
+
+
 def places_of(wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int] | None:
     """Where each wanted name is among these. None if one is missing, or might be either of two."""
     if wanted == names:
