@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from contract import Reference, cutoff_of
-from matrices import FAMILIES, GAPLESS, SMALL_SHAPES, from_spectrum, gaussian, graded
+from matrices import FAMILIES, GAPLESS, SMALL_SHAPES, Case, from_spectrum, gaussian, graded
 from numpy.linalg import LinAlgError, norm
 from numpy.testing import assert_allclose
 from test_contract import GENERAL_ROUTES, cases
@@ -59,6 +59,16 @@ def test_a_later_solve_fits_at_any_condition_number(family, shape, rng):
     b = reference.right_hand_sides(rng)
     assert reference.fit_excess(b, f.solve(b)) <= 1
     assert_null_space(a, f, 1e-12)
+
+
+@pytest.mark.parametrize("cond", [3, 300, 1e10])
+@pytest.mark.parametrize("shape", [(900, 80), (80, 80), (60, 200)], ids=str)
+def test_a_low_rank(shape, cond, rng):
+    assert_contract(
+        Case(from_spectrum(rng, *shape, np.geomspace(1, 1 / cond, 9), True), 9), rng, "auto"
+    )
+    a = graded(rng, shape, 1e12)
+    assert_null_space(a, geninv.factor(a, 1 / min(cond, 1e4)), 1 / min(cond, 1e4))
 
 
 @pytest.mark.parametrize("dtype", "fdFD")

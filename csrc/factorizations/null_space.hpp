@@ -29,20 +29,23 @@ Matrix<T> orthonormal_complement(Matrix<T> a, Arena& arena) {
   return orthonormal_columns(a, a.cols(), a.rows() - a.cols(), arena);
 }
 
-// Random vectors z, less G+ G z. The bound on the fit makes G vanish on those at any condition
-// number. Making them orthonormal magnifies what is left of G z, which a second round takes out.
+// An orthonormal basis of the row space, or of the null space: random vectors z, of which G+ G z is
+// kept, or taken away. The bound on the fit makes that hold at any condition number. Making them
+// orthonormal magnifies their errors, which a second round takes out.
 template <class T>
-Matrix<T> null_space(const Panels<T>& g, const Factorization<T>& f, Arena& arena) {
+Matrix<T> projected_basis(const Panels<T>& g, const Factorization<T>& f, bool is_null,
+                          Arena& arena) {
   const Index n = g.cols();
-  const Matrix<T> z = random_matrix<T>(n, n - f.outcome.rank, arena);
+  const Matrix<T> z = random_matrix<T>(n, is_null ? n - f.outcome.rank : f.outcome.rank, arena);
   for (int round = 0; round < 2 && !z.empty(); ++round) {
     for_each_panel(z.cols(), std::max<Index>(n / 4, bounds::probes), [&](Index start, Index count) {
       const Arena::Frame frame(arena);
+      const auto part = z.col_range(start, count);
       const auto image = arena.matrix<T>(g.rows(), count);
       const auto inside = arena.matrix<T>(n, count);
-      multiply(image, g, z.col_range(start, count), arena);
+      multiply(image, g, part, arena);
       f.solve(inside, image, arena);
-      subtract(z.col_range(start, count), inside);
+      is_null ? subtract(part, inside) : copy(part, inside);
     });
     const Arena::Frame frame(arena);
     copy(z, orthonormal_range(z, arena));
@@ -56,8 +59,20 @@ Matrix<T> spanning_columns(const Panels<T>& g, const Factorization<T>& f, Arena&
   if (f.outcome.rank == g.cols()) return clone(g, arena);
   const auto columns = arena.matrix<T>(g.rows(), f.outcome.rank);
   const Arena::Frame frame(arena);
-  multiply(columns, g, orthonormal_complement(null_space(g, f, arena), arena), arena);
+  multiply(columns, g,
+           2 * f.outcome.rank < g.cols()
+               ? projected_basis(g, f, false, arena)
+               : orthonormal_complement(projected_basis(g, f, true, arena), arena),
+           arena);
   return columns;
+}
+
+// At a low rank, it is what G' leaves when it is applied to a basis of G's range.
+template <class T>
+Matrix<T> null_space(const Panels<T>& g, const Factorization<T>& f, Arena& arena) {
+  if (2 * f.outcome.rank >= g.cols()) return projected_basis(g, f, true, arena);
+  const Matrix<T> range = orthonormal_range(spanning_columns(g, f, arena), arena);
+  return orthonormal_complement(adjoint_product(g, range, arena), arena);
 }
 
 }  // namespace geninv::detail

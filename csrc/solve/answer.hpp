@@ -153,6 +153,7 @@ class Answer {
     p.hermitian = request_.hermitian && design_.is_plain();
     p.floor = floor_for<T>;
     p.vectors = forms_inverse() ? plain.rows() : series_ * request_.b.first.cols;
+    p.is_kept = request_.task == Task::keep;
     p.stores_q = forms_inverse() || design_.is_wide() ||
                  !is_too_large_to_copy<W>(plain.rows(), plain.cols());
     if (forms_inverse() || design_.is_wide()) return p;
