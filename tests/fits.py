@@ -4,6 +4,20 @@ import mpmath
 import numpy as np
 
 
+def varied(what, a, y, weights, alpha, rng):
+    """a, weights and alpha, with one thing that differs from series to series. Gaps go into y."""
+    if what == "weights":
+        weights = weights * rng.uniform(0.1, 2, y.shape)
+    elif what == "gaps":
+        y[::2, 3] = np.nan
+    elif what == "design":
+        a = a * rng.uniform(1, 2, (len(y), 1, a.shape[1]))
+        a[2, 1, 0] = np.nan
+    elif what == "alpha":
+        alpha = alpha + 0.01 * np.arange(len(y))
+    return a, weights, alpha
+
+
 def estimator(a, weights, alpha, intercept):
     """The matrix that takes y to the coefficients."""
     a, root = np.nan_to_num(a), np.sqrt(weights)
@@ -43,6 +57,22 @@ def statistics(a, y, weights, alpha=0.0, intercept=False, robust=None):
     stderr = np.sqrt(abs(cov.diagonal()))
     names = "coef", "stderr", "cov", "rss", "dof", "r2", "leverage", "loo"
     return dict(zip(names, (coef, stderr, cov, rss, dof, r2, leverage, loo), strict=True))
+
+
+def exact_deletions(a, y, alpha=0.0, intercept=False):
+    """The leave-one-out residuals and the HC3 errors, by refits in long arithmetic."""
+    with mpmath.workdps(250):
+        g = mpmath.matrix(np.c_[np.ones((len(a), int(intercept))), a])
+        ridge = [0] * intercept + [float(alpha) or mpmath.mpf(10) ** -120] * a.shape[1]
+        normal, right = g.H * g + mpmath.diag(ridge), g.H * mpmath.matrix(y)
+        whole = mpmath.lu_solve(normal, right)
+        loo, changes = [], []
+        for i, value in enumerate(y):
+            row = g[i, :]
+            x = mpmath.lu_solve(normal - row.H * row, right - row.H * value)
+            loo.append(value - (row * x)[0])
+            changes.append(list(whole - x))
+        return np.array(loo, y.dtype), np.linalg.norm(np.array(changes, y.dtype), axis=0)
 
 
 def exact_estimator(a, alpha=0.0):

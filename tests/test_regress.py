@@ -2,6 +2,7 @@
 
 import pickle
 
+import fits
 import geninv
 import mpmath
 import numpy as np
@@ -41,15 +42,7 @@ def test_statistics(m, n, rank, alpha, is_complex, varies, leverage, rng):
     count = 11
     a = from_spectrum(rng, m, n, np.geomspace(1, 0.01, rank), is_complex)
     y, weights = gaussian(rng, count, m, is_complex=is_complex), rng.uniform(0.1, 2, m)
-    if varies == "weights":
-        weights = rng.uniform(0.1, 2, (count, m))
-    elif varies == "gaps":
-        y[::2, 3] = np.nan
-    elif varies == "design":
-        a = a * rng.uniform(1, 2, (count, 1, n))
-        a[2, 1, 0] = np.nan
-    elif varies == "alpha":
-        alpha = alpha + 0.01 * np.arange(count)
+    a, weights, alpha = fits.varied(varies, a, y, weights, alpha, rng)
     options = {"skipna": True, "cov": True, "leverage": leverage}
     fit = geninv.regress(a, y, weights=weights, alpha=alpha, **options)
     assert leverage or fit.leverage is None

@@ -36,15 +36,7 @@ def test_every_field(m, n, rank, alpha, is_complex, varies, intercept, rng):
     a = from_spectrum(rng, m, n, np.geomspace(1, 0.05, rank), is_complex) + 2 * intercept
     y, weights = 3 + gaussian(rng, count, m, is_complex=is_complex), rng.uniform(0.1, 2, m)
     weights[5] = 0
-    if varies == "weights":
-        weights = weights * rng.uniform(0.1, 2, (count, m))
-    elif varies == "gaps":
-        y[::2, 3] = np.nan
-    elif varies == "design":
-        a = a * rng.uniform(1, 2, (count, 1, n))
-        a[2, 1, 0] = np.nan
-    elif varies == "alpha":
-        alpha = alpha + 0.01 * np.arange(count)
+    a, weights, alpha = fits.varied(varies, a, y, weights, alpha, rng)
     robust = rng.choice(["HC0", "HC1", "HC2", "HC3"]).item()
     for i, options in (2, {"cov": True}), (7, ALL), (10, ALL | {"robust": robust}):
         options = options | {"skipna": True, "intercept": intercept}
@@ -87,6 +79,41 @@ def test_rows_that_the_fit_passes_through(kind, alpha, intercept, rng):
     for weights in None, np.ones((7, len(a))):
         loo = geninv.regress(a, y, weights=weights, alpha=alpha, intercept=intercept, loo=True).loo
         assert_allclose(loo, np.broadcast_to(expected, loo.shape), rtol=1e-7, atol=1e-9)
+
+
+def with_a_far_row(kind, rng):
+    x = np.linspace(-1, 1, 24)
+    if kind == "polynomial":
+        return np.vander(np.r_[x, 10], 9)[:, :-1]
+    if kind == "isolated RBF":
+        return np.exp(-(((np.r_[x, 2.5][:, None] - [-1, -0.3, 0.3, 1, 2.2]) / 0.3) ** 2))
+    a = gaussian(rng, 25, 3, is_complex=kind == "complex")
+    if kind == "beside singletons":  # of which the first is only implied
+        a = np.c_[a, np.eye(4)[np.r_[0, 1, np.arange(23) % 2 + 2], 1:], np.arange(25) >= 0]
+    a[-1, : None if kind == "whole row" else 1] *= 1e9
+    return a
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("alpha", [0.0, 1e-6, [1e-6] * 7], ids=str)
+@pytest.mark.parametrize(
+    "kind", ["polynomial", "isolated RBF", "outlier", "whole row", "complex", "beside singletons"]
+)
+def test_a_leverage_that_is_nearly_one_is_not_taken_for_one(kind, alpha, intercept, rng):
+    a = with_a_far_row(kind, rng)
+    a = a[:, :-1] if kind == "beside singletons" and intercept else a
+    y = gaussian(rng, len(a), is_complex=kind == "complex")
+    loo, stderr = fits.exact_deletions(a, y, np.max(alpha), intercept)
+    fit = geninv.regress(a, y, alpha=alpha, intercept=intercept, loo=True, robust="HC3")
+    assert_allclose(fit.loo, np.broadcast_to(loo, fit.loo.shape), rtol=1e-5)
+    assert_allclose(fit.stderr, np.broadcast_to(stderr, fit.stderr.shape), rtol=1e-5)
+
+
+def test_a_row_that_alone_lifts_a_value_over_the_cutoff_has_a_leverage_of_one(rng):
+    a, y = gaussian(rng, 20, 3), gaussian(rng, 20)
+    a[1:, 0] *= 1e-9
+    expected = y[0] - a[0] @ np.linalg.lstsq(a[1:], y[1:], 1e-6)[0]
+    assert_allclose(geninv.regress(a, y, 1e-6, loo=True).loo[0], expected, rtol=1e-6)
 
 
 def test_a_wide_ridge_with_an_intercept_keeps_its_few_degrees_of_freedom(rng):

@@ -144,3 +144,28 @@ def test_a_long_dummy_trap_beside_an_intercept(weighted, rng):
     fit = geninv.regress(np.eye(7)[groups], groups, weights=weights, intercept=True)
     assert fit.rank == 7
     assert_allclose(fit.coef, [3, *np.arange(7) - 3], atol=1e-9)
+
+
+@pytest.mark.parametrize("rows", [4, 30])
+def test_an_offset_does_not_change_the_least_slopes(rows, rng):
+    for _ in range(100):
+        dummies = np.eye(3)[rng.integers(3, size=rows)]
+        a = np.c_[rng.integers(20, size=rows), dummies, rng.integers(50_000, 200_000, rows)]
+        if rows > 4:
+            a = np.c_[a, a[:, 0] + dummies[:, 0], 1e3 * a[:, -1] + dummies[:, 1]]
+        y, offsets = gaussian(rng, rows), 1.7e9 * np.eye(a.shape[1])[0]
+        expected = geninv.regress(a, y, intercept=True).coef[1:]
+        moved = geninv.regress(a + offsets, y, intercept=True).coef[1:]
+        assert norm(moved - expected) <= 1e-5 * norm(expected)
+
+
+@pytest.mark.parametrize("alpha", [0.0, 1e-6, np.geomspace(1e-6, 100, 9)], ids=["0", "one", "path"])
+@pytest.mark.parametrize("shape", [(10, 30), (200, 70)], ids=str)
+def test_a_constant_column_changes_no_intercept(shape, alpha, rng):
+    a, y = gaussian(rng, *shape), gaussian(rng, shape[0])
+    a[1], a[:, 1] = a[0], a[:, 2]
+    without = geninv.regress(a, y, alpha=alpha, intercept=True)
+    fit = geninv.regress(np.insert(a, 3, 1.7e9, axis=1), y, alpha=alpha, intercept=True)
+    assert not fit.coef[..., 4].any()
+    assert_allclose(fit.coef[..., 0], without.coef[..., 0], rtol=1e-6)
+    assert_allclose(fit.stderr[..., 0], without.stderr[..., 0], rtol=1e-6)

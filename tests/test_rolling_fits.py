@@ -84,3 +84,13 @@ def test_an_intercept_alone_is_a_moving_mean(rng):
     x = geninv.rolling_solve(np.empty((50, 0)), y, 5, intercept=True)
     assert_allclose(x[4:, 0], np.convolve(y, np.ones(5) / 5, "valid"))
     assert geninv.rolling_solve(np.empty((0, 2)), y[:0], intercept=True).shape == (0, 3)
+
+
+@pytest.mark.parametrize("alpha", [1e-4, 1.0])
+@pytest.mark.parametrize("gaps", [False, True])
+def test_a_ridge_gives_no_slope_to_a_large_column_that_is_constant_for_a_while(gaps, alpha, rng):
+    shares = np.repeat([1e9, 1.05e9, 0.97e9, 1.2e9], 40)
+    a, b = np.c_[gaussian(rng, 160), shares], gaussian(rng, 160, 2)
+    weights = np.where(np.arange(160) % 5 == 3, 0.0, 1.0) if gaps else None
+    a[3::5, 1] *= not gaps
+    assert_windows(a, b, 12, weights, sizes=np.array([1, 1, 1e9]), alpha=alpha, intercept=True)

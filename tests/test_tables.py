@@ -119,12 +119,12 @@ def test_dates_count_as_ticks_with_a_warning(a, unit, ticks):
     assert_allclose(fit.coef[0] * ticks, np.polyfit((DAYS - DAYS[0]).astype(float), Y, 1)[0])
 
 
-def test_a_missing_date_and_date_objects():
+def test_a_missing_date_and_other_objects():
     a = pd.DataFrame({"t": [pd.NaT, *DAYS[1:]]})
     with pytest.warns(UserWarning, match="dates"):
         assert geninv.regress(a, Y, intercept=True, skipna=True).dof == 3
-    with pytest.raises(TypeError, match=r"column 't'.*type date"):
-        geninv.solve(pd.DataFrame({"t": [datetime.date(2024, 1, 1)] * 6}), Y)
+    with pytest.raises(TypeError, match=r"column 't'.*type time"):
+        geninv.solve(pd.DataFrame({"t": [datetime.time(12)] * 6}), Y)
 
 
 def as_xarray(value):
@@ -225,3 +225,56 @@ def test_a_stream_of_labelled_rows():
 def test_none_of_them_is_imported(python):
     script = "import sys, geninv; geninv.regress([[1], [2]], [1, 2]); print(*sys.modules)"
     assert not {"pandas", "polars", "pyarrow", "xarray"} & set(python("-c", script).split())
+
+
+WEEK = pd.date_range("2020", periods=8)
+DATE_TABLES = {
+    "seconds": pd.DataFrame({"t": WEEK.as_unit("s")}),
+    "nanoseconds": pd.DataFrame({"t": WEEK.as_unit("ns")}),
+    "date objects": pd.DataFrame({"t": WEEK.date}),
+    "polars": pl.DataFrame({"t": WEEK.date.tolist()}),
+}
+
+
+@pytest.mark.filterwarnings("ignore:column 't' of a holds dates")
+@pytest.mark.parametrize("later", DATE_TABLES)
+@pytest.mark.parametrize("first", DATE_TABLES)
+def test_dates_keep_their_first_unit(first, later):
+    first, later, y = DATE_TABLES[first], DATE_TABLES[later], np.arange(8.0)
+    fit = pickle.loads(pickle.dumps(geninv.regress(first, y, intercept=True)))
+    assert_allclose(fit.predict(later), y, atol=1e-9)
+    stream = pickle.loads(pickle.dumps(StreamingLstsq().update(first[:4], y[:4])))
+    assert_allclose(stream.update(later[4:], y[4:]).solve(), geninv.solve(first, y))
+
+
+@pytest.mark.filterwarnings("ignore:column 't' of a holds dates")
+def test_streams_that_count_dates_differently_are_not_merged():
+    first, second = (
+        StreamingLstsq().update(DATE_TABLES[unit], np.ones(8))
+        for unit in ("seconds", "nanoseconds")
+    )
+    before = first.solve()
+    with pytest.raises(ValueError, match="'t' of a are counted in s in one stream and in ns"):
+        first.merge(second)
+    assert first.solve() == before
+
+
+def test_a_numbered_series_is_no_row_with_further_columns():
+    fit = geninv.regress(pd.DataFrame(np.arange(5.0)), np.arange(5.0), intercept=True)
+    with pytest.raises(LinAlgError, match=r"a\.to_frame\(\)"):
+        fit.predict(pd.Series([10.0, 20, 30]))
+
+
+def test_a_dataset_has_rows_and_labels():
+    table = xr.Dataset({"u": ("t", [1.0, 2, 4]), "v": ("t", [1.0, 0, 1])}, {"t": [7, 8, 9]})
+    fit = geninv.regress(table, [3.0, 2, 6])
+    assert_allclose(fit.predict(table[["v", "u"]].isel(t=2)), 6)
+    with pytest.warns(UserWarning, match="another order"):
+        geninv.factor(table).solve(pd.Series([1.0, 2, 3], [9, 8, 7]))
+
+
+def test_repeated_labels_get_no_advice_to_reindex():
+    a = pd.DataFrame({"u": [1.0, 2, 3]}, [0, 0, 1])
+    with pytest.raises(ValueError, match="labels repeat") as caught:
+        geninv.regress(a, a["u"][::-1])
+    assert "reindex" not in str(caught.value)

@@ -1,8 +1,8 @@
 // What leaving out a row does. With the leverage h and the residual e, the row's residual becomes
 // e / (1 - h).
 //
-// Both cancel where the fit nearly passes through the row, as it does through all of a wide design.
-// Let x be that row's column of X, and p its column of I - A X. Then, with nothing to cancel,
+// Both cancel where the fit nearly passes through the row. With x and p as in fit/near_rows.hpp,
+// these do not:
 //
 //   1 - h = |p|^2 + alpha |x|^2    and    e = p' (all residuals) + alpha x' (the slopes).
 //
@@ -10,7 +10,7 @@
 // ridge.
 #pragma once
 
-#include "fit/estimator.hpp"
+#include "fit/near_rows.hpp"
 
 namespace geninv::detail {
 
@@ -19,7 +19,8 @@ class Deletion {
  public:
   using D = Double<T>;
 
-  Deletion(const Design<T>& design, const Estimator<T>& estimator, int exponent, Arena& arena)
+  Deletion(const Design<T>& design, const Estimator<T>& estimator, int exponent, double cutoff,
+           Arena& arena)
       : complement_(estimator.complement) {
     if (!complement_.empty()) return;
     complement_ = arena.vector<double>(design.count());
@@ -33,13 +34,32 @@ class Deletion {
     }
     near_ = near_.first(count);
     if (count == 0) return;
-    x_ = columns_of_x(estimator, design.width(), arena);
-    p_ = columns_of_complement(design, estimator, arena);
+    const NearRows<T> near(design, estimator, near_, exponent, cutoff, arena);
+    refined_ = near.x;
+    x_ = clone(near.x, arena);
+    p_ = near.p;
     normalize(design, exponent, arena);
   }
 
   // 1 - h for each row that counts.
   Span<const double> complement() const { return complement_; }
+
+  // Rows of X' from `start` on, with the near ones as accurate as their large factors need.
+  In<D> with_near_rows(In<D> rows, Index start, Arena& arena) const {
+    const auto first = std::lower_bound(near_.begin(), near_.end(), start);
+    const auto last = std::lower_bound(first, near_.end(), start + rows.rows());
+    if (first == last) return rows;
+    const Matrix<D> result = clone_by_rows(rows, arena);
+    for (auto i = first; i != last; ++i) {
+      copy_adjoint(result.row(*i - start), refined_.col(i - near_.begin()));
+    }
+    return result;
+  }
+
+  // The same for X' z.
+  void mend_near_rows(Matrix<D> image, In<D> z, Arena& arena) const {
+    if (!near_.empty()) scatter_rows(image, product<D>(adj(refined_), z, arena), near_);
+  }
 
   // Takes the residuals for these slopes to those with each row left out in turn.
   void leave_out(Matrix<D> residuals, In<D> slopes, Arena& arena) const {
@@ -56,43 +76,6 @@ class Deletion {
   }
 
  private:
-  Matrix<D> columns_of_x(const Estimator<T>& estimator, Index width, Arena& arena) const {
-    const auto x = arena.matrix<D>(width, near_.size());
-    for (Index start = 0, end = 0; start < near_.size(); start = end) {
-      while (end < near_.size() && near_[end] - near_[start] == end - start) ++end;
-      const Arena::Frame frame(arena);
-      copy_adjoint(x.col_range(start, end - start),
-                   estimator.adjoint(near_[start], end - start, arena));
-    }
-    return x;
-  }
-
-  // A column that is only rounding noise is made zero.
-  Matrix<D> columns_of_complement(const Design<T>& design, const Estimator<T>& estimator,
-                                  Arena& arena) const {
-    const WeightedRows& rows = design.counted();
-    const auto p = arena.matrix<D>(rows.count(), near_.size());
-    if (estimator.dof == 0 && !design.is_damped()) {
-      fill(p, 0);
-      return p;
-    }
-    const Arena::Frame frame(arena);
-    const Span<const double> d = col_norms(estimator.a, arena);
-    multiply(p, estimator.a, x_, arena);
-    for (Index k = 0; k < near_.size(); ++k) {
-      const double own = design.has_intercept() ? rows.unit_root(near_[k]) : 0;
-      for (Index i = 0; i < rows.count(); ++i) p(i, k) = -p(i, k) - own * rows.unit_root(i);
-      p(near_[k], k) += 1;
-      double terms = 0;
-      for (Index j = 0; j < d.size(); ++j) terms += abs2(x_(j, k) * d[j]);
-      const double noise =
-          bounds::gap * bounds::double_floor + bounds::dropped_noise * std::sqrt(terms);
-      if (frobenius(p.col(k)) <= std::min(noise, square(bounds::least_complement)))
-        fill(p.col(k), 0);
-    }
-    return p;
-  }
-
   // Takes p and x to the vectors whose products with the residuals and slopes add up to the ratio.
   // Norms are in the caller's units.
   void normalize(const Design<T>& design, int exponent, Arena& arena) {
@@ -120,7 +103,8 @@ class Deletion {
 
   Span<double> complement_;
   Span<Index> near_;  // the rows that the fit nearly passes through
-  Matrix<D> x_;       // a column for each of those
+  In<D> refined_;     // x for each of those
+  Matrix<D> x_;       // these two are normalized
   Matrix<D> p_;
 };
 

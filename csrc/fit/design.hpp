@@ -49,7 +49,11 @@ class Design {
     means_ = rows_.means(a_, arena);
     centre_ = centre_for(means_, arena);
     const Span<double> offsets = arena.vector<double>(a_.cols());
-    for (Index j = 0; j < a_.cols(); ++j) offsets[j] = magnitude(means_[j]);
+    is_constant_ = arena.vector<bool>(a_.cols());
+    for (Index j = 0; j < a_.cols(); ++j) {
+      is_constant_[j] = rows_.are_alike(a_.col(j));
+      offsets[j] = is_constant_[j] ? 0 : magnitude(means_[j]);
+    }
     offsets_ = offsets;
   }
 
@@ -64,15 +68,15 @@ class Design {
   // is that before centring, beside which its rounding errors are small. Does nothing, and returns
   // false, if the sizes are alike already.
   bool scale_unlike_columns(Arena& arena) {
-    const Span<const double> sizes = rows_.column_sizes(a_, arena);
-    const Span<int> exponents = arena.vector<int>(a_.cols());
+    const Span<double> sizes = rows_.column_sizes(a_, Centre<D>{}, arena);
+    for (Index j = 0; j < offsets_.size() && !has_intercept_; ++j) {
+      sizes[j] = std::max(sizes[j], offsets_[j]);
+    }
+    const Span<int> exponents = arena.vector<int>(width());
     std::optional<int> least;
     std::optional<int> most;
-    for (Index j = 0; j < a_.cols(); ++j) {
-      const double size = std::max(sizes[j], has_intercept_ || offsets_.empty() ? 0 : offsets_[j]);
-      std::optional<int> e;
-      if (size > 0) e = std::ilogb(size) + std::ilogb(rows_.heaviest_root());
-      if (is_damped()) e = std::max(e, std::optional(std::ilogb(given_damping_)));
+    for (Index j = 0; j < width(); ++j) {
+      const std::optional<int> e = exponent_of(sizes[j]);
       exponents[j] = e.value_or(0);
       if (e) least = std::min(least.value_or(*e), *e);
       most = std::max(most, e);
@@ -82,6 +86,27 @@ class Design {
     damping_ = given_damping_;
     excess_ = 0;
     return true;
+  }
+
+  // After that, scales up the columns that centring has left small, but for those that it has left
+  // only noise. They then count as exact. False if there are none.
+  bool scale_centred_columns(Arena& arena) {
+    if (offsets_.empty()) return false;
+    const Span<const double> spreads = rows_.column_sizes(a_, centre_, arena);
+    const Span<int> exponents = arena.vector<int>(width());
+    const Span<double> offsets = arena.vector<double>(width());
+    bool any = false;
+    for (Index j = 0; j < width(); ++j) {
+      const int e = exponent_of(spreads[j]).value_or(exponents_[j]);
+      const bool is_small =
+          spreads[j] > bounds::droppable * offsets_[j] && e < exponents_[j] - bounds::like_sizes;
+      exponents[j] = is_small ? e : exponents_[j];
+      offsets[j] = is_small ? 0 : offsets_[j];
+      any = any || is_small;
+    }
+    exponents_ = exponents;
+    offsets_ = offsets;
+    return any;
   }
 
   // The exponents of those powers of two. Empty unless the columns are scaled.
@@ -113,6 +138,12 @@ class Design {
     return std::ldexp(damping_, -exponent - (is_scaled() ? exponents_[j] : 0));
   }
 
+  Span<double> dampings(int exponent, Arena& arena) const {
+    const Span<double> diagonal = arena.vector<double>(width());
+    for (Index j = 0; j < width(); ++j) diagonal[j] = damping(exponent, j);
+    return diagonal;
+  }
+
   // The caller's alpha is the square of the damping times 2^excess().
   int excess() const { return excess_; }
 
@@ -122,18 +153,25 @@ class Design {
   }
 
   // Centring leaves each entry the rounding error that it had beside its column's offset. This is
-  // the default cutoff times the norm of the offsets, and so covers those errors.
+  // the default cutoff times the norm of column j's offsets, and so covers those errors.
+  double offset_noise(int exponent, Index j) const {
+    if (offsets_.empty()) return 0;
+    const double norm = weighted(offsets_[j], slope_exponent(exponent, j) + excess_);
+    return std::min(bounds::default_cutoff * norm, bounds::moderate);
+  }
+
   double offset_noise(int exponent) const {
     double norm = 0;
-    for (Index j = 0; j < offsets_.size(); ++j) {
-      norm = std::hypot(norm, weighted(offsets_[j], slope_exponent(exponent, j) + excess_));
-    }
-    return std::isfinite(norm) ? bounds::default_cutoff * norm : bounds::moderate;
+    for (Index j = 0; j < offsets_.size(); ++j) norm = std::hypot(norm, offset_noise(exponent, j));
+    return norm;
   }
+
+  // Whether centring has left column j all zeros, so that its slope is zero.
+  bool is_constant(Index j) const { return has_intercept_ && is_constant_[j]; }
 
   // The intercept changes by minus this, over |sqrt(w)|, with slope j of the plain problem.
   D weighted_mean(int exponent, Index j) const {
-    return weighted(means_[j], slope_exponent(exponent, j));
+    return is_constant(j) ? 0 : weighted(means_[j], slope_exponent(exponent, j));
   }
 
   // The binary exponent of P's largest entry; nothing if it is zero or empty. Throws if a row that
@@ -229,6 +267,13 @@ class Design {
   bool is_as_given() const { return !rows_.has_weights() && !has_intercept_ && !is_scaled(); }
   bool is_reflected() const { return has_intercept_ && count() <= width(); }
 
+  // Of a column of [A; sqrt(alpha) I], from its size as WeightedRows gives it.
+  std::optional<int> exponent_of(double size) const {
+    std::optional<int> e;
+    if (size > 0) e = std::ilogb(size) + std::ilogb(rows_.heaviest_root());
+    return is_damped() ? std::max(e, std::optional(std::ilogb(given_damping_))) : e;
+  }
+
   Centre<D> centre_for(const Centre<D>& means, Arena& arena) const {
     if (!is_reflected()) return means;
     const Span<D> rest = arena.vector<D>(means.rest.size());
@@ -306,6 +351,7 @@ class Design {
   Centre<D> means_;
   Centre<D> centre_;            // what is taken from the rows
   Span<const double> offsets_;  // the magnitudes of what centring has taken, here or before
+  Span<bool> is_constant_;
   Span<const int> exponents_;
   double given_damping_ = 0;
   double damping_ = 0;

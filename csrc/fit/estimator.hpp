@@ -58,6 +58,31 @@ class Estimator {
     return product<D>(right_.t(), rows.t(), arena).t();
   }
 
+  // X p. This and the next apply the roots in turn, which keeps A X p accurate.
+  Matrix<D> times(In<D> p, Arena& arena) const {
+    Matrix<D> result = adjoint_product(left_, p, arena);
+    if (is_seminormal_) result = product<D>(root, result, arena);
+    return right_.empty() ? result : product<D>(adj(root), result, arena);
+  }
+
+  // X' z.
+  Matrix<D> adjoint_times(In<D> z, Arena& arena) const {
+    if (!right_.empty()) z = product<D>(root, z, arena);
+    if (is_seminormal_) z = product<D>(adj(root), z, arena);
+    const auto result = arena.matrix<D>(left_.rows(), z.cols());
+    multiply(result, left_, z, arena);
+    return result;
+  }
+
+  // alpha (A'A + alpha I)+ x, for a tall A with a ridge.
+  Matrix<D> shrunk(In<D> x, Arena& arena) const {
+    const bool by_vectors = !shrinkage_.empty();
+    const Matrix<D> coordinates =
+        by_vectors ? product<D>(adj(shrinker_), x, arena) : clone(x, arena);
+    scale_rows(coordinates, by_vectors ? shrinkage_ : design_.dampings(exponent_, arena));
+    return product<D>(shrinker_, coordinates, arena);
+  }
+
   // Replaces b, which has all the rows, by its residuals for the solutions x.
   Matrix<D> residuals(Matrix<D> b, In<D> x, Arena& arena) const {
     if (complement.empty()) {
@@ -91,6 +116,7 @@ class Estimator {
     });
     left_ = a;
     right_ = product<D>(adj(root), root, arena);
+    is_seminormal_ = true;
   }
 
   // X' = U diag(filter) V'. A wide design's spectrum is that of its conjugate.
@@ -119,6 +145,7 @@ class Estimator {
     }
     left_ = Panels<D>(u);
     right_ = root;
+    shrinker_ = svd.v.left(rank);
   }
 
   // The rank is the trace of the plain matrix's projector, of which the leverages are the top. So
@@ -142,13 +169,16 @@ class Estimator {
       }
     });
     left_ = Panels<D>(rows);
+    shrinker_ = inverse.tail;
   }
 
   const Design<T>& design_;
   int exponent_;
   Panels<D> left_;  // X' is this, times right_ unless that is empty
   In<D> right_;
-  Span<double> shrinkage_;  // alpha / (s^2 + alpha), of a spectrum
+  bool is_seminormal_ = false;  // left_ is A, and right_ is root' root
+  In<D> shrinker_;              // a spectrum's V, or else the tail of the explicit inverse
+  Span<double> shrinkage_;      // alpha / (s^2 + alpha), of a spectrum
 };
 
 }  // namespace geninv::detail

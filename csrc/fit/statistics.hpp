@@ -44,10 +44,12 @@ class DesignStatistics {
         intercepts_(request.intercept ? 1 : 0),
         estimator_(design, g, f, spectrum, exponent, looks_at_rows(out_), arena) {
     if (!out_.loo.empty() || out_.robust >= Robust::hc2) {
-      deletion_.emplace(design, estimator_, exponent, arena);
+      const double cutoff = request.free_of_units ? 0 : at(request.rtol, i);
+      deletion_.emplace(design, estimator_, exponent, cutoff, arena);
     }
     if (out_.robust != Robust::none) return;
-    const In<D> root = with_intercept(estimator_.root, std::nullopt, arena);
+    const In<D> root = joined(product<D>(estimator_.root, intercept_factors(arena), arena),
+                              estimator_.root, arena);
     variances_ = col_squares(root, arena);
     if (design.has_intercept()) variances_[0] += 1;
     if (is_empty(out_.cov)) return;
@@ -94,19 +96,29 @@ class DesignStatistics {
   double dof() const { return estimator_.dof; }
   Index coefficients() const { return intercepts_ + design_.width(); }
 
-  // Rows of a root of X X', with a first column for what the intercept owes to the slopes. If they
-  // are those of X' from `start` on, they get the intercept's own part too.
-  In<D> with_intercept(In<D> slopes, std::optional<Index> start, Arena& arena) const {
-    if (intercepts_ == 0) return slopes;
-    const auto whole = arena.matrix<D>(coefficients(), slopes.rows()).t();
-    const auto first = arena.matrix<D>(slopes.rows(), 1);
-    const auto means = arena.matrix<D>(design_.width(), 1);
-    for (Index j = 0; j < means.rows(); ++j) {
-      means(j, 0) = design_.has_intercept() ? conjugate(design_.weighted_mean(exponent_, j)) : 0;
+  // The intercept's column of X' is u plus X' times this, and likewise for a root of X X'.
+  In<D> intercept_factors(Arena& arena) const {
+    const auto factors = arena.matrix<D>(design_.width(), intercepts_);
+    for (Index j = 0; j < factors.rows() && intercepts_ > 0; ++j) {
+      factors(j, 0) = design_.has_intercept() ? -conjugate(design_.weighted_mean(exponent_, j)) : 0;
     }
-    for (Index i = 0; i < first.rows(); ++i) first(i, 0) = start ? rows_.unit_root(*start + i) : 0;
-    subtract_product(first, slopes, means, arena);
-    copy(whole.col(0), first);
+    return factors;
+  }
+
+  // The intercept's column of X', if there is one.
+  In<D> intercept_column(Arena& arena) const {
+    if (!design_.has_intercept()) return arena.matrix<D>(rows_.count(), intercepts_);
+    const In<D> factors = intercept_factors(arena);
+    const Matrix<D> column = estimator_.adjoint_times(factors, arena);
+    if (deletion_) deletion_->mend_near_rows(column, factors, arena);
+    for (Index i = 0; i < column.rows(); ++i) column(i, 0) += rows_.unit_root(i);
+    return column;
+  }
+
+  static In<D> joined(In<D> intercept, In<D> slopes, Arena& arena) {
+    if (intercept.cols() == 0) return slopes;
+    const auto whole = arena.matrix<D>(1 + slopes.cols(), slopes.rows()).t();
+    copy(whole.col(0), intercept);
     copy(whole.cols_from(1), slopes);
     return whole;
   }
@@ -198,9 +210,12 @@ class DesignStatistics {
     const auto covs = arena.matrix<D>(n, width * v.cols());
     fill(variances, 0);
     fill(covs, 0);
+    const In<D> intercept = intercept_column(arena);
     for_each_panel(rows_.count(), panel_rows(n) / 2, [&](Index start, Index count) {
       const Arena::Frame frame(arena);
-      const In<D> x = with_intercept(estimator_.adjoint(start, count, arena), start, arena);
+      In<D> x = estimator_.adjoint(start, count, arena);
+      if (deletion_) x = deletion_->with_near_rows(x, start, arena);
+      x = joined(intercept.row_range(start, count), x, arena);
       const Span<double> squares = arena.vector<double>(count);
       for (Index j = 0; j < v.cols(); ++j) {
         for (Index i = 0; i < count; ++i) squares[i] = abs2(v(start + i, j));

@@ -72,6 +72,14 @@ class WeightedRows {
   double norm() const { return norm_; }
   double unit_root(Index i) const { return root(i) / norm_; }
 
+  // Whether all that count have the same entry in this column.
+  template <class T>
+  bool are_alike(Matrix<const T> column) const {
+    Index i = 1;
+    while (i < count_ && column(place(i), 0) == column(place(0), 0)) ++i;
+    return i >= count_;
+  }
+
   // The weighted means of the columns. At least one row counts.
   template <class T>
   Centre<Double<T>> means(Matrix<const T> from, Arena& arena) const {
@@ -128,14 +136,16 @@ class WeightedRows {
     return result;
   }
 
-  // The largest entry of each column of sqrt(w) from, divided by heaviest_root().
+  // The largest entry of each column of sqrt(w) (from - centre), divided by heaviest_root().
   template <class T>
-  Span<double> column_sizes(Matrix<const T> from, Arena& arena) const {
+  Span<double> column_sizes(Matrix<const T> from, const Centre<Double<T>>& centre,
+                            Arena& arena) const {
     const Span<double> sizes = arena.vector<double>(from.cols(), 0);
     for_each_panel(count_, bounds::mean_sum, [&](Index first, Index count) {
       for (Index j = 0; j < sizes.size(); ++j) {
         for (Index i = first; i < first + count; ++i) {
-          sizes[j] = std::max(sizes[j], magnitude(from(place(i), j)) * (root(i) * (1 / top_)));
+          const double size = magnitude(centre.taken_from(from(place(i), j), j));
+          sizes[j] = std::max(sizes[j], size * (root(i) * (1 / top_)));
         }
       }
     });

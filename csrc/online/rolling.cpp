@@ -248,6 +248,7 @@ void roll(const Rolling<T>& problem, Arena& arena) {
   // A window that never fills reaches back beyond the data from every row, even of a last run.
   if (p.window >= p.a.rows()) p.window = p.a.rows() + 2 * run_length(p.a.cols());
   Roller<T>(p, rows.a_offsets, arena).run();
+  rows.zero_constant_slopes(arena);
   rows.restore_intercepts();
 }
 

@@ -11,7 +11,7 @@ namespace geninv::detail {
 template <class T>
 class RollingRows {
  public:
-  RollingRows(const Rolling<T>& given, Arena& arena) : plain(given) {
+  RollingRows(const Rolling<T>& given, Arena& arena) : plain(given), given_(given) {
     if (given.weights.empty() && !given.intercept) return;
     const Index ones = given.intercept ? 1 : 0;
     const Matrix<T> a = contiguous(given.a, ones, arena);
@@ -26,6 +26,36 @@ class RollingRows {
     }
     plain.a = a;
     plain.b = b;
+  }
+
+  // A column that is constant in a window has the slope zero. Reflecting leaves it rounding noise,
+  // to which a ridge gives a slope, and the intercept makes up for that.
+  void zero_constant_slopes(Arena& arena) const {
+    if (!plain.intercept || plain.alpha == 0) return;
+    const Matrix<const T> a = given_.a;
+    // The last row that counts, and for each column the last before it with another entry.
+    Index latest = -1;
+    const Span<Index> differing = arena.vector<Index>(a.cols(), -1);
+    // A row that forgetting has left under eps^2 of its weight is no more than that noise.
+    const double memory =
+        plain.forget < 1 ? 2 * std::log(bounds::eps) / std::log(plain.forget) : HUGE_VAL;
+    const auto span = static_cast<Index>(std::min<double>(std::ceil(memory), plain.window));
+    for (Index t = 0; t < a.rows(); ++t) {
+      if (given_.weights.empty() || given_.weights[t] > 0) {
+        for (Index j = 0; j < a.cols() && latest >= 0; ++j) {
+          if (a(t, j) != a(latest, j)) differing[j] = latest;
+        }
+        latest = t;
+      }
+      const Index oldest = std::max({latest + 1 - span, t + 1 - plain.window, Index{0}});
+      const Matrix<T> x = matrix_at(plain.x, t);
+      for (Index j = 0; j < a.cols() && plain.wanted[t]; ++j) {
+        if (differing[j] >= oldest || a(latest, j) == a_offsets[j]) continue;
+        for (Index k = 0; k < x.cols(); ++k) {
+          x(0, k) += (a(latest, j) - a_offsets[j]) * std::exchange(x(j + 1, k), T{});
+        }
+      }
+    }
   }
 
   // Makes the intercepts those of the rows as they were given.
@@ -63,6 +93,7 @@ class RollingRows {
     weight > 0 ? scale(row, std::sqrt(weight)) : fill(row, 0);
   }
 
+  const Rolling<T>& given_;
   Span<T> b_offsets_;
 };
 

@@ -80,6 +80,13 @@ class Answer {
     if (keeps_all_rows || !design_.scale_unlike_columns(arena_)) return found;
     if (is_mild) standing_rank_ = found.rank - design_.has_intercept();
     Outcome again = with_intercept(write_once({}));
+    // Offsets hide noise, so they count for the rank. At that rank, they should cost no digits.
+    const Index rank = again.rank - design_.has_intercept();
+    if (rank != standing_rank_ && !is_free_of_units(request_, again) &&
+        design_.scale_centred_columns(arena_)) {
+      required_rank_ = rank;
+      write_once({});
+    }
     again.rank = std::min(again.rank, design_.count());
     return again;
   }
@@ -88,6 +95,10 @@ class Answer {
   Outcome with_intercept(Outcome outcome) const {
     outcome.rank += design_.has_intercept() ? 1 : 0;
     return outcome;
+  }
+
+  bool writes_at(Index rank) const {
+    return rank != standing_rank_ && rank == required_rank_.value_or(rank);
   }
 
   Outcome write_once(In<D> gram) {
@@ -103,7 +114,7 @@ class Answer {
       b_.emplace(design_.responses(matrix_at(request_.b, i_), arena_));
     }
     const Factored<D> found = factor(gram, flushes);
-    if (found.f->outcome.rank != standing_rank_) output_.write(found, b_);
+    if (writes_at(found.f->outcome.rank)) output_.write(found, b_);
     return found.f->outcome;
   }
 
@@ -197,7 +208,7 @@ class Answer {
     const Factorization<D>* const f = Search<D>(p, routes_, arena_).run();
     if (f != nullptr && design_.is_scaled()) {
       const Index rank = f->outcome.rank;
-      if (rank == design_.width() || rank == 0 || rank == standing_rank_) return f;
+      if (rank == design_.width() || rank == 0 || !writes_at(rank)) return f;
       return arena_.make<LeastNorm<D>>(p.g, *f, design_.column_exponents(), design_.is_wide(),
                                        arena_);
     }
@@ -232,6 +243,7 @@ class Answer {
   Design<T> design_;
   Output<T> output_;
   std::optional<Index> standing_rank_;  // of P, at which what has been written need not change
+  std::optional<Index> required_rank_;  // of P, at which alone it may change
   std::optional<Responses<D>> b_;       // prepared early, so that it can go along with a pass
   Arena& arena_;
 };

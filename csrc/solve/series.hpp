@@ -104,6 +104,9 @@ class SeriesWriter {
       b.restore(slopes.row_range(j, count), x.row_range(j, count),
                 design_.slope_exponent(exponent_, j));
     });
+    for (Index j = 0; j < x.rows(); ++j) {
+      if (design_.is_constant(j)) scale(slopes.row(j), 0);  // its offset would magnify any noise
+    }
     return slopes;
   }
 

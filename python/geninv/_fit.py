@@ -54,6 +54,7 @@ class Fit:
     r2: Any = None
     loo: Array | None = None
     _has_intercept: bool = dataclasses.field(default=False, repr=False)
+    _ticks: tuple[tuple[str, str], ...] = dataclasses.field(default=(), repr=False)  # of a's dates
 
     def predict(self, a: ArrayLike) -> Array:
         """Return the fitted values for these rows, with any intercept added.
@@ -62,7 +63,7 @@ class Fit:
         ----------
         a : (..., M, N) or (N,) array_like
             Rows with the design's columns. If both are tables, the columns are found by name, and
-            any others are ignored.
+            any others are ignored. Dates are counted in the design's units.
 
         Returns
         -------
@@ -86,14 +87,17 @@ class Fit:
 
     def _rows_of(self, a: ArrayLike) -> Array:
         names = tables.names_of(a) if self._names else None
+        ticks = dict(self._ticks)
         if names is None or names == self._names:
-            return arrays.as_numbers(a, "a")
+            return arrays.as_numbers(a, "a", ticks)
+        is_vector = getattr(a, "ndim", 2) == 1
         places = labels.places_of(self._names, names)
+        # Numbers on a longer vector label its rows, even where the columns had the same.
+        if is_vector and len(names) > len(self._names) and all(map(str.isdigit, self._names)):
+            return arrays.as_numbers(a, "a", ticks)
         if places is not None:
-            return tables.as_numbers(a, "a", places)
-        if (
-            getattr(a, "ndim", 2) == 1 and len(self._names) == 1
-        ):  # a column, whose labels are its rows'
+            return tables.as_numbers(a, "a", places, ticks)
+        if is_vector and len(self._names) == 1:
             return arrays.as_matrices(arrays.as_numbers(a, "a"), a)
         unclear = [
             name for name in self._names if names.count(name) != 1 or self._names.count(name) != 1

@@ -14,6 +14,7 @@ from geninv._arguments.arrays import as_matrices, as_numbers, series_stack, solu
 from geninv._arguments.cutoffs import Cutoff, Rtol, cutoff_of
 from geninv._arguments.dtypes import Array, DType, result_dtype
 from geninv._arguments.labels import check_rows
+from geninv._arguments.tables import Ticks
 from geninv._arguments.weights import as_weights, joint_stack
 
 
@@ -55,9 +56,13 @@ def take(
     series: bool = False,
     skipna: bool = False,
     strict: bool = False,
+    ticks: Ticks | None = None,
 ) -> Problem:
-    """If `series`, b is called y, and has its rows along the last axis. See also `check_rows`."""
-    matrices = as_matrices(as_numbers(a, "a"), a)
+    """If `series`, b is called y, and has its rows along the last axis.
+
+    `strict` is that of `check_rows`, and `ticks` gets the units of a's dates.
+    """
+    matrices = as_matrices(as_numbers(a, "a", ticks), a)
     shape, stack = matrices.shape[-2:], matrices.shape[:-2]
     labelled: list[tuple[str, object, int]] = [("a", a, -2)]
     right = as_numbers(b, "y" if series else "b") if has_b else None

@@ -78,8 +78,18 @@ def regress(
         raise ValueError(f"robust must be one of {list(_ROBUST)}, not {robust!r}")
     if robust and cov == "unscaled":
         raise ValueError('a robust covariance has no factor for cov="unscaled" to leave out')
+    ticks: tables.Ticks = {}
     problem = _inputs.take(
-        a, y, rcond, rtol, weights, alpha, series=True, skipna=bool(skipna), strict=True
+        a,
+        y,
+        rcond,
+        rtol,
+        weights,
+        alpha,
+        series=True,
+        skipna=bool(skipna),
+        strict=True,
+        ticks=ticks,
     )
     settings = settings_with(
         reports=True,
@@ -103,5 +113,5 @@ def regress(
     problem.terms |= sums | out
     coef, info = _calls.run(problem, settings, _stacks.count_workers(workers))
     out |= {name: values[..., 0][()] for name, values in sums.items()}
-    names = tables.names_of(a) or ()
-    return Fit(coef[..., 0], rank=info.rank, _names=names, _has_intercept=bool(intercept), **out)
+    out |= {"_names": tables.names_of(a) or (), "_ticks": tuple(ticks.items())}
+    return Fit(coef[..., 0], rank=info.rank, _has_intercept=bool(intercept), **out)

@@ -35,6 +35,18 @@ def _require_widths(stream: _core.Stream, cols: int, outputs: int) -> None:
         )
 
 
+def _joint_ticks(*both: dict[str, tables.Ticks]) -> dict[str, tables.Ticks]:
+    joint: dict[str, tables.Ticks] = {}
+    for side, ticks in (item for each in both for item in each.items()):
+        for name, unit in ticks.items():
+            if (known := joint.setdefault(side, {}).setdefault(name, unit)) != unit:
+                raise ValueError(
+                    f"the dates {name!r} of {side} are counted in {known} in one stream and in "
+                    f"{unit} in the other; give both the same unit from their first rows on"
+                )
+    return joint
+
+
 def _copy_of(stream: _core.Stream) -> _core.Stream:
     return _core.Stream.load(*stream.save())
 
@@ -58,6 +70,7 @@ class StreamingLstsq:
     def __init__(self) -> None:
         self._stream: _core.Stream | None = None
         self._names: dict[str, _Names] = {}  # of the columns of a and b
+        self._ticks: dict[str, tables.Ticks] = {}  # likewise
 
     def update(self, a: ArrayLike, b: ArrayLike, forget: float = 1.0) -> StreamingLstsq:
         """Add one row or a block of rows, and return self.
@@ -82,7 +95,8 @@ class StreamingLstsq:
             return self
 
         require_forgetting_factor(forget)
-        block, right = as_numbers(a, "a"), as_numbers(b, "b")
+        ticks = {side: dict(self._ticks.get(side, {})) for side in "ab"}
+        block, right = as_numbers(a, "a", ticks["a"]), as_numbers(b, "b", ticks["b"])
         shapes = block.shape, right.shape
         is_row = block.ndim == 1
         names = {
@@ -117,6 +131,7 @@ class StreamingLstsq:
 
             if not self._starts_with(lambda: add_to(_core.Stream(*widths, right.ndim == 1))):
                 add_to(self._state())
+        self._ticks |= {side: units for side, units in ticks.items() if units}
         return self
 
     @contextlib.contextmanager
@@ -171,12 +186,14 @@ class StreamingLstsq:
         theirs = other._stream
         if theirs is None:
             return self
+        ticks = _joint_ticks(self._ticks, other._ticks)
         with self._matching(dict(other._names), warns=True) as orders:
             if not self._starts_with(lambda: _copy_of(theirs)):
                 cols, outputs = theirs.widths()
                 _require_widths(self._state(), cols, outputs)
                 behind = (cols + j for j in orders.get("b", range(outputs)))
                 self._state().merge(theirs, [*orders.get("a", range(cols)), *behind])
+        self._ticks = ticks
         return self
 
     @overload
@@ -263,6 +280,8 @@ class StreamingLstsq:
             }
             if self._names:
                 saved["names"] = dict(self._names)
+            if self._ticks:
+                saved["ticks"] = _joint_ticks(self._ticks)
         return saved
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
@@ -275,6 +294,7 @@ class StreamingLstsq:
         try:
             self._stream = _loaded(_migrated(saved)) if len(saved) > 1 else None
             self._names = _loaded_names(saved)
+            self._ticks = _joint_ticks(saved.get("ticks", {}))
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
             raise ValueError(f"this saved StreamingLstsq is damaged: {error!r}") from error
 

@@ -23,11 +23,11 @@ def as_array(value: object, name: str) -> Array:
     return array
 
 
-def as_numbers(value: object, name: str) -> Array:
+def as_numbers(value: object, name: str, ticks: tables.Ticks | None = None) -> Array:
     """As the functions with no twin in NumPy take it: tables too, but no unit or mask."""
     if type(value) is not np.ndarray:
         require_plain(value, name)
-        value = tables.as_numbers(value, name) if tables.library_of(value) else value
+        value = tables.as_numbers(value, name, None, ticks) if tables.library_of(value) else value
     return as_array(value, name)
 
 

@@ -56,10 +56,11 @@ def check_rows(arguments: list[tuple[str, object, int]], *, strict: bool = False
         if ours is None or theirs is None or ours.equals(theirs):
             continue
         both = f"{first.name} and {second.name}"
-        advice = (
-            f"align them with {second.realigned(first)}, or pair rows by position with "
-            f"np.asarray({second.name})"
-        )
+        advice = f"pair rows by position with np.asarray({second.name})"
+        if theirs.is_unique:
+            advice = f"align them with {second.realigned(first)}, or {advice}"
+        else:
+            advice = f"labels repeat, so put the rows in one order, and {advice}"
         if strict and first.name == "a" and first.dimension() is second.dimension() is None:
             raise ValueError(f"{both} have different indexes; {advice}")
         if _are_permuted(ours, theirs):
@@ -86,8 +87,10 @@ def _are_permuted(ours: Any, theirs: Any) -> bool:
 
 def row_labels_of(a: Any) -> object:
     """What `check_rows` needs of the matrix a, without its entries."""
-    if tables.library_of(a) not in _LABELLING or not hasattr(a, "ndim"):
+    if tables.library_of(a) not in _LABELLING:
         return None
+    if hasattr(type(a), "data_vars"):
+        return a.coords.to_dataset()
     return (a.iloc[:, :0] if hasattr(a, "iloc") else a[:, :0]).copy()
 
 

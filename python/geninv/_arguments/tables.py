@@ -1,18 +1,22 @@
 """The tables and columns of pandas, polars, pyarrow and xarray, none of which is imported."""
 
+import datetime
 import functools
 import numbers
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from geninv._arguments.dtypes import Array
 
+# The unit in which each column of dates is counted, as NumPy writes it, by the column's name.
+Ticks: TypeAlias = dict[str, str]
+
 _LIBRARIES = "pandas", "polars", "pyarrow", "xarray"
-_MISSING = "NoneType", "NAType"
+_MISSING = "NoneType", "NAType", "NaTType"
 _TICKS = {
     "D": "days",
     "s": "seconds",
@@ -61,23 +65,30 @@ def names_of(value: Any) -> tuple[str, ...] | None:
     return None if labels is None else tuple(map(str, labels))
 
 
-def as_numbers(value: Any, name: str, places: Sequence[int] | None = None) -> Array:
-    """With NaN for what is missing. `places` are those along the last axis that are wanted."""
+def as_numbers(
+    value: Any, name: str, places: Sequence[int] | None = None, ticks: Ticks | None = None
+) -> Array:
+    """With NaN for what is missing. `places` are those along the last axis that are wanted.
+
+    Dates are counted in their column's `ticks`, to which the units of new columns are added.
+    """
+    ticks = {} if ticks is None else ticks
     library = library_of(value)
     if library == "polars" and type(value).__name__ == "LazyFrame":
         raise TypeError(f"{name} is a LazyFrame, which holds no data yet; pass {name}.collect()")
     if not _is_table(value):
         if places is not None:
             value = value.iloc[list(places)] if library == "pandas" else value[..., list(places)]
-        return _column_as_numbers(value, name)
+        return _column_as_numbers(value, name, ticks, "")
     if library == "pandas" and places is None and all(map(_is_plain_number, set(value.dtypes))):
         return np.asarray(value)  # as a rule, without a copy
 
     labelled = list(zip(_column_labels(value), _columns(value, name), strict=True))
     columns = []
     for label, column in labelled if places is None else (labelled[j] for j in places):
-        columns.append(_column_as_numbers(column, what := f"column {label!r} of {name}"))
-        if columns[-1].ndim != 1:
+        what = f"column {label!r} of {name}"
+        columns.append(_column_as_numbers(column, what, ticks, str(label)))
+        if columns[-1].ndim > 1:
             raise TypeError(f"{what} holds arrays; give each of their entries a column")
     if not columns:
         return np.empty((len(value), 0))
@@ -138,7 +149,7 @@ def _columns(table: Any, name: str) -> list[Any]:
     return list(table.columns if library == "pyarrow" else table.get_columns())
 
 
-def _column_as_numbers(column: Any, what: str) -> Array:
+def _column_as_numbers(column: Any, what: str, ticks: Ticks, label: str) -> Array:
     dtype = getattr(column, "dtype", None)
     if hasattr(dtype, "pyarrow_dtype"):
         column = getattr(column, "array", column).__arrow_array__()
@@ -148,15 +159,21 @@ def _column_as_numbers(column: Any, what: str) -> Array:
     if library == "pandas" and getattr(dtype, "tz", None) is not None:
         column = getattr(column, "array", column).tz_convert(None)
     array = np.asarray(column)
+    if array.dtype.kind in "OSTU":
+        array = _objects_as_numbers(array, what)
     if array.dtype.kind in "mM":
-        return _as_ticks(array, what)
-    return _objects_as_numbers(array, what) if array.dtype.kind in "OSTU" else array
+        return _as_ticks(array, what, ticks.setdefault(label, np.datetime_data(array.dtype)[0]))
+    return array
 
 
 def _objects_as_numbers(array: Array, what: str) -> Array:
+    """Or as dates."""
     entries = array.ravel().tolist()
     kinds = set(map(type, entries))
     missing = {kind for kind in kinds if kind.__name__ in _MISSING}
+    if kinds - missing == {datetime.date}:
+        days = [None if type(entry) in missing else entry for entry in entries]
+        return np.array(days, "datetime64[D]").reshape(array.shape)
     for kind in kinds - missing:
         if issubclass(kind, (str, bytes)):
             raise _not_numeric(what, "holds text or categories")
@@ -174,11 +191,16 @@ def _not_numeric(what: str, reason: str) -> TypeError:
     )
 
 
-def _as_ticks(array: Array, what: str) -> Array:
-    code = np.datetime_data(array.dtype)[0]
+def _as_ticks(array: Array, what: str, code: str) -> Array:
     unit = f"{_TICKS.get(code, 'ticks')} ({code})"
     kind = f"dates, which count as {unit} since 1970"
     if array.dtype.kind == "m":
         kind = f"durations between dates, which count as {unit}"
     warn(f"{what} holds {kind}; for another unit, and no warning, convert it to numbers")
-    return np.where(np.isnat(array), np.nan, array.view(np.int64))
+    counts: Array = np.where(np.isnat(array), np.nan, array.view(np.int64))
+    own = np.datetime_data(array.dtype)[0]
+    if own == code:
+        return counts
+    theirs, ours = np.array(1, f"m8[{own}]"), np.array(1, f"m8[{code}]")
+    counts = counts * (theirs / ours) if theirs > ours else counts / (ours / theirs)
+    return counts
