@@ -1,6 +1,6 @@
 cmake_minimum_required(VERSION 3.22...4.0)
-project(geninv VERSION 0.2.0 LANGUAGES CXX
-        DESCRIPTION "A fast Moore-Penrose pseudoinverse with the accuracy of the SVD")
+project(geninv VERSION 0.3.0 LANGUAGES CXX
+        DESCRIPTION "A fast Moore-Penrose pseudoinverse that checks its answers")
 
 if(PROJECT_IS_TOP_LEVEL)
   option(GENINV_BUILD_TESTS "Build the C++ tests, which need doctest and Eigen" OFF)

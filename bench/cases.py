@@ -24,7 +24,6 @@ from bench.inputs import (
     sinc,
 )
 from bench.timing import Row, race
-from tests import matrices
 
 
 def _pinv(name: str, a: Array, with_mkl: bool = False, **options: Any) -> Row:
@@ -51,7 +50,7 @@ def _pinv(name: str, a: Array, with_mkl: bool = False, **options: Any) -> Row:
 
 def typical() -> Iterator[Row]:
     row = partial(_pinv, with_mkl=True)
-    for n in (32, 256, 512, 1024):
+    for n in (32, 1024):
         yield row(f"paper's {2 * n} x {n}, rank {7 * n // 8}", paper(n))
     for m, n in ((20_000, 200), (200, 20_000), (100_000, 20), (1000, 1000)):
         yield row(f"{m:,} x {n:,}", normal(m, n))
@@ -94,32 +93,23 @@ def _lstsq(name: str, a: Array, rcond: float | None = None) -> Row:
 
 def worst() -> Iterator[Row]:
     """Input on which the fast routes are tried and fail."""
-    for m, n in ((500, 500), (700, 500)):
-        yield _pinv(f"{m} x {n}, cut mid-spectrum", graded(m, n, 1e6), rcond=1e-5)
+    yield _pinv("500 x 500, cut mid-spectrum", graded(500, 500, 1e6), rcond=1e-5)
     yield _pinv("500 x 500, cut at 1e-11", graded(500, 500, 1e12), rcond=1e-11)
-    yield _pinv("500 x 500, cond 1e16", graded(500, 500, 1e16))
     yield _pinv("1,000 x 1,000, cond 1e16", graded(1000, 1000, 1e16))
     yield _pinv("sinc 400 x 400", sinc(400))
-    for m, width in ((2000, 0.2), (500, 0.15), (500, 0.015)):
-        yield _pinv(f"RBF {m:,} x 500, width {width}", rbf(m, 500, width))
-    yield _pinv("RBF 250 x 250 on a line, width 0.012", rbf(250, 250, 0.012, dimensions=1))
+    yield _pinv("RBF 500 x 500, width 0.015", rbf(500, 500, 0.015))
     points = rng.random((250, 1))
-    for width in (0.03, 0.12):
-        kernel = gaussians(points, points, width)
-        yield _pinv(f"Gaussian kernel 250, width {width}, hermitian", kernel, hermitian=True)
-    yield _pinv("Vandermonde 250 x 250", np.vander(rng.uniform(-1, 1, 250)))
+    kernel = gaussians(points, points, 0.03)
+    yield _pinv("Gaussian kernel 250, width 0.03, hermitian", kernel, hermitian=True)
     units = 10 ** rng.uniform(0, 3, 250)
     yield _pinv("250 x 250, cond 1e15, mixed units", graded(250, 250, 1e15) * units)
-    kahan = matrices.kahan(rng, 700, 500, False).a
-    yield _pinv("Kahan 700 x 500", kahan)
     values = np.geomspace(1, 1e-6, 500)
     yield _pinv("500, hermitian, cut mid-spectrum", hermitian(values), rcond=1e-5, hermitian=True)
     signs = np.resize([1.0, -1.0, 0.0], 500)
     yield _pinv("500, hermitian, indefinite, singular", hermitian(signs), hermitian=True)
     yield _pinv("500, hermitian, cond 1e16", hermitian(values**2.7), hermitian=True)
-    for m, n in ((6, 7), (32, 16)):
-        stack = np.stack([graded(m, n, 1e3) for _ in range(2000)])
-        yield _pinv(f"2,000 of {m} x {n}, cut mid-spectrum", stack, rcond=2e-3)
+    stack = np.stack([graded(32, 16, 1e3) for _ in range(2000)])
+    yield _pinv("2,000 of 32 x 16, cut mid-spectrum", stack, rcond=2e-3)
     yield _pinv(
         "2,000 of 16 x 16, cond 1e20", np.stack([graded(16, 16, 1e20) for _ in range(2000)])
     )
@@ -127,7 +117,6 @@ def worst() -> Iterator[Row]:
         yield _lstsq(f"{m:,} x {n}, cut mid-spectrum", graded(m, n, 1e6), 1e-5)
     yield _lstsq("500 x 500, cond 1e10", graded(500, 500, 1e10))
     yield _lstsq("RBF 2,000 x 500", rbf(2000, 500, 0.07))
-    yield _lstsq("20 x 3", normal(20, 3))
 
 
 def _solve(name: str, a: Array, outputs: int = 1) -> Row:

@@ -43,9 +43,9 @@ def gaussians(points: Array, centres: Array, width: float) -> Array:
     return np.asarray(np.exp(-((points[:, None] - centres) ** 2).sum(-1) / (2 * width**2)))
 
 
-def rbf(m: int, n: int, width: float, dimensions: int = 2) -> Array:
+def rbf(m: int, n: int, width: float) -> Array:
     """Gaussians at random centres, sampled at random points of the unit square or interval."""
-    return gaussians(rng.random((m, dimensions)), rng.random((n, dimensions)), width)
+    return gaussians(rng.random((m, 2)), rng.random((n, 2)), width)
 
 
 def sinc(n: int) -> Array:

@@ -92,10 +92,10 @@ def _windows(data: str, rows: int, cols: int, window: int) -> Row:
 
 
 def rolling() -> Iterator[Row]:
-    for data in "normal", "outlier", "prices":
-        for rows, cols, window in (20_000, 5, 250), (10_000, 20, 250), (3000, 100, 500):
-            yield _windows(data, rows, cols, window)
-    yield _windows("normal", 200_000, 5, 25_000)
+    for size in (20_000, 5, 250), (200_000, 5, 25_000), (10_000, 20, 250), (3000, 100, 500):
+        yield _windows("normal", *size)
+    for data in "outlier", "prices":
+        yield _windows(data, 10_000, 20, 250)
 
 
 def long_stream() -> Iterator[Row]:

@@ -31,7 +31,7 @@ def _spinner() -> Callable[[int], float]:
 def peak() -> Iterator[Row]:
     """geninv is credited with its two products, and n^3 flops for W."""
     spin = _spinner()
-    cases = {f"paper's {2 * n} x {n}": paper(n) for n in (128, 256, 512, 1024)}
+    cases = {f"paper's {2 * n} x {n}": paper(n) for n in (128, 1024)}
     for name, g in (cases | {"20,000 x 200": normal(20_000, 200)}).items():
         m, n = g.shape
         w, x, flops = np.empty((n, n)), np.empty((n, m)), 3 * m * n * n

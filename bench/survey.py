@@ -151,6 +151,6 @@ def summary(rows: list[Row]) -> list[Row]:
 
 
 def tables(rows: list[Row]) -> dict[str, list[Row]]:
-    slowest = sorted(rows, key=lambda row: row["speed-up"])[:8]
+    slowest = sorted(rows, key=lambda row: row["speed-up"])[:5]
     shown = [{k: v for k, v in row.items() if k not in ("seed", "order")} for row in slowest]
     return {"survey": summary(rows), "survey's slowest": shown}

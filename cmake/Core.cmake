@@ -36,6 +36,8 @@ function(geninv_add_kernels target isa width)
   # The vectors are explicit. The compiler's own only add set-up to the short loops on scalars.
   target_compile_options(${kernels} PRIVATE ${ARGN}
                          $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-fno-tree-vectorize>)
+  # Vectors are passed only within this unit, so how other instruction sets pass them is no matter.
+  target_compile_options(${kernels} PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-Wno-psabi>)
   # Copying loops and functions gains nothing here, and takes a fifth of the time to compile.
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     target_compile_options(${kernels} PRIVATE -fno-ipa-cp-clone -fno-split-loops -fno-thread-jumps
@@ -78,7 +80,7 @@ function(geninv_add_core target)
     geninv_add_kernels(${target} avx2 4 -mavx2 -mfma -ffp-contract=fast ${whole_moves})
     set(eight_lanes -mavx512f -mavx512dq)
     if(_GENINV_EMULATE_AVX512) # for tests only: the same code in pairs of AVX2 vectors
-      set(eight_lanes -mavx2 -Wno-psabi)
+      set(eight_lanes -mavx2)
       target_compile_definitions(${target} PRIVATE GENINV_EMULATE_AVX512)
     endif()
     geninv_add_kernels(${target} avx512 8 ${eight_lanes} -mfma -ffp-contract=fast)

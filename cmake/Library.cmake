@@ -12,8 +12,8 @@ target_link_libraries(geninv PRIVATE ${geninv_lapack})
 
 if(BUILD_SHARED_LIBS)
   target_compile_definitions(geninv PUBLIC GENINV_SHARED)
-  set_target_properties(geninv PROPERTIES VERSION ${PROJECT_VERSION}
-                        SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
+  # The soname is that of the release in which the C interface began, and stays so for good.
+  set_target_properties(geninv PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0.2
                         INSTALL_RPATH_USE_LINK_PATH ON)
   if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
     target_link_options(geninv PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map")

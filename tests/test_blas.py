@@ -11,6 +11,7 @@ TESTS = Path(__file__).parent
 SHOW = "import geninv; geninv.show_config()"
 HIDE_NUMPYS = (
     "import numpy.linalg._umath_linalg as u, numpy.random._sfc64 as o; u.__file__ = o.__file__;"
+    "import numpy; numpy.__file__ = o.__file__;"  # so that its folder of DLLs is not found either
 )
 
 

@@ -1,5 +1,7 @@
 """geninv flushes subnormal numbers, which neither the contract nor the caller can see."""
 
+import sys
+
 import geninv
 import numpy as np
 import pytest
@@ -57,5 +59,6 @@ print(os.wait()[1])
 """
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 def test_the_threads_of_the_blas_keep_their_mode(python):
     assert python("-W", "ignore", "-c", THREADED, OPENBLAS_NUM_THREADS="2").strip() == "0"

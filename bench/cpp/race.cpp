@@ -52,7 +52,7 @@ void report(const A& a, int repeats, int rounds) {
 void peers() {
   report(Eigen::Matrix<double, 6, 7>::Random().eval(), 1000, 100);
   report(Eigen::Matrix<double, 6, 16>::Random().eval(), 1000, 100);
-  for (int n = 32; n <= 1024; n *= 2) {
+  for (const int n : {32, 128, 1024}) {
     const int rank = 7 * n / 8;
     const Eigen::MatrixXd g =
         Eigen::MatrixXd::Random(2 * n, rank) * Eigen::MatrixXd::Random(rank, n);

@@ -17,9 +17,14 @@ struct Given {
   Index stride;
 };
 
+// A caller that was compiled for a later release has more fields.
+bool is_size_of_options(std::size_t size) {
+  return size >= sizeof(geninv_options) && size <= 16 * sizeof(geninv_options);
+}
+
 Options options_of(const geninv_options* given, Index m, Index count) {
   if (given == nullptr) return {};
-  if (given->size < sizeof(geninv_options) || given->size > 16 * sizeof(geninv_options)) {
+  if (!is_size_of_options(given->size)) {
     throw ArgumentError("options->size is wrong; start from GENINV_OPTIONS_INIT");
   }
   const auto* const bytes = reinterpret_cast<const char*>(given);
@@ -76,6 +81,18 @@ const char* geninv_status_message(int status) {
 }
 
 const char* geninv_last_error() { return geninv::detail::last_error().data(); }
+
+geninv_status geninv_options_init(geninv_options* options, size_t size) {
+  return geninv::detail::status_of([&] {
+    if (options == nullptr) throw geninv::ArgumentError("options is a null pointer");
+    if (!geninv::detail::is_size_of_options(size)) {
+      throw geninv::ArgumentError("size is not that of a geninv_options");
+    }
+    std::memset(options, 0, size);
+    *options = GENINV_OPTIONS_INIT;
+    options->size = size;
+  });
+}
 
 geninv_status geninv_workspace_create(char type, geninv_int m, geninv_int n, geninv_int nrhs,
                                       geninv_workspace** workspace) {

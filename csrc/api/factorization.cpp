@@ -17,7 +17,7 @@ struct Factorization<T>::Parts {
   // The request is for the pseudoinverse of one matrix.
   explicit Parts(const detail::Request<T>& request)
       : entries(checked_size(request.a.first)),
-        kept(copy_of(matrix_at(request.a, 0)), request.weights, at(request.alpha, 0),
+        kept(copy_of(detail::matrix_at(request.a, 0)), request.weights, at(request.alpha, 0),
              at(request.rtol, 0), request.routes) {}
 
   static std::size_t checked_size(const MatrixView<const T>& a) {

@@ -7,24 +7,34 @@
 #ifdef __linux__
 #include <sys/mman.h>
 #include <sys/sysinfo.h>
-#endif
-#ifdef __MINGW32__
+#elif defined(_WIN32)
 #define WIN32_LEAN_AND_MEAN
+#ifndef NOMINMAX
+#define NOMINMAX
+#endif
 #include <windows.h>
+#else
+#include <unistd.h>
 #endif
 
 namespace geninv::detail {
 namespace {
 
+// With the swap space. Not positive if the system does not tell.
 double installed_memory() {
 #ifdef __linux__
   struct sysinfo info{};
-  if (sysinfo(&info) == 0) {
-    return (static_cast<double>(info.totalram) + static_cast<double>(info.totalswap)) *
-           info.mem_unit;
-  }
+  if (sysinfo(&info) != 0) return 0;
+  return (static_cast<double>(info.totalram) + static_cast<double>(info.totalswap)) * info.mem_unit;
+#elif defined(_WIN32)
+  MEMORYSTATUSEX status{};
+  status.dwLength = sizeof(status);
+  if (GlobalMemoryStatusEx(&status) == 0) return 0;
+  return static_cast<double>(std::max(status.ullTotalPhys, status.ullTotalPageFile));
+#else  // macOS makes swap space as it goes, so allow as much again
+  return 2.0 * static_cast<double>(sysconf(_SC_PHYS_PAGES)) *
+         static_cast<double>(sysconf(_SC_PAGESIZE));
 #endif
-  return static_cast<double>(PTRDIFF_MAX / 4);
 }
 
 // First touches cost several times less in huge pages. The advice may be ignored.
@@ -74,7 +84,8 @@ Arena& this_threads_arena() {
 
 void require_memory(double bytes) {
   static const double installed = installed_memory();
-  if (bytes > installed) throw std::bad_alloc();
+  const double limit = installed > 0 ? installed : static_cast<double>(PTRDIFF_MAX / 4);
+  if (bytes > limit) throw std::bad_alloc();
 }
 
 void Arena::advance(double bytes) {

@@ -41,7 +41,8 @@ int main() {
   geninv::Workspace workspace;
   workspace.reserve<double>(2, 3, 1);
   geninv::Options damped;
-  damped.alpha = 0.1 * 0.1;  // the square of the damping
+  damped.alpha = 0.05 * 0.05;  // the square of the damping
+  damped.rtol = 0.05;          // a direction that is mostly damping counts as free
 
   Joints angles = posture;
   int singular_steps = 0;
@@ -57,17 +58,21 @@ int main() {
     jacobian.solve(geninv::col_major(velocity.data(), 2, 1), geninv::col_major(rates.data(), 3, 1),
                    workspace);
 
-    // Damping keeps the rank at 2, so there is one motion that leaves the hand alone.
-    Joints idle{};
-    jacobian.null_space(geninv::col_major(idle.data(), 3, 1));
-    double along = 0;
-    for (std::size_t k = 0; k < 3; ++k) along += idle[k] * posture_gain * (posture[k] - angles[k]);
-    for (std::size_t k = 0; k < 3; ++k) angles[k] += period * (rates[k] + along * idle[k]);
+    // Of the wish for the posture, take the part that leaves the hand alone.
+    const geninv::Index rank = jacobian.info().rank;
+    std::array<double, 9> idle{};
+    jacobian.null_space(geninv::col_major(idle.data(), 3, 3 - rank));
+    for (geninv::Index j = 0; j < 3 - rank; ++j) {
+      const double* const motion = idle.data() + 3 * j;
+      double along = 0;
+      for (std::size_t k = 0; k < 3; ++k) along += motion[k] * (posture[k] - angles[k]);
+      for (std::size_t k = 0; k < 3; ++k) rates[k] += posture_gain * along * motion[k];
+    }
+    for (std::size_t k = 0; k < 3; ++k) angles[k] += period * rates[k];
 
-    const double bend = std::hypot(angles[1], angles[2]);
-    singular_steps += bend < 1e-2 ? 1 : 0;
+    singular_steps += rank < 2 ? 1 : 0;
     if (step % 400 == 0) {
-      std::printf("t = %.1f s  bend %.3f rad  miss %.4f m\n", step * period, bend, miss);
+      std::printf("t = %.1f s  rank %td  miss %.4f m\n", step * period, rank, miss);
     }
   }
   std::printf("%d steps at the singularity; final miss %.1e m\n", singular_steps, miss);

@@ -1,4 +1,4 @@
-"""A fast drop-in for ``numpy.linalg.pinv``, with the accuracy of the SVD.
+"""A fast drop-in for ``numpy.linalg.pinv`` that checks its answers.
 
 ``geninv.scipy`` has SciPy's signatures, and ``geninv.dask`` works on Dask arrays.
 """

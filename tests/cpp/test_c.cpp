@@ -1,9 +1,28 @@
 // The C interface. examples/c has a program that a C compiler builds.
+extern "C" {  // as C++ programs often include a C header
 #include <geninv/geninv.h>
+}
 
+#include <cstring>
 #include <string>
 
 #include "cases.hpp"
+
+TEST_CASE("C: a function gives the default options, also to a caller with more fields") {
+  struct {
+    geninv_options known;
+    double later = 7;
+  } options;
+  const geninv_options expected = GENINV_OPTIONS_INIT;
+  REQUIRE(geninv_options_init(&options.known, sizeof(geninv_options)) == GENINV_OK);
+  CHECK(std::memcmp(&options.known, &expected, sizeof(expected)) == 0);
+  CHECK(options.later == 7);
+  REQUIRE(geninv_options_init(&options.known, sizeof(options)) == GENINV_OK);
+  CHECK(options.known.size == sizeof(options));
+  CHECK(options.later == 0);
+  CHECK(geninv_options_init(&options.known, 8) == GENINV_ERROR_ARGUMENT);
+  CHECK(geninv_options_init(nullptr, sizeof(expected)) == GENINV_ERROR_ARGUMENT);
+}
 
 TEST_CASE("C: each type, in both layouts") {
   const auto check = [](auto zero, auto pinv, auto solve) {

@@ -104,7 +104,8 @@ class EigenFactorization : public Factorization<typename A::Scalar> {
   auto solve(const Eigen::MatrixBase<B>& b, OneWorkspace&... workspace) const {
     Result<B::ColsAtCompileTime, B::MaxColsAtCompileTime> x;
     x.resize(this->cols(), b.cols());
-    detail::with_view(b.derived(), [&](auto in) { Base::solve(in, view(x), workspace...); });
+    const Base& base = *this;
+    detail::with_view(b.derived(), [&](auto in) { base.solve(in, view(x), workspace...); });
     return x;
   }
 

@@ -10,3 +10,11 @@
 #else
 #define GENINV_API __declspec(dllimport)
 #endif
+
+/* Marks what has changed its layout in C++ since release 0.2. A program that uses that, and has not
+ * been compiled again, then misses a symbol, rather than misread memory. */
+#if defined(__cplusplus) && defined(__GNUC__)
+#define GENINV_SINCE_0_3 __attribute__((abi_tag("v0_3")))
+#else
+#define GENINV_SINCE_0_3
+#endif

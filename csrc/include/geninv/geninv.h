@@ -17,7 +17,9 @@
 /* To use other complex types of the same layout, define both names before including this. */
 #ifndef geninv_complex_float
 #if defined(__cplusplus)
+extern "C++" { /* in case this header is included inside extern "C" */
 #include <complex>
+}
 #define geninv_complex_float std::complex<float>
 #define geninv_complex_double std::complex<double>
 #elif defined(_MSC_VER)
@@ -51,8 +53,8 @@ typedef enum geninv_status {
 
 enum { GENINV_METHOD_AUTO, GENINV_METHOD_QR, GENINV_METHOD_SVD, GENINV_METHOD_COURRIEU };
 
-/* Start from GENINV_OPTIONS_INIT, or pass NULL for the defaults. Later releases may add fields at
- * the end, and tell by `size` which ones a caller knows. */
+/* Start from GENINV_OPTIONS_INIT or geninv_options_init(), or pass NULL for the defaults. Later
+ * releases may add fields at the end, and tell by `size` which ones a caller knows. */
 typedef struct geninv_options {
   size_t size;
   double rtol;               /* singular values at or below rtol times the largest are dropped */
@@ -66,6 +68,9 @@ typedef struct geninv_options {
 
 #define GENINV_OPTIONS_INIT \
   {sizeof(geninv_options), 1e-15, GENINV_METHOD_AUTO, 0, NULL, 0, 0.0, NULL}
+
+/* Sets the defaults, for callers that cannot use the macro. `size` is that of their struct. */
+GENINV_API geninv_status geninv_options_init(geninv_options* options, size_t size);
 
 typedef struct geninv_info {
   geninv_int rank;   /* the number of singular values kept */

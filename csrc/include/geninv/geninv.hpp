@@ -1,4 +1,4 @@
-// The Moore-Penrose pseudoinverse, with the speed of Cholesky and the accuracy of the SVD.
+// The Moore-Penrose pseudoinverse, at the speed of Cholesky and with checked error bounds.
 //
 // T is float, double, std::complex<float> or std::complex<double>. Inputs are never written to, and
 // an output must not overlap an input. There is nothing to initialise, and calls from several
@@ -155,11 +155,11 @@ GENINV_API void solve(detail::Inputs<T> a, detail::Inputs<T> b, StackView<T> x, 
 /// Fits each row of the count x m matrix `y` to its m x n design, with statistics. A stride of 0
 /// gives all one design. `infos` is null, or has room for one Info a series.
 template <class T>
-GENINV_API void regress(detail::Inputs<T> a, detail::Input<T> y, const Fit<T>& fit,
-                        Info* infos = nullptr, const Options& options = {});
+GENINV_API GENINV_SINCE_0_3 void regress(detail::Inputs<T> a, detail::Input<T> y, const Fit<T>& fit,
+                                         Info* infos = nullptr, const Options& options = {});
 template <class T>
-GENINV_API void regress(detail::Inputs<T> a, detail::Input<T> y, const Fit<T>& fit, Info* infos,
-                        const Options& options, Workspace& workspace);
+GENINV_API GENINV_SINCE_0_3 void regress(detail::Inputs<T> a, detail::Input<T> y, const Fit<T>& fit,
+                                         Info* infos, const Options& options, Workspace& workspace);
 
 /// The same for one design.
 template <class T>

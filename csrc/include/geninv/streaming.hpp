@@ -17,7 +17,7 @@ template <class T>
 class GENINV_API StreamingLstsq {
  public:
   /// All that an instance knows, for a program to store. Later releases will read it.
-  struct State {
+  struct GENINV_SINCE_0_3 State {
     Index cols = 0;
     Index outputs = 0;
     /// Two row-major cols x (cols + outputs) matrices, whose sum is [R Q'B] for the rows [Q R, B].
