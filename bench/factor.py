@@ -1,6 +1,7 @@
 """A kept factorization: later solves against a stored QR factorization, and the null space."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import geninv
 import numpy as np
@@ -19,11 +20,14 @@ def _later_solve(a: Array) -> tuple[Call, Call]:
 def _null_space(a: Array) -> tuple[Call, Call]:
     """A basis is not unique, so each gives one vector's projection."""
 
-    def projected(z: Array) -> Array:
-        return z @ z.sum(axis=0)
+    def projection(find: Callable[[Array], Array]) -> Array:
+        z = find(a)
+        x: Array = z @ z.sum(axis=0)
+        return x
 
-    return lambda: projected(scipy.linalg.null_space(a)), lambda: projected(
-        geninv.factor(a).null_space()
+    return (
+        partial(projection, scipy.linalg.null_space),
+        partial(projection, lambda a: geninv.factor(a).null_space()),
     )
 
 

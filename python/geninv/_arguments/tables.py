@@ -199,8 +199,7 @@ def _as_ticks(array: Array, what: str, code: str) -> Array:
     warn(f"{what} holds {kind}; for another unit, and no warning, convert it to numbers")
     counts: Array = np.where(np.isnat(array), np.nan, array.view(np.int64))
     own = np.datetime_data(array.dtype)[0]
-    if own == code:
-        return counts
-    theirs, ours = np.array(1, f"m8[{own}]"), np.array(1, f"m8[{code}]")
-    counts = counts * (theirs / ours) if theirs > ours else counts / (ours / theirs)
+    if own != code:
+        theirs, ours = np.array(1, f"m8[{own}]"), np.array(1, f"m8[{code}]")
+        counts = counts * (theirs / ours) if theirs > ours else counts / (ours / theirs)
     return counts
