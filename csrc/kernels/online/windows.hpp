@@ -215,14 +215,14 @@ class WindowKernel {
     return squares;
   }
 
-  // certify() for a window with its columns scaled. No other window inherits this.
-  Mask<V> certify_scaled(const Node& node) const {
+  // certify() for the lanes in doubt, with their columns scaled. No other window inherits this.
+  Mask<V> certify_scaled(const Node& node, Mask<V> in_doubt) const {
     constexpr double least = 1 / (bounds::moderate * bounds::moderate);
     const double noise = static_cast<double>(n_) * bounds::droppable * bounds::droppable;
     const auto size = [&](Index j) {
       return column_squares(node, j, 0) + abs2(row(node, 0)[0] * splat<V>(w_.offsets[j]));
     };
-    Mask<V> may_clear = V{} == V{};
+    Mask<V> may_clear = in_doubt;
     for (Index j = 0; j < n_ && any(may_clear); ++j) {
       may_clear = may_clear && abs2(row(node, j)[j]) > size(j) * noise + least;
     }
@@ -266,7 +266,7 @@ class WindowKernel {
   }
 
   bool answer(const Node& node, Index window, Mask<V> is_clear) const {
-    if (w_.offsets != nullptr && any(!is_clear)) is_clear = is_clear || certify_scaled(node);
+    if (w_.offsets != nullptr) is_clear = is_clear || certify_scaled(node, !is_clear);
     if (w_.outcomes != nullptr) report(node, window);
     constexpr double most = bounds::moderate * bounds::moderate;
     Mask<V> is_moderate = node.squares >= 1 / most && node.squares <= most;
