@@ -105,6 +105,7 @@ def test_without_dask_the_error_names_the_extra(python):
     assert "geninv[dask]" in python("-c", script, fails=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "rank", "cond"), [((3000, 30), 30, 1e11), ((25, 2000), 20, 1e4)])
 def test_on_a_cluster(shape, rank, cond, client, rng):
     a = from_spectrum(rng, *shape, np.geomspace(1, 1 / cond, rank))

@@ -48,6 +48,7 @@ def test_quickstart(python):
     assert "rank 400" in python(ROOT / "examples" / "quickstart.py")
 
 
+@pytest.mark.slow
 def test_rbf_network(python, tmp_path):
     output = python(ROOT / "examples" / "rbf_network.py")
     assert "200 centres, rank 150" in output
@@ -55,6 +56,7 @@ def test_rbf_network(python, tmp_path):
     assert (tmp_path / "rbf_network.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_tracking(python, tmp_path):
     output = python(ROOT / "examples" / "tracking.py")
     textbook, ours = map(float, re.findall(r"worst error (\S+),", output))

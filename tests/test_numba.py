@@ -97,6 +97,7 @@ print(sum(invert.stats.cache_hits.values()))
     assert [python("script.py") for _ in range(2)] == ["0\n", "1\n"]
 
 
+@pytest.mark.slow
 def test_numpys_pinv_keeps_numbas_layout_under_the_patch():
     a = np.ones((40, 30))
     with geninv.patch():

@@ -146,6 +146,7 @@ print((peak() - before) / a.nbytes)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize(("shape", "transposed"), [((200_000, 100), ""), ((100, 200_000), ".T")])
 @pytest.mark.parametrize(
