@@ -44,7 +44,7 @@ def gaussians(points: Array, centres: Array, width: float) -> Array:
 
 
 def rbf(m: int, n: int, width: float) -> Array:
-    """Gaussians at random centres, sampled at random points of the unit square or interval."""
+    """Gaussians at random centres, sampled at random points of the unit square."""
     return gaussians(rng.random((m, 2)), rng.random((n, 2)), width)
 
 

@@ -34,10 +34,9 @@ function(geninv_add_kernels target isa width)
   target_compile_definitions(${kernels} PRIVATE GENINV_ISA=${isa} GENINV_NAMESPACE=for_${isa}
                                                 GENINV_WIDTH=${width})
   # The vectors are explicit. The compiler's own only add set-up to the short loops on scalars.
+  # They are passed only within this unit, so how other instruction sets pass them is no matter.
   target_compile_options(${kernels} PRIVATE ${ARGN}
-                         $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-fno-tree-vectorize>)
-  # Vectors are passed only within this unit, so how other instruction sets pass them is no matter.
-  target_compile_options(${kernels} PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-Wno-psabi>)
+                         "$<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-fno-tree-vectorize;-Wno-psabi>")
   # Copying loops and functions gains nothing here, and takes a fifth of the time to compile.
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     target_compile_options(${kernels} PRIVATE -fno-ipa-cp-clone -fno-split-loops -fno-thread-jumps

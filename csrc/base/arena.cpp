@@ -20,20 +20,21 @@
 namespace geninv::detail {
 namespace {
 
-// With the swap space. Not positive if the system does not tell.
+// With the swap space.
 double installed_memory() {
+  constexpr auto unknown = static_cast<double>(PTRDIFF_MAX / 4);
 #ifdef __linux__
   struct sysinfo info{};
-  if (sysinfo(&info) != 0) return 0;
+  if (sysinfo(&info) != 0) return unknown;
   return (static_cast<double>(info.totalram) + static_cast<double>(info.totalswap)) * info.mem_unit;
 #elif defined(_WIN32)
   MEMORYSTATUSEX status{};
   status.dwLength = sizeof(status);
-  if (GlobalMemoryStatusEx(&status) == 0) return 0;
+  if (GlobalMemoryStatusEx(&status) == 0) return unknown;
   return static_cast<double>(std::max(status.ullTotalPhys, status.ullTotalPageFile));
 #else  // macOS makes swap space as it goes, so allow as much again
-  return 2.0 * static_cast<double>(sysconf(_SC_PHYS_PAGES)) *
-         static_cast<double>(sysconf(_SC_PAGESIZE));
+  const auto pages = static_cast<double>(sysconf(_SC_PHYS_PAGES));
+  return pages > 0 ? 2 * pages * static_cast<double>(sysconf(_SC_PAGESIZE)) : unknown;
 #endif
 }
 
@@ -84,8 +85,7 @@ Arena& this_threads_arena() {
 
 void require_memory(double bytes) {
   static const double installed = installed_memory();
-  const double limit = installed > 0 ? installed : static_cast<double>(PTRDIFF_MAX / 4);
-  if (bytes > limit) throw std::bad_alloc();
+  if (bytes > installed) throw std::bad_alloc();
 }
 
 void Arena::advance(double bytes) {

@@ -88,13 +88,12 @@ class Fit:
     def _rows_of(self, a: ArrayLike) -> Array:
         names = tables.names_of(a) if self._names else None
         ticks = dict(self._ticks)
-        if names is None or names == self._names:
-            return arrays.as_numbers(a, "a", ticks)
         is_vector = getattr(a, "ndim", 2) == 1
-        places = labels.places_of(self._names, names)
         # Numbers on a longer vector label its rows, even where the columns had the same.
-        if is_vector and len(names) > len(self._names) and all(map(str.isdigit, self._names)):
+        is_numbered = is_vector and all(map(str.isdigit, self._names))
+        if names is None or names == self._names or (is_numbered and len(names) > len(self._names)):
             return arrays.as_numbers(a, "a", ticks)
+        places = labels.places_of(self._names, names)
         if places is not None:
             return tables.as_numbers(a, "a", places, ticks)
         if is_vector and len(self._names) == 1:
