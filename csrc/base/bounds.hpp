@@ -59,6 +59,21 @@ constexpr double unpivoted_noise = dropped_noise / 2;
 constexpr double cut_level = 64 * eps;
 constexpr double cut_level_order = 400;
 
+// The Cholesky factor of a semidefinite matrix, scaled to a unit diagonal, goes on down to pivots
+// of the first size: each is the difference of numbers near 1. No rounding gives one under minus
+// the second. The factor is cut where its columns' squares fall under the third part of the
+// matrix's norm. The eigenvalue there is a tenth to a half of that, which clears the default
+// cutoff.
+constexpr double least_scaled_pivot = 8 * eps;
+constexpr double indefinite_pivot = 0x1p-26;
+constexpr double semidefinite_cut = 128 * eps;
+
+// A matrix is Hermitian to rounding if no pair of entries differs by more than the first part of
+// the geometric mean of their diagonal entries, and all of them together by no more than the second
+// part of its norm. That leaves three quarters of the contract's 100 to other errors.
+constexpr double entry_asymmetry = 16 * eps;
+constexpr double total_asymmetry = 25 * eps;
+
 // A spectrum has no gap above the noise if no value is `gap` times the next, from gap^2 times the
 // noise down. What is kept then has a condition number over 1e12, wherever it is cut.
 constexpr double gap = 10;
@@ -159,6 +174,13 @@ constexpr double inverse_margin = 16;
 // Deflating dependent columns multiplies the backward error by the norm of their coefficients in
 // the others. This limit leaves most of the contract's 100 to other errors.
 constexpr double max_dependence = 16;
+
+// A column may be made free if its entry in a null vector is at least this part of the largest. The
+// coefficients of the dependence are then under 4.
+constexpr double free_column_share = 0.25;
+
+// The part of the tolerance that may go to what a dependence lacks of being exact.
+constexpr double tilt_share = 0.5;
 
 // A wide ridge problem is solved as the least solution for [A, sqrt(alpha) I], which may misfit by
 // the square of eps cond. Up to this condition number, that is under the floor with 1e5 to spare.

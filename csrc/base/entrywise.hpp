@@ -127,6 +127,16 @@ Matrix<Plain<T>> clone(Matrix<T> a, Arena& arena) {
   return result;
 }
 
+// A column-major copy of the lower triangle of a square matrix. The rest is uninitialised.
+template <class T>
+Matrix<Plain<T>> clone_lower(Matrix<T> a, Arena& arena) {
+  const auto result = arena.matrix<Plain<T>>(a.rows(), a.cols());
+  for_each_panel(a.cols(), 32, [&](Index j, Index count) {
+    copy(result.col_range(j, count).rows_from(j), a.col_range(j, count).rows_from(j));
+  });
+  return result;
+}
+
 template <class T>
 Matrix<Plain<T>> clone_by_rows(Matrix<T> a, Arena& arena) {
   return clone(a.t(), arena).t();

@@ -95,6 +95,9 @@ using RouteSet = std::uint32_t;
 
 constexpr RouteSet small_routes =
     only(Route::small_cholesky) | only(Route::small_qr) | only(Route::small_svd);
+constexpr RouteSet square_routes =
+    only(Route::hermitian_cholesky) | only(Route::lu) | only(Route::eigh);
+constexpr RouteSet gram_routes = only(Route::cholesky) | only(Route::second_pass);
 constexpr RouteSet checked_routes = only(Route::courrieu) - 1;
 
 struct Outcome {

@@ -75,6 +75,15 @@ constexpr Size eigenvector_order = 200;
 // Deflating null vectors pays if they are at most 1 / deflated_nullity of all.
 constexpr Size deflated_nullity = 5;
 
+// Dependent columns are set aside, with a null vector for each, if they are no more than the first
+// of these, or than 1 / the second of all. With more, probes of the null space cost less.
+constexpr Size few_dependent = 3;
+constexpr Size cols_per_dependent = 10;
+
+inline bool are_few_dependent(Size dependent, Size cols) {
+  return dependent < cols && (dependent <= few_dependent || cols_per_dependent * dependent <= cols);
+}
+
 // With this many columns to each right-hand side, factoring costs more than solving and refining.
 constexpr Size cols_per_vector = 4;
 

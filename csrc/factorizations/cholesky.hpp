@@ -6,6 +6,8 @@
 #include <utility>
 
 #include "base/bounds.hpp"
+#include "base/random.hpp"
+#include "products/norms.hpp"
 #include "products/triangular.hpp"
 
 namespace geninv::detail {
@@ -186,6 +188,21 @@ Matrix<T> unpermuted_factor(const Cholesky<T>& c, Arena& arena) {
   const auto l = arena.matrix<T>(c.size(), c.rank());
   scatter_rows(l, c.l, c.order);
   return l;
+}
+
+// Pivot k of A = L L' is z'A z, for a combination z of the variables up to its own. This estimates
+// |D z|^2 / z'A z for each, which is the squared norm of row k of L1^-1 D, by probes. If rounding
+// has changed A by D E D, the pivot has changed by |E| times that part of itself. D = diag(d), in
+// the order of the pivots.
+template <class T>
+Span<const double> pivot_magnification(In<T> l, Span<const double> d, Arena& arena) {
+  const Span<double> squares = arena.vector<double>(l.cols(), 0);
+  const Arena::Frame frame(arena);
+  const auto probes = random_matrix<T>(l.cols(), bounds::probes, arena);
+  scale_rows(probes, d);
+  solve_triangular(probes, lower(l.top(l.cols())), arena);
+  add_row_squares(squares, probes, arena.vector<double>(bounds::probes, 1.0 / bounds::probes));
+  return squares;
 }
 
 // y = l^-1 for a = l l', so that a^-1 = y' y. Nothing unless a is positive definite. a is

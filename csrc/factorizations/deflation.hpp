@@ -1,74 +1,51 @@
-// A singular square G by way of a nonsingular neighbour.
+// G+ for a square G, from the LU factors of a nonsingular B. At full rank, B is G.
 //
-// Let the orthonormal columns of N and M be near G's null spaces, on the right and on the left.
-// Then B = G + |G| M N' is as well conditioned as G is at its rank, B^-1 M and B'^-1 N span the
-// exact null spaces, and G+ is B^-1 between the projectors off those.
+// Otherwise let the orthonormal columns of N and M be near G's null spaces, on the right and on the
+// left. Then B = G + |G| M N' is as well conditioned as G is at its rank, B^-1 M and B'^-1 N span
+// the exact null spaces, and G+ is B^-1 between the projectors off those.
 #pragma once
 
 #include "factorizations/lu.hpp"
-#include "factorizations/projector.hpp"
+#include "factorizations/square.hpp"
 
 namespace geninv::detail {
 
 template <class T>
-class Deflation final : public Factorization<T> {
+class DeflatedLu final : public SquareFactorization<T> {
  public:
-  Deflation(In<T> g, Lu<T>& b, const Projector<T>& rows, const Projector<T>& cols, Arena& arena)
-      : row_space(rows), range(cols), g_(g), b_(b), inverse_(b.invert(arena)) {
-    row_space.apply(inverse_, arena);
-    subtract_product(inverse_, product<T>(inverse_, range.basis, arena), adj(range.basis), arena);
-  }
+  DeflatedLu(In<T> g, const Lu<T>& b, const Projector<T>& of_rows, const Projector<T>& of_cols)
+      : SquareFactorization<T>(g, of_rows, of_cols), b_(b) {}
 
-  // The LU factors of B, from N and M.
-  static Lu<T>* factor_neighbour(In<T> g, In<T> right, In<T> left, double norm, Arena& arena) {
-    const auto b = arena.matrix_like<T>(g);
-    copy(b, g);
-    multiply(b, left, adj(right), arena, norm, 1);
-    return arena.make<Lu<T>>(b, arena);
-  }
-
-  // Null if the exact null spaces cannot be made orthonormal.
-  static Deflation* make(In<T> g, Lu<T>& b, In<T> right, In<T> left, Arena& arena) {
+  // `right` and `left` are N and M, which have no columns at full rank. Null if the exact null
+  // spaces cannot be made orthonormal.
+  static DeflatedLu* make(In<T> g, const Lu<T>& b, In<T> right, In<T> left, Arena& arena) {
     const Projector<T> rows{arena.matrix<T>(g.rows(), right.cols())};
     const Projector<T> cols{arena.matrix<T>(g.rows(), right.cols())};
     b.substitute(rows.basis, left, false, arena);
     b.substitute(cols.basis, right, true, arena);
-    if (!orthonormalize(rows.basis, 1, arena) || !orthonormalize(cols.basis, 1, arena))
+    if (!orthonormalize(rows.basis, 1, arena) || !orthonormalize(cols.basis, 1, arena)) {
       return nullptr;
-    return arena.make<Deflation>(g, b, rows, cols, arena);
+    }
+    return arena.make<DeflatedLu>(g, b, rows, cols);
   }
 
-  Matrix<T> inverse() const { return inverse_; }
-
-  void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
+  void substitute(Matrix<T> x, In<T> b, bool adjoint, Arena& arena) const override {
     const Arena::Frame frame(arena);
     const auto projected = clone(b, arena);
-    range.apply(projected, arena);
-    b_.solve(x, projected, arena);
-    row_space.apply(x, arena);
+    (adjoint ? this->row_space : this->range).apply(projected, arena);
+    b_.substitute(x, projected, adjoint, arena);
+    (adjoint ? this->range : this->row_space).apply(x, arena);
   }
 
-  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
-    const Arena::Frame frame(arena);
-    const auto projected = clone(b, arena);
-    row_space.apply(projected, arena);
-    b_.solve_adjoint(x, projected, arena);
-    range.apply(x, arena);
+  Matrix<T> invert(Arena& arena) const override {
+    const Matrix<T> x = b_.invert(arena);
+    this->row_space.apply(x, arena);
+    this->range.apply_to_rows(x, arena);
+    return x;
   }
-
-  void pseudoinverse(Matrix<T> x, Arena& /*arena*/) const override { copy(x, inverse_); }
-
-  Span<const double> singular_values(Arena& arena) const override {
-    return singular_values_of<T>(g_, arena);
-  }
-
-  Projector<T> row_space;
-  Projector<T> range;
 
  private:
-  Matrix<const T> g_;
-  const Lu<T>& b_;
-  Matrix<T> inverse_;
+  Lu<T> b_;
 };
 
 }  // namespace geninv::detail

@@ -28,18 +28,4 @@ class Factorization {
   Outcome outcome{};  // written by the route that has checked the factorization
 };
 
-// x = a+ b for a square a, where solve(x, b) gives a first approximation. One step of iterative
-// refinement takes out what a moderate pivot growth adds to the residual (R. Skeel, 1980).
-template <class T, class Solve>
-void solve_and_refine(Matrix<T> x, const OperandOf<T>& a, In<T> b, Arena& arena,
-                      const Solve& solve) {
-  const Arena::Frame frame(arena);
-  solve(x, b);
-  const auto residual = clone(b, arena);
-  const auto correction = arena.matrix<T>(x.rows(), x.cols());
-  subtract_product(residual, a, x, arena);
-  solve(correction, residual);
-  add(x, correction);
-}
-
 }  // namespace geninv::detail

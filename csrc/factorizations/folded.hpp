@@ -15,19 +15,19 @@ namespace geninv::detail {
 template <class T>
 class Folded final : public Factorization<T> {
  public:
-  Folded(const Factorization<T>& l1, const Projector<T>& p, In<T> l)
-      : l1_(l1), p_(p), l_(l), rank_(l1.outcome.rank) {
+  Folded(const Factorization<T>& l1, const Projector<T>& p)
+      : l1_(l1), p_(p), rank_(p.basis.rows() - p.basis.cols()) {
     this->outcome = l1.outcome;
   }
 
-  // `l1` has been checked, and `y` is its pseudoinverse. Null if C is too large for this method.
-  static const Folded* make(const Factorization<T>& l1, In<T> y, In<T> l, Arena& arena) {
-    const Index rank = y.rows();
-    const auto null_space = arena.matrix<T>(l.cols(), l.cols() - rank);  // of [I C]
-    multiply(null_space.top(rank), y, l.cols_from(rank), arena, -1);
+  // `l1` factors L1, which has this rank. Null if C is too large for this method.
+  static const Folded* make(const Factorization<T>& l1, Index rank, In<T> l2, Arena& arena) {
+    const auto null_space = arena.matrix<T>(rank + l2.cols(), l2.cols());  // of [I C]
+    l1.solve(null_space.top(rank), l2, arena);
+    scale(null_space.top(rank), -1);
     set_identity(null_space.rows_from(rank));
     if (!orthonormalize(null_space, 2, arena)) return nullptr;
-    return arena.make<Folded>(l1, Projector<T>{null_space, true}, l);
+    return arena.make<Folded>(l1, Projector<T>{null_space, true});
   }
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
@@ -47,8 +47,9 @@ class Folded final : public Factorization<T> {
     unfold(y, arena);
   }
 
+  // L1's, which are L's to within |L2|.
   Span<const double> singular_values(Arena& arena) const override {
-    return singular_values_of<T>(l_, arena).first(rank_);
+    return l1_.singular_values(arena);
   }
 
  private:
@@ -60,7 +61,6 @@ class Folded final : public Factorization<T> {
 
   const Factorization<T>& l1_;
   Projector<T> p_;
-  Matrix<const T> l_;
   Index rank_;
 };
 

@@ -1,52 +1,57 @@
 // The two factorizations of a Hermitian matrix.
 #pragma once
 
+#include "factorizations/square.hpp"
 #include "factorizations/trapezoid.hpp"
-#include "factorizations/tridiagonal.hpp"
 
 namespace geninv::detail {
 
+// An n x width matrix L with G = L L'.
+template <class T>
+struct Root {
+  const Factorization<T>* l;
+  Index width;
+  Projector<T> range;
+  const Trapezoid<T>* trapezoid = nullptr;  // the same as l, if it is one
+};
+
 // G = L L' for a semidefinite G, so G+ = L+' L+.
 template <class T>
-class HermitianCholesky final : public Factorization<T> {
+class HermitianCholesky final : public SquareFactorization<T> {
  public:
-  HermitianCholesky(In<T> g, const Trapezoid<T>& l, Arena& arena)
-      : g_(g), l_(l), inverse_(l.inverse_gram(arena)) {}
+  HermitianCholesky(In<T> g, const Root<T>& root)
+      : SquareFactorization<T>(g, root.range, root.range), root_(root) {}
 
-  Matrix<T> inverse() const { return inverse_; }
-
-  void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
-    solve_and_refine(x, g_, b, arena, [&](Matrix<T> out, In<T> in) {
-      const auto half = arena.matrix<T>(l_.rank(), in.cols());
-      l_.solve(half, in, arena);
-      l_.solve_adjoint(out, half, arena);
-    });
+  void substitute(Matrix<T> x, In<T> b, bool /*adjoint*/, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    const auto half = arena.matrix<T>(root_.width, b.cols());
+    root_.l->solve(half, b, arena);
+    root_.l->solve_adjoint(x, half, arena);
   }
 
-  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override { solve(x, b, arena); }
-
-  void pseudoinverse(Matrix<T> x, Arena& /*arena*/) const override {
-    x.is_col_major() ? copy(x, inverse_) : copy_adjoint(x, inverse_);
+  Matrix<T> invert(Arena& arena) const override {
+    if (root_.trapezoid != nullptr) return root_.trapezoid->inverse_gram(arena);
+    return inverse_gram_of(*root_.l, root_.range.basis.rows(), root_.width, arena);
   }
 
-  Span<const double> singular_values(Arena& arena) const override {
-    return singular_values_of<T>(g_, arena);
+  // G+ is its own adjoint, so it is copied in the order of memory.
+  void pseudoinverse(Matrix<T> x, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    x.is_col_major() ? copy(x, this->inverse(arena)) : copy_adjoint(x, this->inverse(arena));
   }
 
  private:
-  Matrix<const T> g_;
-  const Trapezoid<T>& l_;
-  Matrix<T> inverse_;
+  Root<T> root_;
 };
 
 // G = V diag(values) V', so G+ = V diag(1 / values) V' over the values that are kept.
 template <class T>
 class Eigendecomposition final : public Factorization<T> {
  public:
-  // `s` holds the magnitudes of all the values.
-  Eigendecomposition(const Eigensystem<T>& system, Span<const double> s, Index rank, Arena& arena)
-      : v_(system.vectors(rank, arena)), s_(s), reciprocals_(arena.vector<double>(rank)) {
-    for (Index j = 0; j < rank; ++j) reciprocals_[j] = 1 / system.values()[j];
+  // `v` holds the vectors of the leading values, which are kept, and `s` all values' magnitudes.
+  Eigendecomposition(Matrix<T> v, Span<const double> values, Span<const double> s, Arena& arena)
+      : v_(v), s_(s), reciprocals_(arena.vector<double>(v.cols())) {
+    for (Index j = 0; j < v.cols(); ++j) reciprocals_[j] = 1 / values[j];
   }
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {

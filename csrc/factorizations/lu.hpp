@@ -1,8 +1,6 @@
 // The LU factorization of a square matrix, with partial pivoting, and the inverse that it gives.
 #pragma once
 
-#include "factorizations/factorization.hpp"
-#include "factorizations/singular_values.hpp"
 #include "products/triangular.hpp"
 
 namespace geninv::detail {
@@ -16,10 +14,18 @@ void swap_rows(Matrix<T> a, Span<const Index> swaps) {
   }
 }
 
+// Elimination is given up once more than `allowed` pivots have been at or under `level`.
+struct SmallPivots {
+  double level = -1;
+  Index allowed = 0;
+
+  bool are_too_many() const { return allowed < 0; }
+};
+
 // Replaces a few tall columns by their LU factors. Each is brought up to date only when its turn
 // comes. A column with no pivot is left as zeros.
 template <class T>
-void factor_lu_panel(Matrix<T> a, Span<Index> swaps, Arena& arena) {
+void factor_lu_panel(Matrix<T> a, Span<Index> swaps, SmallPivots& small, Arena& arena) {
   for (Index k = 0; k < a.cols(); ++k) {
     const Span<T> column = a.entries(k);
     for (Index i = 1; i < k; ++i) {
@@ -33,6 +39,7 @@ void factor_lu_panel(Matrix<T> a, Span<Index> swaps, Arena& arena) {
     Index pivot = k;
     while (pivot + 1 < a.rows() && magnitude(column[pivot]) < top) ++pivot;
     swaps[k] = pivot;
+    if (top <= small.level) --small.allowed;
     for (Index j = 0; j < a.cols(); ++j) std::swap(a(k, j), a(pivot, j));
     const T inverse = top > bounds::smallest_square ? T(1) / column[k] : T{};
     for (T& entry : column.from(k + 1)) entry *= inverse;
@@ -42,16 +49,18 @@ void factor_lu_panel(Matrix<T> a, Span<Index> swaps, Arena& arena) {
 // Replaces any number of tall columns by their LU factors, by halves, so that most of the work is
 // in matrix products (S. Toledo, 1997).
 template <class T>
-void factor_lu(Matrix<T> a, Span<Index> swaps, Arena& arena) {
-  if (a.cols() <= 2 * smallest_triangle) return factor_lu_panel(a, swaps, arena);
+void factor_lu(Matrix<T> a, Span<Index> swaps, SmallPivots& small, Arena& arena) {
+  if (a.cols() <= 2 * smallest_triangle) return factor_lu_panel(a, swaps, small, arena);
   const Index h = first_half(a.cols());
   const Matrix<T> left = a.left(h);
   const Matrix<T> right = a.cols_from(h);
-  factor_lu(left, swaps.first(h), arena);
+  factor_lu(left, swaps.first(h), small, arena);
+  if (small.are_too_many()) return;
   swap_rows(right, swaps.first(h));
   solve_triangular(right.top(h), lower(left.top(h)), arena, Diagonal::unit);
   subtract_product(right.rows_from(h), left.rows_from(h), right.top(h), arena);
-  factor_lu(right.rows_from(h), swaps.from(h), arena);
+  factor_lu(right.rows_from(h), swaps.from(h), small, arena);
+  if (small.are_too_many()) return;
   swap_rows(left.rows_from(h), swaps.from(h));
   for (Index& swap : swaps.from(h)) swap += h;
 }
@@ -59,24 +68,28 @@ void factor_lu(Matrix<T> a, Span<Index> swaps, Arena& arena) {
 // P A = L U, where A is G if that is column-major, and otherwise its transpose. Inverting and
 // solving need pivots that are not zero.
 template <class T>
-class Lu final : public Factorization<T> {
+class Lu {
  public:
-  Lu(In<T> g, Arena& arena)
-      : g_(g),
-        transposed_(!g.is_col_major()),
-        factors_(clone(transposed_ ? g.t() : g, arena)),
+  // The row- or column-major g is replaced by the factors.
+  Lu(Matrix<T> g, SmallPivots small, Arena& arena)
+      : transposed_(!g.is_col_major()),
+        factors_(transposed_ ? g.t() : g),
         order_(identity_order(g.rows(), arena)) {
     const auto swaps = arena.vector<Index>(g.rows());
-    factor_lu(factors_, swaps, arena);
-    swap_rows(Matrix<Index>(order_), swaps);
+    factor_lu(factors_, swaps, small, arena);
+    is_complete_ = !small.are_too_many();
+    if (is_complete_) swap_rows(Matrix<Index>(order_), swaps);
   }
+
+  // Unless it is, nothing else may be called.
+  bool is_complete() const { return is_complete_; }
 
   // U is its upper triangle.
   Matrix<const T> factors() const { return factors_; }
 
   // The magnitudes of the pivots.
   Span<double> pivots(Arena& arena) const {
-    const auto result = arena.vector<double>(g_.rows());
+    const auto result = arena.vector<double>(order_.size());
     for (Index j = 0; j < result.size(); ++j) result[j] = magnitude(factors_(j, j));
     return result;
   }
@@ -97,39 +110,22 @@ class Lu final : public Factorization<T> {
     solve_triangular(right, Operand<T>(factors_, transposed_, Zeros::below), arena);
   }
 
-  // G^-1, which pseudoinverse() gives from here on. A^-1 = U^-1 L^-1 P.
-  Matrix<T> invert(Arena& arena) {
-    const Index n = g_.rows();
+  // G^-1, as a new matrix. A^-1 = U^-1 L^-1 P.
+  Matrix<T> invert(Arena& arena) const {
+    const Index n = order_.size();
     const auto u_inverse = arena.matrix<T>(n, n);
-    inverse_ = transposed_ ? u_inverse.t() : u_inverse;  // it ends up in the same memory
     const Arena::Frame frame(arena);
     const auto l_inverse = arena.matrix<T>(n, n);
     invert_lower(u_inverse.t(), factors_.t(), arena);
     invert_lower(l_inverse, factors_, arena, Diagonal::unit);
     gather_cols(u_inverse, product<T>(upper(u_inverse), lower(l_inverse), arena),
                 inverse_order(order_, arena));
-    return inverse_;
+    return transposed_ ? u_inverse.t() : u_inverse;  // A^-1 has taken its memory
   }
 
   // x = G^-1 b or G'^-1 b, without refinement.
   void substitute(Matrix<T> x, In<T> b, bool adjoint, Arena& arena) const {
     substitute(x, b, transposed_ != adjoint, adjoint, arena);
-  }
-
-  void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
-    solve_and_refine(x, g_, b, arena,
-                     [&](Matrix<T> out, In<T> in) { substitute(out, in, false, arena); });
-  }
-
-  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
-    solve_and_refine(x, adj(g_), b, arena,
-                     [&](Matrix<T> out, In<T> in) { substitute(out, in, true, arena); });
-  }
-
-  void pseudoinverse(Matrix<T> x, Arena& /*arena*/) const override { copy(x, inverse_); }
-
-  Span<const double> singular_values(Arena& arena) const override {
-    return singular_values_of<T>(g_, arena);
   }
 
  private:
@@ -150,11 +146,10 @@ class Lu final : public Factorization<T> {
     }
   }
 
-  Matrix<const T> g_;
   bool transposed_;
   Matrix<T> factors_;
   Span<Index> order_;  // row i of P A is row order_[i] of A
-  Matrix<T> inverse_;
+  bool is_complete_ = false;
 };
 
 }  // namespace geninv::detail

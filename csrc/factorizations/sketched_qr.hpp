@@ -60,22 +60,27 @@ struct Depth {
 template <class T>
 std::optional<PivotFloors> floors_for(Matrix<T> a, const Depth& depth, Arena& arena) {
   const Span<double> d = col_squares(a, arena);
-  if (!std::isfinite(sum(d)) || !is_in_range<T>(std::sqrt(largest(d)))) return std::nullopt;
+  if (!are_ordinary_squares<T>(d)) return std::nullopt;
   const double norm = bracket_norm(a, d, arena).lower;
   const double top = largest(roots(d));
   if (depth.stops_at_noise) return noise_floors(d, norm, depth.atol + depth.rtol * top, arena);
   return PivotFloors{arena.vector<double>(d.size(), square(bounds::invisible * top))};
 }
 
-// Null if the sketch has misled, or if G is zero, not finite or out of range.
+template <class T>
+Matrix<T> sketch_by_columns(const Panels<T>& g, Arena& arena) {
+  const auto sketch = arena.matrix<T>(bounds::sketch_rows(g.cols()), g.cols());
+  const Arena::Frame frame(arena);
+  copy(sketch, sketch_of(g, sketch.rows(), arena));
+  return sketch;
+}
+
+// Null if the sketch has misled, or if G is zero, not finite or out of range. A `sketch` that is at
+// hand is destroyed.
 template <class T>
 CholeskyQr<T>* sketched_qr(const Panels<T>& g, const Depth& depth, bool stored, In<T> expected,
-                           Arena& arena) {
-  const auto sketch = arena.matrix<T>(bounds::sketch_rows(g.cols()), g.cols());
-  {
-    const Arena::Frame frame(arena);
-    copy(sketch, sketch_of(g, sketch.rows(), arena));
-  }
+                           Arena& arena, Matrix<T> sketch = {}) {
+  if (sketch.empty()) sketch = sketch_by_columns(g, arena);
   const std::optional<PivotFloors> floors = floors_for(sketch, depth, arena);
   if (!floors) return nullptr;
   const Cholesky<T> p = PivotedQr<T>(sketch, *floors, arena).factor();

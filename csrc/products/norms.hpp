@@ -52,6 +52,12 @@ Span<double> col_norms(const A& a, Arena& arena) {
   return roots(col_squares(a, arena));
 }
 
+// Whether a matrix whose columns have these squared norms is finite, in range and not zero.
+template <class T>
+bool are_ordinary_squares(Span<const double> squares) {
+  return std::isfinite(sum(squares)) && is_in_range<T>(std::sqrt(largest(squares)));
+}
+
 // |a D| in the Frobenius norm, from the squared norms of a's columns and the diagonal of D.
 inline double scaled_frobenius(Span<const double> squares, Span<const double> d) {
   double total = 0;

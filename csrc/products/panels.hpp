@@ -38,14 +38,38 @@ class Panels {
   Panels top(Index rows) const {
     Panels result = *this;
     result.rows_ = rows;
+    result.selection_ = nullptr;
     return result;
   }
 
   Panels left(Index cols) const {
     Panels result = *this;
     result.cols_ = cols;
+    result.selection_ = nullptr;
     return result;
   }
+
+  // Some columns of a wider matrix. Reading gathers them, but a product can use the wider matrix
+  // where it lies, with zeros in the other factor for the columns that are left out.
+  struct Selection {
+    const Panels* whole;
+    Span<const Index> cols;
+  };
+
+  Panels select_cols(Span<const Index> cols, Arena& arena) const {
+    const auto* const selection = arena.make<Selection>(Selection{arena.make<Panels>(*this), cols});
+    Panels result(rows_, cols.size(), arena, [=](Index start, Index count, Arena& scratch) {
+      const Matrix<const T> rows = selection->whole->read(start, count, scratch);
+      const auto selected = scratch.matrix_like<T>(rows.left(cols.size()));
+      gather_cols(selected, rows, cols);
+      return selected;
+    });
+    result.selection_ = selection;
+    return result;
+  }
+
+  // Null unless this matrix has come from select_cols().
+  const Selection* selection() const { return selection_; }
 
   // Panel i has the rows from start(i) up to start(i + 1).
   Index count() const { return count_; }
@@ -86,6 +110,7 @@ class Panels {
 
   Matrix<const T> stored_;
   const Source* source_ = nullptr;
+  const Selection* selection_ = nullptr;
   Index rows_ = 0;
   Index cols_ = 0;
   Index count_ = 1;

@@ -70,9 +70,24 @@ Matrix<Plain<T>> gram(Matrix<T> g, Arena& arena) {
   return gram(Panels<Plain<T>>(g), arena);
 }
 
+// For a selection g of a wider matrix's columns: the factor whose product with the wider matrix is
+// g f.
+template <class T, class W>
+Matrix<W> widened(const Panels<T>& g, const Operand<W>& f, Arena& arena) {
+  const auto result = arena.matrix<W>(g.selection()->whole->cols(), f.cols());
+  fill(result, 0);
+  scatter_rows(result, f.view, g.selection()->cols);
+  if (f.conjugated) conjugate_in_place(result);
+  return result;
+}
+
 // x = g f.
 template <class T>
 void multiply(Matrix<T> x, const Panels<T>& g, const OperandOf<T>& f, Arena& arena) {
+  if (const auto* const selection = g.selection()) {
+    const Arena::Frame frame(arena);
+    return multiply(x, *selection->whole, widened(g, f, arena), arena);
+  }
   g.for_each(arena, [&](In<T> panel, Index start) {
     multiply(x.row_range(start, panel.rows()), panel, f, arena);
   });
@@ -81,6 +96,10 @@ void multiply(Matrix<T> x, const Panels<T>& g, const OperandOf<T>& f, Arena& are
 // x = f g', for a small f.
 template <class T>
 void multiply_by_adjoint(Matrix<T> x, const OperandOf<T>& f, const Panels<T>& g, Arena& arena) {
+  if (const auto* const selection = g.selection()) {
+    const Arena::Frame frame(arena);
+    return multiply_by_adjoint(x, adj(widened(g, adj(f), arena)), *selection->whole, arena);
+  }
   g.for_each(arena, [&](In<T> panel, Index start) {
     multiply(x.col_range(start, panel.rows()), f, adj(panel), arena);
   });
@@ -90,6 +109,11 @@ void multiply_by_adjoint(Matrix<T> x, const OperandOf<T>& f, const Panels<T>& g,
 template <class T>
 Matrix<T> adjoint_product(const Panels<T>& g, In<T> b, Arena& arena) {
   const auto result = arena.matrix<T>(g.cols(), b.cols());
+  if (const auto* const selection = g.selection()) {
+    const Arena::Frame frame(arena);
+    gather_rows(result, adjoint_product(*selection->whole, b, arena), selection->cols);
+    return result;
+  }
   const auto longest = [](In<T> /*panel*/) { return bounds::short_sum; };
   sum_over_rows(result, g, longest, arena, [&](Matrix<T> out, In<T> block, Index start) {
     multiply(out, adj(block), b.row_range(start, block.rows()), arena);
@@ -100,6 +124,12 @@ Matrix<T> adjoint_product(const Panels<T>& g, In<T> b, Arena& arena) {
 // out = g' (g v - b) in one pass over g, in the precision of out. An empty b stands for zero.
 template <class W, class T>
 void normal_product(Matrix<W> out, const Panels<T>& g, In<W> v, In<T> b, Arena& arena) {
+  if (const auto* const selection = g.selection()) {
+    const Arena::Frame frame(arena);
+    const auto all = arena.matrix<W>(selection->whole->cols(), v.cols());
+    normal_product(all, *selection->whole, widened(g, Operand<W>(v), arena), b, arena);
+    return gather_rows(out, all, selection->cols);
+  }
   const auto longest = [](In<T> panel) { return std::min(cached_rows(panel), bounds::short_sum); };
   sum_over_rows(out, g, longest, arena, [&](Matrix<W> part, In<T> block, Index start) {
     const Arena::Frame frame(arena);

@@ -15,6 +15,8 @@ struct Cutoff {
   bool is_summary = false;
   // At or above this relative cutoff, rounding noise is not rank.
   double noise_cutoff = bounds::default_cutoff;
+  // For one of a matrix's separate blocks: s[0] is that of the whole, and so at least this.
+  double outer_norm = 0;
 
   // A summary's rows are not the data's, and scaling them would blow up those that hold only noise.
   bool equilibrates_rows() const { return !is_summary; }
@@ -25,10 +27,10 @@ struct Cutoff {
   }
 
   // `largest` is the largest singular value.
-  double at(double largest) const { return atol + rtol * largest; }
+  double at(double largest) const { return atol + rtol * std::max(largest, outer_norm); }
 
   bool drops_noise(double largest) const {
-    return detail::drops_noise(at(largest), largest, noise_cutoff);
+    return detail::drops_noise(at(largest), std::max(largest, outer_norm), noise_cutoff);
   }
 };
 

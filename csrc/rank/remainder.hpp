@@ -2,6 +2,7 @@
 // a rank deficiency is believed only after this.
 #pragma once
 
+#include "factorizations/projector.hpp"
 #include "rank/equilibration.hpp"
 #include "rank/evidence.hpp"
 
@@ -20,38 +21,80 @@ void weigh_null_probes(Matrix<T> z, Span<const double> d, const Cutoff& cutoff, 
   scale_rows(z, weights);
 }
 
-// The remainder, from g z for null probes z. `norm` is a lower bound on |g|, and `rank` the rank of
-// what is kept.
-template <class T>
-Remainder probed_remainder(const RankQuestion<T>& q, In<T> z, double norm, Index rank,
-                           Arena& arena) {
-  const Arena::Frame frame(arena);
-  const Cutoff cutoff = q.remainder_cutoff(norm);
-  const double level = cutoff.at(norm);
-  const auto plain = arena.vector<double>(z.cols(), 0);
-  const auto scaled = arena.vector<double>(z.cols(), 0);
+// The remainder of which the longest probe has shown this size, and this size relative to G.
+inline Remainder from_probes(double size, double relative) {
+  return {size / bounds::probe_margin, relative * (bounds::droppable / bounds::residual_noise)};
+}
+
+// The squared norms of the columns of g z, as they are and with g's rows equilibrated.
+struct ImageSquares {
+  Span<double> plain;
+  Span<double> scaled;  // zeros if the cutoff does not ask for equilibrated rows
   Index rows_that_count = 0;
+};
+
+// `norm` is a lower bound on |g|.
+template <class T>
+ImageSquares image_squares(const RankQuestion<T>& q, In<T> z, double norm, bool scales_rows,
+                           Arena& arena) {
+  const Cutoff cutoff = q.remainder_cutoff(norm);
+  ImageSquares found{arena.vector<double>(z.cols(), 0), arena.vector<double>(z.cols(), 0)};
   q.g.for_each(arena, [&](In<T> panel, Index /*first*/) {
     for_each_panel(panel.rows(), cached_rows(panel), [&](Index start, Index count) {
       const Arena::Frame block(arena);
       const In<T> rows = panel.row_range(start, count);
       const auto residual = product<T>(rows, z, arena);
-      add_col_squares(plain, residual, arena);
-      if (!cutoff.equilibrates_rows() || !cutoff.drops_noise(norm)) return;
-      const Span<double> weights = row_weights(rows, q.g, level, arena);
-      rows_that_count += count_above(weights, 0);
+      add_col_squares(found.plain, residual, arena);
+      if (!scales_rows || !cutoff.equilibrates_rows() || !cutoff.drops_noise(norm)) return;
+      const Span<double> weights = row_weights(rows, q.g, cutoff.at(norm), arena);
+      found.rows_that_count += count_above(weights, 0);
       scale_rows(residual, weights);
-      add_col_squares(scaled, residual, arena);
+      add_col_squares(found.scaled, residual, arena);
     });
   });
+  return found;
+}
+
+// The remainder, from g z for null probes z. `rank` is the rank of what is kept.
+template <class T>
+Remainder probed_remainder(const RankQuestion<T>& q, In<T> z, double norm, Index rank,
+                           Arena& arena) {
+  const Arena::Frame frame(arena);
+  const auto [plain, scaled, rows_that_count] = image_squares<T>(q, z, norm, true, arena);
   if (!std::isfinite(sum(plain))) return {HUGE_VAL};
 
   const double size = std::sqrt(largest(plain));
   // Rows of norm 1 give a matrix of this rank a norm of at least sqrt(rows / rank).
   const auto rows = static_cast<double>(std::max<Index>(rows_that_count, 1));
   const double equilibrated = std::sqrt(largest(scaled) * static_cast<double>(rank) / rows);
-  return {size / bounds::probe_margin,
-          std::max(size / norm, equilibrated) * (bounds::droppable / bounds::residual_noise)};
+  return from_probes(size, std::max(size / norm, equilibrated));
+}
+
+// The remainder on the whole of a small null space, of which z is an orthonormal basis. Its
+// equilibrated size is measured only if the cutoff does not cover it. d holds the norms of g's
+// columns, and g is about as large along the unit vector v as along any.
+template <class T>
+Remainder remainder_on(const RankQuestion<T>& q, In<T> z, In<T> v, Span<const double> d,
+                       double norm, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const double size = std::sqrt(sum(image_squares<T>(q, z, norm, false, arena).plain));
+  if (!(size < HUGE_VAL) || is_covered(size, q.cutoff.at(norm), norm)) return {size};
+
+  // With W the weights of weigh_null_probes(), the null vectors of g W are W^-1 z.
+  const auto vectors = arena.matrix<T>(z.rows(), z.cols() + 1);
+  const auto basis = vectors.left(z.cols());
+  const Span<double> weights = arena.vector<double>(d.size(), 1);
+  weigh_null_probes(Matrix<double>(weights), d, q.cutoff, arena);
+  copy(basis, z);
+  scale_rows(basis, unit_weights(clone(Matrix<double>(weights), arena).entries(0), 0));
+  if (!orthonormalize(basis, 2, arena)) return {size};
+  scale_rows(basis, weights);
+  copy(vectors.col(z.cols()), v);
+
+  const auto [plain, scaled, rows_that_count] = image_squares<T>(q, vectors, norm, true, arena);
+  const double equilibrated =
+      rows_that_count > 0 ? std::sqrt(sum(scaled.first(z.cols())) / scaled[z.cols()]) : 0;
+  return {size, std::max(std::sqrt(sum(plain.first(z.cols()))) / norm, equilibrated)};
 }
 
 }  // namespace geninv::detail

@@ -94,8 +94,9 @@ class CholeskyRoute {
   bool passes_probes() {
     const Arena::Frame frame(arena_);
     const double norm = extremes_.matrix.lower;
-    const Probes<T> probes(adj(y_), l_.range(), l_.rank(), pass_.d, p_.remainder_cutoff(norm),
-                           arena_);
+    const auto draw = [&](In<T> v) { return product<T>(adj(y_), v.top(l_.rank()), arena_); };
+    const Probes<T> probes(l_.rows(), draw, l_.range(), l_.rank(), pass_.d,
+                           p_.remainder_cutoff(norm), arena_);
     const auto normal = arena_.matrix_like<T>(probes.vectors());
     normal_product(normal, p_.g, probes.vectors(), {}, arena_);
     const auto images = w_.empty() ? product<T>(adj(y_), product<T>(y_, normal, arena_), arena_)
@@ -133,10 +134,11 @@ class CholeskyRoute {
 };
 
 template <class T>
-Attempt<T> cholesky_route(const Problem<T>& p, Arena& arena) {
-  const FirstPass<T>& pass = *p.first_pass;
+Attempt<T> cholesky_route(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
+  const FirstPass<T>& pass = *work.first_pass;
+  if (!may_clear_cutoff(pass.factor.l, pass.norm, p.cutoff)) return {};
   // Single precision cannot tell a null space from a small singular value.
-  if (pass.y1.empty() || (is_single<T> && pass.factor.rank() < pass.factor.size())) return {};
+  if (is_single<T> && pass.factor.rank() < pass.factor.size()) return {};
   Trapezoid<T>* const l = Trapezoid<T>::make(pass.factor, pass.y1, 1, arena);
   return l == nullptr ? Attempt<T>{} : CholeskyRoute<T>(p, pass, *l, arena).run();
 }

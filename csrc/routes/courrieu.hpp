@@ -4,7 +4,7 @@
 
 #include "factorizations/cholesky.hpp"
 #include "factorizations/lu.hpp"
-#include "routes/problem.hpp"
+#include "routes/groundwork.hpp"
 
 namespace geninv::detail {
 
@@ -43,7 +43,7 @@ Matrix<T> invert_gram(Matrix<T> l, Arena& arena) {
     mirror_lower(a);
     return a;
   }
-  Lu<T> lu(a, arena);
+  const Lu<T> lu(a, {}, arena);
   if (count_above(lu.pivots(arena), 0) < a.rows()) {
     throw FactorizationError("the paper's method met a singular L'L; use the default method");
   }
@@ -51,7 +51,7 @@ Matrix<T> invert_gram(Matrix<T> l, Arena& arena) {
 }
 
 template <class T>
-Attempt<T> courrieu_route(const Problem<T>& p, Arena& arena) {
+Attempt<T> courrieu_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena& arena) {
   const auto a = gram(p.g, arena);
   double least = HUGE_VAL;
   for (const double entry : diagonal(a, arena)) {

@@ -130,8 +130,8 @@ class EigenvectorRoute {
 
 // The first pass has kept a copy of the Gram matrix, which is destroyed.
 template <class T>
-Attempt<T> eigenvector_route(const Problem<T>& p, Arena& arena) {
-  const FirstPass<T>& pass = *p.first_pass;
+Attempt<T> eigenvector_route(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
+  const FirstPass<T>& pass = *work.first_pass;
   const Eigensystem<T> system(pass.gram, arena);
   return system.has_converged() ? EigenvectorRoute<T>(p, system, arena).run(pass.d) : Attempt<T>{};
 }

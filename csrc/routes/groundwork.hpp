@@ -1,9 +1,44 @@
-// The two Cholesky factorizations on which several routes and forecasts build.
+// The groundwork: what is learnt about G before a route is chosen, and is shared by the routes.
+//
+// A square G has its columns measured and its symmetry tested. Any other gets a first pass, which
+// is the pivoted Cholesky factor of G'G, or a sketch where G'G would run out of digits. Each of
+// these shows whether G is zero, not finite or in need of scaling, so ordinary input is never
+// scanned.
 #pragma once
 
+#include "products/symmetry.hpp"
 #include "routes/problem.hpp"
 
 namespace geninv::detail {
+
+template <class T>
+struct SquareMatrix {
+  Matrix<const T> g;
+  Span<const double> d;  // the norms of its columns
+  Norm norm;
+};
+
+// The factorization of the Gram matrix, G'G = L L'.
+template <class T>
+struct FirstPass {
+  Cholesky<T> factor;
+  Matrix<T> y1;    // the inverse of its leading triangle
+  Span<double> d;  // the norms of G's columns
+  Norm norm;       // |G|, as the factor shows it
+
+  // Where a few columns seem to depend on the others: their places in the factor's order.
+  Span<const Index> dependent = {};
+  Matrix<T> gram = {};  // G'G, if there are such columns or it was asked for
+};
+
+template <class T>
+struct Groundwork {
+  bool shows_range = false;  // whether G has turned out to be finite, in range and not zero
+  bool hermitian = false;    // to rounding
+  std::optional<SquareMatrix<T>> square;
+  std::optional<FirstPass<T>> first_pass;
+  Matrix<T> sketch;
+};
 
 // A test that costs nothing: the smallest singular value is at most the norm of the last column.
 template <class T>
@@ -21,53 +56,106 @@ double negligible_distance(const Problem<T>& p, double norm) {
   return std::max(square(bounds::invisible * norm), remainder / static_cast<double>(p.g.cols()));
 }
 
-// Null if G is zero, not finite, or in need of scaling. All three show on the Gram matrix's
-// diagonal, so ordinary input is never scanned for them.
+// The places of the columns that the first pass has skipped, or whose pivots are noise. None if
+// they are many. A pivot is |G z|^2 for a combination z of the columns up to its own, and rounding
+// G'G changes that by up to sum_error(m) eps |D z|^2, where D holds the norms d.
 template <class T>
-const FirstPass<T>* first_pass(const Problem<T>& p, bool keeps_gram, Arena& arena) {
-  const Matrix<T> a = p.gram.empty() ? gram(p.g, arena) : clone(p.gram, arena);
-  for (Index j = 0; j < p.gram.cols(); ++j) a(j, j) += static_cast<Real<T>>(p.gram_shift);
-  const Span<double> d = roots(diagonal(a, arena));
-  const double top = largest(d);
-  if (!std::isfinite(sum(d)) || !is_in_range<T>(top)) return nullptr;
-
-  const Matrix<T> spare = keeps_gram ? clone(a, arena) : Matrix<T>();
-  const auto floors = arena.vector<double>(d.size());
-  const double noise = pivot_noise(p.g);
-  const double negligible = negligible_distance(p, top);
-  for (Index j = 0; j < d.size(); ++j) floors[j] = std::max(noise * square(d[j]), negligible);
-  const Cholesky<T> factor = cholesky(a, floors, Pivoting::threshold, arena);
-  FirstPass<T> pass{factor, {}, d, bracket_norm(factor.l, arena), spare};
-  if (may_clear_cutoff(factor.l, pass.norm, p.cutoff)) pass.y1 = leading_inverse(factor.l, arena);
-  return arena.make<FirstPass<T>>(pass);
+Span<const Index> dependent_places(const Cholesky<T>& c, Span<const double> d, const Panels<T>& g,
+                                   Arena& arena) {
+  if (!tuning::are_few_dependent(c.size() - c.rank(), c.size())) return {};
+  const Span<Index> places = identity_order(c.size(), arena);
+  const Arena::Frame frame(arena);
+  const Span<double> norms = arena.vector<double>(c.rank());
+  double least_pivot = HUGE_VAL;
+  for (Index k = 0; k < c.rank(); ++k) {
+    norms[k] = d[c.order[k]];
+    least_pivot = std::min(least_pivot, abs2(c.l(k, k)));
+  }
+  // Pivoting keeps the entries of z small, so most matrices need no probes.
+  if (least_pivot > pivot_noise(g) * sum_of_squares(norms)) return places.from(c.rank());
+  const Span<const double> growth = pivot_magnification<T>(c.l, norms, arena);
+  const double noise = bounds::sum_error(g.rows()) * bounds::eps;
+  const auto is_clear = [&](Index k) { return k < c.rank() && growth[k] * noise < 1; };
+  const Index count = std::remove_if(places.begin(), places.end(), is_clear) - places.begin();
+  return places.first(tuning::are_few_dependent(count, c.size()) ? count : 0);
 }
 
-// The pivoted Cholesky factor of G. Null unless G is positive semidefinite, to rounding.
+// Nothing if G is zero, not finite, or in need of scaling.
 template <class T>
-const Cholesky<T>* semidefinite_factor(const Problem<T>& p, Arena& arena) {
-  Arena::Frame frame(arena);
-  const Matrix<const T> g = p.g.whole(arena);
-  const Span<double> floors = diagonal(g, arena);
-  const double top = largest(floors);
-  if (!(top > 0) || *std::min_element(floors.begin(), floors.end()) < 0) return nullptr;
-  const double noise = bounds::pivot_error(0, floors.size()) * bounds::eps;
-  const double level = p.remainder_cutoff(top).at(top);
-  const double least =
-      std::max(level / static_cast<double>(4 * floors.size()), bounds::invisible * top);
-  for (double& floor : floors) floor = std::max(noise * floor, least);
-  const auto a = arena.matrix<T>(g.rows(), g.cols());
-  for (Index j = 0; j < g.cols(); ++j) {
-    const auto below = a.col(j).rows_from(j);
-    g.is_col_major() ? copy(below, g.col(j).rows_from(j))
-                     : copy_adjoint(below, g.row(j).cols_from(j));
-  }
+std::optional<FirstPass<T>> first_pass(const Problem<T>& p, bool keeps_gram, Arena& arena) {
+  const Index n = p.g.cols();
+  const Matrix<T> a = p.gram.empty() ? gram(p.g, arena) : clone_lower(p.gram, arena);
+  for (Index j = 0; j < p.gram.cols(); ++j) a(j, j) += static_cast<Real<T>>(p.gram_shift);
+  const Span<double> d = diagonal(a, arena);
+  if (!are_ordinary_squares<T>(d)) return std::nullopt;
+
+  const auto floors = arena.vector<double>(n);
+  const double noise = pivot_noise(p.g);
+  const double negligible = negligible_distance(p, std::sqrt(largest(d)));
+  for (Index j = 0; j < n; ++j) floors[j] = std::max(noise * d[j], negligible);
+  const Matrix<T> spare = clone_lower(a, arena);
   const Cholesky<T> c = cholesky(a, floors, Pivoting::threshold, arena);
-  const bool indefinite = std::any_of(c.remainder.begin(), c.remainder.end(), [&](double pivot) {
-    return !(pivot >= -std::max(noise * top, level));
-  });
-  if (indefinite || c.rank() == 0) return nullptr;
-  frame.keep();
-  return arena.make<Cholesky<T>>(c);
+  FirstPass<T> pass{c, {}, roots(d), bracket_norm(c.l, arena)};
+  if constexpr (!is_single<T>) pass.dependent = dependent_places(c, d, p.g, arena);
+
+  // Unless the copy of the Gram matrix is needed, y1 takes its memory.
+  if (keeps_gram || !pass.dependent.empty()) pass.gram = spare;
+  pass.y1 = pass.gram.empty() ? spare.block(0, 0, c.rank(), c.rank())
+                              : arena.matrix<T>(c.rank(), c.rank());
+  invert_lower(pass.y1, c.l.top(c.rank()), arena);
+  return pass;
+}
+
+// The eigenvectors of G'G give no small singular values, and an SVD of a small matrix is as fast.
+template <class T>
+bool may_take_eigenvectors(const Problem<T>& p) {
+  return p.cutoff.rtol >= bounds::least_eigenvector_cutoff && !p.wants_values &&
+         (p.g.cols() >= tuning::eigenvector_order || !suits_direct_svd(p.g));
+}
+
+// Adds the first pass, or the sketch where that pass would be wasted.
+template <class T>
+void lay_gram(const Problem<T>& p, Groundwork<T>& work, Arena& arena) {
+  const bool keeps_gram = allows(p.routes, Route::eigenvectors) && may_take_eigenvectors(p);
+  if (!keeps_gram && (p.routes & gram_routes) == 0) return;
+  if (allows(p.routes, Route::sketch) && !keeps_gram && p.gram.empty() &&
+      seems_beyond_gram(p.g, arena)) {
+    work.sketch = sketch_by_columns(p.g, arena);
+    work.shows_range = are_ordinary_squares<T>(col_squares(work.sketch, arena));
+  } else {
+    work.first_pass = first_pass(p, keeps_gram, arena);
+    work.shows_range = work.first_pass.has_value();
+  }
+}
+
+template <class T>
+Groundwork<T> lay_groundwork(const Problem<T>& p, Arena& arena) {
+  Groundwork<T> work;
+  if (p.g.rows() != p.g.cols() || (p.routes & square_routes) == 0) {
+    lay_gram(p, work, arena);
+    return work;
+  }
+  const Matrix<const T> g = p.g.whole(arena);
+  const Span<double> squares = col_squares(g, arena);
+  work.shows_range = are_ordinary_squares<T>(squares);
+  if (!work.shows_range) return work;
+  const Norm norm = bracket_norm(g, squares, arena);
+  work.square = {g, roots(squares), norm};
+  work.hermitian = p.hermitian || is_hermitian_to_rounding(g, norm.lower);
+  return work;
+}
+
+template <class T>
+using RouteFunction = Attempt<T> (*)(const Problem<T>&, const Groundwork<T>&, Arena&);
+
+// Runs a route, and gives its memory back if it declines.
+template <class T>
+Attempt<T> attempt(RouteFunction<T> route, const Problem<T>& p, const Groundwork<T>& work,
+                   Arena& arena) {
+  Arena::Frame frame(arena);
+  const Attempt<T> found = route(p, work, arena);
+  if (found.factorization != nullptr) frame.keep();
+  return found;
 }
 
 }  // namespace geninv::detail

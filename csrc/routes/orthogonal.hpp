@@ -19,22 +19,32 @@ Attempt<T> from_pivoted(const Problem<T>& p, PivotedBasis<T>* qr, double noise, 
 
 // A Cholesky pass that the first one preconditions, which must be of full rank.
 template <class T>
-Attempt<T> second_pass_route(const Problem<T>& p, Arena& arena) {
-  const FirstPass<T>& first = *p.first_pass;
-  const Matrix<T> y1 = first.y1.empty() ? leading_inverse(first.factor.l, arena) : first.y1;
-  return from_pivoted<T>(p, CholeskyQr<T>::make(p.g, first.factor, y1, p.stores_q, p.b, arena),
+Attempt<T> second_pass_route(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
+  const FirstPass<T>& first = *work.first_pass;
+  return from_pivoted<T>(p,
+                         CholeskyQr<T>::make(p.g, first.factor, first.y1, p.stores_q, p.b, arena),
                          bounds::pass_noise, Route::second_pass, arena);
 }
 
-// A Cholesky pass that a sketch preconditions. G need not have been scanned.
+// A Cholesky pass that a sketch preconditions. The groundwork's sketch is destroyed. If what
+// pivoting has left out may be rank, a second sketch is pivoted to its last column.
 template <class T>
-Attempt<T> sketch_route(const Problem<T>& p, Arena& arena) {
-  return from_pivoted<T>(p, sketched_qr(p.g, depth_of(p), p.stores_q, p.b, arena),
-                         bounds::pass_noise, Route::sketch, arena);
+Attempt<T> sketch_route(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
+  {
+    Arena::Frame frame(arena);
+    const Attempt<T> found =
+        from_pivoted<T>(p, sketched_qr(p.g, depth_of(p), p.stores_q, p.b, arena, work.sketch),
+                        bounds::pass_noise, Route::sketch, arena);
+    if (found.factorization != nullptr) frame.keep();
+    if (found.need != Need::remainder || !p.stops_at_noise) return found;
+  }
+  Problem<T> deeper = p;
+  deeper.stops_at_noise = false;
+  return sketch_route(deeper, {}, arena);
 }
 
 template <class T>
-Attempt<T> pivoted_qr_route(const Problem<T>& p, Arena& arena) {
+Attempt<T> pivoted_qr_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena& arena) {
   const Matrix<T> a = clone(p.g, arena);
   const std::optional<PivotFloors> floors = floors_for(a, depth_of(p), arena);
   if (!floors) return {};
@@ -51,12 +61,12 @@ Attempt<T> from_tree(const Problem<T>& p, Route route, Arena& arena) {
 }
 
 template <class T>
-Attempt<T> qr_route(const Problem<T>& p, Arena& arena) {
+Attempt<T> qr_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena& arena) {
   return from_tree(p, Route::qr, arena);
 }
 
 template <class T>
-Attempt<T> svd_route(const Problem<T>& p, Arena& arena) {
+Attempt<T> svd_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena& arena) {
   if (!suits_direct_svd(p.g)) return from_tree(p, Route::svd, arena);
   return truncated_svd(p, clone(p.g, arena), Side::right, {}, bounds::reflector_noise, Route::svd,
                        arena);

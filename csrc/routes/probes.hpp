@@ -14,22 +14,25 @@ namespace geninv::detail {
 template <class T>
 class Probes {
  public:
-  // `shape` has the pseudoinverse's left singular vectors and singular values. `d` holds the norms
-  // of the matrix's columns; it and `cutoff` matter only if the rank is not full.
-  Probes(const OperandOf<T>& shape, const Projector<T>& range, Index rank, Span<const double> d,
+  // draw(v) multiplies random vectors of this `order` by a matrix with the pseudoinverse's left
+  // singular vectors and singular values. The null vectors are weighted for columns of the norms
+  // `d`, unless that is empty.
+  template <class Draw>
+  Probes(Index order, const Draw& draw, const Projector<T>& range, Index rank, Span<const double> d,
          const Cutoff& cutoff, Arena& arena)
       : size_(std::sqrt(static_cast<double>(count * rank))),
-        vectors_(random_matrix<T>(shape.rows(), 2 * count, arena)),
-        expected_(product<T>(shape, null(vectors_).top(shape.cols()), arena)) {
-    const auto weight = static_cast<Real<T>>(size_ / frobenius(expected_));
-    zip(mixed(vectors_), expected_, [=](T& plain, T drawn) { plain += weight * drawn; });
+        vectors_(random_matrix<T>(order, 2 * count, arena)),
+        expected_(arena.matrix<T>(order, count)) {
+    const Matrix<T> drawn = draw(null(vectors_));
+    const auto weight = static_cast<Real<T>>(size_ / frobenius(drawn));
+    zip(mixed(vectors_), drawn, [=](T& plain, T entry) { plain += weight * entry; });
     copy(expected_, mixed(vectors_));
-    if (rank == shape.rows()) {
+    if (rank == order) {
       vectors_ = mixed(vectors_);
       return;
     }
     range.apply(expected_, arena);
-    weigh_null_probes(null(vectors_), d, cutoff, arena);
+    if (!d.empty()) weigh_null_probes(null(vectors_), d, cutoff, arena);
     range.apply_complement(null(vectors_), arena);
   }
 

@@ -2,29 +2,20 @@
 // and has rank/decision.hpp judge them. It is told how accurate they must be, but not what for.
 #pragma once
 
-#include "factorizations/factorization.hpp"
+#include "factorizations/square.hpp"
 #include "rank/decision.hpp"
 
 namespace geninv::detail {
-
-// The factorization of the Gram matrix.
-template <class T>
-struct FirstPass {
-  Cholesky<T> factor;
-  Matrix<T> y1;    // the inverse of its leading triangle; empty if a value is plainly to be dropped
-  Span<double> d;  // the norms of G's columns
-  Norm norm;       // |G|, as the factor shows it
-  Matrix<T> gram;  // a copy, if one was asked for
-};
 
 // A wide matrix is transposed beforehand, as pinv(G^T) = pinv(G)^T.
 template <class T>
 struct Problem : RankQuestion<T> {
   Accuracy accuracy = Accuracy::inverse;
-  bool hermitian = false;      // if so, both triangles are stored
-  bool is_scanned = false;     // whether G is known to be finite, in range and not zero
+  bool hermitian = false;      // whether the caller has said so; both triangles are stored
   bool stops_at_noise = true;  // false once the rank has called for the remainder
   double floor = bounds::double_floor;
+  double most_cond = HUGE_VAL;  // that may count towards the tolerance
+  RouteSet routes = checked_routes;
 
   // The rest bears on cost alone.
   Index vectors = 0;     // how many G+ will be applied to; m for G+ itself
@@ -34,13 +25,9 @@ struct Problem : RankQuestion<T> {
   Matrix<const T> gram;  // unless it is empty, G'G is this lower triangle plus gram_shift I
   double gram_shift = 0;
 
-  // What routes/groundwork.hpp has found, for the routes that build on it.
-  const FirstPass<T>* first_pass = nullptr;
-  const Cholesky<T>* semidefinite = nullptr;
-
   // The error that the contract allows, given a lower bound on the condition number.
   double tolerance(double cond) const {
-    return std::max(floor, bounds::growth_with_cond * bounds::eps * cond);
+    return std::max(floor, bounds::growth_with_cond * bounds::eps * std::min(cond, most_cond));
   }
 };
 
@@ -49,6 +36,7 @@ template <class T>
 struct Attempt {
   const Factorization<T>* factorization = nullptr;
   Need need = Need::nothing;
+  const SquareFactorization<T>* square = nullptr;  // the same, if it is of this kind
 };
 
 template <class T>

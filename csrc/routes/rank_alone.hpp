@@ -4,7 +4,7 @@
 #include "factorizations/trapezoid.hpp"
 #include "rank/inertia.hpp"
 #include "rank/remainder.hpp"
-#include "routes/groundwork.hpp"
+#include "routes/semidefinite_factor.hpp"
 
 namespace geninv::detail {
 
@@ -22,8 +22,8 @@ template <class T>
 std::optional<Outcome> rank_by_cholesky(const Problem<T>& p, const FirstPass<T>& pass,
                                         Arena& arena) {
   const Arena::Frame frame(arena);
-  Trapezoid<T>* const l =
-      pass.y1.empty() ? nullptr : Trapezoid<T>::make(pass.factor, pass.y1, 1, arena);
+  if (!may_clear_cutoff(pass.factor.l, pass.norm, p.cutoff)) return std::nullopt;
+  Trapezoid<T>* const l = Trapezoid<T>::make(pass.factor, pass.y1, 1, arena);
   if (l == nullptr) return std::nullopt;
   const Matrix<T> y = l->invert(arena);
   const Span<double> squares = col_squares(y, arena);
@@ -49,23 +49,25 @@ std::optional<Outcome> rank_by_cholesky(const Problem<T>& p, const FirstPass<T>&
 // The rank of a Hermitian G, from its own Cholesky factor. Its eigenvalues interlace those of the
 // pivots' block L1 L1', so as many of them are at least that block's smallest.
 template <class T>
-std::optional<Outcome> rank_by_hermitian_cholesky(const Problem<T>& p, Arena& arena) {
+std::optional<Outcome> rank_by_hermitian_cholesky(const Problem<T>& p, const SquareMatrix<T>& g,
+                                                  Arena& arena) {
   const Arena::Frame frame(arena);
-  const Cholesky<T>* const c = semidefinite_factor(p, arena);
-  if (c == nullptr) return std::nullopt;
-  const Index rank = c->rank();
-  const Norm norm = bracket_norm(p.g.whole(arena), arena);
+  const std::optional<SemidefiniteFactor<T>> factor = semidefinite_factor(p, g, arena);
+  if (!factor) return std::nullopt;
+  const Cholesky<T> c = factor->kept();
+  const Index rank = c.rank();
+  const Norm norm = g.norm;
   const double error = bounds::pivot_error(0, rank) * bounds::eps * norm.upper;
-  if (!(abs2(c->l(rank - 1, rank - 1)) > p.cutoff.at(norm.upper) + error)) return std::nullopt;
-  const Matrix<T> y1 = leading_inverse(c->l, arena);
+  if (!(abs2(c.l(rank - 1, rank - 1)) > p.cutoff.at(norm.upper) + error)) return std::nullopt;
+  const Matrix<T> y1 = leading_inverse(c.l, arena);
   const double least = 1 / square(frobenius(y1)) - error;
   if (!(least > 0)) return std::nullopt;
 
   Evidence<T> evidence{rank, {{norm, {0, 1 / least}}}, {}, {}};
-  if (rank < c->size()) {
-    const auto range = range_of(*c, y1, 1, arena);
+  if (rank < c.size()) {
+    const auto range = range_of(c, y1, 1, arena);
     if (!range) return std::nullopt;
-    const auto z = random_matrix<T>(c->size(), bounds::probes, arena);
+    const auto z = random_matrix<T>(c.size(), bounds::probes, arena);
     range->apply_complement(z, arena);
     evidence.remainder = probed_remainder<T>(p, z, norm.lower, rank, arena);
   }
@@ -74,9 +76,9 @@ std::optional<Outcome> rank_by_hermitian_cholesky(const Problem<T>& p, Arena& ar
 
 // From a sketch and one pass, if the cutoff covers what those leave out.
 template <class T>
-std::optional<Outcome> rank_by_sketch(const Problem<T>& p, Arena& arena) {
+std::optional<Outcome> rank_by_sketch(const Problem<T>& p, Matrix<T> sketch, Arena& arena) {
   const Arena::Frame frame(arena);
-  const CholeskyQr<T>* const qr = sketched_qr(p.g, {}, false, {}, arena);
+  const CholeskyQr<T>* const qr = sketched_qr(p.g, {}, false, {}, arena, sketch);
   if (qr == nullptr) return std::nullopt;
   const Cholesky<T>& c = qr->factor();
   if (!is_negligible(p, {std::sqrt(sum(c.remainder))}, bracket_norm(c.l, arena).lower)) {
@@ -94,20 +96,16 @@ Outcome rank_by_inertia(const Problem<T>& p, Arena& arena) {
   return {t.rank(p.cutoff), 0, p.hermitian ? Route::eigh : Route::svd, false};
 }
 
-// Nothing if G has not been scanned, and turns out to need that.
+// G is finite, in range and not zero.
 template <class T>
-std::optional<Outcome> rank_of(const Problem<T>& p, Arena& arena) {
+Outcome rank_of(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
   std::optional<Outcome> found;
-  bool is_in_range = p.is_scanned;
-  if (p.hermitian) {
-    found = rank_by_hermitian_cholesky(p, arena);
-  } else if (!seems_beyond_gram(p.g, arena)) {
-    const FirstPass<T>* const pass = first_pass(p, false, arena);
-    if (pass != nullptr) found = rank_by_cholesky(p, *pass, arena);
-    is_in_range = is_in_range || pass != nullptr;
+  if (work.square) found = rank_by_hermitian_cholesky(p, *work.square, arena);
+  if (work.first_pass) found = rank_by_cholesky(p, *work.first_pass, arena);
+  if (!found && suits_sketch(p.g) && !suits_direct_svd(p.g)) {
+    found = rank_by_sketch(p, work.sketch, arena);
   }
-  if (!found && suits_sketch(p.g) && !suits_direct_svd(p.g)) found = rank_by_sketch(p, arena);
-  return found || !is_in_range ? found : rank_by_inertia(p, arena);
+  return found ? *found : rank_by_inertia(p, arena);
 }
 
 }  // namespace geninv::detail

@@ -111,7 +111,7 @@ class Reduced {
     auto found = by_bounds(l, gapless);
     if (!found || !is_negligible(p_, measure_remainder(outside), norm())) return std::nullopt;
     if (folds) {
-      found->l = Folded<T>::make(*l, l->invert(arena_), l_, arena_);
+      found->l = Folded<T>::make(*l, rank, l_.cols_from(rank), arena_);
       found->width = c_.rank();
     }
     if (found->l == nullptr) return std::nullopt;

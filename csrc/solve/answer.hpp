@@ -5,6 +5,7 @@
 #include "fit/heavy_ridge.hpp"
 #include "fit/least_norm.hpp"
 #include "routes/rank_alone.hpp"
+#include "solve/by_blocks.hpp"
 #include "solve/output.hpp"
 #include "solve/plan.hpp"
 
@@ -118,24 +119,68 @@ class Answer {
     return found.f->outcome;
   }
 
+  // Ordinary input is never scanned for NaN and extreme sizes, for the groundwork shows those.
   Factored<D> factor(In<D> gram, bool flushes) const {
-    // Ordinary input is never scanned for NaN and extreme sizes, for the Gram matrix shows those.
-    if (!flushes && !request_.hermitian && design_.cols() > 0) {
+    if (!flushes && design_.cols() > 0) {
       Arena::Frame frame(arena_);
       Problem<D> p = pose(design_.plain_matrix({}, arena_), 0);
       p.gram = gram;
       p.gram_shift = square(design_.damping(0));
-      if (const Factorization<D>* const f = search(p, 0)) {
-        frame.keep();
-        return completed(p.g, 0, f);
+      if (blocks_of(p).empty()) {
+        const Groundwork<D> work = without_subnormals([&] { return lay_groundwork(p, arena_); });
+        if (work.shows_range) {
+          frame.keep();
+          return completed(p.g, 0,
+                           search(p, work, design_.column_exponents(), design_.is_wide(), 0));
+        }
       }
     }
+    return scan_and_factor(flushes);
+  }
+
+  Factored<D> scan_and_factor(bool flushes) const {
     const std::optional<int> size = design_.size();
     if (!size) return {design_.plain_matrix({}, arena_), 0, arena_.make<ZeroFactorization<D>>()};
     const Preparation how = preparation_for(*size, flushes, at(request_.rtol, i_));
-    Problem<D> p = pose(design_.plain_matrix(how, arena_), how.exponent);
-    p.is_scanned = true;
-    return completed(p.g, how.exponent, search(p, how.exponent));
+    const Problem<D> p = pose(design_.plain_matrix(how, arena_), how.exponent);
+    const SubnormalMode mode(Subnormals::flushed);
+    const Span<const Block> blocks = blocks_of(p);
+    if (blocks.empty()) {
+      return completed(p.g, how.exponent,
+                       search(p, lay_groundwork(p, arena_), design_.column_exponents(),
+                              design_.is_wide(), how.exponent));
+    }
+    const auto factor_block = [&](const Problem<D>& part, const FactoredBlock<D>& block) {
+      return search(part, lay_groundwork(part, arena_), exponents_of(block.place),
+                    design_.is_wide() != block.is_wide(), how.exponent);
+    };
+    return completed(p.g, how.exponent, ByBlocks(p, blocks, factor_block, arena_).run(), blocks);
+  }
+
+  // The separate blocks that are to be factored apart, if there are any.
+  Span<const Block> blocks_of(const Problem<D>& p) const {
+    const bool splits = request_.routes == checked_routes && request_.task != Task::rank &&
+                        !request_.is_summary && p.gram.empty();
+    return splits ? separate_blocks(p.g, arena_) : Span<const Block>();
+  }
+
+  // The exponents by which a block's unknowns have been scaled. Empty if they have not.
+  Span<const int> exponents_of(const Block& block) const {
+    if (!design_.is_scaled()) return {};
+    const Span<const Index> unknowns = design_.is_wide() ? block.rows : block.cols;
+    const Span<int> exponents = arena_.vector<int>(unknowns.size());
+    gather_rows(Matrix<int>(exponents), Matrix<const int>(design_.column_exponents()), unknowns);
+    return exponents;
+  }
+
+  // A regression needs errors that are small beside each column, which elimination on G itself does
+  // not give. The rank of a summary comes here only if it is in doubt.
+  RouteSet allowed_routes() const {
+    const bool factors_g_itself =
+        request_.task == Task::rank
+            ? request_.hermitian
+            : !request_.statistics && !request_.free_of_units && !request_.is_summary;
+    return factors_g_itself ? routes_ : routes_ & ~square_routes;
   }
 
   bool forms_inverse() const {
@@ -163,6 +208,7 @@ class Answer {
     p.wants_values = !request_.singular_values.empty();
     p.hermitian = request_.hermitian && design_.is_plain();
     p.floor = floor_for<T>;
+    p.routes = allowed_routes();
     p.vectors = forms_inverse() ? plain.rows() : series_ * request_.b.first.cols;
     p.is_kept = request_.task == Task::keep;
     p.stores_q = forms_inverse() || design_.is_wide() ||
@@ -192,31 +238,33 @@ class Answer {
     }
     const Arena::Frame frame(arena_);
     const Problem<T> p = pose(Panels<T>(design_.is_wide() ? a_.t() : a_), 0);
-    const auto* const f = without_subnormals([&] { return search_in_single_precision(p, arena_); });
+    const auto* const f = without_subnormals([&] { return try_single_precision(p, arena_); });
     if (f == nullptr || (solves && !output_.solve_in_place(*f, p.g, 0))) return std::nullopt;
     if (inverts) output_.invert_in_place(*f);
     return f->outcome;
   }
 
-  // Null if P has not been scanned, and needs that.
-  const Factorization<D>* search(const Problem<D>& p, int exponent) const {
+  // A checked factorization of P 2^-exponent, or of one of its blocks. Its unknowns are its
+  // columns, or its rows if it is `wide`, and have been scaled by 2^exponents unless those are
+  // empty.
+  const Factorization<D>* search(const Problem<D>& p, const Groundwork<D>& work,
+                                 Span<const int> exponents, bool wide, int exponent) const {
     const SubnormalMode mode(Subnormals::flushed);
-    if (request_.task == Task::rank) {
-      const std::optional<Outcome> outcome = rank_of(p, arena_);
-      return outcome ? arena_.make<ZeroFactorization<D>>(*outcome) : nullptr;
-    }
-    const Factorization<D>* const f = Search<D>(p, routes_, arena_).run();
-    if (f != nullptr && design_.is_scaled()) {
+    if (request_.task == Task::rank)
+      return arena_.make<ZeroFactorization<D>>(rank_of(p, work, arena_));
+    const Factorization<D>* const f = follow_plan(p, work, arena_);
+    if (!exponents.empty()) {
       const Index rank = f->outcome.rank;
-      if (rank == design_.width() || rank == 0 || !writes_at(rank)) return f;
-      return arena_.make<LeastNorm<D>>(p.g, *f, design_.column_exponents(), design_.is_wide(),
-                                       arena_);
+      const bool is_whole = exponents.size() == design_.width();
+      if (rank == exponents.size() || rank == 0 || (is_whole && !writes_at(rank))) return f;
+      return arena_.make<LeastNorm<D>>(p.g, *f, exponents, wide, arena_);
     }
     // The Cholesky route works as HeavyRidge does.
-    if (f == nullptr || !design_.is_damped() || f->outcome.route == Route::cholesky) return f;
-    const double alpha = square(design_.damping(exponent));
+    if (!design_.is_damped() || f->outcome.route == Route::cholesky) return f;
+    const double ridge_squares =
+        static_cast<double>(p.g.cols()) * square(design_.damping(exponent));
     if (f->outcome.cond > bounds::gap ||
-        sum(col_squares(p.g.top(design_.rows()), arena_)) > alpha) {
+        sum(col_squares(p.g, arena_)) - ridge_squares > square(design_.damping(exponent))) {
       return f;
     }
     const In<D> y = f->inverse_root(arena_);
@@ -224,13 +272,17 @@ class Answer {
   }
 
   // A wide ridge problem of large condition number is solved by its spectrum.
-  Factored<D> completed(const Panels<D>& plain, int exponent, const Factorization<D>* f) const {
+  Factored<D> completed(const Panels<D>& plain, int exponent, const Factorization<D>* f,
+                        Span<const Block> blocks = {}) const {
     const bool may_misfit = request_.task != Task::invert && design_.is_wide() &&
                             design_.is_damped() && f->outcome.cond > bounds::wide_ridge_cond;
     if (!may_misfit) return {plain, exponent, f};
     const SubnormalMode mode(Subnormals::flushed);
+    const Panels<D> g = plain.top(design_.rows());
     return {plain, exponent, f,
-            arena_.make<RidgeSpectrum<D>>(plain.top(design_.rows()), true, arena_)};
+            arena_.make<RidgeSpectrum<D>>(
+                blocks.empty() ? RidgeSpectrum<D>(g, true, arena_)
+                               : spectrum_by_blocks(plain, design_.rows(), blocks, arena_))};
   }
 
   Arena::Frame frame_;

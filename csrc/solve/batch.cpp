@@ -56,11 +56,8 @@ void run_with_missing_rows(const Request<T>& request, Span<Outcome> outcomes, Ar
   });
 }
 
-}  // namespace
-
 template <class T>
-void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
-  std::fill(outcomes.begin(), outcomes.end(), Outcome{});
+void answer_all(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
   if (!is_plain(request)) {
     const Request<T> part = slice(request, start, outcomes.size());
     return part.skipna && has_missing_rows(part) ? run_with_missing_rows(part, outcomes, arena)
@@ -71,6 +68,19 @@ void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, A
   for (Index i = 0; i < outcomes.size(); ++i) {
     if (is_open(outcomes[i]))
       outcomes[i] = Answer<T>(request, start + i, 1, request.routes & plan.then, arena).write();
+  }
+}
+
+}  // namespace
+
+template <class T>
+void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
+  std::fill(outcomes.begin(), outcomes.end(), Outcome{});
+  answer_all(request, start, outcomes, arena);
+  if (!request.hermitian || request.task != Task::invert || !request.weights.empty()) return;
+  for (Index i = 0; i < outcomes.size(); ++i) {
+    // The lanes' Cholesky factor gives an inverse that is Hermitian as it is.
+    if (outcomes[i].route != Route::small_cholesky) make_hermitian(matrix_at(request.x, start + i));
   }
 }
 

@@ -1,0 +1,220 @@
+// A tall G of which a few columns depend on the others, such as a constant beside dummies. A
+// dependence does not change how hard the rest is, so the rest takes the route that it would take
+// alone.
+//
+//   1. The first pass gives the null space roughly.
+//   2. The columns on which that lies most, in the caller's units, are made free. The others, G_B,
+//      are basic, and their Gram matrix is at hand.
+//   3. K in G_F = G_B K is refined against G itself, by two thin products a step. The residual
+//      G_F - G_B K is the evidence on the rank.
+//   4. G_B is factored at full rank, and the solutions are projected off the null space [-K; I].
+#pragma once
+
+#include "factorizations/basic_columns.hpp"
+#include "routes/cholesky.hpp"
+#include "routes/orthogonal.hpp"
+
+namespace geninv::detail {
+
+// A basis of the null space, with errors of eps cond^2. Each vector is the combination of columns
+// whose squared norm is the pivot in one of the dependent places.
+template <class T>
+Matrix<T> rough_null_vectors(const FirstPass<T>& pass, Arena& arena) {
+  const Cholesky<T>& c = pass.factor;
+  const auto z = arena.matrix<T>(c.size(), pass.dependent.size());
+  const Arena::Frame frame(arena);
+  const auto permuted = arena.matrix<T>(z.rows(), z.cols());
+  fill(permuted, 0);
+  for (Index k = 0; k < z.cols(); ++k) {
+    const Index place = pass.dependent[k];
+    const Index before = std::min(place, c.rank());
+    copy_adjoint(permuted.col(k).top(before), c.l.row(place).left(before));
+  }
+  solve_triangular(permuted.top(c.rank()), adj(lower(c.l.top(c.rank()))), arena);
+  for (Index k = 0; k < z.cols(); ++k) permuted(pass.dependent[k], k) = -1;
+  scatter_rows(z, permuted, c.order);
+  return z;
+}
+
+// The basic columns, ascending, and then the free ones. Each null vector in turn frees a column by
+// Gaussian elimination with threshold pivoting, which keeps K small. Of the columns that pass the
+// threshold, it is the one on which the vector lies most once the columns' norms d are scaled to 1.
+// The others are then the better conditioned in that form, which their Gram matrix needs. z is
+// destroyed.
+template <class T>
+Span<const Index> basic_then_free(Matrix<T> z, Span<const double> d, Arena& arena) {
+  const Span<Index> order = arena.vector<Index>(z.rows());
+  const Arena::Frame frame(arena);
+  const Span<bool> is_free = arena.vector<bool>(z.rows(), false);
+  for (Index k = 0; k < z.cols(); ++k) {
+    const double least = bounds::free_column_share * largest_entry(z.col(k));
+    Index best = 0;
+    double top = -1;
+    for (Index i = 0; i < z.rows(); ++i) {
+      const double size = magnitude(z(i, k));
+      if (is_free[i] || size < least || size * d[i] <= top) continue;
+      top = size * d[i];
+      best = i;
+    }
+    if (!(top >= 0 && least > 0)) return {};
+    is_free[best] = true;
+    const auto multipliers = clone(z.row(best).cols_from(k + 1), arena);
+    for_each_entry(multipliers, [pivot = z(best, k)](T& entry) { entry /= pivot; });
+    subtract_product(z.cols_from(k + 1), z.col(k), multipliers, arena);
+  }
+  Index basic = 0;
+  Index free = z.rows() - z.cols();
+  for (Index j = 0; j < z.rows(); ++j) order[is_free[j] ? free++ : basic++] = j;
+  return order;
+}
+
+template <class T>
+class DependentRoute {
+ public:
+  DependentRoute(const Problem<T>& p, const FirstPass<T>& pass, Span<const Index> order,
+                 Arena& arena)
+      : p_(p),
+        pass_(pass),
+        order_(order),
+        basic_(order.first(order.size() - pass.dependent.size())),
+        free_(order.from(basic_.size())),
+        arena_(arena),
+        rest_(problem_of_basic_columns()) {}
+
+  Attempt<T> run() {
+    Groundwork<T> work;
+    work.first_pass = first_pass(rest_, false, arena_);
+    if (!work.first_pass) return {};
+    const FirstPass<T>& pass = *work.first_pass;
+    if (pass.factor.rank() < basic_.size() || !pass.dependent.empty() ||
+        !may_clear_cutoff(pass.factor.l, pass.norm, rest_.cutoff)) {
+      return {};
+    }
+    const Projector<T> row_space{null_vectors(pass)};
+    if (!orthonormalize(row_space.basis, 2, arena_) || !is_null(row_space, pass)) return {};
+
+    Attempt<T> found = allows(p_.routes, Route::cholesky)
+                           ? attempt(cholesky_route<T>, rest_, work, arena_)
+                           : Attempt<T>{};
+    if (found.factorization == nullptr && allows(p_.routes, Route::second_pass)) {
+      found = second_pass_route(rest_, work, arena_);
+    }
+    const Factorization<T>* const of_basic = found.factorization;
+    if (of_basic == nullptr || of_basic->outcome.rank < basic_.size()) return {};
+    auto* const f = arena_.make<BasicColumns<T>>(p_.g, *of_basic, basic_, row_space);
+    f->outcome = of_basic->outcome;
+    f->outcome.cond = cond_;
+    return {f};
+  }
+
+ private:
+  // G's singular values are at least G_B's, and |G| is at most |G_B| + |G_F|. So if G_B has full
+  // rank under this cutoff, G has as much.
+  Problem<T> problem_of_basic_columns() const {
+    Problem<T> rest = p_;
+    rest.g = p_.g.select_cols(basic_, arena_);
+    const auto gram = arena_.matrix<T>(basic_.size(), basic_.size());
+    for (Index j = 0; j < basic_.size(); ++j) {
+      gather_rows(gram.col(j).rows_from(j), pass_.gram.col(basic_[j]), basic_.from(j));
+    }
+    rest.gram = gram;
+    rest.gram_shift = 0;
+    double squares = 0;
+    for (const Index j : free_) squares += square(pass_.d[j]);
+    rest.cutoff.atol += rest.cutoff.rtol * std::sqrt(squares);
+    return rest;
+  }
+
+  // [-K; I], with its rows in the order of G's columns. `pass` is that of G_B.
+  Matrix<T> null_vectors(const FirstPass<T>& pass) const {
+    const auto z = arena_.matrix<T>(order_.size(), free_.size());
+    const Arena::Frame frame(arena_);
+    const auto sorted = arena_.matrix<T>(z.rows(), z.cols());
+    const auto k = sorted.top(basic_.size());
+    const Trapezoid<T> l(pass.factor, pass.y1, {arena_.matrix<T>(basic_.size(), 0)});
+    const double scaled_inverse = scaled_inverse_norm(pass);
+    const SeminormalEquations<T> equations{
+        rest_.g,
+        &l,
+        l.rank(),
+        pass.d,
+        frobenius(pass.y1),
+        std::min(bounds::sum_error(p_.g.rows()) * bounds::eps * square(scaled_inverse), 1.0)};
+
+    const auto products = arena_.matrix<T>(basic_.size(), free_.size());  // G_B' G_F
+    for (Index j = 0; j < free_.size(); ++j) {
+      for (Index i = 0; i < basic_.size(); ++i) {
+        products(i, j) = basic_[i] > free_[j] ? pass_.gram(basic_[i], free_[j])
+                                              : conjugate(pass_.gram(free_[j], basic_[i]));
+      }
+    }
+    equations.solve_gram(k, products, arena_);
+    equations.refine(k, clone(p_.g.select_cols(free_, arena_), arena_), arena_);
+    scale(k, -1);
+    set_identity(sorted.rows_from(basic_.size()));
+    scatter_rows(z, sorted, order_);
+    return z;
+  }
+
+  // |y1 D|, in the Frobenius norm.
+  double scaled_inverse_norm(const FirstPass<T>& pass) const {
+    const Span<double> d = arena_.vector<double>(basic_.size());
+    for (Index j = 0; j < d.size(); ++j) d[j] = pass.d[pass.factor.order[j]];
+    return scaled_frobenius(col_squares(pass.y1, arena_), d);
+  }
+
+  // Whether the rule on rank drops G Z, for the orthonormal null vectors Z, and doing so by way of
+  // G_B keeps the contract. Tightens the tolerance for G_B to match.
+  bool is_null(const Projector<T>& row_space, const FirstPass<T>& pass) {
+    const Arena::Frame frame(arena_);
+    const In<T> z = row_space.basis;
+    // G_B+ has the singular values of y1, and G+ those of y = [y1 0] P.
+    const auto y = arena_.matrix<T>(basic_.size(), order_.size());
+    for (Index j = 0; j < basic_.size(); ++j) {
+      copy(y.col(basic_[pass.factor.order[j]]), pass.y1.col(j));
+    }
+    for (const Index j : free_) fill(y.col(j), 0);
+    const auto along_null_space = product<T>(y, z, arena_);
+    subtract_product(y, along_null_space, adj(z), arena_);
+    const Norm inverse = bracket_norm(y, arena_);
+    const double norm = pass_.norm.lower;
+    cond_ = norm * inverse.lower;
+
+    // Errors that are relative to G_B+ grow by this factor when they are taken relative to G+.
+    const double magnification = std::hypot(1, frobenius(along_null_space) / inverse.upper);
+    if (!(magnification <= bounds::max_dependence)) return false;
+    rest_.floor /= magnification;
+    rest_.most_cond = cond_ / magnification;
+
+    // G Z turns the null space by up to |G Z| |G+|, and G_B's range away from G's by |G Z| |y1 Z|.
+    const Remainder remainder = remainder_on<T>(p_, z, dominant_direction(), pass_.d, norm, arena_);
+    const double tilt = remainder.norm * std::max(inverse.lower, frobenius(along_null_space));
+    return is_negligible(p_, remainder, norm) && tilt <= bounds::tilt_share * p_.tolerance(cond_);
+  }
+
+  // A vector along which G is nearly as large as along any: the first column of L.
+  Matrix<T> dominant_direction() const {
+    const auto v = arena_.matrix<T>(order_.size(), 1);
+    scatter_rows(v, pass_.factor.l.col(0), pass_.factor.order);
+    scale(v, 1 / frobenius(v));
+    return v;
+  }
+
+  const Problem<T>& p_;
+  const FirstPass<T>& pass_;
+  Span<const Index> order_;
+  Span<const Index> basic_;
+  Span<const Index> free_;
+  Arena& arena_;
+  Problem<T> rest_;  // of the basic columns
+  double cond_ = 0;  // of G, from below
+};
+
+template <class T>
+Attempt<T> dependent_route(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
+  const FirstPass<T>& pass = *work.first_pass;
+  const Span<const Index> order = basic_then_free(rough_null_vectors(pass, arena), pass.d, arena);
+  return order.empty() ? Attempt<T>{} : DependentRoute<T>(p, pass, order, arena).run();
+}
+
+}  // namespace geninv::detail

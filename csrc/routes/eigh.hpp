@@ -1,0 +1,23 @@
+// The eigenvalues and eigenvectors of a Hermitian G, which cost half as much as its SVD.
+#pragma once
+
+#include "factorizations/hermitian.hpp"
+#include "factorizations/tridiagonal.hpp"
+#include "routes/groundwork.hpp"
+
+namespace geninv::detail {
+
+template <class T>
+Attempt<T> eigh_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena& arena) {
+  const Eigensystem<T> system(clone(p.g, arena), arena);
+  if (!system.has_converged()) return {};
+  const auto s = arena.vector<double>(p.g.cols());
+  for (Index j = 0; j < s.size(); ++j) s[j] = std::abs(system.values()[j]);
+  const Decision found = decide_rank<T>(p, {s.size(), {}, s, {}, bounds::reflector_noise}, arena,
+                                        [&] { return system.vectors(s.size(), arena); });
+  return conclude<T>(arena.make<Eigendecomposition<T>>(system.vectors(found.rank, arena),
+                                                       system.values(), s, arena),
+                     found, Route::eigh);
+}
+
+}  // namespace geninv::detail

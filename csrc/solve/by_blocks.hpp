@@ -1,0 +1,130 @@
+// Factors a matrix of separate blocks one block at a time, under the cutoff of the whole.
+//
+// That cutoff is relative to |G|, the largest of the blocks' norms. Each block is first factored
+// with a lower bound on |G|, so that all which it drops is under the true cutoff. |G| itself is
+// found only if a block may have kept a value that lies between the two.
+#pragma once
+
+#include "factorizations/block_diagonal.hpp"
+#include "routes/problem.hpp"
+#include "solve/prepare.hpp"
+
+namespace geninv::detail {
+
+// factor(problem, block) returns a checked factorization of one block, whose problem is tall.
+template <class T, class Factor>
+class ByBlocks {
+ public:
+  ByBlocks(const Problem<T>& p, Span<const Block> blocks, const Factor& factor, Arena& arena)
+      : p_(p), factor_(factor), arena_(arena), parts_(arena.vector<Part>(blocks.size(), {})) {
+    for (Index k = 0; k < blocks.size(); ++k) {
+      Part& part = parts_[k] = read(blocks[k]);
+      norm_.lower = std::max(norm_.lower, part.norm.lower);
+      second_upper_ = std::max(second_upper_, std::min(norm_.upper, part.norm.upper));
+      norm_.upper = std::max(norm_.upper, part.norm.upper);
+    }
+  }
+
+  const Factorization<T>* run() {
+    const double least =
+        std::max(p_.wants_values ? 0 : p_.cutoff.at(norm_.lower), bounds::invisible * norm_.lower);
+    const auto is_dropped = [=](const Part& part) { return part.norm.upper <= least; };
+    parts_ =
+        parts_.first(std::remove_if(parts_.begin(), parts_.end(), is_dropped) - parts_.begin());
+    for (Part& part : parts_) factor(part, norm_.lower);
+    for (Part& part : parts_) {
+      if (keeps_too_much(part)) factor(part, exact_norm());
+    }
+
+    const auto blocks = arena_.vector<FactoredBlock<T>>(parts_.size());
+    std::copy(parts_.begin(), parts_.end(), blocks.begin());
+    auto* const whole = arena_.make<BlockDiagonal<T>>(blocks);
+    whole->outcome = outcome();
+    return whole;
+  }
+
+ private:
+  struct Part : FactoredBlock<T> {
+    Panels<T> g;  // the block, or its adjoint if it is wide
+    Norm norm;
+
+    // An estimate of the smallest singular value that is kept. It may be high by a factor of up to
+    // the rank, because the condition number is estimated from below.
+    double least_kept() const { return norm.lower / this->f->outcome.cond; }
+  };
+
+  Part read(const Block& block) const {
+    Part part{{block}, submatrix(p_.g, block, arena_), {}};
+    if (part.is_wide()) {
+      const Matrix<T> adjoint = arena_.matrix<T>(block.cols.size(), block.rows.size());
+      const Arena::Frame frame(arena_);
+      copy_adjoint(adjoint, part.g.whole(arena_));
+      part.g = Panels<T>(adjoint);
+    } else if (!is_too_large_to_copy<T>(p_.g.rows(), p_.g.cols())) {
+      part.g = Panels<T>(part.g.whole(arena_));
+    }
+    const Arena::Frame frame(arena_);
+    const Span<const double> squares = col_squares(part.g, arena_);
+    part.norm = {std::sqrt(largest(squares)), std::sqrt(sum(squares))};
+    return part;
+  }
+
+  void factor(Part& part, double outer_norm) const {
+    Problem<T> p = p_;
+    p.g = part.g;
+    p.cutoff.outer_norm = outer_norm;
+    p.hermitian = false;  // the groundwork finds out
+    p.vectors = std::min(p.vectors, part.g.rows());
+    p.stores_q = p.stores_q || part.is_wide();
+    p.b = {};
+    part.f = factor_(p, part);
+  }
+
+  // Whether the block has kept a value under the true cutoff.
+  bool keeps_too_much(const Part& part) {
+    const Index rank = part.f->outcome.rank;
+    const double others = part.norm.upper == norm_.upper ? second_upper_ : norm_.upper;
+    if (rank == 0 || others <= norm_.lower ||
+        part.least_kept() > static_cast<double>(rank) * p_.cutoff.at(others)) {
+      return false;
+    }
+    const double cutoff = p_.cutoff.at(exact_norm());
+    const Arena::Frame frame(arena_);
+    return part.f->singular_values(arena_)[rank - 1] <= cutoff;
+  }
+
+  double exact_norm() {
+    if (exact_norm_) return *exact_norm_;
+    double norm = norm_.lower;
+    for (const Part& part : parts_) {
+      const Arena::Frame frame(arena_);
+      if (part.norm.upper > norm) norm = std::max(norm, largest(part.f->singular_values(arena_)));
+    }
+    return *(exact_norm_ = norm);
+  }
+
+  // The route is the last resort that any block has needed.
+  Outcome outcome() const {
+    Outcome total{};
+    for (const Part& part : parts_) {
+      const Outcome& own = part.f->outcome;
+      total.rank += own.rank;
+      if (own.rank > 0) total.cond = std::max(total.cond, norm_.lower / part.least_kept());
+      total.route = total.route == Route::svd || own.route == Route::svd
+                        ? Route::svd
+                        : std::max(total.route, own.route);
+      total.took_svd = total.took_svd || own.took_svd;
+    }
+    return total;
+  }
+
+  const Problem<T>& p_;
+  const Factor& factor_;
+  Arena& arena_;
+  Span<Part> parts_;
+  Norm norm_;                // of G
+  double second_upper_ = 0;  // the second largest of the blocks' upper bounds
+  std::optional<double> exact_norm_;
+};
+
+}  // namespace geninv::detail

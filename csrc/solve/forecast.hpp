@@ -1,0 +1,82 @@
+// Which routes suit G, as far as the groundwork shows. Nothing here factors or changes anything.
+#pragma once
+
+#include "routes/cholesky.hpp"
+
+namespace geninv::detail {
+
+template <class T>
+class Forecast {
+ public:
+  Forecast(const Problem<T>& p, const Groundwork<T>& work, Arena& arena)
+      : p_(p), work_(work), pass_(work.first_pass), arena_(arena) {}
+
+  bool always() const { return true; }
+  bool has_first_pass() const { return pass_.has_value(); }
+  bool has_full_rank() const { return pass_ && pass_->factor.rank() == p_.g.cols(); }
+
+  // The basic columns do not give G's singular values.
+  bool has_dependent_cols() const { return pass_ && !pass_->dependent.empty() && !p_.wants_values; }
+
+  // At a low rank, pivoted QR stops sooner.
+  bool suits_eigh() const { return work_.hermitian && !(pass_ && has_low_rank()); }
+
+  bool suits_eigenvectors() const { return pass_ && may_take_eigenvectors(p_) && seems_cut(); }
+
+  // Whether an SVD of nearly G's size is due in any case, so that no QR factorization would help.
+  bool needs_svd_of_all() const {
+    if (!pass_ || !suits_direct_svd(p_.g)) return false;
+    if (p_.wants_values) return is_hardly_tall(p_.g) && !has_low_rank();
+    const double norm = pass_->norm.lower;
+    return p_.cutoff.at(norm) >= bounds::droppable * norm && seems_cut();
+  }
+
+  // Reflectors without pivots give a few solutions for the flops of one pass, and need no sketch.
+  bool is_tall() const {
+    const bool needs_more = tuning::are_few(p_.vectors, p_.g.cols()) && needs_no_pivots();
+    return suits_sketch(p_.g, needs_more ? tuning::full_rank_aspect : tuning::sketch_aspect);
+  }
+
+  bool suits_pivoting() const { return !is_tall() && !needs_no_pivots(); }
+
+  // Where pivoting has failed, the triangle of a small or nearly square G would need its SVD
+  // anyway.
+  bool suits_tree() const { return !allows(p_.routes, Route::svd) || !suits_direct_svd(p_.g); }
+
+ private:
+  // Whether a large G seems to be of full rank.
+  bool needs_no_pivots() const {
+    return pass_ && !suits_direct_svd(p_.g) && !has_low_rank() && !seems_cut() &&
+           (has_full_rank() || ran_out_of_digits());
+  }
+
+  bool has_low_rank() const { return tuning::low_rank * pass_->factor.rank() < p_.g.cols(); }
+
+  // Whether the first pass has ended for lack of digits rather than of rank.
+  bool ran_out_of_digits() const {
+    const Cholesky<T>& c = pass_->factor;
+    const Index last = c.rank() - 1;
+    const double norm = pass_->d[c.order[last]];
+    return abs2(c.l(last, last)) < square(bounds::gap * norm) * pivot_noise(p_.g);
+  }
+
+  // Whether the cutoff lies among the singular values, with many of them above it. Where the digits
+  // ran out, the spectrum is taken to go on falling at the same rate.
+  bool seems_cut() const {
+    const Cholesky<T>& c = pass_->factor;
+    if (has_low_rank()) return false;
+    if (!may_clear_cutoff(c.l, pass_->norm, p_.cutoff)) return true;
+    const double norm = pass_->norm.lower;
+    const double reach =
+        ran_out_of_digits() ? static_cast<double>(c.size()) / static_cast<double>(c.rank()) : 1;
+    return p_.cutoff.at(norm) * std::pow(norm * bracket_norm(pass_->y1, arena_).lower, reach) >=
+           norm;
+  }
+
+  const Problem<T>& p_;
+  const Groundwork<T>& work_;
+  const std::optional<FirstPass<T>>& pass_;
+  Arena& arena_;
+};
+
+}  // namespace geninv::detail
