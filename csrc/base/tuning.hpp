@@ -72,6 +72,9 @@ constexpr Size low_rank = 4;
 // From this order, the Gram matrix's eigenvectors beat the SVD.
 constexpr Size eigenvector_order = 200;
 
+// From this order, LU solves a square system faster than its Gram matrix does.
+constexpr Size lu_solve_order = 192;
+
 // Deflating null vectors pays if they are at most 1 / deflated_nullity of all.
 constexpr Size deflated_nullity = 5;
 

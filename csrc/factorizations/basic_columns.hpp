@@ -21,40 +21,54 @@ void spread_rows(Matrix<T> x, Span<const Index> places) {
   });
 }
 
+// Takes solutions for the basic columns to those of minimum norm: x = P [x_B; 0].
+template <class T>
+struct MinimumNorm final : RowMap<T> {
+  MinimumNorm(Span<const Index> places, const Projector<T>& p) : basic(places), row_space(p) {}
+
+  void apply(Matrix<T> x, Arena& arena) const override {
+    for_each_panel(x.cols(), cached_rows(x.t()), [&](Index start, Index count) {
+      spread_rows(x.col_range(start, count), basic);
+      row_space.apply(x.col_range(start, count), arena);
+    });
+  }
+
+  Span<const Index> basic;  // ascending
+  Projector<T> row_space;
+};
+
 template <class T>
 class BasicColumns final : public Factorization<T> {
  public:
-  // `of_basic` factors G[:, basic], and `row_space` is P.
-  BasicColumns(const Panels<T>& g, const Factorization<T>& of_basic, Span<const Index> basic,
-               const Projector<T>& row_space)
-      : g_(g), of_basic_(of_basic), basic_(basic), row_space_(row_space) {}
+  // `of_basic` factors G_B.
+  BasicColumns(const Panels<T>& g, const Factorization<T>& of_basic, const MinimumNorm<T>& map)
+      : g_(g), of_basic_(of_basic), map_(map), rank_(map.basic.size()) {}
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
-    of_basic_.solve(x.top(basic_.size()), b, arena);
-    take_minimum_norm(x, arena);
+    of_basic_.solve(x.top(rank_), b, arena);
+    map_.apply(x, arena);
   }
 
   void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
     const Arena::Frame frame(arena);
     const auto projected = clone(b, arena);
-    row_space_.apply(projected, arena);
-    gather_rows(projected.top(basic_.size()), projected, basic_);
-    of_basic_.solve_adjoint(x, projected.top(basic_.size()), arena);
+    map_.row_space.apply(projected, arena);
+    gather_rows(projected.top(rank_), projected, map_.basic);
+    of_basic_.solve_adjoint(x, projected.top(rank_), arena);
   }
 
   void pseudoinverse(Matrix<T> x, Arena& arena) const override {
-    of_basic_.pseudoinverse(x.top(basic_.size()), arena);
-    for_each_panel(x.cols(), cached_rows(x.t()), [&](Index start, Index count) {
-      take_minimum_norm(x.col_range(start, count), arena);
-    });
+    if (of_basic_.mapped_pseudoinverse(x, map_, arena)) return;
+    of_basic_.pseudoinverse(x.top(rank_), arena);
+    map_.apply(x, arena);
   }
 
   Matrix<const T> inverse_root(Arena& arena) const override {
     const In<T> of_basic = of_basic_.inverse_root(arena);
     const auto y = arena.matrix<T>(of_basic.rows(), g_.cols());
-    copy(y.left(basic_.size()), of_basic);
-    spread_rows(y.t(), basic_);
-    row_space_.apply_to_rows(y, arena);
+    copy_adjoint(y.t().top(rank_), of_basic);
+    map_.apply(y.t(), arena);
+    conjugate_in_place(y);
     return y;
   }
 
@@ -63,16 +77,10 @@ class BasicColumns final : public Factorization<T> {
   }
 
  private:
-  // From solutions for the basic columns, which are in x's leading rows.
-  void take_minimum_norm(Matrix<T> x, Arena& arena) const {
-    spread_rows(x, basic_);
-    row_space_.apply(x, arena);
-  }
-
   Panels<T> g_;
   const Factorization<T>& of_basic_;
-  Span<const Index> basic_;
-  Projector<T> row_space_;
+  MinimumNorm<T> map_;
+  Index rank_;
 };
 
 }  // namespace geninv::detail

@@ -40,7 +40,9 @@ class DeflatedLu final : public SquareFactorization<T> {
   Matrix<T> invert(Arena& arena) const override {
     const Matrix<T> x = b_.invert(arena);
     this->row_space.apply(x, arena);
-    this->range.apply_to_rows(x, arena);
+    const In<T> m = this->range.basis;
+    const Arena::Frame frame(arena);
+    subtract_product(x, product<T>(x, m, arena), adj(m), arena);
     return x;
   }
 

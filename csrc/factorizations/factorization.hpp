@@ -6,6 +6,14 @@
 
 namespace geninv::detail {
 
+// A linear map to at least as many rows as it reads.
+template <class T>
+class RowMap {
+ public:
+  // Replaces x by the image of its leading rows.
+  virtual void apply(Matrix<T> x, Arena& arena) const = 0;
+};
+
 // G+ is the pseudoinverse of G at the rank in `outcome`. All views are row- or column-major.
 // A factorization lives in the arena, together with the matrices that it refers to.
 template <class T>
@@ -18,6 +26,12 @@ class Factorization {
 
   // x = G+.
   virtual void pseudoinverse(Matrix<T> x, Arena& arena) const = 0;
+
+  // x = map G+, if the map can be applied to a small factor first. Returns whether it could.
+  virtual bool mapped_pseudoinverse(Matrix<T> /*x*/, const RowMap<T>& /*map*/,
+                                    Arena& /*arena*/) const {
+    return false;
+  }
 
   // A y with (G'G)+ = y' y, if one comes cheaper than G+. Otherwise it is empty.
   virtual Matrix<const T> inverse_root(Arena& /*arena*/) const { return {}; }

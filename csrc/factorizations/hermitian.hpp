@@ -1,7 +1,8 @@
-// The two factorizations of a Hermitian matrix.
+// The factorizations of a Hermitian matrix.
 #pragma once
 
 #include "factorizations/square.hpp"
+#include "factorizations/svd.hpp"
 #include "factorizations/trapezoid.hpp"
 
 namespace geninv::detail {
@@ -42,6 +43,39 @@ class HermitianCholesky final : public SquareFactorization<T> {
 
  private:
   Root<T> root_;
+};
+
+// G = L L' with L = U diag(s) V', so G+ = U diag(1 / s^2) U' over the values that `svd` keeps.
+template <class T>
+class SvdOfRoot final : public Factorization<T> {
+ public:
+  SvdOfRoot(const Svd<T>& svd, Arena& arena)
+      : svd_(svd), s_(svd.singular_values(arena)), squares_(arena.vector<double>(s_.size())) {
+    std::transform(s_.begin(), s_.end(), squares_.begin(), square);
+  }
+
+  void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    const auto half = arena.matrix<T>(s_.size(), b.cols());
+    svd_.solve(half, b, arena);
+    svd_.solve_adjoint(x, half, arena);
+  }
+
+  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override { solve(x, b, arena); }
+
+  void pseudoinverse(Matrix<T> x, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    const Matrix<T> u = svd_.vectors(Side::left, svd_.outcome.rank, arena);
+    for (Index j = 0; j < u.cols(); ++j) scale(u.col(j), 1 / s_[j]);
+    multiply(x, u, adj(u), arena);
+  }
+
+  Span<const double> singular_values(Arena& /*arena*/) const override { return squares_; }
+
+ private:
+  const Svd<T>& svd_;
+  Span<const double> s_;
+  Span<double> squares_;
 };
 
 // G = V diag(values) V', so G+ = V diag(1 / values) V' over the values that are kept.

@@ -44,6 +44,16 @@ class NormalEquations final : public Factorization<T> {
     multiply_by_adjoint(x, adj(y_), Panels<T>(q), arena);
   }
 
+  bool mapped_pseudoinverse(Matrix<T> x, const RowMap<T>& map, Arena& arena) const override {
+    if (w_.empty()) return false;
+    const Arena::Frame frame(arena);
+    const auto mapped = arena.matrix<T>(x.rows(), w_.cols());
+    copy(mapped.top(w_.rows()), w_);
+    map.apply(mapped, arena);
+    multiply_by_adjoint(x, mapped, equations_.g, arena);
+    return true;
+  }
+
   Matrix<const T> inverse_root(Arena& /*arena*/) const override { return y_; }
 
   Span<const double> singular_values(Arena& arena) const override {

@@ -36,14 +36,6 @@ struct Projector {
   void apply(Matrix<T> v, Arena& arena) const { keep(!spans_null_space, v, arena); }
   void apply_complement(Matrix<T> v, Arena& arena) const { keep(spans_null_space, v, arena); }
 
-  // v = v P.
-  void apply_to_rows(Matrix<T> v, Arena& arena) const {
-    if (basis.empty() && spans_null_space) return;
-    conjugate_in_place(v);
-    apply(v.t(), arena);
-    conjugate_in_place(v);
-  }
-
  private:
   void keep(bool along_basis, Matrix<T> v, Arena& arena) const {
     if (basis.empty() && !along_basis) return;

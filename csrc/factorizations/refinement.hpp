@@ -80,6 +80,7 @@ struct SeminormalEquations {
     });
   }
 
+ private:
   // x = (L L')+ c. Returns L+ c, whose columns have the norms of G x's.
   Matrix<T> solve_gram(Matrix<T> x, In<T> c, Arena& arena) const {
     const auto half = arena.matrix<T>(width, c.cols());
@@ -88,7 +89,6 @@ struct SeminormalEquations {
     return half;
   }
 
- private:
   // The |G e| under which x has nothing more to gain. Residuals in x's own precision hide what is
   // under eps |D x|. More precise ones let e itself fall to eps |x|.
   double goal(Span<const Double<T>> x, bool extended) const {

@@ -39,6 +39,14 @@ bool suits_kernel(const Operand<T>& a, const Operand<T>& b) {
   return !streams && suits_kernel<T>(a.rows(), b.cols(), a.cols());
 }
 
+// The kernel reads its left factor by columns, and so has to pack a row-major a. For a few vectors
+// b, that takes longer than the arithmetic, and b^T a^T reads a where it lies.
+template <class T>
+bool suits_transposing(const Operand<T>& a, const Operand<T>& b) {
+  return !is_complex<T> && b.cols() >= kernels::widest && b.cols() <= 2 * kernels::widest &&
+         a.view.col_stride() == 1 && std::min(a.rows(), a.cols()) >= gemm_order;
+}
+
 // c is column-major, and nothing is empty.
 template <class T>
 void multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, Arena& arena,
@@ -80,8 +88,13 @@ void multiply(const Matrix<T>& c, const OperandOf<T>& a, const OperandOf<T>& b, 
   if (c.empty()) return;
   if (a.cols() == 0) return beta == 0 ? fill(c, 0) : scale(c, beta);
   if (!c.is_col_major()) return multiply(c.t(), b.t(), a.t(), arena, alpha, beta);
-  suits_kernel(a, b) ? multiply_by_kernel(c, a, b, arena, alpha, beta, false)
-                     : multiply_by_blas(c, a, b, alpha, beta);
+  if (!suits_kernel(a, b)) return multiply_by_blas(c, a, b, alpha, beta);
+  if (!suits_transposing(a, b)) return multiply_by_kernel(c, a, b, arena, alpha, beta, false);
+  const Arena::Frame frame(arena);
+  const auto transpose = arena.matrix<T>(c.cols(), c.rows());
+  if (beta != 0) copy(transpose, c.t());
+  multiply_by_kernel(transpose, b.t(), a.t(), arena, alpha, beta, false);
+  copy(c, transpose.t());
 }
 
 // c -= a b.

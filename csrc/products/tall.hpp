@@ -2,8 +2,7 @@
 #pragma once
 
 #include "base/bounds.hpp"
-#include "products/multiply.hpp"
-#include "products/panels.hpp"
+#include "products/norms.hpp"
 
 namespace geninv::detail {
 
@@ -121,13 +120,15 @@ Matrix<T> adjoint_product(const Panels<T>& g, In<T> b, Arena& arena) {
   return result;
 }
 
-// out = g' (g v - b) in one pass over g, in the precision of out. An empty b stands for zero.
+// out = g' (g v - b) in one pass over g, in the precision of out. An empty b stands for zero. The
+// squared norms of the residuals g v - b are added to `squares`, unless that is empty.
 template <class W, class T>
-void normal_product(Matrix<W> out, const Panels<T>& g, In<W> v, In<T> b, Arena& arena) {
+void normal_product(Matrix<W> out, const Panels<T>& g, In<W> v, In<T> b, Arena& arena,
+                    Span<double> squares = {}) {
   if (const auto* const selection = g.selection()) {
     const Arena::Frame frame(arena);
     const auto all = arena.matrix<W>(selection->whole->cols(), v.cols());
-    normal_product(all, *selection->whole, widened(g, Operand<W>(v), arena), b, arena);
+    normal_product(all, *selection->whole, widened(g, Operand<W>(v), arena), b, arena, squares);
     return gather_rows(out, all, selection->cols);
   }
   const auto longest = [](In<T> panel) { return std::min(cached_rows(panel), bounds::short_sum); };
@@ -136,6 +137,7 @@ void normal_product(Matrix<W> out, const Panels<T>& g, In<W> v, In<T> b, Arena& 
     const auto rows = converted<W>(block, arena);
     const auto image = product<W>(rows, v, arena);
     if (!b.empty()) subtract(image, converted<W>(b.row_range(start, rows.rows()), arena));
+    if (!squares.empty()) add_col_squares(squares, image, arena);
     multiply(part, adj(rows), image, arena);
   });
 }

@@ -36,6 +36,27 @@ void mirror_lower(Matrix<T> a) {
 
 enum class Diagonal : bool { stored, unit };
 
+// A lower triangle, with the reciprocals of its diagonal.
+template <class T>
+using SmallTriangle = std::array<std::array<T, smallest_triangle>, smallest_triangle>;
+
+// Forward substitution on the first `count` columns of b. The constant bounds let the solutions
+// stay in registers, and the columns share vector instructions.
+template <Index count, class T>
+[[gnu::always_inline]] inline void substitute(const Matrix<T>& b, const SmallTriangle<T>& l) {
+  std::array<std::array<T, count>, smallest_triangle> x;
+#pragma GCC unroll 8
+  for (Index i = 0; i < smallest_triangle; ++i) {
+    if (i == b.rows()) break;
+    for (Index j = 0; j < count; ++j) x[i][j] = b(i, j);
+#pragma GCC unroll 8
+    for (Index k = 0; k < i; ++k) {
+      for (Index j = 0; j < count; ++j) x[i][j] -= l[i][k] * x[k][j];
+    }
+    for (Index j = 0; j < count; ++j) b(i, j) = x[i][j] *= l[i][i];
+  }
+}
+
 // b = t^-1 b by substitution, which is backward stable: a product with t^-1 is not. Only t's
 // triangle is read.
 template <class T>
@@ -58,23 +79,17 @@ void solve_triangular(Matrix<T> b, const OperandOf<T>& t, Arena& arena,
   }
   // Back substitution is forward substitution with the rows and columns in reverse.
   const auto place = [=](Index step) { return forward ? step : n - 1 - step; };
-  std::array<std::array<T, smallest_triangle>, smallest_triangle> l;  // with reciprocal diagonal
+  SmallTriangle<T> l;
   for (Index i = 0; i < n; ++i) {
     for (Index k = 0; k < i; ++k) l[i][k] = t(place(i), place(k));
     l[i][i] = diagonal == Diagonal::unit ? T(1) : T(1) / t(place(i), place(i));
   }
-  const Index step = forward ? b.row_stride() : -b.row_stride();
-  for (Index j = 0; j < b.cols(); ++j) {
-    T* const column = &b(place(0), j);
-    std::array<T, smallest_triangle> x;  // the constant bound lets these stay in registers
-#pragma GCC unroll 8
-    for (Index i = 0; i < smallest_triangle; ++i) {
-      if (i == n) break;
-      T total = column[i * step];
-      for (Index k = 0; k < i; ++k) total -= l[i][k] * x[k];
-      column[i * step] = x[i] = total * l[i][i];
-    }
-  }
+  const Matrix<T> rows(
+      {&b(place(0), 0), n, b.cols(), forward ? b.row_stride() : -b.row_stride(), b.col_stride()});
+  constexpr Index together = is_complex<T> ? 1 : 2;
+  Index j = 0;
+  for (; j + together <= b.cols(); j += together) substitute<together>(rows.cols_from(j), l);
+  if (j < b.cols()) substitute<1>(rows.cols_from(j), l);
 }
 
 // b = t b or b t, for a column-major b and a square t whose zeros are stored.

@@ -35,8 +35,7 @@ struct ImageSquares {
 
 // `norm` is a lower bound on |g|.
 template <class T>
-ImageSquares image_squares(const RankQuestion<T>& q, In<T> z, double norm, bool scales_rows,
-                           Arena& arena) {
+ImageSquares image_squares(const RankQuestion<T>& q, In<T> z, double norm, Arena& arena) {
   const Cutoff cutoff = q.remainder_cutoff(norm);
   ImageSquares found{arena.vector<double>(z.cols(), 0), arena.vector<double>(z.cols(), 0)};
   q.g.for_each(arena, [&](In<T> panel, Index /*first*/) {
@@ -45,7 +44,7 @@ ImageSquares image_squares(const RankQuestion<T>& q, In<T> z, double norm, bool 
       const In<T> rows = panel.row_range(start, count);
       const auto residual = product<T>(rows, z, arena);
       add_col_squares(found.plain, residual, arena);
-      if (!scales_rows || !cutoff.equilibrates_rows() || !cutoff.drops_noise(norm)) return;
+      if (!cutoff.equilibrates_rows() || !cutoff.drops_noise(norm)) return;
       const Span<double> weights = row_weights(rows, q.g, cutoff.at(norm), arena);
       found.rows_that_count += count_above(weights, 0);
       scale_rows(residual, weights);
@@ -60,7 +59,7 @@ template <class T>
 Remainder probed_remainder(const RankQuestion<T>& q, In<T> z, double norm, Index rank,
                            Arena& arena) {
   const Arena::Frame frame(arena);
-  const auto [plain, scaled, rows_that_count] = image_squares<T>(q, z, norm, true, arena);
+  const auto [plain, scaled, rows_that_count] = image_squares<T>(q, z, norm, arena);
   if (!std::isfinite(sum(plain))) return {HUGE_VAL};
 
   const double size = std::sqrt(largest(plain));
@@ -70,16 +69,13 @@ Remainder probed_remainder(const RankQuestion<T>& q, In<T> z, double norm, Index
   return from_probes(size, std::max(size / norm, equilibrated));
 }
 
-// The remainder on the whole of a small null space, of which z is an orthonormal basis. Its
-// equilibrated size is measured only if the cutoff does not cover it. d holds the norms of g's
-// columns, and g is about as large along the unit vector v as along any.
+// The size of g on the whole of a small null space, relative to g, once that is equilibrated. z is
+// a basis of that space. d holds the norms of g's columns, and g is about as large along the unit
+// vector v as along any.
 template <class T>
-Remainder remainder_on(const RankQuestion<T>& q, In<T> z, In<T> v, Span<const double> d,
-                       double norm, Arena& arena) {
+double equilibrated_size_on(const RankQuestion<T>& q, In<T> z, In<T> v, Span<const double> d,
+                            double norm, Arena& arena) {
   const Arena::Frame frame(arena);
-  const double size = std::sqrt(sum(image_squares<T>(q, z, norm, false, arena).plain));
-  if (!(size < HUGE_VAL) || is_covered(size, q.cutoff.at(norm), norm)) return {size};
-
   // With W the weights of weigh_null_probes(), the null vectors of g W are W^-1 z.
   const auto vectors = arena.matrix<T>(z.rows(), z.cols() + 1);
   const auto basis = vectors.left(z.cols());
@@ -87,14 +83,14 @@ Remainder remainder_on(const RankQuestion<T>& q, In<T> z, In<T> v, Span<const do
   weigh_null_probes(Matrix<double>(weights), d, q.cutoff, arena);
   copy(basis, z);
   scale_rows(basis, unit_weights(clone(Matrix<double>(weights), arena).entries(0), 0));
-  if (!orthonormalize(basis, 2, arena)) return {size};
+  if (!orthonormalize(basis, 2, arena)) return HUGE_VAL;
   scale_rows(basis, weights);
   copy(vectors.col(z.cols()), v);
 
-  const auto [plain, scaled, rows_that_count] = image_squares<T>(q, vectors, norm, true, arena);
+  const auto [plain, scaled, rows_that_count] = image_squares<T>(q, vectors, norm, arena);
   const double equilibrated =
       rows_that_count > 0 ? std::sqrt(sum(scaled.first(z.cols())) / scaled[z.cols()]) : 0;
-  return {size, std::max(std::sqrt(sum(plain.first(z.cols()))) / norm, equilibrated)};
+  return std::max(std::sqrt(sum(plain.first(z.cols()))) / norm, equilibrated);
 }
 
 }  // namespace geninv::detail

@@ -36,15 +36,19 @@ Matrix<T> rough_null_vectors(const FirstPass<T>& pass, Arena& arena) {
   return z;
 }
 
-// The basic columns, ascending, and then the free ones. Each null vector in turn frees a column by
+// The basic columns, ascending, and then the free ones. Each null vector in turn frees a column, by
 // Gaussian elimination with threshold pivoting, which keeps K small. Of the columns that pass the
-// threshold, it is the one on which the vector lies most once the columns' norms d are scaled to 1.
-// The others are then the better conditioned in that form, which their Gram matrix needs. z is
-// destroyed.
+// threshold, it is the one on which the vector lies most once all are scaled to norm 1. The others
+// are then the better conditioned in that form, which is what their Gram matrix needs.
 template <class T>
-Span<const Index> basic_then_free(Matrix<T> z, Span<const double> d, Arena& arena) {
-  const Span<Index> order = arena.vector<Index>(z.rows());
+Span<const Index> basic_then_free(const FirstPass<T>& pass, Arena& arena) {
+  const Span<Index> order = arena.vector<Index>(pass.d.size());
   const Arena::Frame frame(arena);
+  const Matrix<T> z = rough_null_vectors(pass, arena);
+  // The first pass's own choice stands unless another is much better, for that saves a
+  // factorization.
+  const Span<double> d = clone(Matrix<double>(pass.d), arena).entries(0);
+  for (const Index place : pass.dependent) d[pass.factor.order[place]] /= bounds::free_column_share;
   const Span<bool> is_free = arena.vector<bool>(z.rows(), false);
   for (Index k = 0; k < z.cols(); ++k) {
     const double least = bounds::free_column_share * largest_entry(z.col(k));
@@ -83,15 +87,16 @@ class DependentRoute {
 
   Attempt<T> run() {
     Groundwork<T> work;
-    work.first_pass = first_pass(rest_, false, arena_);
+    work.first_pass = pass_of_basic_columns();
     if (!work.first_pass) return {};
     const FirstPass<T>& pass = *work.first_pass;
     if (pass.factor.rank() < basic_.size() || !pass.dependent.empty() ||
         !may_clear_cutoff(pass.factor.l, pass.norm, rest_.cutoff)) {
       return {};
     }
-    const Projector<T> row_space{null_vectors(pass)};
-    if (!orthonormalize(row_space.basis, 2, arena_) || !is_null(row_space, pass)) return {};
+    const Projector<T> row_space{arena_.matrix<T>(order_.size(), free_.size())};
+    const double residual = find_null_space(row_space.basis, pass);
+    if (!(residual < HUGE_VAL) || !is_null(row_space.basis, residual, pass)) return {};
 
     Attempt<T> found = allows(p_.routes, Route::cholesky)
                            ? attempt(cholesky_route<T>, rest_, work, arena_)
@@ -100,8 +105,10 @@ class DependentRoute {
       found = second_pass_route(rest_, work, arena_);
     }
     const Factorization<T>* const of_basic = found.factorization;
-    if (of_basic == nullptr || of_basic->outcome.rank < basic_.size()) return {};
-    auto* const f = arena_.make<BasicColumns<T>>(p_.g, *of_basic, basic_, row_space);
+    if (of_basic == nullptr || of_basic->outcome.took_svd) return {};
+    if (of_basic->outcome.rank < basic_.size()) return {};
+    auto* const f =
+        arena_.make<BasicColumns<T>>(p_.g, *of_basic, MinimumNorm<T>{basic_, row_space});
     f->outcome = of_basic->outcome;
     f->outcome.cond = cond_;
     return {f};
@@ -113,61 +120,83 @@ class DependentRoute {
   Problem<T> problem_of_basic_columns() const {
     Problem<T> rest = p_;
     rest.g = p_.g.select_cols(basic_, arena_);
-    const auto gram = arena_.matrix<T>(basic_.size(), basic_.size());
-    for (Index j = 0; j < basic_.size(); ++j) {
-      gather_rows(gram.col(j).rows_from(j), pass_.gram.col(basic_[j]), basic_.from(j));
-    }
-    rest.gram = gram;
-    rest.gram_shift = 0;
     double squares = 0;
     for (const Index j : free_) squares += square(pass_.d[j]);
     rest.cutoff.atol += rest.cutoff.rtol * std::sqrt(squares);
     return rest;
   }
 
-  // [-K; I], with its rows in the order of G's columns. `pass` is that of G_B.
-  Matrix<T> null_vectors(const FirstPass<T>& pass) const {
-    const auto z = arena_.matrix<T>(order_.size(), free_.size());
-    const Arena::Frame frame(arena_);
-    const auto sorted = arena_.matrix<T>(z.rows(), z.cols());
-    const auto k = sorted.top(basic_.size());
-    const Trapezoid<T> l(pass.factor, pass.y1, {arena_.matrix<T>(basic_.size(), 0)});
-    const double scaled_inverse = scaled_inverse_norm(pass);
-    const SeminormalEquations<T> equations{
-        rest_.g,
-        &l,
-        l.rank(),
-        pass.d,
-        frobenius(pass.y1),
-        std::min(bounds::sum_error(p_.g.rows()) * bounds::eps * square(scaled_inverse), 1.0)};
-
-    const auto products = arena_.matrix<T>(basic_.size(), free_.size());  // G_B' G_F
-    for (Index j = 0; j < free_.size(); ++j) {
-      for (Index i = 0; i < basic_.size(); ++i) {
-        products(i, j) = basic_[i] > free_[j] ? pass_.gram(basic_[i], free_[j])
-                                              : conjugate(pass_.gram(free_[j], basic_[i]));
+  std::optional<FirstPass<T>> pass_of_basic_columns() {
+    const Cholesky<T>& c = pass_.factor;
+    const Index r = basic_.size();
+    const auto place_of = [&](Index j) {
+      return std::lower_bound(basic_.begin(), basic_.end(), j);
+    };
+    const auto is_basic = [&](Index j) {
+      return std::binary_search(basic_.begin(), basic_.end(), j);
+    };
+    if (pass_.dependent[0] == r && std::all_of(c.order.begin(), c.order.begin() + r, is_basic)) {
+      // They are the leading pivots, so their factor is the top of L.
+      const FirstPass<T> pass{{c.l.block(0, 0, r, r), arena_.vector<Index>(r), {}},
+                              pass_.y1.block(0, 0, r, r),
+                              arena_.vector<double>(r),
+                              bracket_norm(c.l.block(0, 0, r, r), arena_)};
+      for (Index k = 0; k < r; ++k) {
+        pass.factor.order[k] = place_of(c.order[k]) - basic_.begin();
+        pass.d[k] = pass_.d[basic_[k]];
       }
+      return pass;
     }
-    equations.solve_gram(k, products, arena_);
-    equations.refine(k, clone(p_.g.select_cols(free_, arena_), arena_), arena_);
-    scale(k, -1);
-    set_identity(sorted.rows_from(basic_.size()));
-    scatter_rows(z, sorted, order_);
-    return z;
+    const auto gram = arena_.matrix<T>(r, r);
+    for (Index j = 0; j < r; ++j) {
+      gather_rows(gram.col(j).rows_from(j), pass_.gram.col(basic_[j]), basic_.from(j));
+    }
+    return factor_gram(rest_, gram, false, arena_);
   }
 
-  // |y1 D|, in the Frobenius norm.
-  double scaled_inverse_norm(const FirstPass<T>& pass) const {
-    const Span<double> d = arena_.vector<double>(basic_.size());
-    for (Index j = 0; j < d.size(); ++j) d[j] = pass.d[pass.factor.order[j]];
-    return scaled_frobenius(col_squares(pass.y1, arena_), d);
-  }
-
-  // Whether the rule on rank drops G Z, for the orthonormal null vectors Z, and doing so by way of
-  // G_B keeps the contract. Tightens the tolerance for G_B to match.
-  bool is_null(const Projector<T>& row_space, const FirstPass<T>& pass) {
+  // Writes an orthonormal basis Z of the null space, and returns |G Z| in the Frobenius norm. Each
+  // step takes the least-squares solution of G_B C = G Z from Z's basic rows, by the seminormal
+  // equations. The Gram matrix serves for the first step, which gives [-K; I]. `pass` is that of
+  // G_B.
+  double find_null_space(Matrix<T> z, const FirstPass<T>& pass) const {
     const Arena::Frame frame(arena_);
-    const In<T> z = row_space.basis;
+    const Span<Index> pivots = arena_.vector<Index>(basic_.size());
+    for (Index k = 0; k < pivots.size(); ++k) pivots[k] = basic_[pass.factor.order[k]];
+    const auto normal = arena_.matrix<T>(z.rows(), z.cols());  // G'G Z
+    const auto c = arena_.matrix<T>(pivots.size(), z.cols());
+    const auto correct = [&] {  // returns |G_B C|
+      gather_rows(c, normal, pivots);
+      solve_triangular(c, lower(pass.factor.l), arena_);
+      const double size = frobenius(c);
+      solve_triangular(c, adj(lower(pass.factor.l)), arena_);
+      for (Index k = 0; k < pivots.size(); ++k) subtract(z.row(pivots[k]), c.row(k));
+      return orthonormalize(z, 2, arena_) ? size : not_a_number<double>();
+    };
+    fill(z, 0);
+    for (Index k = 0; k < z.cols(); ++k) {
+      const Index j = free_[k];
+      z(j, k) = 1;
+      copy_adjoint(normal.col(k).top(j), pass_.gram.row(j).left(j));
+      copy(normal.col(k).rows_from(j), pass_.gram.col(j).rows_from(j));
+    }
+    double previous = correct();
+    for (int step = 0; step < bounds::max_refinements && !std::isnan(previous); ++step) {
+      const Span<double> squares = arena_.vector<double>(z.cols(), 0);
+      normal_product(normal, p_.g, z, {}, arena_, squares);
+      const double residual = std::sqrt(sum(squares));
+      const double correction = correct();
+      if (residual <= bounds::probe_noise * pass_.norm.lower || correction <= residual / 2) {
+        return std::isnan(correction) ? HUGE_VAL : residual;
+      }
+      previous = correction < previous / 2 ? correction : not_a_number<double>();
+    }
+    return HUGE_VAL;
+  }
+
+  // Whether the rule on rank drops G Z, whose norm is the `residual`, and doing so by way of
+  // G_B keeps the contract. Tightens the tolerance for G_B to match.
+  bool is_null(In<T> z, double residual, const FirstPass<T>& pass) {
+    const Arena::Frame frame(arena_);
     // G_B+ has the singular values of y1, and G+ those of y = [y1 0] P.
     const auto y = arena_.matrix<T>(basic_.size(), order_.size());
     for (Index j = 0; j < basic_.size(); ++j) {
@@ -187,9 +216,12 @@ class DependentRoute {
     rest_.most_cond = cond_ / magnification;
 
     // G Z turns the null space by up to |G Z| |G+|, and G_B's range away from G's by |G Z| |y1 Z|.
-    const Remainder remainder = remainder_on<T>(p_, z, dominant_direction(), pass_.d, norm, arena_);
-    const double tilt = remainder.norm * std::max(inverse.lower, frobenius(along_null_space));
-    return is_negligible(p_, remainder, norm) && tilt <= bounds::tilt_share * p_.tolerance(cond_);
+    const double tilt = residual * std::max(inverse.lower, frobenius(along_null_space));
+    if (!(tilt <= bounds::tilt_share * p_.tolerance(cond_))) return false;
+    if (is_negligible(p_, {residual}, norm)) return true;
+    const double relative =
+        equilibrated_size_on<T>(p_, z, dominant_direction(), pass_.d, norm, arena_);
+    return is_negligible(p_, {residual, std::max(relative, residual / norm)}, norm);
   }
 
   // A vector along which G is nearly as large as along any: the first column of L.
@@ -213,7 +245,7 @@ class DependentRoute {
 template <class T>
 Attempt<T> dependent_route(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
   const FirstPass<T>& pass = *work.first_pass;
-  const Span<const Index> order = basic_then_free(rough_null_vectors(pass, arena), pass.d, arena);
+  const Span<const Index> order = basic_then_free(pass, arena);
   return order.empty() ? Attempt<T>{} : DependentRoute<T>(p, pass, order, arena).run();
 }
 

@@ -31,6 +31,17 @@ struct FirstPass {
   Matrix<T> gram = {};  // G'G, if there are such columns or it was asked for
 };
 
+// |y1 D| in the Frobenius norm, where D = diag(d) in the order of the pivots.
+template <class T>
+double scaled_inverse_norm(const FirstPass<T>& pass, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Span<const double> squares = col_squares(pass.y1, arena);
+  double total = 0;
+  for (Index k = 0; k < squares.size(); ++k)
+    total += squares[k] * square(pass.d[pass.factor.order[k]]);
+  return std::sqrt(total);
+}
+
 template <class T>
 struct Groundwork {
   bool shows_range = false;  // whether G has turned out to be finite, in range and not zero
@@ -80,12 +91,12 @@ Span<const Index> dependent_places(const Cholesky<T>& c, Span<const double> d, c
   return places.first(tuning::are_few_dependent(count, c.size()) ? count : 0);
 }
 
-// Nothing if G is zero, not finite, or in need of scaling.
+// The first pass from the lower triangle of a = G'G, which is destroyed. Nothing if G is zero, not
+// finite, or in need of scaling.
 template <class T>
-std::optional<FirstPass<T>> first_pass(const Problem<T>& p, bool keeps_gram, Arena& arena) {
-  const Index n = p.g.cols();
-  const Matrix<T> a = p.gram.empty() ? gram(p.g, arena) : clone_lower(p.gram, arena);
-  for (Index j = 0; j < p.gram.cols(); ++j) a(j, j) += static_cast<Real<T>>(p.gram_shift);
+std::optional<FirstPass<T>> factor_gram(const Problem<T>& p, Matrix<T> a, bool keeps_gram,
+                                        Arena& arena) {
+  const Index n = a.cols();
   const Span<double> d = diagonal(a, arena);
   if (!are_ordinary_squares<T>(d)) return std::nullopt;
 
@@ -104,6 +115,13 @@ std::optional<FirstPass<T>> first_pass(const Problem<T>& p, bool keeps_gram, Are
                               : arena.matrix<T>(c.rank(), c.rank());
   invert_lower(pass.y1, c.l.top(c.rank()), arena);
   return pass;
+}
+
+template <class T>
+std::optional<FirstPass<T>> first_pass(const Problem<T>& p, bool keeps_gram, Arena& arena) {
+  const Matrix<T> a = p.gram.empty() ? gram(p.g, arena) : clone_lower(p.gram, arena);
+  for (Index j = 0; j < p.gram.cols(); ++j) a(j, j) += static_cast<Real<T>>(p.gram_shift);
+  return factor_gram(p, a, keeps_gram, arena);
 }
 
 // The eigenvectors of G'G give no small singular values, and an SVD of a small matrix is as fast.

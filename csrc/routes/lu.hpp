@@ -49,6 +49,7 @@ class LuRoute {
 
   // Takes each small pivot for a null vector, if they are few and well apart from the others.
   Attempt<T> deflate(Lu<T>& lu) {
+    if (has_blocks_to_keep(p_, arena_)) return {};
     const Span<const double> pivots = lu.pivots(arena_);
     const double level = null_pivot * g_.norm.lower;
     const Index rank = count_above(pivots, level);
@@ -77,7 +78,6 @@ class LuRoute {
     const Index rank = n_ - right.cols();
     const In<T> x = wanted_inverse<T>(p_, *f, arena_);
     SquareCheck<T> check(p_, g_, *f, x, rank, arena_);
-    // Substitution at full rank is as good from one side as from the other.
     if (!check.from_left(g_.d) || ((rank < n_ || !x.empty()) && !check.from_right())) return {};
     const Remainder remainder =
         rank < n_ ? probed_remainder<T>(p_, check.null_vectors(), g_.norm.lower, rank, arena_)

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "factorizations/square.hpp"
+#include "products/separate_blocks.hpp"
 #include "rank/decision.hpp"
 
 namespace geninv::detail {
@@ -16,6 +17,7 @@ struct Problem : RankQuestion<T> {
   double floor = bounds::double_floor;
   double most_cond = HUGE_VAL;  // that may count towards the tolerance
   RouteSet routes = checked_routes;
+  bool keeps_blocks = false;  // whether no rounding may pass between separate blocks of G
 
   // The rest bears on cost alone.
   Index vectors = 0;     // how many G+ will be applied to; m for G+ itself
@@ -30,6 +32,14 @@ struct Problem : RankQuestion<T> {
     return std::max(floor, bounds::growth_with_cond * bounds::eps * std::min(cond, most_cond));
   }
 };
+
+// Cholesky factors and LU at full rank keep separate blocks apart by themselves, for they keep
+// exact zeros. Any other way must ask this first.
+template <class T>
+bool has_blocks_to_keep(const Problem<T>& p, Arena& arena) {
+  const Arena::Frame frame(arena);
+  return p.keeps_blocks && !separate_blocks(p.g, arena).empty();
+}
 
 // A checked factorization. A route that declines gives none, and may say what the rank needs.
 template <class T>

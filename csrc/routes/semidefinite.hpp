@@ -9,7 +9,6 @@
 #include "factorizations/folded.hpp"
 #include "factorizations/hermitian.hpp"
 #include "factorizations/repivoted.hpp"
-#include "factorizations/svd.hpp"
 #include "routes/semidefinite_factor.hpp"
 #include "routes/square.hpp"
 
@@ -24,14 +23,17 @@ class SemidefiniteRoute {
 
   // Need::values means that G is semidefinite, but needs its eigenvalues.
   Attempt<T> run() {
-    if (may_clear_cutoff()) {
+    // Where all the values are wanted and the cutoff may lie among them, one SVD serves for both.
+    if (may_clear_cutoff() && !(p_.wants_values && factor_.is_gapless)) {
       Arena::Frame frame(arena_);
       const Attempt<T> found = by_bounds();
       if (found.factorization != nullptr) frame.keep();
       if (found.factorization != nullptr) return found;
     }
-    // The SVD of a wider factor would cost more than the eigenvectors of G.
-    const Attempt<T> found = 2 * factor_.all.rank() <= n_ ? by_svd() : Attempt<T>{};
+    // The SVD of a large factor of high rank would cost more than the eigenvectors of G.
+    const bool is_cheaper = 2 * factor_.all.rank() <= n_ || n_ < tuning::eigenvector_order;
+    const bool takes_svd = is_cheaper && !has_blocks_to_keep(p_, arena_);
+    const Attempt<T> found = takes_svd ? by_svd() : Attempt<T>{};
     return found.factorization != nullptr ? found : Attempt<T>{nullptr, Need::values};
   }
 
@@ -112,15 +114,13 @@ class SemidefiniteRoute {
     const Remainder rest = unfactored();
     if (!(rest.norm * bounds::probe_margin <= bounds::dropped_noise * norm())) return {};
     const Index width = factor_.all.rank();
-    const Svd<T> svd(unpermuted_factor(factor_.all, arena_), width, arena_);
-    const Span<double> values = arena_.vector<double>(width);
-    const Span<const double> roots = svd.singular_values(arena_);
-    std::transform(roots.begin(), roots.end(), values.begin(), square);
+    auto* const svd =
+        arena_.make<Svd<T>>(unpermuted_factor(factor_.all, arena_), p_.vectors, arena_);
+    auto* const f = arena_.make<SvdOfRoot<T>>(*svd, arena_);
     const Decision found =
-        decide_rank<T>(p_, {width, {}, values, rest, bounds::reflector_noise}, arena_,
-                       [&] { return svd.vectors(Side::left, width, arena_); });
-    auto* const f = arena_.make<Eigendecomposition<T>>(svd.vectors(Side::left, found.rank, arena_),
-                                                       values, values, arena_);
+        decide_rank<T>(p_, {width, {}, f->singular_values(arena_), rest, bounds::reflector_noise},
+                       arena_, [&] { return svd->vectors(Side::left, width, arena_); });
+    svd->outcome.rank = found.rank;
     const Attempt<T> attempt = conclude<T>(f, found, Route::hermitian_cholesky);
     f->outcome.took_svd = true;
     return attempt;

@@ -52,6 +52,7 @@ class SquareCheck {
   // Whether X G is the projector on G's row space, to within the tolerance. The null probes are
   // weighted for columns of the norms `d`, unless that is empty.
   bool from_left(Span<const double> d = {}) {
+    if (x_.empty() && rank_ == g_.g.cols()) return has_small_residuals();
     const Probes<T> probes(
         g_.g.rows(), [&](In<T> v) { return first_product(v); }, f_.row_space, rank_, d,
         p_.remainder_cutoff(g_.norm.lower), arena_);
@@ -103,6 +104,15 @@ class SquareCheck {
  private:
   double tolerance() const { return p_.tolerance(g_.norm.lower * inverse_norm_.lower); }
 
+  // At full rank, a solve needs only a small residual, v - G X v, which its refinement then
+  // squares.
+  bool has_small_residuals() {
+    const auto v = random_matrix<T>(g_.g.rows(), bounds::probes, arena_);
+    const double size = frobenius(v);
+    subtract_product(v, g_.g, first_product(v), arena_);
+    return frobenius(v) <= bounds::probe_margin * tolerance() * size;
+  }
+
   // X v, or X' v.
   Matrix<T> times_inverse(In<T> v, bool adjoint) const {
     if (!x_.empty()) return product<T>(adjoint ? adj(x_) : Operand<T>(x_), v, arena_);
@@ -111,12 +121,12 @@ class SquareCheck {
     return images;
   }
 
-  // A multiple of X v, for random vectors v. Without X they start the power method, whose first
+  // X v, for random vectors v. Without X they start the power method, whose first
   // step gives too low a bound for the tolerance.
   Matrix<T> first_product(In<T> v) {
     const Matrix<T> images = times_inverse(v, false);
     if (!x_.empty()) return images;
-    power_.step(v, images);
+    power_.step(v, clone(images, arena_));
     next_product();
     return images;
   }

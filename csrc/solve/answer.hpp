@@ -5,7 +5,6 @@
 #include "fit/heavy_ridge.hpp"
 #include "fit/least_norm.hpp"
 #include "routes/rank_alone.hpp"
-#include "solve/by_blocks.hpp"
 #include "solve/output.hpp"
 #include "solve/plan.hpp"
 
@@ -126,47 +125,79 @@ class Answer {
       Problem<D> p = pose(design_.plain_matrix({}, arena_), 0);
       p.gram = gram;
       p.gram_shift = square(design_.damping(0));
-      if (blocks_of(p).empty()) {
-        const Groundwork<D> work = without_subnormals([&] { return lay_groundwork(p, arena_); });
-        if (work.shows_range) {
-          frame.keep();
-          return completed(p.g, 0,
-                           search(p, work, design_.column_exponents(), design_.is_wide(), 0));
-        }
+      const Groundwork<D> work = without_subnormals([&] { return lay_groundwork(p, arena_); });
+      if (work.shows_range) {
+        frame.keep();
+        return factor(p, work, 0);
       }
     }
-    return scan_and_factor(flushes);
-  }
-
-  Factored<D> scan_and_factor(bool flushes) const {
     const std::optional<int> size = design_.size();
     if (!size) return {design_.plain_matrix({}, arena_), 0, arena_.make<ZeroFactorization<D>>()};
     const Preparation how = preparation_for(*size, flushes, at(request_.rtol, i_));
     const Problem<D> p = pose(design_.plain_matrix(how, arena_), how.exponent);
+    return factor(p, without_subnormals([&] { return lay_groundwork(p, arena_); }), how.exponent);
+  }
+
+  // p.g is P 2^-exponent.
+  Factored<D> factor(const Problem<D>& p, const Groundwork<D>& work, int exponent) const {
     const SubnormalMode mode(Subnormals::flushed);
+    if (request_.task == Task::rank) {
+      return {p.g, exponent, arena_.make<ZeroFactorization<D>>(rank_of(p, work, arena_))};
+    }
+    const Factorization<D>* const f =
+        design_.is_scaled() ? factor_scaled(p, work)
+                            : for_heavy_ridge(p, follow_plan(p, work, arena_), exponent);
+    // A wide ridge problem of large condition number is solved by its spectrum.
+    const bool may_misfit = request_.task != Task::invert && design_.is_wide() &&
+                            design_.is_damped() && f->outcome.cond > bounds::wide_ridge_cond;
+    if (!may_misfit) return {p.g, exponent, f};
+    const Span<const Block> blocks = blocks_of(p);
+    const RidgeSpectrum<D> spectrum = blocks.empty()
+                                          ? RidgeSpectrum<D>(p.g.top(design_.rows()), true, arena_)
+                                          : spectrum_by_blocks(p.g, design_.rows(), blocks, arena_);
+    return {p.g, exponent, f, arena_.make<RidgeSpectrum<D>>(spectrum)};
+  }
+
+  Span<const Block> blocks_of(const Problem<D>& p) const {
+    return p.keeps_blocks ? separate_blocks(p.g, arena_) : Span<const Block>();
+  }
+
+  // With the columns scaled. The minimum norm is that in the caller's units, block by block.
+  const Factorization<D>* factor_scaled(const Problem<D>& p, const Groundwork<D>& work) const {
+    const auto shortened = [&](const Problem<D>& of, const Factorization<D>* f,
+                               Span<const int> exponents, bool wide) -> const Factorization<D>* {
+      const Index rank = f->outcome.rank;
+      if (rank == exponents.size() || rank == 0) return f;
+      return arena_.make<LeastNorm<D>>(of.g, *f, exponents, wide, arena_);
+    };
     const Span<const Block> blocks = blocks_of(p);
     if (blocks.empty()) {
-      return completed(p.g, how.exponent,
-                       search(p, lay_groundwork(p, arena_), design_.column_exponents(),
-                              design_.is_wide(), how.exponent));
+      const Factorization<D>* const f = follow_plan(p, work, arena_);
+      return writes_at(f->outcome.rank)
+                 ? shortened(p, f, design_.column_exponents(), design_.is_wide())
+                 : f;
     }
     const auto factor_block = [&](const Problem<D>& part, const FactoredBlock<D>& block) {
-      return search(part, lay_groundwork(part, arena_), exponents_of(block.place),
-                    design_.is_wide() != block.is_wide(), how.exponent);
+      return shortened(part, follow_plan(part, lay_groundwork(part, arena_), arena_),
+                       exponents_of(block.place), design_.is_wide() != block.is_wide());
     };
-    return completed(p.g, how.exponent, ByBlocks(p, blocks, factor_block, arena_).run(), blocks);
+    return ByBlocks(p, blocks, factor_block, arena_).run();
   }
 
-  // The separate blocks that are to be factored apart, if there are any.
-  Span<const Block> blocks_of(const Problem<D>& p) const {
-    const bool splits = request_.routes == checked_routes && request_.task != Task::rank &&
-                        !request_.is_summary && p.gram.empty();
-    return splits ? separate_blocks(p.g, arena_) : Span<const Block>();
+  // The Cholesky route works as HeavyRidge does.
+  const Factorization<D>* for_heavy_ridge(const Problem<D>& p, const Factorization<D>* f,
+                                          int exponent) const {
+    if (!design_.is_damped() || f->outcome.route == Route::cholesky ||
+        f->outcome.cond > bounds::gap ||
+        sum(col_squares(p.g.top(design_.rows()), arena_)) > square(design_.damping(exponent))) {
+      return f;
+    }
+    const In<D> y = f->inverse_root(arena_);
+    return y.empty() ? f : arena_.make<HeavyRidge<D>>(p.g, *f, y, arena_);
   }
 
-  // The exponents by which a block's unknowns have been scaled. Empty if they have not.
+  // The exponents by which a block's unknowns have been scaled.
   Span<const int> exponents_of(const Block& block) const {
-    if (!design_.is_scaled()) return {};
     const Span<const Index> unknowns = design_.is_wide() ? block.rows : block.cols;
     const Span<int> exponents = arena_.vector<int>(unknowns.size());
     gather_rows(Matrix<int>(exponents), Matrix<const int>(design_.column_exponents()), unknowns);
@@ -209,6 +240,7 @@ class Answer {
     p.hermitian = request_.hermitian && design_.is_plain();
     p.floor = floor_for<T>;
     p.routes = allowed_routes();
+    p.keeps_blocks = request_.routes == checked_routes && !request_.is_summary;
     p.vectors = forms_inverse() ? plain.rows() : series_ * request_.b.first.cols;
     p.is_kept = request_.task == Task::keep;
     p.stores_q = forms_inverse() || design_.is_wide() ||
@@ -242,47 +274,6 @@ class Answer {
     if (f == nullptr || (solves && !output_.solve_in_place(*f, p.g, 0))) return std::nullopt;
     if (inverts) output_.invert_in_place(*f);
     return f->outcome;
-  }
-
-  // A checked factorization of P 2^-exponent, or of one of its blocks. Its unknowns are its
-  // columns, or its rows if it is `wide`, and have been scaled by 2^exponents unless those are
-  // empty.
-  const Factorization<D>* search(const Problem<D>& p, const Groundwork<D>& work,
-                                 Span<const int> exponents, bool wide, int exponent) const {
-    const SubnormalMode mode(Subnormals::flushed);
-    if (request_.task == Task::rank)
-      return arena_.make<ZeroFactorization<D>>(rank_of(p, work, arena_));
-    const Factorization<D>* const f = follow_plan(p, work, arena_);
-    if (!exponents.empty()) {
-      const Index rank = f->outcome.rank;
-      const bool is_whole = exponents.size() == design_.width();
-      if (rank == exponents.size() || rank == 0 || (is_whole && !writes_at(rank))) return f;
-      return arena_.make<LeastNorm<D>>(p.g, *f, exponents, wide, arena_);
-    }
-    // The Cholesky route works as HeavyRidge does.
-    if (!design_.is_damped() || f->outcome.route == Route::cholesky) return f;
-    const double ridge_squares =
-        static_cast<double>(p.g.cols()) * square(design_.damping(exponent));
-    if (f->outcome.cond > bounds::gap ||
-        sum(col_squares(p.g, arena_)) - ridge_squares > square(design_.damping(exponent))) {
-      return f;
-    }
-    const In<D> y = f->inverse_root(arena_);
-    return y.empty() ? f : arena_.make<HeavyRidge<D>>(p.g, *f, y, arena_);
-  }
-
-  // A wide ridge problem of large condition number is solved by its spectrum.
-  Factored<D> completed(const Panels<D>& plain, int exponent, const Factorization<D>* f,
-                        Span<const Block> blocks = {}) const {
-    const bool may_misfit = request_.task != Task::invert && design_.is_wide() &&
-                            design_.is_damped() && f->outcome.cond > bounds::wide_ridge_cond;
-    if (!may_misfit) return {plain, exponent, f};
-    const SubnormalMode mode(Subnormals::flushed);
-    const Panels<D> g = plain.top(design_.rows());
-    return {plain, exponent, f,
-            arena_.make<RidgeSpectrum<D>>(
-                blocks.empty() ? RidgeSpectrum<D>(g, true, arena_)
-                               : spectrum_by_blocks(plain, design_.rows(), blocks, arena_))};
   }
 
   Arena::Frame frame_;

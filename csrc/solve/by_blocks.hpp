@@ -76,7 +76,8 @@ class ByBlocks {
     p.hermitian = false;  // the groundwork finds out
     p.vectors = std::min(p.vectors, part.g.rows());
     p.stores_q = p.stores_q || part.is_wide();
-    p.b = {};
+    p.b = p.gram = {};
+    p.keeps_blocks = false;
     part.f = factor_(p, part);
   }
 

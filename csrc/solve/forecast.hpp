@@ -5,6 +5,13 @@
 
 namespace geninv::detail {
 
+// For a few solutions, a small Gram matrix costs less than LU and its checks.
+template <class T>
+bool puts_off_lu(const Problem<T>& p) {
+  return p.g.cols() < tuning::lu_solve_order && p.vectors < p.g.cols() &&
+         allows(p.routes, Route::cholesky);
+}
+
 template <class T>
 class Forecast {
  public:
@@ -15,11 +22,28 @@ class Forecast {
   bool has_first_pass() const { return pass_.has_value(); }
   bool has_full_rank() const { return pass_ && pass_->factor.rank() == p_.g.cols(); }
 
+  // The Cholesky route's checks and refinement look at G as a whole. They serve each separate block
+  // as well only if the rounding of G'G makes errors under the floor, whatever the columns' units.
+  bool is_mild() const {
+    return pass_ && bounds::eps * square(scaled_inverse_norm(*pass_, arena_)) <= p_.floor;
+  }
+  bool splits_at_once() const { return p_.keeps_blocks && !is_mild() && splits(); }
+  bool splits() const { return has_blocks_to_keep(p_, arena_); }
+
+  bool has_put_off_lu() const {
+    return work_.square && pass_ && puts_off_lu(p_) && !has_low_rank();
+  }
+
   // The basic columns do not give G's singular values.
   bool has_dependent_cols() const { return pass_ && !pass_->dependent.empty() && !p_.wants_values; }
 
-  // At a low rank, pivoted QR stops sooner.
-  bool suits_eigh() const { return work_.hermitian && !(pass_ && has_low_rank()); }
+  // At a low rank, pivoted QR stops sooner. Our SVD is as fast as LAPACK's eigenvectors for a small
+  // matrix, and for a few solutions, for which it forms no vectors.
+  bool suits_eigh() const {
+    if (!work_.hermitian || !pass_) return work_.hermitian;
+    const bool is_large = p_.g.cols() >= tuning::eigenvector_order && p_.vectors >= p_.g.cols();
+    return !has_low_rank() && (p_.hermitian || is_large);
+  }
 
   bool suits_eigenvectors() const { return pass_ && may_take_eigenvectors(p_) && seems_cut(); }
 

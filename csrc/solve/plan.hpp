@@ -9,6 +9,7 @@
 #include "routes/eigh.hpp"
 #include "routes/lu.hpp"
 #include "routes/semidefinite.hpp"
+#include "solve/by_blocks.hpp"
 #include "solve/forecast.hpp"
 
 namespace geninv::detail {
@@ -51,6 +52,16 @@ class InverseOnDemand final : public Factorization<T> {
   const SquareFactorization<T>& f_;
 };
 
+// Each of G's separate blocks by the plan.
+template <class T>
+Attempt<T> block_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena& arena) {
+  const Span<const Block> blocks = separate_blocks(p.g, arena);
+  const auto factor = [&](const Problem<T>& part, const FactoredBlock<T>& /*place*/) {
+    return follow_plan(part, lay_groundwork(part, arena), arena);
+  };
+  return {ByBlocks(p, blocks, factor, arena).run()};
+}
+
 // The routes that factor a square G itself. Need::values says that G's eigenvalues are due.
 template <class T>
 Attempt<T> try_square_routes(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
@@ -59,7 +70,7 @@ Attempt<T> try_square_routes(const Problem<T>& p, const Groundwork<T>& work, Are
     found = attempt(semidefinite_route<T>, p, work, arena);
   }
   if (found.factorization == nullptr && found.need == Need::nothing &&
-      allows(p.routes, Route::lu)) {
+      allows(p.routes, Route::lu) && !puts_off_lu(p)) {
     found = attempt(lu_route<T>, p, work, arena);
     found.need = Need::nothing;
   }
@@ -87,8 +98,11 @@ const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Are
   // clang-format off
   static constexpr Step plan[] = {
       {only(Route::courrieu),     &F::always,             courrieu_route<T>},
+      {checked_routes,            &F::splits_at_once,     block_route<T>},
       {gram_routes,               &F::has_dependent_cols, dependent_route<T>},
       {only(Route::cholesky),     &F::has_first_pass,     cholesky_route<T>},
+      {checked_routes,            &F::splits,             block_route<T>},
+      {only(Route::lu),           &F::has_put_off_lu,     lu_route<T>},
       {only(Route::eigh),         &F::suits_eigh,         eigh_route<T>},
       {only(Route::eigenvectors), &F::suits_eigenvectors, eigenvector_route<T>},
       {only(Route::svd),          &F::needs_svd_of_all,   svd_route<T>},
