@@ -8,6 +8,7 @@ from tqdm import tqdm
 from bench import (
     cases,
     cpp,
+    deficient,
     dropins,
     factor,
     fits,
@@ -32,6 +33,9 @@ SUITES: dict[str, Suite] = {
     "survey": survey.survey,
     "others": other_calls.other_calls,
     "worst": cases.worst,
+    "singular": deficient.inverses,
+    "square": deficient.square_solves,
+    "dependent": deficient.dependent_columns,
     "rbf": rbf.fits,
     "solve": cases.solve,
     "fits": fits.fits,

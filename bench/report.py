@@ -19,6 +19,11 @@ _HEADLINES = {
         "2,000 x 500, cond 1e12",
         "2,000 x 500, cut mid-spectrum",
     ),
+    "singular": (
+        "covariance 700, rank 233, mixed units",
+        "Laplacian 700",
+        "Gaussian kernel 1,000, no gap",
+    ),
     "rbf": (
         "RBF 30,000 x 600, width 0.3",
         "RBF 30,000 x 600, width 0.1",

@@ -9,7 +9,7 @@ import numpy as np
 
 from bench.inputs import Array
 from bench.timing import Row, race
-from tests import matrices
+from tests import matrices, singular
 
 Family = Callable[[np.random.Generator, int, int], Array]
 
@@ -64,6 +64,24 @@ def _graded(rng: np.random.Generator, m: int, n: int) -> Array:
     return np.asarray(matrices.from_spectrum(rng, m, n, s))
 
 
+def _semidefinite(rng: np.random.Generator, m: int, n: int) -> Array:
+    """A covariance, a Laplacian, a stiffness matrix or a kernel, whose order is the shorter side."""
+    families = (
+        singular.short_covariance,
+        singular.compositional_covariance,
+        singular.network,
+        singular.free_rod,
+        singular.gaussian_kernel,
+    )
+    return np.asarray(families[rng.integers(len(families))](rng, max(min(m, n), 3)))
+
+
+def _dependent(rng: np.random.Generator, m: int, n: int) -> Array:
+    """Shares or dummies beside a constant, or samples less their mean."""
+    family = singular.panel if n >= 10 and rng.random() < 0.5 else singular.shares
+    return np.asarray((family if m >= n else singular.centred_spectra)(rng, m, n))
+
+
 FAMILIES: list[Family] = [
     matrices.rbf,
     matrices.vandermonde,
@@ -77,6 +95,8 @@ FAMILIES: list[Family] = [
     _mixed_units,
     _repeated_rows,
     _graded,
+    _semidefinite,
+    _dependent,
 ]
 
 

@@ -68,6 +68,15 @@ def _singular() -> Calls:
     return _pinv([*_of_rank(300, 300, 299, 280, 250, 200, 120), graded(300, 300, 1e10)])
 
 
+def _dependent(*sizes: tuple[int, int]) -> Calls:
+    """Each size is the number of columns, and how many of them are sums of two others."""
+    designs = []
+    for n, sums in sizes:
+        g = normal(10 * n, n - sums) * np.geomspace(1, 1e4, n - sums)
+        designs.append(np.column_stack([g, g[:, :sums] + g[:, -sums:]]))
+    return _pinv(designs) + _solve(designs)
+
+
 def _weightings(*sizes: tuple[int, int, int]) -> Calls:
     return [
         partial(geninv.solve, normal(m, n), normal(count, m, 1), weights=abs(normal(count, m)))
@@ -115,6 +124,9 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "direct_svd_bytes": lambda: _cut((800, 40), (1000, 80), (1200, 120), (2000, 150)),
     "low_rank": _forecasts,
     "eigenvector_order": lambda: _cut((70, 70), (140, 140), (250, 250), (450, 450)),
+    "lu_solve_order": lambda: _solve(_normals(*((n, n) for n in (60, 120, 250, 500)))),
+    "few_dependent": lambda: _dependent((20, 1), (20, 2), (20, 4), (20, 8)),
+    "cols_per_dependent": lambda: _dependent((200, 8), (200, 15), (200, 25), (200, 50)),
     "deflated_nullity": _singular,
     "cols_per_vector": lambda: [
         call

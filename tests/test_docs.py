@@ -64,6 +64,13 @@ def test_tracking(python, tmp_path):
     assert (tmp_path / "tracking.png").stat().st_size > 10_000
 
 
+def test_resistances(python):
+    output = python(ROOT / "examples" / "resistances.py")
+    assert "77 characters, rank 76, by hermitian_cholesky" in output
+    assert "Foster's sum: 76.0000000000" in output
+    assert float(re.search(r"differ by (\S+)", output)[1]) < 1e-12
+
+
 def test_nothing_else_is_public():
     public = {name for name in vars(geninv) if not name.startswith("_")} - {"dask", "scipy"}
     assert public == set(geninv.__all__) - {"__version__"}
