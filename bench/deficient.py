@@ -1,6 +1,6 @@
 """Singular matrices as applications make them, which are the paper's own subject."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import geninv
@@ -86,9 +86,12 @@ def dependent_columns() -> Iterator[Row]:
         ("centred spectra 120 x 1,000", singular.centred_spectra(rng, 120, 1000), np.s_[1:], every),
     ):
         rest, b = a[rows, cols].copy(), a @ normal(a.shape[1], 1)
-        pinvs = [partial(geninv.pinv, a), partial(geninv.pinv, rest)]
+        pinvs: list[Callable[[], object]] = [partial(geninv.pinv, a), partial(geninv.pinv, rest)]
         pinvs.append(partial(np.linalg.pinv, a, _CUTOFF))
-        solves = [partial(geninv.solve, a, b), partial(geninv.solve, rest, b[rows])]
+        solves: list[Callable[[], object]] = [
+            partial(geninv.solve, a, b),
+            partial(geninv.solve, rest, b[rows]),
+        ]
         solves.append(partial(np.linalg.lstsq, a, b, _CUTOFF))
         for function, calls, by_mkl in (
             ("pinv", pinvs, partial(mkl.pinv, a, _CUTOFF)),

@@ -65,7 +65,7 @@ def _graded(rng: np.random.Generator, m: int, n: int) -> Array:
 
 
 def _semidefinite(rng: np.random.Generator, m: int, n: int) -> Array:
-    """A covariance, a Laplacian, a stiffness matrix or a kernel, whose order is the shorter side."""
+    """A covariance, a Laplacian, a stiffness matrix or a kernel, of order min(m, n)."""
     families = (
         singular.short_covariance,
         singular.compositional_covariance,

@@ -22,7 +22,7 @@ def compositional_covariance(rng, n):
 
 
 def network(rng, n):
-    """The Laplacian of a ring with chords, whose conductances span four decades. Its rank is n - 1."""
+    """The Laplacian of a ring with chords, with conductances over four decades. Rank n - 1."""
     starts = np.r_[np.arange(n), rng.integers(n, size=n // 2)]
     ends = np.r_[np.roll(np.arange(n), 1), rng.integers(n, size=n // 2)]
     incidence = np.eye(n)[starts] - np.eye(n)[ends]

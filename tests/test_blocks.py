@@ -108,3 +108,37 @@ def test_many_blocks_of_one_entry(rng):
     a = np.diag(values)[rng.permutation(50)]
     expected = np.divide(1, a, out=np.zeros_like(a), where=abs(a) > 1e-7).T
     assert_allclose(geninv.pinv(a, 1e-7), expected, rtol=1e-15)
+
+
+@pytest.mark.parametrize("scale", [1e-35, 1e-140, 1e-250])
+@pytest.mark.parametrize("shape", [(1, 1), (30, 20), (8, 25)])
+def test_a_cutoff_of_zero_keeps_a_block_of_any_size(shape, scale, rng):
+    block = gaussian(rng, *shape)
+    a, rows, cols = shuffled(rng, block, scale * block)
+    x, info = geninv.pinv(a, 0, return_info=True)
+    assert info.rank == 2 * min(shape)
+    assert Reference(a[np.ix_(rows, cols)], min(shape)).pinv_excess(x[np.ix_(cols, rows)]) <= 1
+
+
+NEIGHBOURS = {
+    "ill-conditioned, in the lanes": lambda r: (graded(r, (2, 2), 1e5), [[1e-9]], 2),
+    "cut, in the lanes": lambda r: (from_spectrum(r, 2, 2, [1e-10, 1e-16]), [[1.0]], 1),
+    "cut": lambda r: (from_spectrum(r, 300, 20, [1e-9] * 19 + [3e-17]), graded(r, (90, 9), 1), 19),
+    "cut, semidefinite": lambda r: (
+        1e-13 * singular.network(r, 30) + 3e-17 * np.eye(30),
+        [[1]],
+        29,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NEIGHBOURS)
+def test_a_block_meets_its_own_bound_whatever_its_neighbour(name, rng):
+    block, neighbour, rank = NEIGHBOURS[name](rng)
+    x = geninv.pinv(block_diag(block, neighbour))
+    assert Reference(block, rank).pinv_excess(x[: block.shape[1], : len(block)]) <= 1
+
+
+def test_the_estimate_of_the_condition_number():
+    a = block_diag(1e-3 * (np.ones((600, 200)) + 1e-6 * np.eye(600, 200)), [[1e3]])
+    assert 0.25e12 < geninv.pinv(a, return_info=True)[1].cond < 4e12

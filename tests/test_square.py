@@ -121,6 +121,14 @@ def test_an_asymmetry_counts_wherever_it_matters(kind, size, rng):
     assert_contract(Case(a + size * change, n), rng)
 
 
+def test_rounding_is_found_in_a_large_matrix_with_a_flat_spectrum(rng):
+    design = gaussian(rng, 600, 300)
+    hat = design @ np.linalg.solve(design.T @ design, design.T)
+    assert np.linalg.norm(hat - hat.T) > 50 * np.finfo(float).eps
+    assert_contract(Case(hat, 300), rng)
+    assert algorithm_of(hat) == "hermitian_cholesky"
+
+
 def test_a_product_that_is_symmetric_only_to_rounding_is_found(rng):
     vectors = isometry(rng, 120, 100)
     a = vectors * np.geomspace(1, 1e-6, 100) @ vectors.T
@@ -134,7 +142,7 @@ def test_a_product_that_is_symmetric_only_to_rounding_is_found(rng):
 def test_an_ill_conditioned_solve_goes_by_lu(n, cond, rng):
     a = graded(rng, (n, n), cond, n == 60)
     assert_all(Case(a, n), rng)
-    x, info = geninv.solve(a, a[:, 0], return_info=True)
+    info = geninv.solve(a, a[:, 0], return_info=True)[1]
     assert info.route == "lu" or cond > 1e12
     assert cond / 4 < info.cond < 4 * cond
 

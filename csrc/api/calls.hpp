@@ -4,7 +4,7 @@
 #include "api/validate.hpp"
 #include "base/environment.hpp"
 #include "geninv/geninv.h"
-#include "solve/request.hpp"
+#include "request/request.hpp"
 
 namespace geninv::detail {
 

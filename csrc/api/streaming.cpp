@@ -4,7 +4,7 @@
 #include "base/entrywise.hpp"
 #include "base/environment.hpp"
 #include "online/stream.hpp"
-#include "solve/request.hpp"
+#include "request/request.hpp"
 
 namespace geninv {
 

@@ -71,7 +71,7 @@ constexpr double semidefinite_cut = 128 * eps;
 // A matrix is Hermitian to rounding if no pair of entries differs by more than the first part of
 // the geometric mean of their diagonal entries, and all of them together by no more than the second
 // part of its norm. That leaves three quarters of the contract's 100 to other errors.
-constexpr double entry_asymmetry = 16 * eps;
+constexpr double entry_asymmetry = residual_noise;
 constexpr double total_asymmetry = 25 * eps;
 
 // A spectrum has no gap above the noise if no value is `gap` times the next, from gap^2 times the

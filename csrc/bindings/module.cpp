@@ -11,8 +11,8 @@
 #include "kernels/table.hpp"
 #include "lapack/table.hpp"
 #include "online/update.hpp"
+#include "request/prepare.hpp"
 #include "solve/full_rank_cholesky.hpp"
-#include "solve/prepare.hpp"
 
 namespace geninv::detail::lapack {
 namespace {

@@ -7,7 +7,7 @@
 
 #include "api/weights.hpp"
 #include "bindings/convert.hpp"
-#include "solve/request.hpp"
+#include "request/request.hpp"
 
 namespace geninv::bindings {
 

@@ -12,9 +12,18 @@ namespace geninv::detail {
 template <class T>
 struct FactoredBlock {
   Block place;
-  const Factorization<T>* f = nullptr;  // of the block, or of its adjoint if it is wide
+  Panels<T> g;  // the block, or its adjoint if it is wide, divided by 2^exponent
+  int exponent = 0;
+  const Factorization<T>* f = nullptr;  // of g
 
   bool is_wide() const { return place.rows.size() < place.cols.size(); }
+
+  // The block's own, in the units of the whole.
+  Span<const double> singular_values(Arena& arena) const {
+    const Matrix<double> s = clone(Matrix<const double>(f->singular_values(arena)), arena);
+    copy_shifted(s, s, exponent);
+    return s.entries(0);
+  }
 };
 
 template <class T>
@@ -35,6 +44,7 @@ class BlockDiagonal final : public Factorization<T> {
       const auto inverse = arena.matrix_like<T>(x.block(0, 0, cols.size(), rows.size()));
       block.f->pseudoinverse(block.is_wide() ? inverse.t() : inverse, arena);
       if (block.is_wide()) conjugate_in_place(inverse);
+      if (block.exponent != 0) copy_shifted(inverse, inverse, -block.exponent);
       runs_down(x) ? scatter(x, inverse, cols, rows) : scatter(x.t(), inverse.t(), rows, cols);
     }
   }
@@ -46,7 +56,7 @@ class BlockDiagonal final : public Factorization<T> {
     double* end = all.begin();
     for (const FactoredBlock<T>& block : blocks_) {
       const Arena::Frame frame(arena);
-      const Span<const double> s = block.f->singular_values(arena);
+      const Span<const double> s = block.singular_values(arena);
       end = std::copy(s.begin(), s.end(), end);
     }
     std::sort(all.begin(), end, std::greater<>());
@@ -70,6 +80,7 @@ class BlockDiagonal final : public Factorization<T> {
       gather_rows(part, b, from);
       adjoint == block.is_wide() ? block.f->solve(solution, part, arena)
                                  : block.f->solve_adjoint(solution, part, arena);
+      if (block.exponent != 0) copy_shifted(solution, solution, -block.exponent);
       scatter_rows(x, solution, to);
     }
     // Callers find a NaN in b by the solution, and it may lie in a row that no block has read.

@@ -1,7 +1,7 @@
 // Whether a design has a column that stands for an intercept, so that r2 is about the mean.
 #pragma once
 
-#include "solve/request.hpp"
+#include "request/request.hpp"
 
 namespace geninv::detail {
 

@@ -11,10 +11,10 @@
 // row, which is then zero, is left out. The other rows of H A are merely centred elsewhere.
 #pragma once
 
+#include "base/quick_tests.hpp"
 #include "fit/weighted_rows.hpp"
-#include "rank/quick_tests.hpp"
-#include "solve/prepare.hpp"
-#include "solve/request.hpp"
+#include "request/prepare.hpp"
+#include "request/request.hpp"
 
 namespace geninv::detail {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/entrywise.hpp"
-#include "solve/request.hpp"
+#include "request/request.hpp"
 
 namespace geninv::detail {
 

@@ -2,8 +2,8 @@
 
 #include "online/triangle.hpp"
 #include "online/update.hpp"
-#include "solve/prepare.hpp"
-#include "solve/request.hpp"
+#include "request/prepare.hpp"
+#include "request/request.hpp"
 
 namespace geninv::detail {
 namespace {

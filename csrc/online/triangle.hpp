@@ -2,8 +2,8 @@
 // few dependent columns. Substitution is backward stable, so only the rank needs a check.
 #pragma once
 
+#include "base/quick_tests.hpp"
 #include "online/summary.hpp"
-#include "rank/quick_tests.hpp"
 
 namespace geninv::detail {
 

@@ -1,6 +1,6 @@
 #include "online/update.hpp"
 
-#include "solve/prepare.hpp"
+#include "request/prepare.hpp"
 
 namespace geninv::detail {
 namespace {

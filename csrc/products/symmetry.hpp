@@ -1,8 +1,7 @@
 // Whether a square matrix is Hermitian, and how one that should be is made so.
 #pragma once
 
-#include "base/bounds.hpp"
-#include "base/entrywise.hpp"
+#include "products/estimates.hpp"
 
 namespace geninv::detail {
 
@@ -26,7 +25,7 @@ bool all_of_lower_triangle(Index order, const Visit& visit) {
 // counts as a large one does; and as a whole, beside `norm`, which is at most |a|. A general matrix
 // is turned away at its first pair of entries.
 template <class T>
-bool is_hermitian_to_rounding(Matrix<const T> a, double norm) {
+bool is_hermitian_to_rounding(Matrix<const T> a, double norm, Arena& arena) {
   if (a.is_col_major()) a = a.t();
   double squares = 0;
   const bool entries_agree = all_of_lower_triangle(a.rows(), [&](Index i, Index j) {
@@ -36,7 +35,14 @@ bool is_hermitian_to_rounding(Matrix<const T> a, double norm) {
     return difference <= square(bounds::entry_asymmetry) *
                              std::max(magnitude(a(i, i)) * magnitude(a(j, j)), abs2(a(i, j)));
   });
-  return entries_agree && squares <= square(bounds::total_asymmetry * norm);
+  const double limit = bounds::total_asymmetry * norm;
+  if (!entries_agree || squares <= square(limit)) return entries_agree;
+
+  // In a large matrix, the Frobenius norm of rounding errors is far above their spectral norm.
+  const Arena::Frame frame(arena);
+  const Matrix<T> difference = clone_adjoint(a, arena);
+  subtract(difference, a);
+  return estimate_norm(difference, limit, arena).upper <= limit;
 }
 
 // x = (x + x') / 2. If x is near the inverse of a Hermitian matrix from the left and from the

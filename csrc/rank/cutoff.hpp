@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "rank/quick_tests.hpp"
+#include "base/quick_tests.hpp"
 
 namespace geninv::detail {
 

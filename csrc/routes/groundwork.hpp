@@ -159,7 +159,7 @@ Groundwork<T> lay_groundwork(const Problem<T>& p, Arena& arena) {
   if (!work.shows_range) return work;
   const Norm norm = bracket_norm(g, squares, arena);
   work.square = {g, roots(squares), norm};
-  work.hermitian = p.hermitian || is_hermitian_to_rounding(g, norm.lower);
+  work.hermitian = p.hermitian || is_hermitian_to_rounding(g, norm.lower, arena);
   return work;
 }
 

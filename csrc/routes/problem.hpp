@@ -33,8 +33,8 @@ struct Problem : RankQuestion<T> {
   }
 };
 
-// Cholesky factors and LU at full rank keep separate blocks apart by themselves, for they keep
-// exact zeros. Any other way must ask this first.
+// Cholesky factors and LU at full rank keep exact zeros, and so mix no separate blocks. A
+// route must ask this before any other way, and before it drops what only the whole makes tiny.
 template <class T>
 bool has_blocks_to_keep(const Problem<T>& p, Arena& arena) {
   const Arena::Frame frame(arena);

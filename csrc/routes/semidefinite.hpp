@@ -23,8 +23,12 @@ class SemidefiniteRoute {
 
   // Need::values means that G is semidefinite, but needs its eigenvalues.
   Attempt<T> run() {
+    // What is dropped from variables of unlike size is judged beside the largest of them.
+    const bool are_alike = relative_size(norm()) <= std::exp2(bounds::like_sizes);
+    if (factor_.rank < n_ && !are_alike && has_blocks_to_keep(p_, arena_))
+      return {nullptr, Need::values};
     // Where all the values are wanted and the cutoff may lie among them, one SVD serves for both.
-    if (may_clear_cutoff() && !(p_.wants_values && factor_.is_gapless)) {
+    if (may_keep_all_columns() && !(p_.wants_values && factor_.is_gapless)) {
       Arena::Frame frame(arena_);
       const Attempt<T> found = by_bounds();
       if (found.factorization != nullptr) frame.keep();
@@ -41,7 +45,7 @@ class SemidefiniteRoute {
   double norm() const { return g_.norm.lower; }
 
   // No eigenvalue that is kept exceeds the squared norm of a column of L.
-  bool may_clear_cutoff() const {
+  bool may_keep_all_columns() const {
     const Arena::Frame frame(arena_);
     return count_above(col_squares(factor_.kept().l, arena_), p_.cutoff.at(norm())) == factor_.rank;
   }

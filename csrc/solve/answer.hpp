@@ -4,9 +4,9 @@
 
 #include "fit/heavy_ridge.hpp"
 #include "fit/least_norm.hpp"
+#include "routes/plan.hpp"
 #include "routes/rank_alone.hpp"
 #include "solve/output.hpp"
-#include "solve/plan.hpp"
 
 namespace geninv::detail {
 

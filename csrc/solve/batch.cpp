@@ -1,11 +1,28 @@
 // Shares out a batch between the vector kernels and the other routes.
 #include "fit/constant_columns.hpp"
 #include "fit/missing_rows.hpp"
-#include "fit/ridge_path.hpp"
 #include "solve/lanes.hpp"
+#include "solve/ridge_path.hpp"
 
 namespace geninv::detail {
 namespace {
+
+// The lanes keep the zeros between separate blocks, but hold each block only to the tolerance and
+// the cutoff of the whole. So unless the whole is easy, one matrix of several blocks is answered
+// anew.
+template <class T>
+bool needs_its_blocks(const Request<T>& request, const Outcome& found, Arena& arena) {
+  const Matrix<const T> a = matrix_at(request.a, 0);
+  const bool is_easy = found.rank == std::min(a.rows(), a.cols()) &&
+                       found.cond * bounds::growth_with_cond * bounds::eps <= floor_for<T>;
+  if (is_easy || is_open(found) || place_of(request, 0) >= 0 || request.task == Task::rank ||
+      request.routes != checked_routes) {
+    return false;
+  }
+  const Arena::Frame frame(arena);
+  const auto whole = prepared(a, {0, request.hermitian}, arena);
+  return !separate_blocks(Panels<Double<T>>(whole), arena).empty();
+}
 
 // Problems that have a design in common share what work they can.
 template <class T>
@@ -26,6 +43,7 @@ void run_weighted(Request<T> request, Span<Outcome> outcomes, Arena& arena) {
   const LanePlan plan = plan_lanes(request);
   const RouteSet routes = request.routes & plan.then;
   run_lanes(plan, request, 0, outcomes, arena);
+  if (needs_its_blocks(request, outcomes[0], arena)) outcomes[0] = {};
   for (Index i = 0; i < outcomes.size() && request.free_of_units; ++i) {
     if (is_open(outcomes[i]) || is_free_of_units(request, outcomes[i])) continue;
     outcomes[i] = Answer<T>(request, i, 1, request.routes, arena).review(outcomes[i]);
@@ -65,6 +83,7 @@ void answer_all(const Request<T>& request, Index start, Span<Outcome> outcomes, 
   }
   const LanePlan plan = plan_lanes(request);
   run_lanes(plan, request, start, outcomes, arena);
+  if (needs_its_blocks(request, outcomes[0], arena)) outcomes[0] = {};
   for (Index i = 0; i < outcomes.size(); ++i) {
     if (is_open(outcomes[i]))
       outcomes[i] = Answer<T>(request, start + i, 1, request.routes & plan.then, arena).write();

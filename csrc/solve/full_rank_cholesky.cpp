@@ -1,7 +1,7 @@
 #include "solve/full_rank_cholesky.hpp"
 
 #include "factorizations/cholesky.hpp"
-#include "solve/prepare.hpp"
+#include "request/prepare.hpp"
 
 namespace geninv::detail {
 namespace {

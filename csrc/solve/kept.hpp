@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "solve/request.hpp"
+#include "request/request.hpp"
 
 namespace geninv::detail {
 

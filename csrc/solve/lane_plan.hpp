@@ -3,7 +3,7 @@
 #pragma once
 
 #include "kernels/table.hpp"
-#include "solve/request.hpp"
+#include "request/request.hpp"
 
 namespace geninv::detail {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "fit/offsets.hpp"
+#include "request/prepare.hpp"
 #include "solve/lane_plan.hpp"
-#include "solve/prepare.hpp"
 
 namespace geninv::detail {
 

@@ -1,9 +1,9 @@
 // What the kernels share: reading G, and the contract's tolerance and cutoff.
 #pragma once
 
+#include "base/quick_tests.hpp"
 #include "kernels/lanes/small_product.hpp"
 #include "kernels/lanes/weights.hpp"
-#include "rank/quick_tests.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 

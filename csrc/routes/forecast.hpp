@@ -23,11 +23,15 @@ class Forecast {
   bool has_full_rank() const { return pass_ && pass_->factor.rank() == p_.g.cols(); }
 
   // The Cholesky route's checks and refinement look at G as a whole. They serve each separate block
-  // as well only if the rounding of G'G makes errors under the floor, whatever the columns' units.
-  bool is_mild() const {
-    return pass_ && bounds::eps * square(scaled_inverse_norm(*pass_, arena_)) <= p_.floor;
+  // as well only if no column but one of zeros is dropped, and the rounding of G'G makes errors
+  // under the floor, whatever the columns' units.
+  bool gram_serves_each_block() const {
+    if (!pass_) return false;
+    const bool ignores_underflow = p_.cutoff.drops_noise(pass_->norm.lower);
+    return pass_->factor.rank() == (ignores_underflow ? count_above(pass_->d, 0) : p_.g.cols()) &&
+           bounds::eps * square(scaled_inverse_norm(*pass_, arena_)) <= p_.floor;
   }
-  bool splits_at_once() const { return p_.keeps_blocks && !is_mild() && splits(); }
+  bool splits_at_once() const { return p_.keeps_blocks && !gram_serves_each_block() && splits(); }
   bool splits() const { return has_blocks_to_keep(p_, arena_); }
 
   bool has_put_off_lu() const {

@@ -1,6 +1,6 @@
 // What follows from a problem's shape alone.
 #include "kernels/table.hpp"
-#include "solve/request.hpp"
+#include "request/request.hpp"
 
 namespace geninv::detail {
 

@@ -5,9 +5,11 @@
 // found only if a block may have kept a value that lies between the two.
 #pragma once
 
+#include <cfloat>
+
 #include "factorizations/block_diagonal.hpp"
+#include "request/prepare.hpp"
 #include "routes/problem.hpp"
-#include "solve/prepare.hpp"
 
 namespace geninv::detail {
 
@@ -26,8 +28,7 @@ class ByBlocks {
   }
 
   const Factorization<T>* run() {
-    const double least =
-        std::max(p_.wants_values ? 0 : p_.cutoff.at(norm_.lower), bounds::invisible * norm_.lower);
+    const double least = p_.wants_values ? 0 : p_.cutoff.at(norm_.lower);
     const auto is_dropped = [=](const Part& part) { return part.norm.upper <= least; };
     parts_ =
         parts_.first(std::remove_if(parts_.begin(), parts_.end(), is_dropped) - parts_.begin());
@@ -45,34 +46,39 @@ class ByBlocks {
 
  private:
   struct Part : FactoredBlock<T> {
-    Panels<T> g;  // the block, or its adjoint if it is wide
-    Norm norm;
+    Norm norm;  // in the units of the whole
 
-    // An estimate of the smallest singular value that is kept. It may be high by a factor of up to
-    // the rank, because the condition number is estimated from below.
+    // An estimate of the smallest singular value that is kept. It is high by a factor of the rank
+    // at most, for so is the estimate of the condition number low.
     double least_kept() const { return norm.lower / this->f->outcome.cond; }
   };
 
   Part read(const Block& block) const {
-    Part part{{block}, submatrix(p_.g, block, arena_), {}};
-    if (part.is_wide()) {
-      const Matrix<T> adjoint = arena_.matrix<T>(block.cols.size(), block.rows.size());
-      const Arena::Frame frame(arena_);
-      copy_adjoint(adjoint, part.g.whole(arena_));
-      part.g = Panels<T>(adjoint);
-    } else if (!is_too_large_to_copy<T>(p_.g.rows(), p_.g.cols())) {
-      part.g = Panels<T>(part.g.whole(arena_));
+    Part part{{block, submatrix(p_.g, block, arena_)}, {}};
+    double top = 0;
+    const bool is_stored = part.is_wide() || !is_too_large_to_copy<T>(p_.g.rows(), p_.g.cols());
+    if (is_stored) part.g = Panels<T>(part.g.whole(arena_));
+    part.g.for_each(
+        arena_, [&](In<T> panel, Index /*start*/) { top = std::max(top, largest_entry(panel)); });
+    part.exponent = excess_exponent(top);
+    if (part.exponent != 0) {
+      part.g = Panels<T>(prepared(part.g.whole(arena_), {part.exponent}, arena_));
     }
+    if (part.is_wide()) part.g = Panels<T>(clone_adjoint(part.g.whole(arena_), arena_));
+
     const Arena::Frame frame(arena_);
     const Span<const double> squares = col_squares(part.g, arena_);
-    part.norm = {std::sqrt(largest(squares)), std::sqrt(sum(squares))};
+    const Norm norm = is_stored ? bracket_norm(part.g.whole(arena_), squares, arena_)
+                                : Norm{std::sqrt(largest(squares)), std::sqrt(sum(squares))};
+    part.norm = {std::ldexp(norm.lower, part.exponent), std::ldexp(norm.upper, part.exponent)};
     return part;
   }
 
   void factor(Part& part, double outer_norm) const {
     Problem<T> p = p_;
     p.g = part.g;
-    p.cutoff.outer_norm = outer_norm;
+    p.cutoff.atol = std::ldexp(p.cutoff.atol, -part.exponent);
+    p.cutoff.outer_norm = std::min(std::ldexp(outer_norm, -part.exponent), DBL_MAX);
     p.hermitian = false;  // the groundwork finds out
     p.vectors = std::min(p.vectors, part.g.rows());
     p.stores_q = p.stores_q || part.is_wide();
@@ -91,7 +97,7 @@ class ByBlocks {
     }
     const double cutoff = p_.cutoff.at(exact_norm());
     const Arena::Frame frame(arena_);
-    return part.f->singular_values(arena_)[rank - 1] <= cutoff;
+    return part.singular_values(arena_)[rank - 1] <= cutoff;
   }
 
   double exact_norm() {
@@ -99,7 +105,7 @@ class ByBlocks {
     double norm = norm_.lower;
     for (const Part& part : parts_) {
       const Arena::Frame frame(arena_);
-      if (part.norm.upper > norm) norm = std::max(norm, largest(part.f->singular_values(arena_)));
+      if (part.norm.upper > norm) norm = std::max(norm, largest(part.singular_values(arena_)));
     }
     return *(exact_norm_ = norm);
   }

@@ -3,14 +3,14 @@
 // never accuracy.
 #pragma once
 
+#include "routes/by_blocks.hpp"
 #include "routes/courrieu.hpp"
 #include "routes/dependent.hpp"
 #include "routes/eigenvectors.hpp"
 #include "routes/eigh.hpp"
+#include "routes/forecast.hpp"
 #include "routes/lu.hpp"
 #include "routes/semidefinite.hpp"
-#include "solve/by_blocks.hpp"
-#include "solve/forecast.hpp"
 
 namespace geninv::detail {
 
