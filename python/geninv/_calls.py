@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
-from geninv import _core, _stacks
+from geninv import _core, _gaps, _stacks
 from geninv._arguments.dtypes import DOUBLE, readable
 from geninv._info import Info, info_of
 from geninv._inputs import Problem
@@ -12,6 +13,14 @@ from geninv._inputs import Problem
 
 def run(problem: Problem, settings: _core.Settings, workers: int = 1) -> Any:
     """x, or if the settings ask for a report, (x, Info)."""
+    try:
+        return _run(problem, settings, workers)
+    except LinAlgError as error:
+        _gaps.explain(error, problem.a, problem.names(), problem.skipna is not None)
+        raise
+
+
+def _run(problem: Problem, settings: _core.Settings, workers: int) -> Any:
     a, b, dtype = problem.a, problem.b, problem.dtype
     reports = settings.reports
     outputs = a.shape[-2:-1] if b is None else b.shape[-1:] * (b.ndim > 1)

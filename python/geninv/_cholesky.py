@@ -39,7 +39,7 @@ def full_rank_cholesky(a: ArrayLike, *, rtol: float | None = None, pivot: bool =
     array([[2.],
            [1.]])
     """
-    matrix = arrays.as_matrices(arrays.as_numbers(a, "a"), a)
+    matrix = arrays.as_matrices(tables.as_numbers(a, "a"), a)
     if matrix.ndim > 2:
         raise LinAlgError(f"a has shape {matrix.shape}; factor a stack's matrices one at a time")
     arrays.require_square(matrix)
@@ -49,4 +49,4 @@ def full_rank_cholesky(a: ArrayLike, *, rtol: float | None = None, pivot: bool =
     tolerance = None if rtol is None else float(rtol)
     rank = _core.full_rank_cholesky(readable(matrix, l.dtype), l, tolerance, bool(pivot))
     l = l[:, :rank].copy()
-    return l if tables.library_of(a) else arrays.wrap_like(a, l)
+    return l if tables.is_table(a) else arrays.wrap_like(a, l)

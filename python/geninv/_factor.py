@@ -6,8 +6,8 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv import _core, _inputs
-from geninv._arguments import arrays, labels
+from geninv import _core, _gaps, _inputs
+from geninv._arguments import arrays, labels, tables
 from geninv._arguments.cutoffs import UNSET, Rtol
 from geninv._arguments.dtypes import (
     DOUBLE,
@@ -54,7 +54,7 @@ class Factorization:
         self._kept = kind(a, weights, alpha, rcond, routes_of(method))
         self._arguments = {"rcond": rcond, "weights": weights, "alpha": alpha, "method": method}
         self._a, self._dtype = a, dtype
-        self._row_labels: object = None
+        self._rows: labels.Rows | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -78,13 +78,14 @@ class Factorization:
         x: Array | None = self._kept.solve(b)
         if x is not None:
             return x
-        right = arrays.as_numbers(arrays.without_unit(b), "b")
+        source = tables.source_of(arrays.without_unit(b), "b")
+        right = source.read().values
         if right.ndim > 2:
             raise LinAlgError(
                 f"b has shape {right.shape}, but must be a vector or a matrix, not a stack"
             )
         shape = arrays.solution_shape(self.shape, right.shape)
-        labels.check_rows([("a", self._row_labels, -2), ("b", b, -right.ndim)])
+        labels.check_rows([self._rows, labels.rows_of(source, -right.ndim)])
         dtype = result_dtype(self._dtype, right.dtype)
         if dtype.kind == self._a.dtype.kind:
             x = self._kept.solve(readable(right, self._a.dtype))
@@ -92,7 +93,7 @@ class Factorization:
             columns = np.ascontiguousarray(right[:, None] if right.ndim == 1 else right, complex)
             x = self._kept.solve(readable(columns.view(DOUBLE), DOUBLE)).view(complex)
             x[:, np.isnan(x).any(axis=0)] = complex(np.nan, np.nan)
-        return arrays.with_unit_of(b, rounded(x.reshape(shape), dtype))
+        return tables.with_unit_of(b, rounded(x.reshape(shape), dtype))
 
     def pinv(self) -> Array:
         """Return the (N, M) pseudoinverse, as `geninv.pinv` would."""
@@ -169,13 +170,18 @@ def factor(
     problem = _inputs.take(a, None, rcond, rtol, weights, alpha, has_b=False)
     problem.require_no_stack("factor")
     result = object.__new__(Factorization)
-    result._start(
-        np.array(problem.a, in_double(problem.dtype)),
-        problem.dtype,
-        float(problem.cutoff),
-        np.array(problem.terms.get("weights", ()), DOUBLE),
-        float(problem.terms.get("alpha", 0.0)),
-        method,
-    )
-    result._row_labels = labels.row_labels_of(a)
+    try:
+        result._start(
+            np.array(problem.a, in_double(problem.dtype)),
+            problem.dtype,
+            float(problem.cutoff),
+            np.array(problem.terms.get("weights", ()), DOUBLE),
+            float(problem.terms.get("alpha", 0.0)),
+            method,
+        )
+    except LinAlgError as error:
+        _gaps.explain(error, problem.a, problem.names())
+        raise
+    assert problem.source is not None
+    result._rows = labels.rows_of(problem.source, -2)
     return result

@@ -7,8 +7,11 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv._arguments import arrays, labels, tables
+from geninv import _origins
+from geninv._arguments import arrays, dimensions, labels, tables
+from geninv._arguments.caller import warn
 from geninv._arguments.dtypes import Array, result_dtype
+from geninv._arguments.precision import Numbers, Parts
 
 
 # A field that an older release's pickle lacks takes its default.
@@ -55,6 +58,12 @@ class Fit:
     loo: Array | None = None
     _has_intercept: bool = dataclasses.field(default=False, repr=False)
     _ticks: tuple[tuple[str, str], ...] = dataclasses.field(default=(), repr=False)  # of a's dates
+    # If a's integers or dates were moved: their origin, and the fitted value there, as (..., 1).
+    _origin: Parts = dataclasses.field(default=(), repr=False)
+    _level: Array | None = dataclasses.field(default=None, repr=False)
+    _column_dimension: object = dataclasses.field(default=None, repr=False)
+    _stack_dimensions: dimensions.Dimensions = dataclasses.field(default=(), repr=False)
+    _why_nan: str = dataclasses.field(default="", repr=False)
 
     def predict(self, a: ArrayLike) -> Array:
         """Return the fitted values for these rows, with any intercept added.
@@ -69,49 +78,65 @@ class Fit:
         -------
         y : (..., M) or (...) ndarray
         """
-        rows = self._rows_of(a)
+        numbers = self._rows_of(a)
+        rows = numbers.values
         slopes = self.coef[..., int(self._has_intercept) :]
         if rows.shape[-1:] != slopes.shape[-1:]:
             problem = f"a has shape {rows.shape}, but the design had {slopes.shape[-1]} columns"
             if rows.ndim < 2 and slopes.shape[-1] == 1:
-                problem += f"; for a column, pass {tables.column_advice(a, 'a')}"
+                problem += f"; for a column, pass {arrays.column_advice(a, 'a')}"
             elif self._has_intercept and rows.shape[-1:] == self.coef.shape[-1:]:
                 problem += "; the intercept needs none"
             raise LinAlgError(f"Incompatible dimensions: {problem}")
-        rows = rows.astype(result_dtype(rows.dtype, slopes.dtype), copy=False)
-        with np.errstate(all="ignore"):
-            y: Array = slopes @ rows.T if rows.ndim < 3 else _stacked_product(rows, slopes)
-            if self._has_intercept:
-                y = y + (self.coef[..., :1] if rows.ndim > 1 else self.coef[..., 0])
-        return y
+        dtype = result_dtype(rows.dtype, slopes.dtype)
+        try:
+            with np.errstate(all="ignore"):
+                if self._level is None:
+                    level = self.coef[..., :1] if self._has_intercept else None
+                    return _fitted(rows.astype(dtype, copy=False), slopes, level)
+                y = _fitted(_origins.difference(numbers.parts(), self._origin), slopes, self._level)
+                return y if rows.ndim > 1 else y[..., 0][()]
+        except ValueError:
+            raise LinAlgError(
+                f"Incompatible dimensions: a has shape {rows.shape}, and there are "
+                f"{slopes.shape[:-1]} series; their stacks do not broadcast"
+            ) from None
 
-    def _rows_of(self, a: ArrayLike) -> Array:
-        names = tables.names_of(a) if self._names else None
-        ticks = dict(self._ticks)
-        is_vector = getattr(a, "ndim", 2) == 1
+    def _rows_of(self, a: ArrayLike) -> Numbers:
+        """With the design's columns, in their order and their units."""
+        a = dimensions.with_columns_last(a, self._column_dimension, self._names)
+        dimensions.joint_stack([("a", a, 2)], self._stack_dimensions)
+        source, ticks = tables.source_of(a, "a"), dict(self._ticks)
+        names = source.names() if self._names else None
+        is_vector = getattr(a, "ndim", 2) == 1 and source.columns is None
         # Numbers on a longer vector label its rows, even where the columns had the same.
         is_numbered = is_vector and all(map(str.isdigit, self._names))
         if names is None or names == self._names or (is_numbered and len(names) > len(self._names)):
-            return arrays.as_numbers(a, "a", ticks)
+            return source.read(ticks, None, self._names)
         places = labels.places_of(self._names, names)
         if places is not None:
-            return tables.as_numbers(a, "a", places, ticks)
-        if is_vector and len(self._names) == 1:
-            return arrays.as_matrices(arrays.as_numbers(a, "a"), a)
-        unclear = [
-            name for name in self._names if names.count(name) != 1 or self._names.count(name) != 1
-        ]
-        raise ValueError(
+            return source.read(ticks, places, self._names)
+        if is_vector and len(self._names) == 1 and source.is_table:
+            arrays.as_matrices(source.read().values, a)
+        unclear = labels.listed(labels.unclear_names(self._names, names))
+        problem = (
             f"the design's columns {unclear} are missing from a, or their names repeat; rename "
             "a's columns, or take them by position with np.asarray(a)"
         )
+        if source.is_table:
+            raise ValueError(problem)
+        warn(problem)  # the fields of a tuple, for one, cannot have every name that a column can
+        return source.read()
 
     def __repr__(self) -> str:
         *stack, cols = self.coef.shape
-        deficient = np.count_nonzero(np.asarray(self.rank) < cols)
+        is_nan = np.isnan(self.coef).any(axis=-1)
+        deficient = np.count_nonzero((np.asarray(self.rank) < cols) & ~is_nan)
+        why = f": {self._why_nan}" * bool(self._why_nan)
         if stack:
             title = f"Fit of {' x '.join(map(str, stack))} series, with {cols} coefficients each"
-            return title + f"; {deficient} of deficient rank" * bool(deficient)
+            title += f"; {deficient} of deficient rank" * bool(deficient)
+            return title + f"; NaN for {np.count_nonzero(is_nan)}{why}" * bool(is_nan.any())
         slopes = self._names or tuple(f"x{j}" for j in range(cols - self._has_intercept))
         names = ("intercept",) * self._has_intercept + slopes
         rows = [
@@ -126,6 +151,10 @@ class Fit:
         if self.r2 is not None:
             lines[0] += f", r2 {self.r2:.6g}"
         lines += (f"{a:<{widths[0]}}  {b:>{widths[1]}}  {c:>{widths[2]}}" for a, b, c in rows)
+        if is_nan:
+            lines.append(f"The fit is NaN{why}.")
+        elif cols and not self.dof:
+            lines.append("The standard errors are NaN: no degree of freedom is left.")
         if deficient:
             lines.append(
                 f"The rank is deficient, {self.rank} of {cols}: the data do not determine every "
@@ -134,11 +163,9 @@ class Fit:
         return "\n".join(lines)
 
 
-def _stacked_product(rows: Array, slopes: Array) -> Array:
-    try:
-        return (rows @ slopes[..., None])[..., 0]
-    except ValueError:
-        raise LinAlgError(
-            f"Incompatible dimensions: a has shape {rows.shape}, and there are {slopes.shape[:-1]} "
-            "series; their stacks do not broadcast"
-        ) from None
+def _fitted(rows: Array, slopes: Array, level: Array | None) -> Array:
+    """``level + rows @ slopes`` for each series."""
+    y: Array = slopes @ rows.T if rows.ndim < 3 else (rows @ slopes[..., None])[..., 0]
+    if level is not None:
+        y = y + (level if rows.ndim > 1 else level[..., 0])
+    return y

@@ -10,11 +10,14 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv._arguments.arrays import as_matrices, as_numbers, series_stack, solution_shape
+from geninv._arguments import dimensions
+from geninv._arguments.arrays import as_matrices, series_stack, solution_shape
+from geninv._arguments.columns import Ticks
 from geninv._arguments.cutoffs import Cutoff, Rtol, cutoff_of
 from geninv._arguments.dtypes import Array, DType, result_dtype
-from geninv._arguments.labels import check_rows
-from geninv._arguments.tables import Ticks
+from geninv._arguments.labels import check_rows, rows_of
+from geninv._arguments.precision import Numbers
+from geninv._arguments.tables import Names, Source, source_of
 from geninv._arguments.weights import as_weights, joint_stack
 
 
@@ -29,6 +32,23 @@ class Problem:
     cutoff: Cutoff
     # Any of weights, alpha and atol, and the arrays for a regression's statistics.
     terms: dict[str, Array] = dataclasses.field(default_factory=dict)
+    # a, and any b, with each column's own precision. A vector b is one column here.
+    numbers: tuple[Numbers, ...] = ()
+    source: Source | None = None  # of a
+    stack_dimensions: dimensions.Dimensions = ()
+    skipna: bool | None = None  # None in a function that has no such argument
+
+    def names(self) -> Names | None:
+        """Those of a's columns."""
+        return None if self.source is None else self.source.names()
+
+    def counted_rows(self) -> Array:
+        """(..., M): whether each row takes part."""
+        weights = self.terms.get("weights")
+        counted = np.ones(self.a.shape[-2], bool) if weights is None else weights != 0
+        for numbers in self.numbers if self.skipna else ():
+            counted = counted & ~np.isnan(numbers.values).any(axis=-1)
+        return counted
 
     def require_no_stack(self, function: str) -> None:
         if not self.stack:
@@ -54,45 +74,56 @@ def take(
     *,
     has_b: bool = True,
     series: bool = False,
-    skipna: bool = False,
-    strict: bool = False,
+    skipna: bool | None = None,
     ticks: Ticks | None = None,
 ) -> Problem:
     """If `series`, b is called y, and has its rows along the last axis.
 
-    `strict` is that of `check_rows`, and `ticks` gets the units of a's dates.
+    The functions with a `skipna` also require equal indexes. `ticks` gets the units of a's dates.
     """
-    matrices = as_matrices(as_numbers(a, "a", ticks), a)
+    design = source_of(a, "a")
+    numbers = [design.read(ticks)]
+    matrices = as_matrices(numbers[0].values, a)
     shape, stack = matrices.shape[-2:], matrices.shape[:-2]
-    labelled: list[tuple[str, object, int]] = [("a", a, -2)]
-    right = as_numbers(b, "y" if series else "b") if has_b else None
-    if right is not None and series:
-        stack, right = series_stack(matrices.shape, right.shape, b), right[..., None]
-        labelled.append(("y", b, -1))
-    elif right is not None:
-        axes = min(right.ndim, 2)
-        stack = solution_shape(matrices.shape, right.shape)[:-axes]
-        labelled.append(("b", b, -axes))
-    dtype = result_dtype(matrices.dtype, matrices.dtype if right is None else right.dtype)
+    sources, right = [(design, 2)], None  # each with the number of its axes that are no stack
+    if has_b:
+        source = source_of(b, "y" if series else "b")
+        given = source.read()
+        right, axes = given.values, 1 if series else min(given.values.ndim, 2)
+        numbers.append(given.as_column() if axes == 1 else given)
+        sources.append((source, axes))
 
     terms = {}
     if weights is not None:
-        terms["weights"] = as_weights(weights, "weights", skipna=skipna)
-        labelled.append(("weights", weights, -1))
+        source = source_of(weights, "weights")
+        terms["weights"] = as_weights(source.value, "weights", skipna=skipna)
+        sources.append((source, 1))
     if type(alpha) is not float or alpha:
         terms["alpha"] = as_weights(alpha, "alpha")
+    stack_dimensions = dimensions.joint_stack(
+        [(source.name, source.value, axes) for source, axes in sources if source.is_table]
+        + [("alpha", alpha, 0), ("the cutoff", rtol if rcond is None else rcond, 0)]
+    )
+
+    if right is not None and series:
+        stack, right = series_stack(matrices.shape, right.shape, b), numbers[1].values
+    elif right is not None:
+        stack = solution_shape(matrices.shape, right.shape)[:-axes]
+    dtype = result_dtype(matrices.dtype, matrices.dtype if right is None else right.dtype)
     if terms:
         shapes = {name: array.shape for name, array in terms.items()}
         stack = joint_stack(shapes.get("weights"), shapes.get("alpha", ()), shape[0], stack)
+    labelled = [rows_of(source, -axes) for source, axes in sources if source.is_table]
     if len(labelled) > 1:
-        check_rows(labelled, strict=strict)
+        check_rows(labelled, strict=skipna is not None)
+
+    problem = Problem(
+        matrices, right, stack, dtype, 0.0, terms, tuple(numbers), design, stack_dimensions, skipna
+    )
 
     def count_rows() -> ArrayLike:
-        counts = terms["weights"] != 0 if weights is not None else np.ones(shape[0], bool)
-        if skipna and right is not None and series:
-            counts = counts & ~(np.isnan(right[..., 0]) | np.isnan(matrices).any(axis=-1))
-        return np.asarray(np.count_nonzero(counts, axis=-1))
+        return np.asarray(np.count_nonzero(problem.counted_rows(), axis=-1))
 
-    may_skip = skipna or weights is not None
-    cutoff = cutoff_of(rcond, rtol, stack + shape, matrices.dtype, count_rows if may_skip else None)
-    return Problem(matrices, right, stack, dtype, cutoff, terms)
+    counter = count_rows if skipna or weights is not None else None
+    problem.cutoff = cutoff_of(rcond, rtol, stack + shape, matrices.dtype, counter)
+    return problem

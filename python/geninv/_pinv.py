@@ -128,7 +128,7 @@ def pinv(
         return _numpy_pinv(a, **given)  # type: ignore[no-any-return]
     if not has_twin:
         require_no_unit(a, "a")
-    is_table = not has_twin and tables.library_of(a) is not None
+    is_table = not has_twin and tables.is_table(a)
     matrices = a if is_table or not is_plain else arrays.as_matrices(arrays.as_array(a, "a"), a)
 
     problem = _inputs.take(matrices, None, rcond, rtol, weights, alpha, has_b=False)

@@ -1,13 +1,16 @@
 """Linear regression with its statistics."""
 
+import dataclasses
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _inputs, _stacks
-from geninv._arguments import tables
+from geninv import _calls, _core, _gaps, _inputs, _origins, _stacks
+from geninv._arguments import dimensions
+from geninv._arguments.columns import Ticks
 from geninv._arguments.cutoffs import UNSET, Rtol
+from geninv._arguments.dtypes import Array
 from geninv._fit import Fit
 from geninv._settings import settings_with
 
@@ -78,18 +81,9 @@ def regress(
         raise ValueError(f"robust must be one of {list(_ROBUST)}, not {robust!r}")
     if robust and cov == "unscaled":
         raise ValueError('a robust covariance has no factor for cov="unscaled" to leave out')
-    ticks: tables.Ticks = {}
+    ticks: Ticks = {}
     problem = _inputs.take(
-        a,
-        y,
-        rcond,
-        rtol,
-        weights,
-        alpha,
-        series=True,
-        skipna=bool(skipna),
-        strict=True,
-        ticks=ticks,
+        a, y, rcond, rtol, weights, alpha, series=True, skipna=bool(skipna), ticks=ticks
     )
     settings = settings_with(
         reports=True,
@@ -100,7 +94,44 @@ def regress(
         robust=_ROBUST.index(robust),
     )
 
-    rows, cols = problem.a.shape[-2], problem.a.shape[-1] + bool(intercept)
+    threads = _stacks.count_workers(workers)
+    centred = _origins.centred(problem) if intercept else None
+    solved = centred.problem if centred else problem
+    out = _fit(solved, settings, threads, cov=bool(cov), leverage=leverage, loo=loo)
+
+    def refit(design: Array) -> dict[str, Any]:
+        given = {name: solved.terms[name] for name in solved.terms.keys() & _stacks.GIVEN_TERMS}
+        moved = dataclasses.replace(solved, a=design, terms=given)
+        return _fit(moved, settings, threads, cov=bool(cov))
+
+    if centred:
+        level = centred.restore_intercept(out["coef"][..., None])
+        if centred.a:
+            _origins.restore_errors(centred.a, out, refit)
+            out |= {"_origin": centred.a.origin, "_level": level}
+    if np.isnan(out["coef"][..., :1]).any():
+        out["_why_nan"] = _gaps.why_nan(problem)
+    return Fit(
+        _names=problem.names() or (),
+        _has_intercept=bool(intercept),
+        _ticks=tuple(ticks.items()),
+        _column_dimension=(None, *dimensions.named(a))[-1],
+        _stack_dimensions=problem.stack_dimensions,
+        **out,
+    )
+
+
+def _fit(
+    problem: _inputs.Problem,
+    settings: _core.Settings,
+    workers: int,
+    *,
+    cov: bool,
+    leverage: bool = False,
+    loo: bool = False,
+) -> dict[str, Any]:
+    """The public fields of a `Fit`."""
+    rows, cols = problem.a.shape[-2], problem.a.shape[-1] + settings.intercept
     stack, dtype, real = problem.stack, problem.dtype, np.finfo(problem.dtype).dtype
     sums = {name: np.empty((*stack, 1)) for name in ("rss", "dof", "r2")}
     out: dict[str, Any] = {"stderr": np.empty((*stack, cols), real)}
@@ -110,8 +141,7 @@ def regress(
         out["leverage"] = np.empty((*stack, rows), real)
     if loo:
         out["loo"] = np.empty((*stack, rows), dtype)
-    problem.terms |= sums | out
-    coef, info = _calls.run(problem, settings, _stacks.count_workers(workers))
+    problem.terms = problem.terms | sums | out
+    coef, info = _calls.run(problem, settings, workers)
     out |= {name: values[..., 0][()] for name, values in sums.items()}
-    out |= {"_names": tables.names_of(a) or (), "_ticks": tuple(ticks.items())}
-    return Fit(coef[..., 0], rank=info.rank, _has_intercept=bool(intercept), **out)
+    return out | {"coef": coef[..., 0], "rank": info.rank}

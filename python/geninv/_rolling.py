@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple, overload
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv import _calls, _core, _inputs
+from geninv import _calls, _core, _gaps, _inputs, _origins
 from geninv._arguments.arrays import first_non_finite, non_finite_error
 from geninv._arguments.cutoffs import UNSET, Rtol, cutoff_of
 from geninv._arguments.dtypes import DOUBLE, Array, in_double, readable, rounded
@@ -189,10 +190,12 @@ def rolling_solve(
     >>> rolling_solve(np.ones((4, 1)), [1.0, 3.0, 5.0, 9.0], window=2).ravel()
     array([nan,  2.,  4.,  7.])
     """
-    problem = _inputs.take(a, b, None, UNSET, weights, alpha, skipna=bool(skipna), strict=True)
+    problem = _inputs.take(a, b, None, UNSET, weights, alpha, skipna=bool(skipna))
+    problem.require_no_stack("rolling_solve")
+    centred = _origins.centred(problem) if intercept else None
+    problem = centred.problem if centred else problem
     design, right, terms = problem.a, problem.b, problem.terms
     assert right is not None
-    problem.require_no_stack("rolling_solve")
     require_forgetting_factor(forget)
     rows, cols = design.shape
     span = rows if window is None else _count(window, "window", 1)
@@ -202,7 +205,11 @@ def rolling_solve(
     span = max(min(span, rows), 1)
 
     columns = right[:, None] if right.ndim == 1 else right
-    design, columns, each_row, is_bad = _cleaned(design, columns, terms.get("weights"), skipna)
+    try:
+        design, columns, each_row, is_bad = _cleaned(design, columns, terms.get("weights"), skipna)
+    except LinAlgError as error:
+        _gaps.explain(error, design, problem.names(), has_skipna=True)
+        raise
     counts = _in_each_window(np.ones(rows, bool) if each_row is None else each_row > 0, span)
     cutoff = cutoff_of(
         rcond, rtol, (1, cols), problem.a.dtype, lambda: _total_weights(counts, forget)
@@ -233,6 +240,8 @@ def rolling_solve(
         info = info_of(outcomes)
 
     x[~wanted] = np.nan
+    if centred:
+        centred.restore_intercept(x)
     if is_bad is not None:
         x.swapaxes(1, 2)[_in_each_window(is_bad, span) > 0] = np.nan
     x = rounded(x, problem.dtype).reshape(x.shape[: right.ndim + 1])

@@ -5,7 +5,7 @@ from typing import Literal, overload
 from numpy.typing import ArrayLike
 
 from geninv import _calls, _core, _inputs, _stacks
-from geninv._arguments import arrays
+from geninv._arguments import arrays, tables
 from geninv._arguments.cutoffs import DEFAULT_CUTOFF, UNSET, Rtol
 from geninv._arguments.dtypes import Array
 from geninv._info import Info
@@ -114,5 +114,5 @@ def solve(
     problem = _inputs.take(a, arrays.without_unit(b), rcond, rtol, weights, alpha)
     settings = settings_of(method, False, return_info)
     found = _calls.run(problem, settings, _stacks.count_workers(workers))
-    x = arrays.with_unit_of(b, found[0] if return_info else found)
+    x = tables.with_unit_of(b, found[0] if return_info else found)
     return (x, found[1]) if return_info else x

@@ -5,21 +5,21 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Literal, TypeAlias, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv import _core
-from geninv._arguments import labels, tables
-from geninv._arguments.arrays import as_numbers
+from geninv import _core, _gaps
+from geninv._arguments import dimensions, labels, tables
+from geninv._arguments.caller import warn
+from geninv._arguments.columns import Ticks
 from geninv._arguments.cutoffs import DEFAULT_CUTOFF, UNSET, Rtol, cutoff_of
 from geninv._arguments.dtypes import DOUBLE, Array, readable, result_dtype
+from geninv._arguments.tables import Names
 from geninv._arguments.weights import as_weights, require_forgetting_factor
 from geninv._info import Info
-
-_Names: TypeAlias = tuple[str, ...]
 
 _FORMAT_VERSION = 3
 _KINDS = "float32", "float64", "complex64", "complex128"  # as the core numbers them
@@ -35,11 +35,14 @@ def _require_widths(stream: _core.Stream, cols: int, outputs: int) -> None:
         )
 
 
-def _joint_ticks(*both: dict[str, tables.Ticks]) -> dict[str, tables.Ticks]:
-    joint: dict[str, tables.Ticks] = {}
+def _joint_ticks(*both: dict[str, Ticks]) -> dict[str, Ticks]:
+    joint: dict[str, Ticks] = {}
     for side, ticks in (item for each in both for item in each.items()):
         for name, unit in ticks.items():
-            if (known := joint.setdefault(side, {}).setdefault(name, unit)) != unit:
+            units = joint.setdefault(side, {})
+            units.setdefault(name, unit)
+            shared = (x for label, x in units.items() if label == name or "" in (label, name))
+            if known := next((x for x in shared if x != unit), None):
                 raise ValueError(
                     f"the dates {name!r} of {side} are counted in {known} in one stream and in "
                     f"{unit} in the other; give both the same unit from their first rows on"
@@ -69,8 +72,8 @@ class StreamingLstsq:
 
     def __init__(self) -> None:
         self._stream: _core.Stream | None = None
-        self._names: dict[str, _Names] = {}  # of the columns of a and b
-        self._ticks: dict[str, tables.Ticks] = {}  # likewise
+        self._names: dict[str, Names] = {}  # of the columns of a and b
+        self._ticks: dict[str, Ticks] = {}  # likewise
 
     def update(self, a: ArrayLike, b: ArrayLike, forget: float = 1.0) -> StreamingLstsq:
         """Add one row or a block of rows, and return self.
@@ -96,13 +99,15 @@ class StreamingLstsq:
 
         require_forgetting_factor(forget)
         ticks = {side: dict(self._ticks.get(side, {})) for side in "ab"}
-        block, right = as_numbers(a, "a", ticks["a"]), as_numbers(b, "b", ticks["b"])
+        known = {side: self._names.get(side, ()) for side in "ab"}
+        design = tables.source_of(dimensions.with_columns_last(a, None, known["a"]), "a")
+        block = design.read(ticks["a"], None, known["a"]).values
+        outputs = tables.source_of(b, "b")
+        has_columns = getattr(outputs.value, "ndim", None) == block.ndim
+        right = outputs.read(ticks["b"], None, known["b"] if has_columns else None).values
         shapes = block.shape, right.shape
         is_row = block.ndim == 1
-        names = {
-            "a": tables.names_of(a),
-            "b": tables.names_of(b) if right.ndim == block.ndim else None,
-        }
+        names = {"a": design.names(), "b": outputs.names() if right.ndim == block.ndim else None}
         if is_row:
             block, right = block[None], right[None]
         if block.ndim != 2 or right.ndim not in (1, 2) or len(right) != len(block):
@@ -111,7 +116,7 @@ class StreamingLstsq:
                 "pass one row, or equally many of each"
             )
         if not is_row:
-            labels.check_rows([("a", a, -2), ("b", b, -right.ndim)])
+            labels.check_rows([labels.rows_of(design, -2), labels.rows_of(outputs, -right.ndim)])
         widths = block.shape[1], 1 if right.ndim == 1 else right.shape[1]
 
         # A row's labels may be no names at all, but times, and so differ from row to row.
@@ -125,7 +130,12 @@ class StreamingLstsq:
 
             def add_to(stream: _core.Stream) -> _core.Stream:
                 _require_widths(stream, *widths)
-                is_done = stream.update(block, right, float(forget))
+                try:
+                    is_done = stream.update(block, right, float(forget))
+                except LinAlgError as error:
+                    if names["a"] and not np.isfinite(block).all():
+                        _gaps.explain(error, block, known["a"] if "a" in orders else names["a"])
+                    raise
                 assert is_done
                 return stream
 
@@ -136,7 +146,7 @@ class StreamingLstsq:
 
     @contextlib.contextmanager
     def _matching(
-        self, names: Mapping[str, _Names | None], *, warns: bool
+        self, names: Mapping[str, Names | None], *, warns: bool
     ) -> Iterator[dict[str, list[int]]]:
         """For new rows whose a or b has names, the order that makes its columns the stream's.
 
@@ -154,7 +164,7 @@ class StreamingLstsq:
                 if (places := labels.places_of(known, given)) is not None:
                     orders[side] = places
                 elif warns:
-                    tables.warn(
+                    warn(
                         f"the columns of {side} were {list(known)}, and are now {list(given)}; "
                         "they go by position, unless they are given the same names"
                     )
@@ -310,7 +320,7 @@ def _migrated(saved: dict[str, Any]) -> dict[str, Any]:
     return saved
 
 
-def _loaded_names(saved: dict[str, Any]) -> dict[str, _Names]:
+def _loaded_names(saved: dict[str, Any]) -> dict[str, Names]:
     names = {side: tuple(map(str, given)) for side, given in saved.get("names", {}).items()}
     if any(len(given) != saved["widths"]["ab".index(side)] for side, given in names.items()):
         raise ValueError("the columns and their names differ in number")

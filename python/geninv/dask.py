@@ -1,4 +1,4 @@
-"""`pinv` and `solve` on Dask arrays. Both are lazy.
+"""`pinv` and `solve` on Dask arrays and frames. Both are lazy.
 
 A matrix is cut along its long side into blocks of whole rows, and a tree merges what is found in
 each block. This module lays out those passes. `_dask.tasks` has their arithmetic, and `_dask.graph`
@@ -17,17 +17,20 @@ from numpy.typing import ArrayLike
 import geninv
 from geninv._arguments import arrays as _arrays
 from geninv._arguments import dtypes as _dtypes
+from geninv._arguments import tables as _tables
 from geninv._arguments import units as _units
 from geninv._arguments import weights as _weights
 from geninv._arguments.cutoffs import UNSET, Cutoff, Rtol
 from geninv._arguments.cutoffs import cutoff_of as _cutoff_of
 from geninv._arguments.dtypes import Array, DType
+from geninv._arguments.libraries import is_dask_frame as _is_dask_frame
 from geninv._dask import tasks as _tasks
 
 try:
     import dask.array as da
     from dask import config
 
+    from geninv._dask import frames as _frames
     from geninv._dask.graph import Graph, Key
 except ImportError as error:
     raise ImportError(
@@ -40,10 +43,13 @@ __all__ = ["pinv", "solve"]
 _LARGEST_SHORT_SIDE = 16384  # a summary then takes 2 GiB, and a task holds about ten times that
 
 
-def _as_dask(value: Any, name: str) -> da.Array:
+def _as_dask(value: Any, name: str, rows: int | None = None) -> da.Array:
+    """A frame is read now to count its rows, unless it has to have these."""
+    if frame := _frames.frame_of(value, name):
+        return frame.counted() if rows is None else frame.gathered(rows)
     _units.require_plain(value, name)
     array: da.Array = (
-        value if isinstance(value, da.Array) else da.asarray(_arrays.as_numbers(value, name))
+        value if isinstance(value, da.Array) else da.asarray(_tables.as_numbers(value, name))
     )
     if any(math.isnan(size) for size in array.shape):
         raise ValueError(f"{name}'s chunk sizes are unknown; call {name}.compute_chunk_sizes()")
@@ -150,12 +156,44 @@ def _weighted(rows: da.Array, weights: da.Array) -> da.Array:
     return result
 
 
-def _as_term(value: Any, name: str) -> Any:
-    """A Dask array is checked as it is computed, and anything else at once."""
-    if isinstance(value, da.Array):
-        _weights.require_real(value.dtype, name)
-        return _as_dask(value, name)
-    return _weights.as_weights(value, name)
+def _as_term(value: Any, name: str, rows: int | None = None) -> Any:
+    """A Dask array or series is checked as it is computed, and anything else at once."""
+    if not (isinstance(value, da.Array) or _is_dask_frame(value)):
+        return _weights.as_weights(value, name)
+    array = _as_dask(value, name, rows if value.ndim == 1 else None)
+    _weights.require_real(array.dtype, name)
+    return array
+
+
+def _solve_frame(
+    a: Any, b: Any, rcond: ArrayLike | None, rtol: Rtol, weights: Any, alpha: Any
+) -> da.Array | None:
+    """Reads nothing yet. None if a is no frame, or if the call needs the number of its rows."""
+    frame = _frames.frame_of(a, "a")
+    if frame is None or frame.ndim < 2 or not 0 < frame.shape[1] <= _LARGEST_SHORT_SIDE:
+        return None
+    right = _frames.frame_of(b, "b") or _as_dask(b, "b")
+    others, alphas = {"b": right}, _as_term(alpha, "alpha")
+    if weights is not None:
+        lazy = _frames.frame_of(weights, "weights") or da.asarray(_as_term(weights, "weights"))
+        _weights.require_real(lazy.dtype, "weights")
+        others["weights"] = lazy
+        if lazy.ndim != 1:
+            return None
+    is_empty = 0 in (*right.shape[1:], *alphas.shape)
+    if right.ndim not in (1, 2) or isinstance(alphas, da.Array) or is_empty:
+        return None
+    shape = *alphas.shape, 0, frame.shape[1]
+    cutoff_for = partial(_cutoff_for_rows, rcond, rtol, shape, frame.dtype)
+    x = _frames.solve(frame, others, cutoff_for, alphas, (cutoff_for(0), rtol is None))
+    vector: da.Array = x[..., 0] if right.ndim == 1 else x
+    return vector
+
+
+def _cutoff_for_rows(
+    rcond: ArrayLike | None, rtol: Rtol, shape: tuple[int, ...], dtype: DType, rows: int
+) -> Cutoff:
+    return _cutoff_of(rcond, rtol, shape, dtype, lambda: rows)
 
 
 def pinv(a: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET) -> da.Array:
@@ -165,9 +203,9 @@ def pinv(a: da.Array, rcond: ArrayLike | None = None, *, rtol: Rtol = UNSET) -> 
 
     Parameters
     ----------
-    a : (..., M, N) dask.array.Array
+    a : (..., M, N) dask.array.Array or dask.dataframe.DataFrame
         A tall or wide matrix in any chunking, whose shorter side is at most 16,384; or a stack,
-        which is mapped chunk by chunk.
+        which is mapped chunk by chunk. A frame is read once more, at the call, to count its rows.
     rcond, rtol
         As for `geninv.pinv`.
 
@@ -201,9 +239,10 @@ def solve(
 
     Parameters
     ----------
-    a : (..., M, N) dask.array.Array
-        As for `pinv`.
-    b : (M,) or (..., M, K) dask.array.Array or array_like
+    a : (..., M, N) dask.array.Array or dask.dataframe.DataFrame
+        As for `pinv`, but a frame is not read at the call, unless the arguments make a stack. It is
+        read twice if `b` or `weights` is not partitioned as it is.
+    b : (M,) or (..., M, K) Dask array, frame or series, or array_like
         The right-hand sides, in any chunking.
     rcond, rtol, weights, alpha
         As for `geninv.solve`. A path of alphas reads a tall matrix once. Several weightings, or
@@ -214,14 +253,17 @@ def solve(
     -------
     x : (..., N) or (..., N, K) dask.array.Array
     """
-    a, b = _as_dask(a, "a"), _as_dask(b, "b")
+    if (lazy := _solve_frame(a, b, rcond, rtol, weights, alpha)) is not None:
+        return lazy
+    a = _as_dask(a, "a")
     _require_short_side(a)
+    b = _as_dask(b, "b", a.shape[-2])
     shape = _arrays.solution_shape(a.shape, b.shape)
     if b.ndim == 1:
         columns = solve(a, b[:, None], rcond, rtol=rtol, weights=weights, alpha=alpha)
         vector: da.Array = columns[..., 0]
         return vector
-    each_row = None if weights is None else _as_term(weights, "weights")
+    each_row = None if weights is None else _as_term(weights, "weights", a.shape[-2])
     alphas = _as_term(alpha, "alpha")
     weights_shape = None if each_row is None else each_row.shape
     stack = _weights.joint_stack(weights_shape, alphas.shape, a.shape[-2], shape[:-2])

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from geninv import _core
-from geninv._arguments import tables
+from geninv._arguments import dimensions
 from geninv._arguments.dtypes import Array
-from geninv._arguments.units import require_no_unit, require_plain, require_unmasked, unit_of
+from geninv._arguments.units import require_no_unit, require_unmasked, unit_of
 
 
 def as_array(value: object, name: str) -> Array:
@@ -18,17 +18,31 @@ def as_array(value: object, name: str) -> Array:
     except (TypeError, ValueError):
         require_no_unit(value, name)  # a likely cause, which NumPy's message does not name
         raise
-    if array.size > _core.entries_per_piece:
-        _core.require_within_limit(*(*array.shape[-2:], 1)[:2])
+    require_within_limit(array)
     return array
 
 
-def as_numbers(value: object, name: str, ticks: tables.Ticks | None = None) -> Array:
-    """As the functions with no twin in NumPy take it: tables too, but no unit or mask."""
-    if type(value) is not np.ndarray:
-        require_plain(value, name)
-        value = tables.as_numbers(value, name, None, ticks) if tables.library_of(value) else value
-    return as_array(value, name)
+def require_within_limit(array: Array) -> None:
+    if array.size > _core.entries_per_piece:
+        _core.require_within_limit(*(*array.shape[-2:], 1)[:2])
+
+
+def column_advice(value: object, name: str) -> str:
+    """An expression that makes a matrix of this one column."""
+    if dimensions.of(value):
+        return f'{name}.expand_dims("column", axis=-1)'
+    if hasattr(value, "to_frame"):
+        return f"{name}.to_frame()"
+    return f"{name if hasattr(value, 'reshape') else f'np.asarray({name})'}.reshape(-1, 1)"
+
+
+def _transpose_advice(y: object, axis: int, axes: int) -> str:
+    """An expression that moves this axis of y, one of so many, to the end."""
+    if found := dimensions.of(y):
+        return f"y.transpose(..., {found[axis]!r})" if hasattr(y, "T") else "y.to_array()"
+    if axes > 2:
+        return f"np.moveaxis(y, {axis}, -1)"
+    return "y.T" if hasattr(y, "T") else "np.asarray(y).T"
 
 
 def as_matrices(array: Array, given: object, name: str = "a") -> Array:
@@ -36,7 +50,7 @@ def as_matrices(array: Array, given: object, name: str = "a") -> Array:
     if array.ndim < 2:
         raise LinAlgError(
             f"{name} is {array.ndim}-dimensional, but must be at least two-dimensional; "
-            f"for a column, pass {tables.column_advice(given, name)}"
+            f"for a column, pass {column_advice(given, name)}"
         )
     return array
 
@@ -68,7 +82,7 @@ def series_stack(a: tuple[int, ...], y: tuple[int, ...], given: object) -> tuple
     if y[-1:] != a[-2:-1]:
         problem += f"each series lies along y's last axis, which needs {a[-2]} entries"
         if a[-2] in y:
-            advice = tables.transpose_advice(given, "y", y.index(a[-2]), len(y))
+            advice = _transpose_advice(given, y.index(a[-2]), len(y))
             problem += f". Its axes are the wrong way round: transpose it, as with {advice}"
         raise LinAlgError(problem)
     try:
@@ -93,13 +107,9 @@ def wrap_like(
 
 
 def without_unit(b: object) -> object:
-    """A right-hand side that is an ndarray may have a unit, which `with_unit_of` gives to x."""
+    """A right-hand side that is an ndarray may have a unit, which x then gets."""
     require_unmasked(b, "b")
     return np.asarray(b) if isinstance(b, np.ndarray) else b
-
-
-def with_unit_of(b: object, x: Array) -> Array:
-    return x if tables.library_of(b) else wrap_like(b, x, "b", same_unit=True)
 
 
 def overrides_numpy(value: object) -> bool:
@@ -116,7 +126,10 @@ def given(**arguments: tuple[object, object]) -> dict[str, object]:
 
 
 def non_finite_error(index: tuple[int, ...], name: str = "the matrix") -> LinAlgError:
-    return LinAlgError(_core.non_finite_message(str(index), name))
+    """It has the attribute `entry`, as the core's errors do."""
+    error = LinAlgError(_core.non_finite_message(str(index), name))
+    vars(error)["entry"] = index
+    return error
 
 
 def first_non_finite(array: Array) -> tuple[int, ...] | None:

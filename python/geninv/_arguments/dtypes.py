@@ -14,11 +14,16 @@ DOUBLE = np.dtype(np.float64)
 REAL_SCALARS = (float, int, np.floating, np.integer)
 
 
+def is_added_real(dtype: DType) -> bool:
+    """Whether it is a real type that another library has added to NumPy, such as bfloat16."""
+    return dtype.isbuiltin == 2 and np.can_cast(dtype, DOUBLE)
+
+
 @functools.lru_cache
 def result_dtype(*dtypes: DType) -> DType:
-    """As in numpy.linalg: single precision only if all is, and integers count as double."""
+    """As in numpy.linalg: single precision only if all is, and other numbers count as double."""
     for dtype in dtypes:
-        if dtype.kind not in "biu" and dtype.char not in "fdFD":
+        if dtype.kind not in "biu" and dtype.char not in "fdFD" and not is_added_real(dtype):
             raise TypeError(
                 f"array type {dtype.name} is unsupported in linalg; "
                 "convert the array with .astype(float) or .astype(complex)"

@@ -4,55 +4,48 @@ import itertools
 from collections import Counter
 from typing import Any, NamedTuple
 
-from geninv._arguments import tables
+from geninv._arguments import dimensions, libraries
+from geninv._arguments.caller import warn
+from geninv._arguments.tables import Names, Source
 
-_LABELLING = "pandas", "xarray"
 
-
-class _Rows(NamedTuple):
-    """An argument as it was given, and its axis that runs over the rows, counted from the end."""
+class Rows(NamedTuple):
+    """How an argument labels its rows."""
 
     name: str
-    value: Any
-    axis: int
+    axis: int  # counted from the end
+    labels: Any  # a pandas index, or None
+    dimensions: dimensions.Dimensions
+    attribute: str  # the one that holds the index
+    is_strict: bool  # whether its index has to equal that of a
 
-    def dimension(self) -> object:
-        """Its name in xarray, or None."""
-        if tables.library_of(self.value) != "xarray":
-            return None
-        dims = list(self.value.dims)
-        is_dataset = hasattr(type(self.value), "data_vars")
-        return dims[0 if is_dataset else self.axis] if dims else None
-
-    def labels(self) -> Any:
-        """A pandas index, or None."""
-        if hasattr(self.value, "iloc"):
-            return self.value.axes[self.axis]
-        return getattr(self.value, "indexes", {}).get(self.dimension())
-
-    def realigned(self, model: "_Rows") -> str:
+    def realigned(self, model: "Rows") -> str:
         """An expression for this argument with the model's labels."""
-        if (dimension := model.dimension()) is not None:
-            labels = f"{model.name}.indexes[{dimension!r}]"
-        else:
-            labels = f"{model.name}.{'columns' if model.is_across() else 'index'}"
-        if (dimension := self.dimension()) is not None:
-            return f"{self.name}.reindex({{{dimension!r}: {labels}}})"
-        return f"{self.name}.reindex({'columns=' * self.is_across()}{labels})"
-
-    def is_across(self) -> bool:
-        return bool(self.axis == -1 and self.value.ndim == 2)
+        labels = f"{model.name}.{model.attribute}"
+        if self.dimensions:
+            return f"{self.name}.reindex({{{self.dimensions[self.axis]!r}: {labels}}})"
+        return f"{self.name}.reindex({'columns=' * (self.attribute == 'columns')}{labels})"
 
 
-def check_rows(arguments: list[tuple[str, object, int]], *, strict: bool = False) -> None:
-    """Warn of labels in another order. If `strict`, pandas' must equal those of a.
+def rows_of(source: Source, axis: int) -> Rows | None:
+    """None if it has no labels for the axis that runs over the rows."""
+    value = source.value
+    if not source.is_table:
+        return None
+    if libraries.has_index(value):
+        attribute = "columns" if axis == -1 and value.ndim == 2 else "index"
+        return Rows(source.name, axis, getattr(value, attribute), (), attribute, source.is_as_given)
+    if len(found := dimensions.of(value)) < -axis:
+        return None
+    index = getattr(value, "indexes", {}).get(found[axis])
+    return Rows(source.name, axis, index, found, f"indexes[{found[axis]!r}]", False)
 
-    Each argument has the fields of `_Rows`.
-    """
-    labelled = [_Rows(*each) for each in arguments if tables.library_of(each[1]) in _LABELLING]
-    for first, second in itertools.combinations(labelled, 2):
+
+def check_rows(arguments: list[Rows | None], *, strict: bool = False) -> None:
+    """Warn of labels in another order. If `strict`, pandas' must equal those of a."""
+    for first, second in itertools.combinations(filter(None, arguments), 2):
         _check_dimensions(first, second)
-        ours, theirs = first.labels(), second.labels()
+        ours, theirs = first.labels, second.labels
         if ours is None or theirs is None or ours.equals(theirs):
             continue
         both = f"{first.name} and {second.name}"
@@ -61,45 +54,45 @@ def check_rows(arguments: list[tuple[str, object, int]], *, strict: bool = False
             advice = f"align them with {second.realigned(first)}, or {advice}"
         else:
             advice = f"labels repeat, so put the rows in one order, and {advice}"
-        if strict and first.name == "a" and first.dimension() is second.dimension() is None:
+        if strict and first.name == "a" and first.is_strict and second.is_strict:
             raise ValueError(f"{both} have different indexes; {advice}")
-        if _are_permuted(ours, theirs):
-            tables.warn(f"{both} have the same row labels in another order; {advice}")
+        if dimensions.are_permuted(ours, theirs):
+            warn(f"{both} have the same row labels in another order; {advice}")
             return
 
 
-def _check_dimensions(first: _Rows, second: _Rows) -> None:
+def _check_dimensions(first: Rows, second: Rows) -> None:
     """In a square array, the wrong axis has the right length."""
-    ours, theirs = first.dimension(), second.dimension()
-    if ours is not None and theirs not in (None, ours) and ours in second.value.dims:
-        order = f"..., {ours!r}" + f", {theirs!r}" * (second.axis == -2)
-        tables.warn(
-            f"the rows of {first.name} lie along {ours!r}, but those of {second.name} are read "
-            f"along {theirs!r}; pass {second.name}.transpose({order})"
-        )
+    if not (first.dimensions and second.dimensions):
+        return
+    ours, theirs = first.dimensions[first.axis], second.dimensions[second.axis]
+    for rows, wanted, read, other in (second, ours, theirs, first), (first, theirs, ours, second):
+        if wanted != read and wanted in rows.dimensions:
+            order = f"..., {wanted!r}" + f", {read!r}" * (rows.axis == -2)
+            array = rows.name + ".to_array()" * (read == "variable")
+            warn(
+                f"the rows of {other.name} lie along {wanted!r}, but those of {rows.name} are read "
+                f"along {read!r}; pass {array}.transpose({order})"
+            )
+            return
 
 
-def _are_permuted(ours: Any, theirs: Any) -> bool:
-    if ours.nlevels != theirs.nlevels or not ours.isin(theirs).all():
-        return False
-    return bool(ours.is_unique) or Counter(ours) == Counter(theirs)
+def unclear_names(wanted: Names, names: Names) -> list[str]:
+    """The wanted names that are missing from these, or that might be either of two."""
+    ours, theirs = Counter(wanted), Counter(names)
+    return [name for name in wanted if ours[name] != 1 or theirs[name] != 1]
 
 
-def row_labels_of(a: Any) -> object:
-    """What `check_rows` needs of the matrix a, without its entries."""
-    if tables.library_of(a) not in _LABELLING:
-        return None
-    if hasattr(type(a), "data_vars"):
-        return a.coords.to_dataset()
-    return (a.iloc[:, :0] if hasattr(a, "iloc") else a[:, :0]).copy()
-
-
-def places_of(wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int] | None:
-    """Where each wanted name is among these. None if one is missing, or might be either of two."""
+def places_of(wanted: Names, names: Names) -> list[int] | None:
+    """Where each wanted name is among these. None if any is unclear."""
     if wanted == names:
         return list(range(len(names)))
-    counts = Counter(names)
-    if len(set(wanted)) < len(wanted) or any(counts[name] != 1 for name in wanted):
+    if unclear_names(wanted, names):
         return None
     places = {name: j for j, name in enumerate(names)}
     return [places[name] for name in wanted]
+
+
+def listed(names: list[str], most: int = 10) -> str:
+    """For a message."""
+    return f"{names[:most]}" + f" and {len(names) - most} more" * (len(names) > most)

@@ -1,205 +1,184 @@
-"""The tables and columns of pandas, polars, pyarrow and xarray, none of which is imported."""
+"""Reads any argument as numbers, with the names of its columns if it has any."""
 
-import datetime
-import functools
-import numbers
-import sys
-import warnings
+import dataclasses
+import operator
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from geninv._arguments.dtypes import Array
+from geninv._arguments import columns, dimensions, libraries
+from geninv._arguments.arrays import as_array, require_within_limit, wrap_like
+from geninv._arguments.caller import warn
+from geninv._arguments.columns import Ticks
+from geninv._arguments.dtypes import DOUBLE, Array, DType
+from geninv._arguments.precision import WHOLE_IN_DOUBLE, Numbers, largest, type_eps
+from geninv._arguments.units import PLAIN_TYPES, require_plain
 
-# The unit in which each column of dates is counted, as NumPy writes it, by the column's name.
-Ticks: TypeAlias = dict[str, str]
+Names: TypeAlias = tuple[str, ...]
 
-_LIBRARIES = "pandas", "polars", "pyarrow", "xarray"
-_MISSING = "NoneType", "NAType", "NaTType"
-_TICKS = {
-    "D": "days",
-    "s": "seconds",
-    "ms": "milliseconds",
-    "us": "microseconds",
-    "ns": "nanoseconds",
-}
+# Where other kinds of matrix keep the names of their columns.
+_NAME_HOLDERS = "columns", "column_names", "design_info.column_names", "model_spec.column_names"
 
 
-def library_of(value: object) -> str | None:
-    return _library_of_type(type(value))  # type: ignore[arg-type]
+@dataclasses.dataclass(slots=True)
+class Source:
+    """An argument that is in memory and out of its wrappers."""
+
+    name: str
+    value: Any
+    columns: libraries.Columns | None = None  # None unless it is read column by column
+    is_table: bool = False  # or a column, a row or an array of a table library
+    is_as_given: bool = True
+
+    def names(self) -> Names | None:
+        """The labels along the last axis: a table's columns, or the entries of one of its rows."""
+        labels = self.columns[0] if self.columns else _labels_of(self.value, self.name)
+        return None if labels is None else tuple(map(str, labels))
+
+    def read(
+        self,
+        ticks: Ticks | None = None,
+        places: Sequence[int] | None = None,
+        known: Names | None = None,
+    ) -> Numbers:
+        """`places` are those along the last axis that are wanted.
+
+        Dates are counted in their column's `ticks`, to which the units of new columns are added.
+        `known` says that the last axis runs over columns, and gives the names that they had before.
+        """
+        value = self.value
+        if not self.is_table:
+            if type(value) is not np.ndarray:
+                require_plain(value, self.name)
+            array = as_array(value, self.name)
+            return Numbers.of(array if places is None else array[..., places])
+        ticks = {} if ticks is None else ticks
+        if self.columns:
+            numbers = self._read_columns(ticks, places)
+        else:
+            numbers = self._read_array(ticks, places, known)
+        require_within_limit(numbers.values)
+        return numbers
+
+    def _read_columns(self, ticks: Ticks, places: Sequence[int] | None) -> Numbers:
+        assert self.columns is not None
+        labels, get_columns = self.columns
+        least = []
+        if places is None and libraries.has_index(self.value) and self.value.ndim == 2:
+            dtypes = self.value.dtypes.tolist()
+            if not all(isinstance(x, np.dtype) and x.kind in "iufc" for x in set(dtypes)):
+                least = [DOUBLE]
+            elif (numbers := _read_at_once(self.value, dtypes)) is not None:
+                return numbers
+        given, found = get_columns(), []
+        for j in range(len(labels)) if places is None else places:
+            what = f"column {labels[j]!r} of {self.name}"
+            require_plain(given[j], f"{self.name}[{labels[j]!r}]")
+            entries = libraries.entries_of(given[j], what)
+            if entries.ndim > 1 or entries.dtype.names:
+                raise TypeError(f"{what} holds arrays; give each of their entries a column")
+            found.append(columns.as_numbers(entries, what, ticks, str(labels[j])))
+        return _side_by_side(found, least) if found else Numbers.of(np.empty((len(self.value), 0)))
+
+    def _read_array(
+        self, ticks: Ticks, places: Sequence[int] | None, known: Names | None
+    ) -> Numbers:
+        require_plain(self.value, self.name)
+        entries = libraries.entries_of(self.value, self.name)
+        entries = entries if places is None else entries[..., places]
+        # Objects may differ in kind from column to column, and dates in the unit to count them in.
+        if known is not None and entries.dtype.kind in "mMO" and entries.ndim and entries.size:
+            names = (known if places is not None else self.names() or known) or ()
+            if len(names) == entries.shape[-1]:
+                found = [
+                    columns.as_numbers(entries[..., j], f"column {x!r} of {self.name}", ticks, x)
+                    for j, x in enumerate(names)
+                ]
+                return _side_by_side(found, [])
+        return columns.as_numbers(entries, self.name, ticks)
 
 
-@functools.lru_cache
-def _library_of_type(kind: type) -> str | None:
-    homes = {str(base.__module__).partition(".")[0] for base in kind.__mro__}
-    return next((library for library in _LIBRARIES if library in homes), None)
+def is_table(value: object) -> bool:
+    """Whether it is a table, a part of one or a labelled array, whose type no result takes."""
+    return libraries.is_labelled(value) or bool(_field_names(value))
 
 
-def warn(message: str) -> None:
-    """A UserWarning for the line that called geninv."""
-    frame: Any = sys._getframe()
-    level = 1
-    while frame.f_back and frame.f_globals.get("__package__", "") in _OWN_PACKAGES:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+def source_of(value: Any, name: str) -> Source:
+    """A Dask frame is computed, and any other lazy table refused."""
+    kind = type(value)
+    if kind in PLAIN_TYPES and not (kind is np.ndarray and value.dtype.names):
+        return Source(name, value)
+    native, found = value, None
+    if is_library := libraries.is_labelled(value):
+        native = libraries.unwrapped(value, name)
+        native = native.compute() if libraries.is_dask_frame(native) else native
+        found = libraries.columns_of(native, name)
+    if found is None and (fields := _field_names(native)):
+        found = fields, lambda: [native[field] for field in fields]
+    return Source(name, native, found, is_library or found is not None, native is value)
 
 
-_OWN_PACKAGES = "geninv", __package__
+def as_numbers(value: object, name: str) -> Array:
+    """As the functions with no twin in NumPy take it: tables too, but no unit or mask."""
+    return source_of(value, name).read().values
 
 
-def names_of(value: Any) -> tuple[str, ...] | None:
-    """The labels along the last axis: a table's columns, or the entries of one of its rows."""
-    library = library_of(value)
-    if library is None:
+def with_unit_of(b: object, x: Array) -> Array:
+    return x if is_table(b) else wrap_like(b, x, "b", same_unit=True)
+
+
+def _field_names(value: object) -> Names | None:
+    """Those of a record array."""
+    dtype = getattr(value, "dtype", None)
+    return dtype.names if isinstance(dtype, np.dtype) else None
+
+
+def _labels_of(value: Any, name: str) -> Any:
+    """Along the last axis of something that is read as one array."""
+    if type(value) in PLAIN_TYPES:
         return None
-    labels: Any
-    if _is_table(value):
-        labels = _column_labels(value)
-    elif library == "xarray":
-        labels = (
-            value.indexes.get(value.dims[-1]) if value.ndim and hasattr(value, "indexes") else None
-        )
-    else:
-        labels = getattr(value, "index", None) if library == "pandas" else None
-    return None if labels is None else tuple(map(str, labels))
+    if isinstance(value, (list, tuple)):
+        return _labels_of_items(value, name)
+    if found := dimensions.of(value):
+        return getattr(value, "indexes", {}).get(found[-1])
+    if libraries.has_index(value):
+        return value.index
+    for holder in _NAME_HOLDERS:
+        try:
+            labels = list(operator.attrgetter(holder)(value))
+        except (AttributeError, TypeError):
+            continue
+        if getattr(value, "shape", [len(labels)])[-1] == len(labels):
+            return labels
+    return None
 
 
-def as_numbers(
-    value: Any, name: str, places: Sequence[int] | None = None, ticks: Ticks | None = None
-) -> Array:
-    """With NaN for what is missing. `places` are those along the last axis that are wanted.
-
-    Dates are counted in their column's `ticks`, to which the units of new columns are added.
-    """
-    ticks = {} if ticks is None else ticks
-    library = library_of(value)
-    if library == "polars" and type(value).__name__ == "LazyFrame":
-        raise TypeError(f"{name} is a LazyFrame, which holds no data yet; pass {name}.collect()")
-    if not _is_table(value):
-        if places is not None:
-            value = value.iloc[list(places)] if library == "pandas" else value[..., list(places)]
-        return _column_as_numbers(value, name, ticks, "")
-    if library == "pandas" and places is None and all(map(_is_plain_number, set(value.dtypes))):
-        return np.asarray(value)  # as a rule, without a copy
-
-    labelled = list(zip(_column_labels(value), _columns(value, name), strict=True))
-    columns = []
-    for label, column in labelled if places is None else (labelled[j] for j in places):
-        what = f"column {label!r} of {name}"
-        columns.append(_column_as_numbers(column, what, ticks, str(label)))
-        if columns[-1].ndim > 1:
-            raise TypeError(f"{what} holds arrays; give each of their entries a column")
-    if not columns:
-        return np.empty((len(value), 0))
-    least = [np.float64] if library == "pandas" and places is None else []
-    return np.array(columns, np.result_type(*{column.dtype for column in columns}, *least)).T
+def _labels_of_items(items: Sequence[Any], name: str) -> Any:
+    """The fields of a named tuple, or the names that all of a list's rows or tables have."""
+    if not items or np.isscalar(items[0]):
+        return getattr(items, "_fields", None)
+    if (first := source_of(items[0], name).names()) is None:
+        return None
+    others = {source_of(item, name).names() for item in items} - {first}
+    if any(sorted(other or ()) == sorted(first) for other in others):
+        warn(f"the items of {name} have their columns in different orders, but go by position")
+    return None if others else first
 
 
-def column_advice(value: object, name: str) -> str:
-    """An expression that makes a matrix of this one column."""
-    library = library_of(value)
-    if library in ("pandas", "polars") and hasattr(value, "to_frame"):
-        return f"{name}.to_frame()"
-    if library == "xarray":
-        return f'{name}.expand_dims("column", axis=-1)'
-    if library is None and hasattr(value, "reshape"):
-        return f"{name}.reshape(-1, 1)"
-    return f"np.asarray({name}).reshape(-1, 1)"
+def _read_at_once(table: Any, dtypes: list[DType]) -> Numbers | None:
+    """A table of NumPy's own numbers, as a rule without a copy. None if that rounds an integer."""
+    values = table.to_numpy()
+    if dtypes.count(values.dtype) == len(dtypes):
+        return Numbers.of(values)
+    eps = np.array([type_eps(dtype) for dtype in dtypes])
+    return Numbers(values, eps) if largest(values[:, eps == 0]) < WHOLE_IN_DOUBLE else None
 
 
-def transpose_advice(value: Any, name: str, axis: int, axes: int) -> str:
-    """An expression that moves this axis, one of so many, to the end."""
-    library = library_of(value)
-    if library == "xarray":
-        return (
-            f"{name}.to_array()"
-            if _is_table(value)
-            else f"{name}.transpose(..., {value.dims[axis]!r})"
-        )
-    if axes > 2:
-        return f"np.moveaxis({name}, {axis}, -1)"
-    has_t = library == "pandas" or (library is None and hasattr(value, "T"))
-    return f"{name}.T" if has_t else f"np.asarray({name}).T"
-
-
-def _is_table(value: object) -> bool:
-    return hasattr(type(value), "columns") or hasattr(type(value), "data_vars")
-
-
-def _is_plain_number(dtype: object) -> bool:
-    return isinstance(dtype, np.dtype) and dtype.kind in "iufc"
-
-
-def _column_labels(table: Any) -> list[object]:
-    library = library_of(table)
-    if library == "pyarrow":
-        return list(table.schema.names)
-    return list(table.data_vars if library == "xarray" else table.columns)
-
-
-def _columns(table: Any, name: str) -> list[Any]:
-    library = library_of(table)
-    if library == "xarray" and len({column.dims for column in table.data_vars.values()}) > 1:
-        raise ValueError(
-            f"the variables of {name} lie along different dimensions, so it is no table"
-        )
-    if library in ("pandas", "xarray"):
-        return [column for _, column in table.items()]
-    return list(table.columns if library == "pyarrow" else table.get_columns())
-
-
-def _column_as_numbers(column: Any, what: str, ticks: Ticks, label: str) -> Array:
-    dtype = getattr(column, "dtype", None)
-    if hasattr(dtype, "pyarrow_dtype"):
-        column = getattr(column, "array", column).__arrow_array__()
-    library = library_of(column)
-    if str(column.type if library == "pyarrow" else dtype).startswith(("category", "dictionary")):
-        raise _not_numeric(what, "is categorical")
-    if library == "pandas" and getattr(dtype, "tz", None) is not None:
-        column = getattr(column, "array", column).tz_convert(None)
-    array = np.asarray(column)
-    if array.dtype.kind in "OSTU":
-        array = _objects_as_numbers(array, what)
-    if array.dtype.kind in "mM":
-        return _as_ticks(array, what, ticks.setdefault(label, np.datetime_data(array.dtype)[0]))
-    return array
-
-
-def _objects_as_numbers(array: Array, what: str) -> Array:
-    """Or as dates."""
-    entries = array.ravel().tolist()
-    kinds = set(map(type, entries))
-    missing = {kind for kind in kinds if kind.__name__ in _MISSING}
-    if kinds - missing == {datetime.date}:
-        days = [None if type(entry) in missing else entry for entry in entries]
-        return np.array(days, "datetime64[D]").reshape(array.shape)
-    for kind in kinds - missing:
-        if issubclass(kind, (str, bytes)):
-            raise _not_numeric(what, "holds text or categories")
-        if not issubclass(kind, (numbers.Number, np.bool_)):
-            raise TypeError(f"{what} is not numeric: it holds objects of type {kind.__name__}")
-    is_complex = any(issubclass(kind, (complex, np.complexfloating)) for kind in kinds)
-    values = [np.nan if type(entry) in missing else entry for entry in entries]
-    return np.array(values, complex if is_complex else float).reshape(array.shape)
-
-
-def _not_numeric(what: str, reason: str) -> TypeError:
-    return TypeError(
-        f"{what} is not numeric: it {reason}; leave it out, convert it to numbers, or give each "
-        "of its values a column of dummies"
-    )
-
-
-def _as_ticks(array: Array, what: str, code: str) -> Array:
-    unit = f"{_TICKS.get(code, 'ticks')} ({code})"
-    kind = f"dates, which count as {unit} since 1970"
-    if array.dtype.kind == "m":
-        kind = f"durations between dates, which count as {unit}"
-    warn(f"{what} holds {kind}; for another unit, and no warning, convert it to numbers")
-    counts: Array = np.where(np.isnat(array), np.nan, array.view(np.int64))
-    own = np.datetime_data(array.dtype)[0]
-    if own != code:
-        theirs, ours = np.array(1, f"m8[{own}]"), np.array(1, f"m8[{code}]")
-        counts = counts * (theirs / ours) if theirs > ours else counts / (ours / theirs)
-    return counts
+def _side_by_side(found: list[Numbers], least: list[DType]) -> Numbers:
+    dtypes = {column.values.dtype for column in found}
+    try:
+        dtype = np.result_type(*dtypes, *least)
+    except TypeError:  # NumPy promotes bfloat16 with few other types
+        dtype = np.dtype(complex if any(each.kind == "c" for each in dtypes) else float)
+    return Numbers.of_columns(found, dtype)

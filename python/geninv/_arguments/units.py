@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-_PLAIN_TYPES = frozenset({bool, int, float, complex, np.float32, np.float64, np.ndarray})
+PLAIN_TYPES = frozenset({bool, int, float, complex, np.float32, np.float64, np.ndarray})
 
 
 class UnitError(TypeError):
@@ -31,7 +31,7 @@ def require_no_unit(value: object, name: str) -> None:
 
 
 def require_unmasked(value: object, name: str) -> None:
-    if type(value) not in _PLAIN_TYPES and np.ma.is_masked(value):
+    if type(value) not in PLAIN_TYPES and np.ma.is_masked(value):
         raise ValueError(
             f"{name} has masked entries, which would be read as data; "
             f"drop them, or replace them with {name}.filled(value)"
@@ -42,6 +42,8 @@ def unit_of(value: object) -> str:
     """The unit as astropy, unyt, pint and their like hold it. Empty for a pure number."""
     for name in ("unit", "units"):
         if (unit := _own_attribute(value, name)) is not None:
+            if getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M"):
+                return ""  # that is the tick of its dates
             return "" if str(unit) == "dimensionless" else str(unit)
     return ""
 
@@ -56,7 +58,7 @@ def _own_attribute(value: object, name: str) -> object:
 
 def _parts(value: object) -> list[object]:
     """The value, and whatever inside it may have a unit or a mask of its own."""
-    if type(value) in _PLAIN_TYPES:
+    if type(value) in PLAIN_TYPES:
         return []
     if isinstance(value, np.ndarray):
         return [value]
@@ -64,6 +66,6 @@ def _parts(value: object) -> list[object]:
         kinds = set(map(type, value))
         if kinds == {list}:  # a matrix as nested lists, checked without a loop in Python
             kinds = set(map(type, itertools.chain.from_iterable(value)))
-        return [] if kinds <= _PLAIN_TYPES else [part for item in value for part in _parts(item)]
+        return [] if kinds <= PLAIN_TYPES else [part for item in value for part in _parts(item)]
     # These are xarray's contents, and Dask's sample of a chunk.
     return [value, _own_attribute(value, "data"), _own_attribute(value, "_meta")]

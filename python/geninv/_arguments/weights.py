@@ -2,22 +2,27 @@
 
 import numpy as np
 
-from geninv._arguments.arrays import as_numbers
-from geninv._arguments.dtypes import Array, DType
+from geninv._arguments.dtypes import Array, DType, is_added_real
+from geninv._arguments.tables import as_numbers
 
 
-def as_weights(value: object, name: str, *, skipna: bool = False) -> Array:
-    """Real numbers that are finite and not negative. If `skipna`, NaN stands for zero."""
+def as_weights(value: object, name: str, *, skipna: bool | None = None) -> Array:
+    """Real numbers that are finite and not negative. If `skipna`, NaN stands for zero.
+
+    It is None in a function that has no such argument.
+    """
     array = as_numbers(float(value) if type(value) is int else value, name)
     require_real(array.dtype, name)
+    if is_added_real(array.dtype):
+        array = array.astype(np.float64)
     if not _are_valid(array):
         array = np.where(np.isnan(array), 0, array) if skipna else array
-        require_valid(array, name)
+        require_valid(array, name, has_skipna=skipna is not None)
     return array
 
 
 def require_real(dtype: DType, name: str) -> None:
-    if dtype.kind not in "biuf":
+    if dtype.kind not in "biuf" and not is_added_real(dtype):
         raise TypeError(f"{name} must be real numbers, not {dtype}")
 
 
@@ -29,7 +34,7 @@ def _are_valid(array: Array) -> bool:
     return not own.size or (own.min() >= 0 and float(own.max()) < np.inf)
 
 
-def require_valid(array: Array, name: str, start: int = 0) -> None:
+def require_valid(array: Array, name: str, start: int = 0, *, has_skipna: bool = False) -> None:
     """Names the first entry that is negative or not finite. The first axis counts from `start`."""
     if _are_valid(array):
         return
@@ -37,7 +42,10 @@ def require_valid(array: Array, name: str, start: int = 0) -> None:
         array = array.astype(np.float64)
     index = np.unravel_index(((array >= 0) & (array < np.inf)).argmin(), array.shape)
     place = f"[{', '.join(map(str, (index[0] + start, *index[1:])))}]" if index else ""
-    raise ValueError(f"{name}{place} is {array[index]}, but must be finite and not negative")
+    advice = "; skipna=True leaves such rows out" if has_skipna and np.isnan(array[index]) else ""
+    raise ValueError(
+        f"{name}{place} is {array[index]}, but must be finite and not negative{advice}"
+    )
 
 
 def joint_stack(

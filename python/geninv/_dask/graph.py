@@ -165,6 +165,14 @@ class Graph:
         self._layer_of.update(dict.fromkeys(blocks, array.name))
         return blocks
 
+    def adopt(self, delayed: Sequence[Any]) -> list[Key]:
+        """The keys of delayed values that share one graph, as the partitions of a frame do."""
+        keys = [each.key for each in delayed]
+        name = f"geninv-source-{tokenize(keys)}"
+        self._layers[name], self._needs[name] = dict(delayed[0].__dask_graph__()), set()
+        self._layer_of.update(dict.fromkeys(keys, name))
+        return keys
+
     def read_again(
         self, label: str, functions: Sequence[Callable[..., Any]], array: da.Array, after: Key
     ) -> list[Key]:

@@ -1,0 +1,122 @@
+"""Finds the columns of another library's table, and their entries, through narwhals.
+
+Code for one library is only for what narwhals lacks: xarray, repeated names, stored indexes, and
+arrays that are no series. narwhals is imported by the first table that needs it.
+"""
+
+import functools
+import re
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from geninv._arguments import dimensions
+from geninv._arguments.columns import not_numeric
+from geninv._arguments.dtypes import Array
+
+# A table's labels, and a function that gives its columns.
+Columns: TypeAlias = tuple[Sequence[object], Callable[[], list[Any]]]
+
+_HOMES = {"narwhals", "pandas", "polars", "pyarrow", "xarray"}
+_COLLECTORS = "collect", "to_table", "read_all", "df"  # the methods that load a lazy table
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+
+
+def is_labelled(value: object) -> bool:
+    """Whether it is a table library's table, column or array, or a proxy for one."""
+    return _is_labelled_type(value.__class__)  # type: ignore[arg-type]
+
+
+@functools.lru_cache
+def _is_labelled_type(kind: type) -> bool:
+    homes = {str(base.__module__).partition(".")[0] for base in kind.__mro__}
+    return bool(homes & _HOMES) or hasattr(kind, "columns") or hasattr(kind, "to_frame")
+
+
+def unwrapped(value: Any, name: str) -> Any:
+    """The table inside a proxy, such as a model matrix, or inside narwhals' own wrapper."""
+    if value.__class__ is not type(value):
+        value = getattr(value, "__wrapped__", value)
+    kind = type(value)
+    if not hasattr(kind, "__array__"):
+        for method in filter(functools.partial(hasattr, kind), _COLLECTORS):
+            raise TypeError(
+                f"{name} is a {kind.__name__}, which holds no data yet; collect it, and pass "
+                f"{name}.{method}()"
+            )
+    return value.to_native() if hasattr(kind, "to_native") else value
+
+
+def has_index(value: object) -> bool:
+    """Whether it is a frame or a series of pandas, or has the same interface."""
+    return hasattr(type(value), "iloc") and hasattr(type(value), "axes")
+
+
+def is_dask_frame(value: object) -> bool:
+    return hasattr(value.__class__, "to_dask_array")
+
+
+def columns_of(table: Any, name: str) -> Columns | None:
+    """None for a single column or an array, and for a table that narwhals does not know."""
+    kind = type(table)
+    if hasattr(kind, "data_vars"):
+        return list(table), lambda: dimensions.variables_of(table, name)
+    if has_index(table) and table.ndim == 2:  # its names may repeat
+        return table.columns.tolist(), lambda: [column for _, column in table.items()]
+    if not hasattr(kind, "columns"):
+        return _fields_of(table)
+    import narwhals as nw
+
+    if hasattr(kind, "itercolumns"):  # Arrow's record batches, and its names may repeat too
+        labels, columns = table.column_names, table.columns
+    elif isinstance(frame := nw.from_native(table, pass_through=True), nw.DataFrame):
+        labels, columns = frame.columns, [column.to_native() for column in frame.iter_columns()]
+    else:
+        return None
+    stored = (getattr(table.schema, "pandas_metadata", None) or {}).get("index_columns", ())
+    kept = [j for j, x in enumerate(labels) if not (x in stored or _UNNAMED_INDEX.fullmatch(x))]
+    return [labels[j] for j in kept], lambda: [columns[j] for j in kept]
+
+
+def entries_of(column: Any, what: str) -> Array:
+    """As a NumPy array that has lost nothing. Integers with gaps are masked."""
+    series = _as_series(column)
+    if series is None:
+        return np.asarray(column.to_numpy() if has_index(column) else column)
+    import narwhals as nw
+
+    dtype = series.dtype
+    if dtype in (nw.Categorical, nw.Enum):
+        raise not_numeric(what, "is categorical")
+    if dtype in (nw.Int128, nw.UInt128):
+        return np.array(series.to_list(), object)
+    if dtype.is_integer() and series.null_count():
+        return np.ma.array(series.fill_null(0).to_numpy(), mask=series.is_null().to_numpy())
+    return np.asarray(series.to_numpy())
+
+
+def _fields_of(column: Any) -> Columns | None:
+    """A column of structs is a table."""
+    series = _as_series(column)
+    if series is None or not hasattr(series.dtype, "fields"):
+        return None
+    labels = [field.name for field in series.dtype.fields]
+    return labels, lambda: [series.struct.field(label).to_native() for label in labels]
+
+
+def _as_series(column: Any) -> Any:
+    """A series of narwhals, or None if NumPy's own conversion will do."""
+    dtype = getattr(column, "dtype", None)
+    if isinstance(dtype, np.dtype) or not is_labelled(column):
+        return None
+    import narwhals as nw
+
+    if hasattr(dtype, "construct_array_type") and column.ndim == 1:  # pandas' types, in any holder
+        column = sys.modules["pandas"].Series(column.data if dimensions.of(column) else column)
+        column = column.array.__arrow_array__() if hasattr(dtype, "pyarrow_dtype") else column
+    elif hasattr(column, "buffers"):
+        column = sys.modules["pyarrow"].chunked_array([column])
+    series = nw.from_native(column, pass_through=True, allow_series=True)
+    return series if isinstance(series, nw.Series) else None
