@@ -50,11 +50,24 @@ def test_gaps_in_arrays_and_weights():
 @each_reader
 def test_commas_at_the_ends_of_lines(reader):
     a, y = read(reader, [line + "," for line in LINES])
-    with pytest.raises(LinAlgError, match="is empty, as after a comma"):
+    with pytest.raises(LinAlgError, match="is empty, as when each line.*comma"):
         geninv.regress(a, y)
     printed = str(geninv.regress(a, y, skipna=True))
     assert f"no row was left, since the columns {[a.columns[-1]]} are empty" in printed
     assert "deficient" not in printed
+
+
+@each_reader
+def test_another_separator(reader):
+    table = reader(io.BytesIO("\n".join(LINES).replace(",", ";").encode()))
+    with pytest.raises(TypeError, match=r"'1;3;-5.5'.*separator"):
+        geninv.regress(table, np.ones(5))
+
+
+def test_a_stream_does_not_blame_a_for_a_gap_in_b():
+    a = pd.DataFrame({"u": [1, np.nan]})
+    with pytest.raises(LinAlgError, match=r"entry \(0, 2\) of b [^.]*$"):
+        geninv.StreamingLstsq().update(a, [[1, 1, np.nan], [1, 1, 1]])
 
 
 def test_padded_numbers():
@@ -92,5 +105,7 @@ def test_a_printed_fit_says_why_it_is_nan(y, options, reason, intercept):
 
 def test_a_printed_stack_counts_what_is_nan():
     printed = str(geninv.regress(np.ones((2, 1)), [[1, 2], [np.nan, 3], [4, 5]]))
-    assert printed.endswith("NaN for 1: y has gaps, whose rows skipna=True leaves out")
+    assert printed.endswith(
+        "NaN for 1. In the first: y has gaps, whose rows skipna=True leaves out"
+    )
     assert "no degree of freedom" in str(geninv.regress([[1.0]], [2.0]))

@@ -136,7 +136,11 @@ class Fit:
         if stack:
             title = f"Fit of {' x '.join(map(str, stack))} series, with {cols} coefficients each"
             title += f"; {deficient} of deficient rank" * bool(deficient)
-            return title + f"; NaN for {np.count_nonzero(is_nan)}{why}" * bool(is_nan.any())
+            if is_nan.any():
+                title += f"; NaN for {np.count_nonzero(is_nan)}" + f". In the first{why}" * bool(
+                    why
+                )
+            return title
         slopes = self._names or tuple(f"x{j}" for j in range(cols - self._has_intercept))
         names = ("intercept",) * self._has_intercept + slopes
         rows = [

@@ -11,53 +11,45 @@ from geninv._inputs import Problem
 
 def explain(error: LinAlgError, a: Array, names: Names | None, has_skipna: bool = False) -> None:
     """If the error is about an entry of a that is not finite, add its column and the remedy."""
-    if not hasattr(error, "entry"):
+    if not hasattr(error, "entry") or not (names or has_skipna):
         return
     *_, row, col = error.entry
-    label = repr(names[col]) if names else col
     column = a[..., col]
     if not np.isnan(column[..., row]).any():
-        cause = f"Column {label} of a is infinite in row {row}" if names else ""
-    elif names and np.isnan(column).all():
-        cause = f"Column {label} of a is empty, as after a comma at the end of each line; leave it "
-        cause += "out" + ", since skipna=True would leave no row" * has_skipna
+        cause = f"is infinite in row {row}"
+    elif np.isnan(column).all():
+        cause = "is empty, as when each line of a file ends in a comma; leave it out"
+        cause += ", since skipna=True would leave no row" * has_skipna
     elif has_skipna:
-        cause = f"Column {label} of a has a gap in row {row}; skipna=True leaves such rows out"
+        cause = f"has a gap in row {row}; skipna=True leaves such rows out"
     else:
-        cause = f"Column {label} of a has a gap in row {row}; drop such rows, as regress does with "
-        cause = cause + "skipna=True" if names else ""
-    if cause:
-        error.args = (f"{str(error).rstrip('.')}. {cause}",)
+        cause = f"has a gap in row {row}; drop such rows, as regress does with skipna=True"
+    error.args = (f"{error}. Column {repr(names[col]) if names else col} of a {cause}",)
 
 
-def why_nan(problem: Problem) -> str:
-    """Why a regression has given NaN for some series."""
+def why_nan(problem: Problem, is_nan: Array) -> str:
+    """Why a regression has given NaN for the first of these series. Empty if it is not the data."""
     assert problem.b is not None
-    y, counted = problem.b[..., 0], problem.counted_rows()
-    reasons = []
-    if (counted & np.isnan(y)).any():
-        if np.isnan(y).all():
-            reasons.append("y is empty, so skipna=True would leave no row")
-        else:
-            reasons.append("y has gaps, whose rows skipna=True leaves out")
-    if (counted & np.isinf(y)).any():
-        reasons.append("y is infinite in some row")
-    if not counted.any(axis=-1).all():
-        reasons.append(f"no row was left, since {_why_no_row(problem, y)}")
-    return "; ".join(reasons)
+    first = np.unravel_index(is_nan.argmax(), problem.stack)
 
+    def of_first(array: Array, own_axes: int) -> Array:
+        return np.asarray(np.broadcast_to(array, problem.stack + array.shape[-own_axes:])[first])
 
-def _why_no_row(problem: Problem, y: Array) -> str:
-    if not y.shape[-1]:
-        return "the data have none"
-    if not problem.skipna:
-        return "every weight is zero"
-    is_empty = np.isnan(problem.a).all(axis=tuple(range(problem.a.ndim - 1)))
-    if is_empty.any():
-        names = problem.names() or [f"x{j}" for j in range(problem.a.shape[-1])]
-        return f"the columns {listed([names[j] for j in np.flatnonzero(is_empty)])} are empty"
+    a, y = of_first(problem.a, 2), of_first(problem.b, 2)[:, 0]
+    counts = of_first(problem.terms.get("weights", np.ones(len(y))), 1) != 0
+    if not counts.any():
+        return f"no row was left, since {'every weight is zero' if len(y) else 'there were none'}"
     if np.isnan(y).all():
-        return "y is empty"
-    return "each has a gap, which skipna leaves out" + ", or no weight" * (
-        "weights" in problem.terms
-    )
+        if problem.skipna:
+            return "no row was left, since y is empty"
+        return "y is empty, so skipna=True would leave no row"
+    if not problem.skipna and np.isnan(y[counts]).any():
+        return "y has gaps, whose rows skipna=True leaves out"
+    is_gap = np.isnan(a)
+    if empty := np.flatnonzero(is_gap.all(axis=0)).tolist():
+        names = problem.names() or [f"x{j}" for j in range(a.shape[1])]
+        return f"no row was left, since the columns {listed([names[j] for j in empty])} are empty"
+    counts &= ~(is_gap.any(axis=1) | np.isnan(y))
+    if not counts.any():
+        return "no row was left, since each has a gap, which skipna leaves out"
+    return "y is infinite in some row" if np.isinf(y[counts]).any() else ""

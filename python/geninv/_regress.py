@@ -109,8 +109,8 @@ def regress(
         if centred.a:
             _origins.restore_errors(centred.a, out, refit)
             out |= {"_origin": centred.a.origin, "_level": level}
-    if np.isnan(out["coef"][..., :1]).any():
-        out["_why_nan"] = _gaps.why_nan(problem)
+    if (is_nan := np.isnan(out["coef"][..., :1])).any():
+        out["_why_nan"] = _gaps.why_nan(problem, is_nan)
     return Fit(
         _names=problem.names() or (),
         _has_intercept=bool(intercept),

@@ -133,7 +133,7 @@ class StreamingLstsq:
                 try:
                     is_done = stream.update(block, right, float(forget))
                 except LinAlgError as error:
-                    if names["a"] and not np.isfinite(block).all():
+                    if np.isfinite(right).all():  # so the error is about a
                         _gaps.explain(error, block, known["a"] if "a" in orders else names["a"])
                     raise
                 assert is_done

@@ -39,7 +39,8 @@ def column_advice(value: object, name: str) -> str:
 def _transpose_advice(y: object, axis: int, axes: int) -> str:
     """An expression that moves this axis of y, one of so many, to the end."""
     if found := dimensions.of(y):
-        return f"y.transpose(..., {found[axis]!r})" if hasattr(y, "T") else "y.to_array()"
+        is_dataset = dimensions.VARIABLES in found
+        return "y.to_array()" if is_dataset else f"y.transpose(..., {found[axis]!r})"
     if axes > 2:
         return f"np.moveaxis(y, {axis}, -1)"
     return "y.T" if hasattr(y, "T") else "np.asarray(y).T"

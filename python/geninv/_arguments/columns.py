@@ -85,6 +85,8 @@ def _describe_text(entries: list[object]) -> str:
             return f"holds numbers as text, padded with spaces, such as {padded[0]!r}"
         return f"holds numbers as text, such as {texts[0][1]!r}"
     row, word = words[0]
+    if isinstance(word, str) and (";" in word or "\t" in word):
+        return f"holds text such as {word!r} (if that is a line of a file, give its separator)"
     if len(words) == len(texts) == sum(not _is_missing(entry) for entry in entries):
         return f"holds text or categories, such as {word!r}"
     return (

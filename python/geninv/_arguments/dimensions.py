@@ -10,14 +10,15 @@ from geninv._arguments.caller import warn
 
 Dimensions: TypeAlias = tuple[Any, ...]
 
+VARIABLES = "data_vars"  # stands for the axis along which a Dataset has its columns
 _DEFAULT_NAME = re.compile(r"dim_\d+")
 
 
 def of(value: Any) -> Dimensions:
     """Those of an array, or of a Dataset as a table. Anything else has none."""
     if hasattr(type(value), "data_vars"):
-        return (*next((each.dims for each in value.values()), ()), "variable")
-    return tuple(value.dims) if hasattr(type(value), "dims") else ()
+        return (*next((each.dims for each in value.values()), ()), VARIABLES)
+    return tuple(value.dims) if hasattr(type(value), "isel") else ()
 
 
 def named(value: Any) -> Dimensions:
@@ -35,7 +36,7 @@ def variables_of(dataset: Any, name: str) -> list[Any]:
 
 def with_columns_last(value: Any, dimension: object, names: Sequence[str]) -> Any:
     """An array whose columns lie along this dimension, or have these names, on any axis."""
-    if len(found := of(value)) < 2 or not hasattr(type(value), "ndim"):
+    if len(found := of(value)) < 2 or VARIABLES in found:
         return value
     if dimension not in found:
         indexes = getattr(value, "indexes", {})
@@ -53,7 +54,7 @@ def joint_stack(arguments: list[tuple[str, Any, int]], known: Dimensions = ()) -
     """
     stacks: list[tuple[str, Dimensions, Any]] = [("the fit", known, {})] if known else []
     for name, value, own_axes in arguments:
-        if hasattr(type(value), "dims") and (leading := named(value)[: -own_axes or None]):
+        if of(value) and (leading := named(value)[: -own_axes or None]):
             stacks.append((name, leading, getattr(value, "indexes", {})))
     if not stacks:
         return ()

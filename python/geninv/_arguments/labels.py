@@ -69,7 +69,7 @@ def _check_dimensions(first: Rows, second: Rows) -> None:
     for rows, wanted, read, other in (second, ours, theirs, first), (first, theirs, ours, second):
         if wanted != read and wanted in rows.dimensions:
             order = f"..., {wanted!r}" + f", {read!r}" * (rows.axis == -2)
-            array = rows.name + ".to_array()" * (read == "variable")
+            array = rows.name + ".to_array()" * (read == dimensions.VARIABLES)
             warn(
                 f"the rows of {other.name} lie along {wanted!r}, but those of {rows.name} are read "
                 f"along {read!r}; pass {array}.transpose({order})"

@@ -15,6 +15,7 @@ import numpy as np
 from geninv._arguments import dimensions
 from geninv._arguments.columns import not_numeric
 from geninv._arguments.dtypes import Array
+from geninv._arguments.units import require_plain
 
 # A table's labels, and a function that gives its columns.
 Columns: TypeAlias = tuple[Sequence[object], Callable[[], list[Any]]]
@@ -72,7 +73,7 @@ def columns_of(table: Any, name: str) -> Columns | None:
     if hasattr(kind, "itercolumns"):  # Arrow's record batches, and its names may repeat too
         labels, columns = table.column_names, table.columns
     elif isinstance(frame := nw.from_native(table, pass_through=True), nw.DataFrame):
-        labels, columns = frame.columns, [column.to_native() for column in frame.iter_columns()]
+        labels, columns = frame.columns, list(frame.iter_columns())
     else:
         return None
     stored = (getattr(table.schema, "pandas_metadata", None) or {}).get("index_columns", ())
@@ -80,17 +81,21 @@ def columns_of(table: Any, name: str) -> Columns | None:
     return [labels[j] for j in kept], lambda: [columns[j] for j in kept]
 
 
-def entries_of(column: Any, what: str) -> Array:
-    """As a NumPy array that has lost nothing. Integers with gaps are masked."""
-    series = _as_series(column)
-    if series is None:
-        return np.asarray(column.to_numpy() if has_index(column) else column)
-    import narwhals as nw
+def entries_of(column: Any, what: str, expression: str) -> Array:
+    """As a NumPy array that has lost nothing. Integers with gaps are masked.
 
+    Messages call the column `what`, and their advice writes it as `expression`.
+    """
+    series = _as_series(column)
+    if series is None and has_index(column):
+        return np.asarray(column.to_numpy())
+    if series is None:
+        require_plain(column, expression)
+        return np.asarray(column)
     dtype = series.dtype
-    if dtype in (nw.Categorical, nw.Enum):
+    if type(dtype).__name__ in ("Categorical", "Enum"):
         raise not_numeric(what, "is categorical")
-    if dtype in (nw.Int128, nw.UInt128):
+    if type(dtype).__name__ in ("Int128", "UInt128"):
         return np.array(series.to_list(), object)
     if dtype.is_integer() and series.null_count():
         return np.ma.array(series.fill_null(0).to_numpy(), mask=series.is_null().to_numpy())
@@ -103,11 +108,13 @@ def _fields_of(column: Any) -> Columns | None:
     if series is None or not hasattr(series.dtype, "fields"):
         return None
     labels = [field.name for field in series.dtype.fields]
-    return labels, lambda: [series.struct.field(label).to_native() for label in labels]
+    return labels, lambda: [series.struct.field(label) for label in labels]
 
 
 def _as_series(column: Any) -> Any:
     """A series of narwhals, or None if NumPy's own conversion will do."""
+    if hasattr(type(column), "to_native"):
+        return column
     dtype = getattr(column, "dtype", None)
     if isinstance(dtype, np.dtype) or not is_labelled(column):
         return None

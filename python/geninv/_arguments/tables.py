@@ -74,8 +74,7 @@ class Source:
         given, found = get_columns(), []
         for j in range(len(labels)) if places is None else places:
             what = f"column {labels[j]!r} of {self.name}"
-            require_plain(given[j], f"{self.name}[{labels[j]!r}]")
-            entries = libraries.entries_of(given[j], what)
+            entries = libraries.entries_of(given[j], what, f"{self.name}[{labels[j]!r}]")
             if entries.ndim > 1 or entries.dtype.names:
                 raise TypeError(f"{what} holds arrays; give each of their entries a column")
             found.append(columns.as_numbers(entries, what, ticks, str(labels[j])))
@@ -84,11 +83,11 @@ class Source:
     def _read_array(
         self, ticks: Ticks, places: Sequence[int] | None, known: Names | None
     ) -> Numbers:
-        require_plain(self.value, self.name)
-        entries = libraries.entries_of(self.value, self.name)
+        entries = libraries.entries_of(self.value, self.name, self.name)
         entries = entries if places is None else entries[..., places]
         # Objects may differ in kind from column to column, and dates in the unit to count them in.
-        if known is not None and entries.dtype.kind in "mMO" and entries.ndim and entries.size:
+        may_differ = entries.dtype.kind == "O" or (entries.dtype.kind in "mM" and any(ticks))
+        if known is not None and may_differ and entries.ndim and entries.size:
             names = (known if places is not None else self.names() or known) or ()
             if len(names) == entries.shape[-1]:
                 found = [
