@@ -83,6 +83,7 @@ def test_a_wide_frame_and_the_cutoff_of_its_rows():
     assert_allclose(x, [0.5, 0.5], rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["aligned", "numpy", "pinv"])
 def test_few_partitions_are_held_at_a_time(call):
     alive, most = [], []
@@ -101,10 +102,29 @@ def test_few_partitions_are_held_at_a_time(call):
     assert max(most) <= 6
 
 
+@pytest.mark.slow
 def test_parquet_files(tmp_path):
     dd.from_pandas(TABLE.assign(note="text"), npartitions=6).to_parquet(tmp_path)
     frame = dd.read_parquet(tmp_path)
     assert_allclose(geninv.dask.solve(frame[DESIGN], frame["y"]).compute(), geninv.solve(A, Y))
+
+
+@pytest.mark.slow
+def test_on_a_cluster():
+    from dask.distributed import Client
+
+    frame = dd.from_pandas(TABLE, npartitions=4)
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        for y in frame["y"], Y:
+            x = client.compute(geninv.dask.solve(frame[DESIGN], y)).result()
+            assert_allclose(x, geninv.solve(A, Y))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(da, "array_expr_enabled"), reason="Dask has no query planner")
+def test_under_the_query_planner(python):
+    arguments = "-m", "pytest", "-p", "no:cacheprovider", __file__, "-m", "not slow"
+    assert " passed" in python(*arguments, DASK_ARRAY__QUERY_PLANNING="True")
 
 
 def test_errors_name_their_cause():

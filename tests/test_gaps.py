@@ -50,7 +50,7 @@ def test_gaps_in_arrays_and_weights():
 @each_reader
 def test_commas_at_the_ends_of_lines(reader):
     a, y = read(reader, [line + "," for line in LINES])
-    with pytest.raises(LinAlgError, match="is empty, as when each line.*comma"):
+    with pytest.raises(LinAlgError, match=r"is empty, as when each line.*comma"):
         geninv.regress(a, y)
     printed = str(geninv.regress(a, y, skipna=True))
     assert f"no row was left, since the columns {[a.columns[-1]]} are empty" in printed

@@ -108,6 +108,7 @@ def test_lazy_tables_are_told_to_collect():
         assert_allclose(geninv.solve(getattr(table, method)(), Y), COEF)
 
 
+@pytest.mark.slow
 def test_narwhals_waits_for_a_table(python):
     script = "import sys, geninv; geninv.regress([[1], [2]], (1, 2)).predict(range(1)); "
     assert "narwhals" not in python("-c", script + "print(*sys.modules)").split()
@@ -163,7 +164,7 @@ def test_units_and_masks_inside_a_table():
 
 
 def cube(rng, *dims):
-    sizes = [{"t": 6, "c": 2}.get(dim, 2) for dim in dims]
+    sizes = [6 if dim == "t" else 2 for dim in dims]
     return xr.DataArray(rng.random(sizes), dims=dims, coords={dims[0]: range(sizes[0])})
 
 

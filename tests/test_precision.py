@@ -143,6 +143,18 @@ def test_a_stack_has_an_origin_for_each_design():
     assert fit.predict(a[0, 2]).shape == (3,)
 
 
+@pytest.mark.parametrize(("cols", "alpha", "unit"), [(30, 2.0, 1), (3, 1e7, 1), (3, 0.0, 1j)])
+def test_two_far_columns_among_others(cols, alpha, unit, rng):
+    """In a wide design, under a heavy ridge, and beside complex columns."""
+    near = pd.DataFrame(unit * rng.standard_normal((12, cols))).assign(s=STEPS, t=STEPS**2)
+    a, y = near.assign(s=STEPS + STAMP, t=STEPS**2 - 2**55), rng.standard_normal(12)
+    fit, right = (geninv.regress(x, y, intercept=True, alpha=alpha, cov=True) for x in (a, near))
+    row = np.r_[1, np.zeros(cols), -STAMP, 2**55]
+    assert_allclose(fit.coef, [row @ right.coef, *right.coef[1:]], rtol=1e-10)
+    assert_allclose(fit.stderr[0] ** 2, row @ right.cov @ row, rtol=1e-8)
+    assert_allclose(fit.cov[1:, 0], (right.cov @ row)[1:], rtol=1e-8)
+
+
 def test_a_constant_far_column_changes_nothing(rng):
     x, y = rng.integers(50, size=(12, 1)), rng.standard_normal(12)
     fit = geninv.regress(np.c_[x, np.full(12, STAMP)], y, intercept=True)

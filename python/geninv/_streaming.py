@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Literal, overload
@@ -35,18 +36,19 @@ def _require_widths(stream: _core.Stream, cols: int, outputs: int) -> None:
         )
 
 
-def _joint_ticks(*both: dict[str, Ticks]) -> dict[str, Ticks]:
-    joint: dict[str, Ticks] = {}
-    for side, ticks in (item for each in both for item in each.items()):
-        for name, unit in ticks.items():
-            units = joint.setdefault(side, {})
-            units.setdefault(name, unit)
-            shared = (x for label, x in units.items() if label == name or "" in (label, name))
-            if known := next((x for x in shared if x != unit), None):
+def _joint_ticks(ours: dict[str, Ticks], theirs: dict[str, Ticks]) -> dict[str, Ticks]:
+    """A copy that has the units of both, which must agree."""
+    joint = {side: dict(ticks) for side, ticks in ours.items()}
+    for side, ticks in theirs.items():
+        for (label, known), (name, unit) in itertools.product(
+            ours.get(side, {}).items(), ticks.items()
+        ):
+            if known != unit and (label == name or "" in (label, name)):
                 raise ValueError(
-                    f"the dates {name!r} of {side} are counted in {known} in one stream and in "
-                    f"{unit} in the other; give both the same unit from their first rows on"
+                    f"the dates {name or label!r} of {side} are counted in {known} in one stream "
+                    f"and in {unit} in the other; give both the same unit from their first rows on"
                 )
+        joint.setdefault(side, {}).update(ticks)
     return joint
 
 
@@ -291,7 +293,7 @@ class StreamingLstsq:
             if self._names:
                 saved["names"] = dict(self._names)
             if self._ticks:
-                saved["ticks"] = _joint_ticks(self._ticks)
+                saved["ticks"] = _joint_ticks(self._ticks, {})
         return saved
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
@@ -304,7 +306,7 @@ class StreamingLstsq:
         try:
             self._stream = _loaded(_migrated(saved)) if len(saved) > 1 else None
             self._names = _loaded_names(saved)
-            self._ticks = _joint_ticks(saved.get("ticks", {}))
+            self._ticks = _joint_ticks(saved.get("ticks", {}), {})
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
             raise ValueError(f"this saved StreamingLstsq is damaged: {error!r}") from error
 

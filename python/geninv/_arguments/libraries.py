@@ -1,7 +1,8 @@
 """Finds the columns of another library's table, and their entries, through narwhals.
 
 Code for one library is only for what narwhals lacks: xarray, repeated names, stored indexes, and
-arrays that are no series. narwhals is imported by the first table that needs it.
+arrays that are no series. Columns that pandas holds as NumPy's own types need no narwhals, which
+would cost more than a small fit. It is imported by the first table that does need it.
 """
 
 import functools
@@ -21,8 +22,8 @@ from geninv._arguments.units import require_plain
 Columns: TypeAlias = tuple[Sequence[object], Callable[[], list[Any]]]
 
 _HOMES = {"narwhals", "pandas", "polars", "pyarrow", "xarray"}
-_COLLECTORS = "collect", "to_table", "read_all", "df"  # the methods that load a lazy table
-_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+_COLLECTORS = "toPandas", "collect", "to_table", "read_all", "df"  # methods that load a lazy table
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__$")
 
 
 def is_labelled(value: object) -> bool:
@@ -41,12 +42,11 @@ def unwrapped(value: Any, name: str) -> Any:
     if value.__class__ is not type(value):
         value = getattr(value, "__wrapped__", value)
     kind = type(value)
-    if not hasattr(kind, "__array__"):
-        for method in filter(functools.partial(hasattr, kind), _COLLECTORS):
-            raise TypeError(
-                f"{name} is a {kind.__name__}, which holds no data yet; collect it, and pass "
-                f"{name}.{method}()"
-            )
+    if not hasattr(kind, "__array__") and (found := [x for x in _COLLECTORS if hasattr(kind, x)]):
+        raise TypeError(
+            f"{name} is a {kind.__name__}, which holds no data yet; collect it, and pass "
+            f"{name}.{found[0]}()"
+        )
     return value.to_native() if hasattr(kind, "to_native") else value
 
 
@@ -77,7 +77,7 @@ def columns_of(table: Any, name: str) -> Columns | None:
     else:
         return None
     stored = (getattr(table.schema, "pandas_metadata", None) or {}).get("index_columns", ())
-    kept = [j for j, x in enumerate(labels) if not (x in stored or _UNNAMED_INDEX.fullmatch(x))]
+    kept = [j for j, x in enumerate(labels) if not (x in stored or _UNNAMED_INDEX.match(str(x)))]
     return [labels[j] for j in kept], lambda: [columns[j] for j in kept]
 
 

@@ -64,7 +64,7 @@ class Source:
     def _read_columns(self, ticks: Ticks, places: Sequence[int] | None) -> Numbers:
         assert self.columns is not None
         labels, get_columns = self.columns
-        least = []
+        least = []  # a pandas table is double precision unless all its types are NumPy's numbers
         if places is None and libraries.has_index(self.value) and self.value.ndim == 2:
             dtypes = self.value.dtypes.tolist()
             if not all(isinstance(x, np.dtype) and x.kind in "iufc" for x in set(dtypes)):
