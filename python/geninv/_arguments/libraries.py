@@ -22,7 +22,7 @@ from geninv._arguments.units import require_plain
 Columns: TypeAlias = tuple[Sequence[object], Callable[[], list[Any]]]
 
 _HOMES = {"narwhals", "pandas", "polars", "pyarrow", "xarray"}
-_COLLECTORS = "toPandas", "collect", "to_table", "read_all", "df"  # methods that load a lazy table
+_COLLECTORS = "toPandas", "collect", "df", "to_table", "read_all"  # methods that load a lazy table
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__$")
 
 
