@@ -100,10 +100,13 @@ def take(
         sources.append((source, 1))
     if type(alpha) is not float or alpha:
         terms["alpha"] = as_weights(alpha, "alpha")
-    stack_dimensions = dimensions.joint_stack(
-        [(source.name, source.value, axes) for source, axes in sources if source.is_table]
-        + [("alpha", alpha, 0), ("the cutoff", rtol if rcond is None else rcond, 0)]
-    )
+    tabular = [(source, own) for source, own in sources if source.is_table]
+    stack_dimensions: dimensions.Dimensions = ()
+    if tabular or terms:
+        stack_dimensions = dimensions.joint_stack(
+            [(source.name, source.value, own) for source, own in tabular]
+            + [("alpha", alpha, 0), ("the cutoff", rtol if rcond is None else rcond, 0)]
+        )
 
     if right is not None and series:
         stack, right = series_stack(matrices.shape, right.shape, b), numbers[1].values
@@ -113,9 +116,8 @@ def take(
     if terms:
         shapes = {name: array.shape for name, array in terms.items()}
         stack = joint_stack(shapes.get("weights"), shapes.get("alpha", ()), shape[0], stack)
-    labelled = [rows_of(source, -axes) for source, axes in sources if source.is_table]
-    if len(labelled) > 1:
-        check_rows(labelled, strict=skipna is not None)
+    if len(tabular) > 1:
+        check_rows([rows_of(source, -own) for source, own in tabular], strict=skipna is not None)
 
     problem = Problem(
         matrices, right, stack, dtype, 0.0, terms, tuple(numbers), design, stack_dimensions, skipna

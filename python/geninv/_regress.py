@@ -109,13 +109,14 @@ def regress(
         if centred.a:
             _origins.restore_errors(centred.a, out, refit)
             out |= {"_origin": centred.a.origin, "_level": level}
-    if (is_nan := np.isnan(out["coef"][..., :1])).any():
+    if np.count_nonzero(is_nan := np.isnan(out["coef"][..., :1])):
         out["_why_nan"] = _gaps.why_nan(problem, is_nan)
+    if dimensions.of(a):
+        out["_column_dimension"] = dimensions.named(a)[-1]
     return Fit(
         _names=problem.names() or (),
         _has_intercept=bool(intercept),
         _ticks=tuple(ticks.items()),
-        _column_dimension=(None, *dimensions.named(a))[-1],
         _stack_dimensions=problem.stack_dimensions,
         **out,
     )
@@ -144,4 +145,5 @@ def _fit(
     problem.terms = problem.terms | sums | out
     coef, info = _calls.run(problem, settings, workers)
     out |= {name: values[..., 0][()] for name, values in sums.items()}
-    return out | {"coef": coef[..., 0], "rank": info.rank}
+    out["coef"], out["rank"] = coef[..., 0], info.rank
+    return out

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from geninv._arguments.caller import warn
+from geninv._arguments.traits import has
 
 Dimensions: TypeAlias = tuple[Any, ...]
 
@@ -16,9 +17,9 @@ _DEFAULT_NAME = re.compile(r"dim_\d+")
 
 def of(value: Any) -> Dimensions:
     """Those of an array, or of a Dataset as a table. Anything else has none."""
-    if hasattr(type(value), "data_vars"):
+    if has(value, "data_vars"):
         return (*next((each.dims for each in value.values()), ()), VARIABLES)
-    return tuple(value.dims) if hasattr(type(value), "isel") else ()
+    return tuple(value.dims) if has(value, "isel") else ()
 
 
 def named(value: Any) -> Dimensions:

@@ -16,6 +16,7 @@ import numpy as np
 from geninv._arguments import dimensions
 from geninv._arguments.columns import not_numeric
 from geninv._arguments.dtypes import Array
+from geninv._arguments.traits import has
 from geninv._arguments.units import require_plain
 
 # A table's labels, and a function that gives its columns.
@@ -41,36 +42,34 @@ def unwrapped(value: Any, name: str) -> Any:
     """The table inside a proxy, such as a model matrix, or inside narwhals' own wrapper."""
     if value.__class__ is not type(value):
         value = getattr(value, "__wrapped__", value)
-    kind = type(value)
-    if not hasattr(kind, "__array__") and (found := [x for x in _COLLECTORS if hasattr(kind, x)]):
+    if not has(value, "__array__") and (found := [x for x in _COLLECTORS if has(value, x)]):
         raise TypeError(
-            f"{name} is a {kind.__name__}, which holds no data yet; collect it, and pass "
+            f"{name} is a {type(value).__name__}, which holds no data yet; collect it, and pass "
             f"{name}.{found[0]}()"
         )
-    return value.to_native() if hasattr(kind, "to_native") else value
+    return value.to_native() if has(value, "to_native") else value
 
 
 def has_index(value: object) -> bool:
     """Whether it is a frame or a series of pandas, or has the same interface."""
-    return hasattr(type(value), "iloc") and hasattr(type(value), "axes")
+    return has(value, "iloc") and has(value, "axes")
 
 
 def is_dask_frame(value: object) -> bool:
-    return hasattr(value.__class__, "to_dask_array")
+    return has(value, "to_dask_array")
 
 
 def columns_of(table: Any, name: str) -> Columns | None:
     """None for a single column or an array, and for a table that narwhals does not know."""
-    kind = type(table)
-    if hasattr(kind, "data_vars"):
+    if has(table, "data_vars"):
         return list(table), lambda: dimensions.variables_of(table, name)
     if has_index(table) and table.ndim == 2:  # its names may repeat
         return table.columns.tolist(), lambda: [column for _, column in table.items()]
-    if not hasattr(kind, "columns"):
+    if not has(table, "columns"):
         return _fields_of(table)
     import narwhals as nw
 
-    if hasattr(kind, "itercolumns"):  # Arrow's record batches, and its names may repeat too
+    if has(table, "itercolumns"):  # Arrow's record batches, and its names may repeat too
         labels, columns = table.column_names, table.columns
     elif isinstance(frame := nw.from_native(table, pass_through=True), nw.DataFrame):
         labels, columns = frame.columns, list(frame.iter_columns())
@@ -113,7 +112,7 @@ def _fields_of(column: Any) -> Columns | None:
 
 def _as_series(column: Any) -> Any:
     """A series of narwhals, or None if NumPy's own conversion will do."""
-    if hasattr(type(column), "to_native"):
+    if has(column, "to_native"):
         return column
     dtype = getattr(column, "dtype", None)
     if isinstance(dtype, np.dtype) or not is_labelled(column):

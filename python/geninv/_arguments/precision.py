@@ -90,7 +90,8 @@ def type_eps(dtype: DType) -> float:
 
 def largest(array: Array) -> float:
     """The largest magnitude of a real part, ignoring NaN. It takes no memory."""
-    high, low = (each.reduce(array.real, axis=None, initial=0) for each in (np.fmax, np.fmin))
+    real = array.real
+    high, low = np.fmax.reduce(real, None, initial=0), np.fmin.reduce(real, None, initial=0)
     return max(float(high), -float(low))
 
 

@@ -171,7 +171,8 @@ def _read_at_once(table: Any, dtypes: list[DType]) -> Numbers | None:
     if dtypes.count(values.dtype) == len(dtypes):
         return Numbers.of(values)
     eps = np.array([type_eps(dtype) for dtype in dtypes])
-    return Numbers(values, eps) if largest(values[:, eps == 0]) < WHOLE_IN_DOUBLE else None
+    integers = values[:, eps == 0]
+    return Numbers(values, eps) if largest(integers) < WHOLE_IN_DOUBLE else None
 
 
 def _side_by_side(found: list[Numbers], least: list[DType]) -> Numbers:
