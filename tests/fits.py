@@ -81,3 +81,35 @@ def exact_estimator(a, alpha=0.0):
         g = mpmath.matrix(a)
         ridge = (float(alpha) or mpmath.mpf(10) ** -700) * mpmath.eye(g.cols)
         return np.array(((g.H * g + ridge) ** -1 * g.H).tolist(), a.dtype)
+
+
+def exact_fit(a, y, weights, alpha=0.0, intercept=False):
+    """coef, stderr, rss, dof, leverage, loo and the HC3 errors, in long arithmetic.
+
+    A vanishing ridge gives the least norm. Every row has a positive weight.
+    """
+    with mpmath.workdps(500):
+        g = mpmath.matrix(np.c_[np.ones((len(a), int(intercept))), a])
+        w, values = mpmath.diag([float(each) for each in weights]), mpmath.matrix(y)
+        ridge = [0] * intercept + [float(alpha) or mpmath.mpf(10) ** -150] * a.shape[1]
+        x = (g.H * w * g + mpmath.diag(ridge)) ** -1 * g.H * w
+        coef = x * values
+        rows, cols = range(g.rows), range(g.cols)
+        residuals = values - g * coef
+        leverage = [mpmath.re((g[i, :] * x[:, i])[0]) for i in rows]
+        loo = [residuals[i] / (1 - leverage[i]) for i in rows]
+        rss, dof = sum(w[i, i] * abs(residuals[i]) ** 2 for i in rows), g.rows - sum(leverage)
+
+        def errors(variances):
+            return [mpmath.sqrt(sum(abs(x[j, i]) ** 2 * variances[i] for i in rows)) for j in cols]
+
+        real = {
+            "stderr": errors([rss / dof / w[i, i] for i in rows]),
+            "HC3": errors([abs(each) ** 2 for each in loo]),
+            "rss": rss,
+            "dof": dof,
+            "leverage": leverage,
+        }
+        found = {name: np.array(value, float) for name, value in real.items()}
+        dtype = np.result_type(a, y, float)
+        return found | {"coef": np.array(list(coef), dtype), "loo": np.array(loo, dtype)}

@@ -68,8 +68,6 @@ def test_rows_that_the_fit_passes_through(kind, alpha, intercept, rng):
     a = 100 * gaussian(rng, *((12, 40) if kind.startswith("wide") else (20, 3)))
     if kind == "wide, repeated row":
         a[1] = a[0]
-        if np.any(alpha):  # else the rounding errors of the two rows count for more than the ridge
-            alpha = np.maximum(alpha, 1.0)
     elif kind == "singleton":
         a[:, 0] = np.arange(20) == 7
     elif kind == "outlier":

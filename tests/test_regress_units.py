@@ -58,8 +58,6 @@ def test_fitted_values_do_not_depend_on_units(design, digits, count, rng):
 def test_the_coefficients_are_still_the_least_in_the_callers_units(design, orders, alpha, rng):
     a = DESIGNS[design](rng)
     units = 2.0 ** rng.integers(-orders, orders, a.shape[1])
-    if alpha and design not in ("full rank", "zero column"):
-        alpha = np.min(units) ** 2 * 2.0**-120  # any that counts would have to outweigh rounding
     a, y = a * units, gaussian(rng, len(a))
     x = fits.exact_estimator(a, alpha)
     fit = geninv.regress(a, y, alpha=alpha, cov="unscaled")

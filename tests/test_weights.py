@@ -1,4 +1,4 @@
-"""Weights and alpha, held to the contract of the plain problem [sqrt(w) a; sqrt(alpha) I]."""
+"""Weights and alpha, held to the contract of the augmented problem [sqrt(w) a; sqrt(alpha) I]."""
 
 import tracemalloc
 

@@ -30,15 +30,15 @@ void answer_regression(StackView<const T> a, MatrixView<const T> y, const Fit<T>
   require_output("coef", stack(fit.coef, 1, 0), a.count, n, 1);
   const bool has_cov = fit.cov.first.data != nullptr;
   if (has_cov) require_output("cov", fit.cov, n, n, a.count);
-  request.statistics = {optional_rows("standard_errors", fit.standard_errors, n),
-                        optional_rows("rss", col_major(fit.rss, a.count, 1), 1),
-                        optional_rows("dof", col_major(fit.dof, a.count, 1), 1),
-                        optional_rows("leverage", fit.leverage, m),
-                        has_cov ? fit.cov : StackView<T>{},
-                        options.scale_cov};
-  request.skipna = options.skipna;
-  request.intercept = options.intercept;
-  request.free_of_units = !options.rtol;
+  request.regression.statistics = {optional_rows("standard_errors", fit.standard_errors, n),
+                                   optional_rows("rss", col_major(fit.rss, a.count, 1), 1),
+                                   optional_rows("dof", col_major(fit.dof, a.count, 1), 1),
+                                   optional_rows("leverage", fit.leverage, m),
+                                   has_cov ? fit.cov : StackView<T>{},
+                                   options.scale_cov};
+  request.regression.skipna = options.skipna;
+  request.regression.intercept = options.intercept;
+  request.regression.free_of_units = !options.rtol;
   run_request(request, infos, workspace);
 }
 

@@ -182,9 +182,25 @@ constexpr double free_column_share = 0.25;
 // The part of the tolerance that may go to what a dependence lacks of being exact.
 constexpr double tilt_share = 0.5;
 
-// A wide ridge problem is solved as the least solution for [A, sqrt(alpha) I], which may misfit by
-// the square of eps cond. Up to this condition number, that is under the floor with 1e5 to spare.
-constexpr double wide_ridge_cond = 4e7;
+// Where only the ridge holds up a direction of the design, rounding errors of relative size e give
+// that direction about e cond^2 of the solution. Up to the first limit on the scaled condition
+// number, the computation's own stay under 1e-9. The second limit is on the share that the data's
+// own rounding may get.
+constexpr double ridge_cond = 2000;
+constexpr double ridge_noise = 1e-4;
+
+// The square of the condition number that both limits allow, for data of this precision.
+[[maybe_unused]] static constexpr double ridge_cond_squared(double precision) {
+  const double most = ridge_cond * ridge_cond;
+  return precision * most > ridge_noise ? ridge_noise / precision : most;
+}
+
+// Where a ridge takes less than this from the hat matrix, what it takes is not found by
+// subtraction.
+constexpr double light_ridge = 1e-8;
+
+// A window's mean may lie this many times its spread from the origin, which costs as many eps.
+constexpr double origin_distance = 1024;
 
 // With the root of alpha this many binary orders above a's entries, of which there are at most
 // 2^40, a'a is under eps times alpha. A heavier ridge then only divides the solution by more.
@@ -205,6 +221,15 @@ constexpr int like_sizes = 6;
 // The least solution in unlike units may be long at the columns' like scale, and its fit loses as
 // many eps. It may be as long as the reciprocal of this, so no smaller entry serves as a pivot.
 constexpr double weak_dependence = 0x1p-24;
+
+// The usual relative error of a Gram matrix's entries, once a check has shown it to be accurate.
+constexpr double gram_noise = 8 * eps;
+
+// In a dependence that is only as exact as the data, a coefficient under this part of the largest
+// may be rounding alone, if it is within the second number of its standard errors. Those are taken
+// for errors as large as the precision, which is three times their usual size or more.
+constexpr double minor_coefficient = 0.1;
+constexpr double rounding_margin = 2;
 
 // With a U of up to this norm, I + U U' has a Cholesky factor that is good to four digits or more.
 constexpr double most_dependence = 1e5;

@@ -174,7 +174,7 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   module.def("full_rank_cholesky", cholesky_of_array, guard);
   module.def("summarize", summarize, guard);
   module.def("roll", roll_arrays, guard, "x"_a, "outcomes"_a, "wanted"_a, "settings"_a, "a"_a,
-             "b"_a, "weights"_a, "span"_a, "forget"_a, "alpha"_a, "cutoffs"_a);
+             "b"_a, "weights"_a, "precision"_a, "span"_a, "forget"_a, "alpha"_a, "cutoffs"_a);
   define_kept<double>(module, "RealKept");
   define_kept<std::complex<double>>(module, "ComplexKept");
   py::class_<PythonStream>(module, "Stream")

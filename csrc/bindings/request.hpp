@@ -50,9 +50,9 @@ Request<T> request_with(const Settings& settings, bool has_b) {
   request.noise_cutoff = settings.noise_cutoff;
   request.hermitian = settings.hermitian;
   request.is_summary = settings.is_summary;
-  request.intercept = settings.intercept;
-  request.free_of_units = settings.free_of_units;
-  request.skipna = settings.skipna;
+  request.regression.intercept = settings.intercept;
+  request.regression.free_of_units = settings.free_of_units;
+  request.regression.skipna = settings.skipna;
   return request;
 }
 
@@ -101,27 +101,33 @@ bool read_cutoff(Request<T>& request, py::handle cutoff, double& scalar) {
   return request.weights.empty();
 }
 
-// None, one row of weights for all matrices, or a row for each.
+// None, one row of this length for all matrices, or a row for each.
 template <class T>
-bool read_weights(Request<T>& request, py::handle object) {
+bool read_rows(Matrix<const double>& rows, py::handle object, Index length,
+               const Request<T>& request) {
   if (object.is_none()) return true;
   if (const auto shared = as_doubles(object, 1)) {
-    request.weights = Matrix<const double>(
+    rows = Matrix<const double>(
         {shared->data(), request.a.count, shared->rows(), 0, shared->row_stride()});
   } else if (const auto each = request.place >= 0 ? as_doubles(object, 2) : std::nullopt) {
-    request.weights = *each;
+    rows = *each;
   } else {
     return false;
   }
-  return request.weights.rows() == request.a.count &&
-         request.weights.cols() == request.a.first.rows;
+  return rows.rows() == request.a.count && rows.cols() == length;
+}
+
+template <class T>
+bool read_weights(Request<T>& request, py::handle object) {
+  return read_rows(request.weights, object, request.a.first.rows, request);
 }
 
 // One of a regression's outputs.
 template <class T>
 bool read_statistic(Request<T>& request, std::string_view name, const py::array& array,
                     const Settings& settings) {
-  Statistics<T>& s = request.statistics ? *request.statistics : request.statistics.emplace();
+  Statistics<T>& s = request.regression.statistics ? *request.regression.statistics
+                                                   : request.regression.statistics.emplace();
   s.scales_cov = settings.scales_cov;
   s.robust = static_cast<Robust>(settings.robust);
   const auto take = [&](auto& rows) {
@@ -135,13 +141,16 @@ bool read_statistic(Request<T>& request, std::string_view name, const py::array&
          (name == "leverage" && take(s.leverage)) || (name == "loo" && take(s.loo));
 }
 
-// A dict that may hold the weights, alpha, atol, and the arrays for a regression's statistics.
+// A dict that may hold the weights, precision, alpha, atol, and the arrays for a regression's
+// statistics.
 template <class T>
 bool read_terms(Request<T>& request, py::handle terms, const Settings& settings, Scalars& scalars) {
   for (const auto& [key, value] : py::reinterpret_borrow<py::dict>(terms)) {
     const auto name = py::cast<std::string_view>(key);
     const bool is_read =
         name == "weights" ? read_weights(request, value)
+        : name == "precision"
+            ? read_rows(request.regression.precisions, value, request.a.first.cols, request)
         : name == "alpha" ? read_numbers(request.alpha, value, request, scalars.alpha)
         : name == "atol"  ? read_numbers(request.atol, value, request, scalars.atol)
                           : read_statistic(request, name, py::cast<py::array>(value), settings);

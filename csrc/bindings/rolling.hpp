@@ -40,8 +40,8 @@ class Interruptible {
 // may be empty.
 inline void roll_arrays(const py::array& x, py::array_t<Outcome>& outcomes, const py::array& wanted,
                         const Settings& settings, const py::array& a, const py::array& b,
-                        const py::array& weights, Index window, double forget, double alpha,
-                        const py::array& cutoffs) {
+                        const py::array& weights, const py::array& precision, Index window,
+                        double forget, double alpha, const py::array& cutoffs) {
   const auto roll_as = [&](auto zero) {
     using T = decltype(zero);
     Interruptible call;
@@ -49,6 +49,7 @@ inline void roll_arrays(const py::array& x, py::array_t<Outcome>& outcomes, cons
     const Rolling<T> problem{matrix<const T>(a),
                              matrix<const T>(b),
                              matrix<const double>(weights).entries(0),
+                             matrix<const double>(precision).entries(0),
                              view<T>(x),
                              outcomes.size() > 0 ? outcomes.mutable_data() : nullptr,
                              matrix<const bool>(wanted).data(),

@@ -72,6 +72,25 @@ class BasicColumns final : public Factorization<T> {
     return y;
   }
 
+  // The free columns of t are Q'G_F.
+  Reduction<T> reduction(Arena& arena) const override {
+    const Reduction<T> of_basic = of_basic_.reduction(arena);
+    const auto t = arena.matrix<T>(rank_, g_.cols());
+    const Arena::Frame frame(arena);
+    scatter_rows(t.t(), of_basic.t.t(), map_.basic);
+    Span<Index> free = identity_order(g_.cols(), arena);
+    const auto is_basic = [&](Index j) {
+      return std::binary_search(map_.basic.begin(), map_.basic.end(), j);
+    };
+    free = free.first(std::remove_if(free.begin(), free.end(), is_basic) - free.begin());
+    const auto columns = arena.matrix<T>(g_.rows(), free.size());
+    g_.for_each(arena, [&](In<T> panel, Index start) {
+      gather_cols(columns.row_range(start, panel.rows()), panel, free);
+    });
+    scatter_rows(t.t(), of_basic.q->project(columns, arena).t(), free);
+    return {of_basic.q, t};
+  }
+
   Span<const double> singular_values(Arena& arena) const override {
     return singular_values_of<T>(g_.whole(arena), arena);
   }

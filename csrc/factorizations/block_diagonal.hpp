@@ -4,7 +4,7 @@
 
 #include <functional>
 
-#include "factorizations/factorization.hpp"
+#include "factorizations/echelon.hpp"
 #include "products/separate_blocks.hpp"
 
 namespace geninv::detail {
@@ -29,7 +29,9 @@ struct FactoredBlock {
 template <class T>
 class BlockDiagonal final : public Factorization<T> {
  public:
-  explicit BlockDiagonal(Span<const FactoredBlock<T>> blocks) : blocks_(blocks) {}
+  // G has this many rows and columns.
+  BlockDiagonal(Span<const FactoredBlock<T>> blocks, Index rows, Index cols)
+      : blocks_(blocks), rows_(rows), cols_(cols) {}
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override { apply(x, b, false, arena); }
   void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override {
@@ -47,6 +49,30 @@ class BlockDiagonal final : public Factorization<T> {
       if (block.exponent != 0) copy_shifted(inverse, inverse, -block.exponent);
       runs_down(x) ? scatter(x, inverse, cols, rows) : scatter(x.t(), inverse.t(), rows, cols);
     }
+  }
+
+  Reduction<T> reduction(Arena& arena) const override {
+    const auto q = arena.matrix<T>(rows_, this->outcome.rank);
+    const auto t = arena.matrix<T>(this->outcome.rank, cols_);
+    fill(q, 0);
+    fill(t, 0);
+    Index done = 0;
+    for (const FactoredBlock<T>& block : blocks_) {
+      const Index rank = block.f->outcome.rank;
+      if (rank == 0) continue;
+      const Arena::Frame frame(arena);
+      const Reduction<T> own = block.is_wide()
+                                   ? wide_reduction<T>(clone_adjoint(block.g.whole(arena), arena),
+                                                       rank, *block.f, false, arena)
+                                   : block.f->reduction(arena);
+      const Matrix<T> rows = t.row_range(done, rank);
+      scatter_rows(q.col_range(done, rank), explicit_basis(own, block.place.rows.size(), arena),
+                   block.place.rows);
+      scatter_rows(rows.t(), own.t.t(), block.place.cols);
+      copy_shifted(rows, rows, block.exponent);
+      done += rank;
+    }
+    return {arena.make<ProductBasis<T>>(Panels<T>(q)), t};
   }
 
   Span<const double> singular_values(Arena& arena) const override {
@@ -90,6 +116,8 @@ class BlockDiagonal final : public Factorization<T> {
   }
 
   Span<const FactoredBlock<T>> blocks_;
+  Index rows_;
+  Index cols_;
 };
 
 }  // namespace geninv::detail

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/outcome.hpp"
-#include "products/multiply.hpp"
+#include "factorizations/basis.hpp"
 
 namespace geninv::detail {
 
@@ -35,6 +35,9 @@ class Factorization {
 
   // A y with (G'G)+ = y' y, if one comes cheaper than G+. Otherwise it is empty.
   virtual Matrix<const T> inverse_root(Arena& /*arena*/) const { return {}; }
+
+  // G = Q t at the rank in `outcome`, which is not zero. Only the routes of a regression offer one.
+  virtual Reduction<T> reduction(Arena& /*arena*/) const { return {}; }
 
   // The leading singular values, descending. G's others are rounding noise.
   virtual Span<const double> singular_values(Arena& arena) const = 0;

@@ -5,8 +5,8 @@
 
 #include <array>
 
+#include "factorizations/basis.hpp"
 #include "factorizations/dither.hpp"
-#include "factorizations/orthogonal.hpp"
 #include "products/triangular.hpp"
 
 namespace geninv::detail {

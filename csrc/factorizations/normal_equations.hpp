@@ -1,6 +1,7 @@
 // G by way of its Gram matrix: G'G = L L', and G+ = W G' with W = (L L')+.
 #pragma once
 
+#include "factorizations/cholesky.hpp"
 #include "factorizations/refinement.hpp"
 #include "factorizations/singular_values.hpp"
 
@@ -12,9 +13,10 @@ class NormalEquations final : public Factorization<T> {
   // `y` is L+. `w` is W, or empty. `refines` says
   // whether solutions need refinement to meet the contract, and `has_rough_values` whether L's
   // singular values fall short of it.
-  NormalEquations(const SeminormalEquations<T>& equations, In<T> y, In<T> w, bool refines,
-                  bool has_rough_values)
+  NormalEquations(const SeminormalEquations<T>& equations, const Cholesky<T>& l, In<T> y, In<T> w,
+                  bool refines, bool has_rough_values)
       : equations_(equations),
+        l_(l),
         y_(y),
         w_(w),
         refines_(refines),
@@ -56,6 +58,11 @@ class NormalEquations final : public Factorization<T> {
 
   Matrix<const T> inverse_root(Arena& /*arena*/) const override { return y_; }
 
+  Reduction<T> reduction(Arena& arena) const override {
+    return {arena.make<ProductBasis<T>>(equations_.g, y_),
+            clone_adjoint(unpermuted_factor(l_, arena), arena)};
+  }
+
   Span<const double> singular_values(Arena& arena) const override {
     if (has_rough_values_) return singular_values_of<T>(equations_.g.whole(arena), arena);
     return equations_.l->singular_values(arena);
@@ -63,6 +70,7 @@ class NormalEquations final : public Factorization<T> {
 
  private:
   SeminormalEquations<T> equations_;
+  Cholesky<T> l_;
   Matrix<const T> y_;
   Matrix<const T> w_;
   bool refines_;

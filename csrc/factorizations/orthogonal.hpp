@@ -2,26 +2,17 @@
 // G+ = (L+)' Q', and G has L's singular values.
 #pragma once
 
+#include "factorizations/null_space.hpp"
 #include "factorizations/refinement.hpp"
 
 namespace geninv::detail {
 
-// The Q of an orthogonal factorization.
-template <class T>
-class Basis {
- public:
-  // A new column-major matrix Q' b.
-  virtual Matrix<T> project(In<T> b, Arena& arena) const = 0;
-
-  // x = Q c, for a row- or column-major x. The column-major c is destroyed.
-  virtual void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const = 0;
-};
-
 template <class T>
 class Orthogonal final : public Factorization<T> {
  public:
-  Orthogonal(const Basis<T>& q, const SeminormalEquations<T>& equations)
-      : q_(q), l_(*equations.l), equations_(equations) {
+  // The leading columns of `stored` are L.
+  Orthogonal(const Basis<T>& q, In<T> stored, const SeminormalEquations<T>& equations)
+      : q_(q), stored_(stored.left(equations.width)), l_(*equations.l), equations_(equations) {
     this->outcome = l_.outcome;
   }
 
@@ -49,6 +40,12 @@ class Orthogonal final : public Factorization<T> {
 
   Matrix<const T> inverse_root(Arena& arena) const override { return invert_l(arena); }
 
+  Reduction<T> reduction(Arena& arena) const override {
+    const Reduction<T> whole{&q_, clone_adjoint(stored_, arena)};
+    if (this->outcome.rank == stored_.cols()) return whole;
+    return rotated<T>(whole, projected_basis(Panels<T>(stored_), l_, false, arena), arena);
+  }
+
   Span<const double> singular_values(Arena& arena) const override {
     return l_.singular_values(arena);
   }
@@ -61,6 +58,7 @@ class Orthogonal final : public Factorization<T> {
   }
 
   const Basis<T>& q_;
+  Matrix<const T> stored_;
   const Factorization<T>& l_;
   SeminormalEquations<T> equations_;
 };

@@ -7,8 +7,8 @@
 // when to stop are G's own.
 #pragma once
 
+#include "factorizations/basis.hpp"
 #include "factorizations/cholesky.hpp"
-#include "factorizations/orthogonal.hpp"
 #include "factorizations/reflectors.hpp"
 #include "products/sketch.hpp"
 

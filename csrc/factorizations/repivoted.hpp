@@ -6,7 +6,7 @@
 // range, and L+ = U^-1 B+.
 #pragma once
 
-#include "factorizations/lu.hpp"
+#include "factorizations/echelon.hpp"
 #include "factorizations/trapezoid.hpp"
 
 namespace geninv::detail {
@@ -18,18 +18,10 @@ class Repivoted final : public Factorization<T> {
 
   // Null if B's range cannot be found.
   static const Repivoted* make(const Cholesky<T>& c, Arena& arena) {
-    const Index rank = c.rank();
-    const Cholesky<T> b{clone(c.l, arena), arena.vector<Index>(c.size()), {}};
-    const Span<Index> swaps = arena.vector<Index>(rank);
-    std::copy(c.order.begin(), c.order.end(), b.order.begin());
-    SmallPivots any;
-    factor_lu(b.l, swaps, any, arena);
-    swap_rows(Matrix<Index>(b.order), swaps);
-    const Matrix<T> u = clone(b.l.top(rank), arena);
-    for (Index j = 0; j < rank; ++j) {
-      fill(b.l.col(j).top(j), 0);
-      b.l(j, j) = 1;
-    }
+    const Span<Index> order = arena.vector<Index>(c.size());
+    std::copy(c.order.begin(), c.order.end(), order.begin());
+    const auto u = arena.matrix<T>(c.rank(), c.rank());
+    const Cholesky<T> b = unit_trapezoid(clone(c.l, arena), order, u, arena);
     const Trapezoid<T>* const trapezoid = Trapezoid<T>::make(b, {}, 0, arena);
     return trapezoid != nullptr ? arena.make<Repivoted>(c.l, *trapezoid, u) : nullptr;
   }

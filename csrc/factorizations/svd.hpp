@@ -41,6 +41,13 @@ class Svd final : public Factorization<T> {
     return v.t();
   }
 
+  Reduction<T> reduction(Arena& arena) const override {
+    const auto v = vectors(Side::right, rank(), arena);
+    scale_cols(v, svd_.s());
+    return {arena.make<ProductBasis<T>>(Panels<T>(vectors(Side::left, rank(), arena))),
+            clone_adjoint(v, arena)};
+  }
+
   Span<const double> singular_values(Arena& /*arena*/) const override { return svd_.s(); }
 
   // The first `count` singular vectors.

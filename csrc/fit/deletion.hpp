@@ -1,16 +1,20 @@
-// What leaving out a row does. With the leverage h and the residual e, the row's residual becomes
-// e / (1 - h).
+// The rows' leverages, and what leaving out a row does. With the leverage h and the residual e, the
+// row's residual becomes e / (1 - h).
 //
-// Both cancel where the fit nearly passes through the row. With x and p as in fit/near_rows.hpp,
-// these do not:
+// The hat matrix is Q H Q', where H is I without a ridge. So 1 - h and e each have a part from
+// outside Q's range, and a part from I - H. Where the fit nearly passes through the row,
+// subtraction would cancel. With x and p as in fit/near_rows.hpp, and the norms in the caller's
+// units, these do not:
 //
-//   1 - h = |p|^2 + alpha |x|^2    and    e = p' (all residuals) + alpha x' (the slopes).
+//   1 - h = |p|^2 + alpha x' (the row's column of X),
+//   e = p' (residuals) + alpha x' (slopes).
 //
-// If p is zero, alpha drops out of the ratio, and that is also the least-norm refit without a
+// If p is zero, alpha drops out of the ratio, and that is also the minimum-norm refit without a
 // ridge.
 #pragma once
 
 #include "fit/near_rows.hpp"
+#include "fit/small_factor.hpp"
 
 namespace geninv::detail {
 
@@ -19,93 +23,171 @@ class Deletion {
  public:
   using D = Double<T>;
 
-  Deletion(const Design<T>& design, const Estimator<T>& estimator, int exponent, double cutoff,
-           Arena& arena)
-      : complement_(estimator.complement) {
-    if (!complement_.empty()) return;
-    complement_ = arena.vector<double>(design.count());
-    near_ = arena.vector<Index>(design.count());
-    const WeightedRows& rows = design.counted();
-    Index count = 0;
-    for (Index i = 0; i < rows.count(); ++i) {
-      const double own = design.has_intercept() ? square(rows.unit_root(i)) : 0;
-      complement_[i] = 1 - own - std::ldexp(estimator.leverage[i], -design.excess());
-      if (complement_[i] < bounds::least_complement) near_[count++] = i;
+  // X' = Q root. `ridge` is null if there is none.
+  Deletion(const Design<T>& design, const Projection<T>& projection, In<D> root,
+           const SmallFit<D>* ridge, int exponent, Arena& arena)
+      : design_(design),
+        projection_(projection),
+        leverage_(projection.leverage),
+        complement_(clone(Matrix(projection.complement), arena).entries(0)),
+        by_x_(arena.vector<bool>(projection.near.size(), false)) {
+    if (ridge != nullptr) {
+      const In<D> q = projection.q.left.whole(arena);
+      leverage_ = ridge->kept.row_squares(q, arena);
+      lost_ = ridge->lost;
+      add_lost_leverage(q, ridge->lost, arena);
     }
-    near_ = near_.first(count);
-    if (count == 0) return;
-    const NearRows<T> near(design, estimator, near_, exponent, cutoff, arena);
-    refined_ = near.x;
-    x_ = clone(near.x, arena);
-    p_ = near.p;
-    normalize(design, exponent, arena);
+    if (projection.near.empty()) return;
+    columns_ =
+        ridge != nullptr ? damped_columns(root, ridge->damping(), exponent, arena) : projection.x;
+    weigh_near_rows(ridge != nullptr ? ridge->damping() : 0, exponent, arena);
   }
+
+  // Without the intercept's, and 2^excess times too large.
+  Span<const double> leverage() const { return leverage_; }
 
   // 1 - h for each row that counts.
   Span<const double> complement() const { return complement_; }
 
   // Rows of X' from `start` on, with the near ones as accurate as their large factors need.
   In<D> with_near_rows(In<D> rows, Index start, Arena& arena) const {
-    const auto first = std::lower_bound(near_.begin(), near_.end(), start);
-    const auto last = std::lower_bound(first, near_.end(), start + rows.rows());
+    const Span<const Index> near = projection_.near;
+    const auto first = std::lower_bound(near.begin(), near.end(), start);
+    const auto last = std::lower_bound(first, near.end(), start + rows.rows());
     if (first == last) return rows;
     const Matrix<D> result = clone_by_rows(rows, arena);
     for (auto i = first; i != last; ++i) {
-      copy_adjoint(result.row(*i - start), refined_.col(i - near_.begin()));
+      copy_adjoint(result.row(*i - start), columns_.col(i - near.begin()));
     }
     return result;
   }
 
   // The same for X' z.
   void mend_near_rows(Matrix<D> image, In<D> z, Arena& arena) const {
-    if (!near_.empty()) scatter_rows(image, product<D>(adj(refined_), z, arena), near_);
+    if (projection_.near.empty()) return;
+    scatter_rows(image, product<D>(adj(columns_), z, arena), projection_.near);
   }
 
-  // Takes the residuals for these slopes to those with each row left out in turn.
-  void leave_out(Matrix<D> residuals, In<D> slopes, Arena& arena) const {
+  // Replaces b, which has all the rows, by its residuals for the solutions x, and returns the
+  // residuals with each row left out in turn.
+  Matrix<D> leave_out(Matrix<D> b, In<D> x, Arena& arena) const {
+    const Span<const Index> near = projection_.near;
+    const Matrix<D> left_out = arena.matrix<D>(b.rows(), b.cols());
     const Arena::Frame frame(arena);
-    const auto direct = arena.matrix<D>(near_.size(), slopes.cols());
-    if (!near_.empty()) {
-      multiply(direct, adj(p_), residuals, arena);
-      multiply(direct, adj(x_), slopes, arena, 1, 1);
+    fill(left_out, 0);
+    if (lost_ && (projection_.spans_all_rows || !near.empty())) {  // the part from I - H
+      copy(left_out,
+           projection_.q.expand(lost_->times(projection_.q.project(b, arena), arena), arena));
     }
-    zip(residuals,
-        Matrix<const double>({complement_.begin(), residuals.rows(), slopes.cols(), 1, 0}),
-        [](D& entry, double complement) { entry /= complement; });
-    scatter_rows(residuals, direct, near_);
+    if (projection_.spans_all_rows) copy(b, left_out);
+    for (Index i = 0; i < projection_.a.count() && !projection_.spans_all_rows; ++i) {
+      projection_.a.visit(i, arena, [&](In<D> panel, Index start) {
+        subtract_product(b.row_range(start, panel.rows()), panel, x, arena);
+      });
+    }
+    const auto direct = arena.matrix<D>(near.size(), b.cols());
+    if (!near.empty()) multiply(direct, adj(projection_.p), b, arena);
+    const In<D> by_x = t_.empty() ? In<D>() : product<D>(adj(t_), x, arena);
+    for (Index k = 0; k < near.size(); ++k) {
+      if (!by_x_[k]) add(direct.row(k), left_out.row(near[k]));
+      scale(direct.row(k),
+            by_x_[k] && projection_.complement[near[k]] == 0 ? 0 : 1 / complement_[near[k]]);
+      if (by_x_[k]) add(direct.row(k), by_x.row(k));
+    }
+    for (Index j = 0; j < b.cols(); ++j) {
+      for (Index i = 0; i < b.rows(); ++i) left_out(i, j) = b(i, j) / complement_[i];
+    }
+    scatter_rows(left_out, direct, near);
+    return left_out;
   }
 
  private:
-  // Takes p and x to the vectors whose products with the residuals and slopes add up to the ratio.
-  // Norms are in the caller's units.
-  void normalize(const Design<T>& design, int exponent, Arena& arena) {
+  // Adds the diagonal of Q (I - H) Q' to the complements, by subtraction where they are large
+  // anyway.
+  void add_lost_leverage(In<D> q, const HatPart<D>& lost, Arena& arena) const {
     const Arena::Frame frame(arena);
-    const Span<double> units = arena.vector<double>(design.width());
-    int most = std::numeric_limits<int>::min();
-    for (Index j = 0; j < units.size(); ++j)
-      most = std::max(most, design.slope_exponent(exponent, j));
-    double damping = 0;
-    for (Index j = 0; j < units.size(); ++j) {
-      units[j] = std::ldexp(1.0, design.slope_exponent(exponent, j) - most);
-      damping = std::max(damping, design.damping(exponent, j));
+    const Span<Index> small = arena.vector<Index>(q.rows());
+    Index count = 0;
+    for (Index i = 0; i < q.rows(); ++i) {
+      if (complement_[i] < bounds::least_complement) {
+        small[count++] = i;
+      } else {
+        complement_[i] += projection_.leverage[i] - std::ldexp(leverage_[i], -design_.excess());
+      }
     }
-    scale_rows(x_, units);
-    for (Index k = 0; k < near_.size(); ++k) {
-      const double outside = sum_of_squares(p_.entries(k));
-      const double inside = sum_of_squares(x_.entries(k));
-      const double complement = complement_[near_[k]] = outside + square(damping) * inside;
-      if (outside > 0) scale(p_.col(k), 1 / complement);
-      scale(x_.col(k), outside > 0 ? square(damping) / complement : 1 / inside);
-      if (outside == 0 && inside == 0) fill(p_.col(k), not_a_number<D>());  // no row would be left
-    }
-    scale_rows(x_, units);
+    const auto rows = arena.matrix<D>(count < q.rows() ? count : 0, q.cols());
+    gather_rows(rows, q, small);
+    const Span<const double> squares = lost.row_squares(count < q.rows() ? rows : q, arena);
+    for (Index k = 0; k < count; ++k) complement_[small[k]] += squares[k];
   }
 
+  // The near rows' columns of X are root' z, where z' is the row of Q. That cancels if the column
+  // is short. So where the ridge changes little, the change alpha X (A+)' x is taken from the
+  // undamped x instead.
+  In<D> damped_columns(In<D> root, double damping, int exponent, Arena& arena) const {
+    const auto z = arena.matrix<D>(root.rows(), projection_.near.size());
+    gather_rows(z.t(), projection_.q.left.whole(arena), projection_.near);
+    conjugate_in_place(z);
+    const Matrix<D> columns = product<D>(adj(root), z, arena);
+    const Matrix<D> changes = clone(projection_.x, arena);
+    for (Index j = 0; j < changes.rows(); ++j) {
+      scale(changes.row(j), square(std::ldexp(damping, design_.slope_exponent(exponent, j))));
+    }
+    const Span<bool> is_light = arena.vector<bool>(z.cols());  // whether alpha |x|^2 is under 1
+    for (Index k = 0; k < z.cols(); ++k) {
+      D total = 0;
+      for (Index j = 0; j < changes.rows(); ++j)
+        total += conjugate(projection_.x(j, k)) * changes(j, k);
+      is_light[k] = std::real(total) < 1;
+    }
+    multiply(changes, adj(root), product<D>(projection_.root, changes, arena), arena);
+    for (Index k = 0; k < z.cols() && design_.excess() == 0; ++k) {
+      for (Index j = 0; j < columns.rows() && is_light[k]; ++j) {
+        const D undamped = projection_.x(j, k);
+        if (2 * magnitude(changes(j, k)) < magnitude(undamped))
+          columns(j, k) = undamped - changes(j, k);
+      }
+    }
+    return columns;
+  }
+
+  // For each near row, t = alpha x / (1 - h), with the units squared, so that t' (slopes) is the
+  // second part of its ratio. That is used only where alpha |x|^2 is under 1, for else it would
+  // cancel.
+  void weigh_near_rows(double damping, int exponent, Arena& arena) {
+    t_ = clone(projection_.x, arena);
+    const auto unit = [&](Index j) {
+      return design_.slope_exponent(exponent, j) + design_.excess();
+    };
+    for (Index k = 0; k < t_.cols(); ++k) {
+      const Span<D> t = t_.entries(k);
+      int top = INT_MIN / 4;  // the exponent of x's largest entry, in the caller's units
+      for (Index j = 0; j < t.size(); ++j) {
+        if (t[j] != D{}) top = std::max(top, std::ilogb(magnitude(t[j])) + unit(j));
+      }
+      double inside = 0;
+      for (Index j = 0; j < t.size(); ++j) {
+        t[j] = shift(t[j], 2 * (unit(j) - top));
+        inside += std::real(conjugate(t[j]) * columns_(j, k));
+      }
+      const double alpha = square(std::ldexp(damping, top));
+      by_x_[k] = alpha <= 1 && design_.excess() == 0;
+      if (!by_x_[k]) continue;
+      const Index i = projection_.near[k];
+      const double outside = projection_.complement[i];
+      complement_[i] = outside + alpha * inside;
+      scale(t_.col(k), outside > 0 ? alpha / complement_[i] : 1 / inside);  // NaN if no row is left
+    }
+  }
+
+  const Design<T>& design_;
+  const Projection<T>& projection_;
+  Span<const double> leverage_;
   Span<double> complement_;
-  Span<Index> near_;  // the rows that the fit nearly passes through
-  In<D> refined_;     // x for each of those
-  Matrix<D> x_;       // these two are normalized
-  Matrix<D> p_;
+  std::optional<HatPart<D>> lost_;  // I - H, if there is a ridge
+  Span<bool> by_x_;                 // for each near row, whether t serves
+  In<D> columns_;                   // of X, for the near rows
+  Matrix<D> t_;
 };
 
 }  // namespace geninv::detail

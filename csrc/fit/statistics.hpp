@@ -10,6 +10,7 @@
 #pragma once
 
 #include "fit/deletion.hpp"
+#include "fit/fitted.hpp"
 
 namespace geninv::detail {
 
@@ -20,7 +21,7 @@ struct SolvedSeries {
 
   Matrix<const T> y;  // as the caller gave them
   Centre<D> means;
-  const RightHandSides<D>& b;  // as the plain problem took them
+  const RightHandSides<D>& b;  // as the augmented problem took them
   In<D> x;                     // its solutions
   Span<const double> squares;  // of its residuals
   In<D> slopes;                // in the caller's units
@@ -32,29 +33,26 @@ class DesignStatistics {
  public:
   using D = Double<T>;
 
-  // The arguments after the first two are those of Estimator.
-  DesignStatistics(const Request<T>& request, Index i, const Design<T>& design, const Panels<D>& g,
-                   const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, int exponent,
-                   Arena& arena)
-      : out_(*request.statistics),  // NOLINT(bugprone-unchecked-optional-access)
-        a_(matrix_at(request.a, i)),
-        design_(design),
-        rows_(design.counted()),
-        exponent_(exponent),
-        intercepts_(request.intercept ? 1 : 0),
-        estimator_(design, g, f, spectrum, exponent, looks_at_rows(out_), arena) {
-    if (!out_.loo.empty() || out_.robust >= Robust::hc2) {
-      const double cutoff = request.free_of_units ? 0 : at(request.rtol, i);
-      deletion_.emplace(design, estimator_, exponent, cutoff, arena);
-    }
+  DesignStatistics(const Request<T>& request, const Fitted<T>& fitted, Arena& arena)
+      : out_(*request.regression.statistics),  // NOLINT(bugprone-unchecked-optional-access)
+        a_(fitted.design.given()),
+        design_(fitted.design),
+        rows_(design_.counted()),
+        projection_(fitted.projection),
+        exponent_(fitted.exponent),
+        intercepts_(request.regression.intercept ? 1 : 0),
+        dof_(fitted.degrees_of_freedom(arena)),
+        root_(fitted.covariance_root(arena)) {
+    const SmallFit<D>* const ridge = design_.is_damped() ? fitted.small : nullptr;
+    if (projection_ != nullptr)
+      deletion_ = arena.make<Deletion<T>>(design_, *projection_, root_, ridge, exponent_, arena);
     if (out_.robust != Robust::none) return;
-    const In<D> root = joined(product<D>(estimator_.root, intercept_factors(arena), arena),
-                              estimator_.root, arena);
+    const In<D> root = joined(product<D>(root_, intercept_factors(arena), arena), root_, arena);
     variances_ = col_squares(root, arena);
-    if (design.has_intercept()) variances_[0] += 1;
+    if (design_.has_intercept()) variances_[0] += 1;
     if (is_empty(out_.cov)) return;
     cov_ = gram(root, arena);
-    if (design.has_intercept()) cov_(0, 0) += 1;
+    if (design_.has_intercept()) cov_(0, 0) += 1;
   }
 
   // For the series from `first` on.
@@ -75,14 +73,10 @@ class DesignStatistics {
     }
     if (out_.robust == Robust::none && out_.loo.empty()) return;
 
-    const Matrix<D> b =
-        clone(design_.unreflected(series.b.view().top(design_.height()), arena), arena);
-    if (design_.is_wide()) conjugate_in_place(b);
-    const Matrix<D> residuals = estimator_.residuals(b, series.x, arena);
-    const Matrix<D> left_out = deletion_ ? clone(residuals, arena) : residuals;
-    if (deletion_) deletion_->leave_out(left_out, series.x, arena);
+    const Matrix<D> residuals = clone(design_.unreflected(series.b.view(), arena), arena);
+    const Matrix<D> left_out = deletion_->leave_out(residuals, series.x, arena);
     if (!out_.loo.empty()) write_loo(first, series, left_out, arena);
-    if (deletion_ && out_.robust == Robust::hc2) {
+    if (out_.robust == Robust::hc2) {
       scale_rows(left_out, roots(clone(Matrix(deletion_->complement()), arena).entries(0)));
     }
     if (out_.robust != Robust::none) {
@@ -93,7 +87,7 @@ class DesignStatistics {
  private:
   static constexpr double nan = std::numeric_limits<double>::quiet_NaN();
 
-  double dof() const { return estimator_.dof; }
+  double dof() const { return dof_; }
   Index coefficients() const { return intercepts_ + design_.width(); }
 
   // The intercept's column of X' is u plus X' times this, and likewise for a root of X X'.
@@ -109,8 +103,8 @@ class DesignStatistics {
   In<D> intercept_column(Arena& arena) const {
     if (!design_.has_intercept()) return arena.matrix<D>(rows_.count(), intercepts_);
     const In<D> factors = intercept_factors(arena);
-    const Matrix<D> column = estimator_.adjoint_times(factors, arena);
-    if (deletion_) deletion_->mend_near_rows(column, factors, arena);
+    const Matrix<D> column = projection_->q.expand(product<D>(root_, factors, arena), arena);
+    deletion_->mend_near_rows(column, factors, arena);
     for (Index i = 0; i < column.rows(); ++i) column(i, 0) += rows_.unit_root(i);
     return column;
   }
@@ -141,14 +135,13 @@ class DesignStatistics {
   void write_leverages(Matrix<Real<T>> out) const {
     fill(out, 0);
     for (Index i = 0; i < rows_.count(); ++i) {
-      const double own = design_.has_intercept() ? square(rows_.unit_root(i)) : 0;
-      out(0, rows_.place(i)) =
-          static_cast<Real<T>>(own + std::ldexp(estimator_.leverage[i], -design_.excess()));
+      out(0, rows_.place(i)) = static_cast<Real<T>>(
+          design_.intercept_leverage(i) + std::ldexp(deletion_->leverage()[i], -design_.excess()));
     }
   }
 
-  // For series i, from the diagonal and any lower triangle of the plain problem's covariance. Those
-  // lack the factor `variance`, and y has been divided by 2^y_exponent.
+  // For series i, from the diagonal and any lower triangle of the augmented problem's covariance.
+  // Those lack the factor `variance`, and y has been divided by 2^y_exponent.
   void write_covariance(Index i, Span<const double> variances, In<D> cov, double variance,
                         int y_exponent, Arena& arena) const {
     const Arena::Frame frame(arena);
@@ -211,10 +204,12 @@ class DesignStatistics {
     fill(variances, 0);
     fill(covs, 0);
     const In<D> intercept = intercept_column(arena);
+    const RowBasis<D>& q = projection_->q;
+    const In<D> right = q.inner.empty() ? root_ : product<D>(adj(q.inner), root_, arena);
     for_each_panel(rows_.count(), panel_rows(n) / 2, [&](Index start, Index count) {
       const Arena::Frame frame(arena);
-      In<D> x = estimator_.adjoint(start, count, arena);
-      if (deletion_) x = deletion_->with_near_rows(x, start, arena);
+      In<D> x = product<D>(right.t(), q.left.read(start, count, arena).t(), arena).t();
+      x = deletion_->with_near_rows(x, start, arena);
       x = joined(intercept.row_range(start, count), x, arena);
       const Span<double> squares = arena.vector<double>(count);
       for (Index j = 0; j < v.cols(); ++j) {
@@ -242,12 +237,14 @@ class DesignStatistics {
   Matrix<const T> a_;
   const Design<T>& design_;
   const WeightedRows& rows_;
+  const Projection<T>* projection_;
   int exponent_;
   Index intercepts_;  // 1 or 0
-  Estimator<T> estimator_;
-  std::optional<Deletion<T>> deletion_;
-  Span<double> variances_;  // the diagonal of X X', unless the covariance is robust
-  Matrix<D> cov_;           // its lower triangle, if that is wanted too
+  double dof_;
+  In<D> root_;                             // X X' = root' root
+  const Deletion<T>* deletion_ = nullptr;  // if there is a projection
+  Span<double> variances_;                 // the diagonal of X X', unless the covariance is robust
+  Matrix<D> cov_;                          // its lower triangle, if that is wanted too
 };
 
 }  // namespace geninv::detail

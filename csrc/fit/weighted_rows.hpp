@@ -72,12 +72,21 @@ class WeightedRows {
   double norm() const { return norm_; }
   double unit_root(Index i) const { return root(i) / norm_; }
 
-  // Whether all that count have the same entry in this column.
+  // Whether all that count have the same entry in this column, to within this relative difference.
   template <class T>
-  bool are_alike(Matrix<const T> column) const {
-    Index i = 1;
-    while (i < count_ && column(place(i), 0) == column(place(0), 0)) ++i;
-    return i >= count_;
+  bool are_alike(Matrix<const T> column, double precision) const {
+    const Double<T> first = column(place(0), 0);
+    const double level = precision * magnitude(first);
+    return holds_for_all(column,
+                         [=](Double<T> entry) { return magnitude(entry - first) <= level; });
+  }
+
+  // Whether they are whole numbers, none of them over `limit`.
+  template <class T>
+  bool are_whole(Matrix<const T> column, double limit) const {
+    const auto is_whole = [=](double x) { return std::abs(x) <= limit && x == std::floor(x); };
+    return holds_for_all(column,
+                         [=](T z) { return is_whole(std::real(z)) && is_whole(std::imag(z)); });
   }
 
   // The weighted means of the columns. At least one row counts.
@@ -169,6 +178,13 @@ class WeightedRows {
     double root(Index i) const { return roots != nullptr ? roots[i] : 1; }
     double share(Index i) const { return square(roots[i] * unit); }  // of the heaviest's weight
   };
+
+  template <class T, class Test>
+  bool holds_for_all(Matrix<const T> column, const Test& test) const {
+    Index i = 0;
+    while (i < count_ && test(column(place(i), 0))) ++i;
+    return i == count_;
+  }
 
   SomeRows some_rows() const { return {places_.begin(), roots_.begin(), 1 / top_}; }
 

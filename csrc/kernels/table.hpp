@@ -58,7 +58,8 @@ struct Batch {
   PerMatrix alpha;
   double noise_cutoff;
   double floor;
-  Strided weights;  // doubles, or no data
+  double precision;  // the coarsest of the columns' relative roundings, if that bears on the rank
+  Strided weights;   // doubles, or no data
   Statistics statistics;
   Outcome* outcomes;
   void* scratch;  // scratch_bytes(m, n) of them, aligned to 64
@@ -245,7 +246,7 @@ struct RowUpdate {
 // A run of `length` consecutive windows for each lane, the first of which ends at row `first`. All
 // arrays are row-major and contiguous, and in double precision.
 struct Windows {
-  const void* a;  // rows x n
+  const void* a;  // rows x n, less the column of ones for any intercept
   const void* b;  // rows x outputs
   void* x;        // rows x n x outputs
   const bool* wanted;
@@ -261,9 +262,13 @@ struct Windows {
   double alpha;
   double rtol;
 
-  // Null, unless the rank is judged with the columns scaled. A column's size is then its norm plus
-  // this times the first column's, for it may have lost an offset.
-  const double* offsets;
+  double ridge_cond_squared;  // the limit where only the ridge holds up a direction
+  bool hands_over;            // whether to answer none, and give all that are wanted to take_over
+  const double* roots;        // of the rows' weights, or null
+  const void* origins;        // for each lane, what is taken from each column of [a b]
+
+  // Null, unless the rank is judged with the columns scaled. Then each column's relative rounding.
+  const double* precisions;
   Outcome* outcomes;  // one for each row, or null
 
   const double* newer_roots;  // of the weights of the ages from 0 on
@@ -272,7 +277,8 @@ struct Windows {
   void* scratch;              // window_entries() packs, aligned to 64 bytes
 
   // The kernel stops if one of these returns false. For a window that it cannot answer, it writes
-  // the summary and calls take_over with R's norm, or with 0 if sizes are not moderate.
+  // the summary and calls take_over with R's norm, or with 0 if sizes are not moderate or the
+  // origin is too far away.
   void* summary;
   void* context;
   bool (*proceeds)(void* context);
@@ -284,7 +290,7 @@ struct Windows {
   for (std::ptrdiff_t length = w.length; length > 1; length /= 2) ++levels;
   const auto n = static_cast<double>(w.n);
   const auto cols = static_cast<double>(w.n + w.outputs);
-  return levels * n * (cols - (n - 1) / 2) + static_cast<double>(2 * w.length + 8) * cols;
+  return levels * n * (cols - (n - 1) / 2) + static_cast<double>(2 * w.length + 9) * cols;
 }
 
 struct Kernels {

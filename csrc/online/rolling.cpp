@@ -9,8 +9,7 @@
 #include "base/entrywise.hpp"
 #include "base/subnormals.hpp"
 #include "kernels/table.hpp"
-#include "online/rolling_rows.hpp"
-#include "online/stream.hpp"
+#include "online/window_rows.hpp"
 
 namespace geninv::detail {
 namespace {
@@ -19,32 +18,35 @@ namespace {
 // few merges of n x n summaries.
 Index run_length(Index cols) { return std::clamp<Index>(4 * cols, 256, 1024); }
 
+// Whether an entry of the weighted rows, or a difference of two, may be too small to square.
 template <class T>
-bool has_tiny_entries(Matrix<const T> a) {
+bool has_tiny_entries(Matrix<const T> a, Span<const double> roots) {
+  constexpr double least = 1 / (bounds::moderate * bounds::eps);
   bool found = false;
-  for_each_entry(
-      a, [&](T entry) { found |= entry != T{} && magnitude(entry) < 1 / bounds::moderate; });
+  for_each_panel(a.rows(), roots.empty() ? a.rows() : 1, [&](Index i, Index count) {
+    const double level = roots.empty() ? least : roots[i] > 0 ? least / roots[i] : 0;
+    for_each_entry(a.row_range(i, count),
+                   [&](T entry) { found |= entry != T{} && magnitude(entry) < level; });
+  });
   return found;
 }
 
-// Adds the rows from `first` up to `last`, as far as they exist, each a step after the one before.
+// The roots of the weights. Throws if a weighted row would overflow, or lose digits to underflow.
 template <class T>
-void add_rows(Stream<T>& stream, const Rolling<T>& p, Index first, Index last, Arena& arena) {
-  first = std::max<Index>(first, 0);
-  for_each_panel(last - first, p.forget == 1 ? last - first : 1, [&](Index start, Index count) {
-    stream.update(p.a.row_range(first + start, count), p.b.row_range(first + start, count),
-                  p.forget, arena);
-  });
-}
-
-// Adds the rows of `later`, which span this many steps. They take in the earlier ones, and not the
-// other way round, for reflections keep a light row's digits only if the heavy ones are the pivots.
-template <class T>
-void append(Stream<T>& stream, const Stream<T>& later, double forget, Index steps, Arena& arena) {
-  Stream<T> earlier = std::exchange(stream, later);
-  if (earlier.is_zero()) return;
-  earlier.age(forget, steps, arena);
-  stream.merge(earlier, arena);
+Span<const double> checked_roots(const Rolling<T>& p, Arena& arena) {
+  constexpr double least = std::numeric_limits<double>::min() / bounds::eps;
+  const Span<double> roots = arena.vector<double>(p.weights.size());
+  for (Index i = 0; i < roots.size(); ++i) {
+    roots[i] = std::sqrt(p.weights[i]);
+    for (const double before : {largest_entry(p.a.row(i)), largest_entry(p.b.row(i))}) {
+      const double after = before * roots[i];
+      if (roots[i] > 0 && (after == HUGE_VAL || (before > least && after < least))) {
+        throw FactorizationError(
+            "the weighted rows are beyond the range of float64; rescale the weights");
+      }
+    }
+  }
+  return roots;
 }
 
 // The rows that each run shares are a few loose ones, and then a fixed number of whole blocks, one
@@ -57,26 +59,26 @@ class SharedRows {
       : p_(p),
         length_(length),
         period_((p.window - length + 1) / length),
-        prefix_(p.a.cols(), p.b.cols()),
+        prefix_(p),
         block_(prefix_),
         slots_(p.window < p.a.rows() ? period_ : 0, prefix_),
         arena_(arena) {}
 
   // For each run in turn, by the last row of its first window.
-  void summarise(Stream<T>& out, Index end) {
+  void summarise(WindowRows<T>& out, Index end) {
     out.clear();
-    add_rows(out, p_, end + length_ - p_.window, end + 1 - period_ * length_, arena_);
+    out.add(end + length_ - p_.window, end + 1 - period_ * length_, arena_);
     if (period_ == 0) return;
     const Index slot = end / length_ % period_;
     if (slot == 0 && end > 0) turn_into_suffixes();
     block_.clear();
-    add_rows(block_, p_, end + 1 - length_, end + 1, arena_);
-    append(prefix_, block_, p_.forget, length_, arena_);
+    block_.add(end + 1 - length_, end + 1, arena_);
+    prefix_.append(block_, length_, arena_);
     if (!slots_.empty()) slots_[slot] = block_;
     if (end >= period_ * length_ && slot + 1 < period_) {
-      append(out, slots_[slot + 1], p_.forget, (period_ - 1 - slot) * length_, arena_);
+      out.append(slots_[slot + 1], (period_ - 1 - slot) * length_, arena_);
     }
-    append(out, prefix_, p_.forget, (slot + 1) * length_, arena_);
+    out.append(prefix_, (slot + 1) * length_, arena_);
   }
 
  private:
@@ -84,8 +86,7 @@ class SharedRows {
   void turn_into_suffixes() {
     prefix_.clear();
     for (Index slot = period_ - 1; slot > 0 && p_.proceeds(); --slot) {
-      slots_[slot].age(p_.forget, (period_ - 1 - slot) * length_, arena_);
-      prefix_.merge(slots_[slot], arena_);
+      prefix_.prepend(slots_[slot], (period_ - 1 - slot) * length_, arena_);
       slots_[slot] = prefix_;
     }
     prefix_.clear();
@@ -94,50 +95,68 @@ class SharedRows {
   const Rolling<T>& p_;
   Index length_;
   Index period_;
-  Stream<T> prefix_;
-  Stream<T> block_;
-  std::vector<Stream<T>> slots_;
+  WindowRows<T> prefix_;
+  WindowRows<T> block_;
+  std::vector<WindowRows<T>> slots_;
   Arena& arena_;
 };
 
 template <class T>
 class Roller {
  public:
-  Roller(const Rolling<T>& p, Span<const T> offsets, Arena& arena)
+  Roller(const Rolling<T>& p, Arena& arena)
       : p_(p),
-        offsets_(arena.vector<double>(p.a.cols(), 0)),
-        has_tiny_a_(p.free_of_units && has_tiny_entries(p.a)),
-        n_(p.a.cols()),
+        has_tiny_a_(p.free_of_units && has_tiny_entries(p.a, p.roots)),
+        n_(p.unknowns()),
         cols_(n_ + p.b.cols()),
         lanes_(kernels::active().width),
-        length_(std::min({run_length(n_), p.window + 1, (p.a.rows() - 1) / lanes_ + 1})),
+        length_(std::min(
+            {run_length(n_), p.window + (p.intercept ? 0 : 1), (p.a.rows() - 1) / lanes_ + 1})),
+        shared_(lanes_, WindowRows<T>(p)),
         summary_(row_major(arena.vector<T>(n_ * cols_, T{}).begin(), n_, cols_)),
-        needs_exponents_(arena.vector<bool>(lanes_ * length_)),
-        arena_(arena) {
-    for (Index j = 0; j < offsets.size(); ++j) offsets_[j + 1] = magnitude(offsets[j]);
-  }
+        is_declined_(arena.vector<bool>(p.alpha > 0 ? p.a.rows() : 0, false)),
+        needs_own_rows_(arena.vector<bool>(lanes_ * length_)),
+        arena_(arena) {}
 
   void run() {
     const Span<T> summaries = arena_.vector<T>(lanes_ * n_ * cols_, T{});
-    kernels::Windows windows = describe(summaries);
-    SharedRows<T> shared(p_, length_, arena_);
-    std::vector<Stream<T>> streams(lanes_, Stream<T>(n_, p_.b.cols()));
+    const Span<T> origins = arena_.vector<T>(lanes_ * cols_, T{});
+    kernels::Windows windows = describe(summaries, origins);
+    SharedRows<T> queue(p_, length_, arena_);
     for (; first_ < p_.a.rows() && p_.proceeds(); first_ += lanes_ * length_) {
       const Index runs = std::min(lanes_, (p_.a.rows() - first_ - 1) / length_ + 1);
       for (Index l = 0; l < runs; ++l) {
-        shared.summarise(streams[l], first_ + l * length_);
-        streams[l].write_summary(Matrix<T>(row_major(&summaries[l * n_ * cols_], n_, cols_)));
+        const Index end = first_ + l * length_;
+        WindowRows<T>& rows = shared_[l];
+        queue.summarise(rows, end);
+        rows.look_ahead(end + 1, std::min(end + length_, p_.a.rows()), arena_);
+        rows.stream.write_summary(Matrix<T>(row_major(&summaries[l * n_ * cols_], n_, cols_)));
+        std::copy(rows.origin.begin(), rows.origin.end(), &origins[l * cols_]);
       }
-      std::fill(needs_exponents_.begin(), needs_exponents_.end(), false);
+      std::fill(needs_own_rows_.begin(), needs_own_rows_.end(), false);
       windows.first = first_;
-      without_subnormals([&] { kernels::active().windows(windows); });
-      if (failure_) std::rethrow_exception(failure_);
-      for (Index l = 0; l < runs; ++l) answer_with_exponents(streams[l], l * length_);
+      run_kernel(windows);
+      for (Index l = 0; l < runs; ++l) finish(shared_[l], l * length_);
     }
   }
 
  private:
-  kernels::Windows describe(Span<T> shared) {
+  // A summary with a ridge in it no longer shows an exact dependence. So if the kernel declines
+  // such windows, it goes over their runs again without the ridge, and hands over those summaries.
+  void run_kernel(kernels::Windows windows) {
+    has_declined_ = hands_over_ = false;
+    without_subnormals([&] { kernels::active().windows(windows); });
+    if (has_declined_) {
+      windows.hands_over = hands_over_ = true;
+      windows.alpha = 0;
+      windows.wanted = is_declined_.begin();
+      windows.outcomes = nullptr;
+      without_subnormals([&] { kernels::active().windows(windows); });
+    }
+    if (failure_) std::rethrow_exception(failure_);
+  }
+
+  kernels::Windows describe(Span<T> shared, Span<T> origins) {
     kernels::Windows w{};
     w.a = p_.a.data();
     w.b = p_.b.data();
@@ -152,12 +171,18 @@ class Roller {
     w.alpha = p_.alpha;
     for (Index t = 0; t < w.rows; ++t) w.rtol = std::max(w.rtol, at(p_.rtol, t));
     if (p_.free_of_units) {
-      w.offsets = offsets_.begin();
-      w.rtol = std::max(w.rtol, bounds::droppable * largest(offsets_));
+      const Span<double> precisions = arena_.vector<double>(n_, bounds::droppable);
+      for (Index j = 0; j < p_.precisions.size(); ++j) {
+        precisions[n_ - p_.a.cols() + j] = std::max(p_.precisions[j], bounds::droppable);
+      }
+      w.precisions = precisions.begin();
     }
+    w.ridge_cond_squared = bounds::ridge_cond_squared(largest(p_.precisions));
+    w.roots = p_.roots.empty() ? nullptr : p_.roots.begin();
+    w.origins = origins.begin();
     w.outcomes = p_.outcomes;
     w.intercept = p_.intercept;
-    w.has_tiny_b = has_tiny_entries(p_.b);
+    w.has_tiny_b = has_tiny_entries(p_.b, p_.roots);
     w.newer_roots = roots_of_weights(0);
     w.older_roots = roots_of_weights(p_.window + 1 - length_);
     w.shared = shared.begin();
@@ -182,42 +207,53 @@ class Roller {
   }
 
   bool take_over(Index t, double norm) {
+    if (p_.alpha > 0 && !hands_over_) return has_declined_ = is_declined_[t] = true;
     // The kernel's sums of squares lose a tiny column. If forgetting has made it so, it is gone.
     for (Index j = 0; j < n_ && p_.free_of_units; ++j) {
       if (largest_entry(summary_.col(j)) >= 1 / bounds::moderate) continue;
       fill(summary_.col(j), 0);
-      if (has_tiny_a_) norm = 0;
+      if (has_tiny_a_ || (p_.intercept && j == 0)) norm = 0;
     }
-    needs_exponents_[t - first_] = norm == 0;
+    needs_own_rows_[t - first_] = norm == 0;
     if (norm == 0) return true;
     try {
       const SubnormalMode mode(Subnormals::exact);
-      report(t, solve_summary(matrix_at(p_.x, t), summary_, norm, query(t, 0), arena_));
+      const Arena::Frame frame(arena_);
+      const WindowRows<T>& rows = shared_[(t - first_) / length_];
+      report(t, solve_summary(matrix_at(p_.x, t), summary_, norm, query(t, rows), arena_));
     } catch (...) {
       failure_ = std::current_exception();
     }
     return !failure_ && p_.proceeds();
   }
 
-  // For the windows of a run whose rows are so large, small or old that a double's range will not
-  // do. `newer` starts with the rows that they share.
-  void answer_with_exponents(Stream<T>& newer, Index offset) {
+  // Restores the intercepts of a run's windows. But it answers anew for those whose rows are too
+  // far from the run's origin, or so large, small or old that a double's range will not do. `newer`
+  // starts with the rows that the run shares.
+  void finish(WindowRows<T>& newer, Index offset) {
     const Index start = first_ + offset;
+    const Index count = std::min(length_, p_.a.rows() - start);
+    for (Index t = start; t < start + count; ++t) {
+      if (p_.wanted[t]) newer.restore_intercepts(matrix_at(p_.x, t));
+    }
     const Index shared = start + length_ - p_.window;  // the first of those
-    for (Index i = 0, added = start + 1; i < length_; ++i) {
-      if (!needs_exponents_[offset + i] || !p_.proceeds()) continue;
-      const Index t = start + i;
-      add_rows(newer, p_, std::exchange(added, t + 1), t + 1, arena_);
-      Stream<T> whole(n_, p_.b.cols());
-      add_rows(whole, p_, t + 1 - p_.window, shared, arena_);
-      append(whole, newer, p_.forget, t + 1 - shared, arena_);
-      report(t, whole.solve(matrix_at(p_.x, t), query(t, p_.alpha), arena_));
+    for (Index t = start, added = start + 1; t < start + count; ++t) {
+      if (!needs_own_rows_[t - first_] || !p_.proceeds()) continue;
+      const Arena::Frame frame(arena_);
+      newer.add(std::exchange(added, t + 1), t + 1, arena_);
+      WindowRows<T> whole(p_);
+      whole.add(t + 1 - p_.window, shared, arena_);
+      whole.append(newer, t + 1 - shared, arena_);
+      report(t, whole.stream.solve(matrix_at(p_.x, t), query(t, whole), arena_));
+      whole.restore_intercepts(matrix_at(p_.x, t));
     }
   }
 
-  StreamQuery query(Index t, double alpha) const {
-    return {at(p_.rtol, t), alpha, p_.outcomes != nullptr, p_.free_of_units,
-            p_.intercept ? offsets_ : Span<double>()};
+  StreamQuery query(Index t, const WindowRows<T>& rows) const {
+    const Span<double> offsets = arena_.vector<double>(p_.intercept ? n_ : 0);
+    for (Index j = 0; j < offsets.size(); ++j) offsets[j] = magnitude(rows.origin[j]);
+    return {at(p_.rtol, t),   p_.alpha,      p_.outcomes != nullptr,
+            p_.free_of_units, p_.precisions, offsets};
   }
 
   void report(Index t, const Outcome& outcome) const {
@@ -225,15 +261,18 @@ class Roller {
   }
 
   const Rolling<T>& p_;
-  Span<double> offsets_;  // the magnitudes of what each column has lost
   bool has_tiny_a_;
   Index n_;
   Index cols_;
   Index lanes_;
   Index length_;  // of a run
   Index first_ = 0;
+  std::vector<WindowRows<T>> shared_;  // the rows that each lane's run shares
   Matrix<T> summary_;
-  Span<bool> needs_exponents_;
+  Span<bool> is_declined_;  // for each window, with a ridge
+  bool has_declined_ = false;
+  bool hands_over_ = false;
+  Span<bool> needs_own_rows_;
   std::exception_ptr failure_;
   Arena& arena_;
 };
@@ -243,13 +282,11 @@ class Roller {
 template <class T>
 void roll(const Rolling<T>& problem, Arena& arena) {
   const Arena::Frame frame(arena);
-  RollingRows<T> rows(problem, arena);
-  Rolling<T>& p = rows.plain;
+  Rolling<T> p = problem;
+  p.roots = checked_roots(p, arena);
   // A window that never fills reaches back beyond the data from every row, even of a last run.
-  if (p.window >= p.a.rows()) p.window = p.a.rows() + 2 * run_length(p.a.cols());
-  Roller<T>(p, rows.a_offsets, arena).run();
-  rows.zero_constant_slopes(arena);
-  rows.restore_intercepts();
+  if (p.window >= p.a.rows()) p.window = p.a.rows() + 2 * run_length(p.unknowns());
+  Roller<T>(p, arena).run();
 }
 
 template void roll(const Rolling<half::Double>&, Arena&);

@@ -13,7 +13,8 @@ template <class T>
 struct Rolling {
   Matrix<const T> a;
   Matrix<const T> b;
-  Span<const double> weights;  // or empty
+  Span<const double> weights;     // or empty
+  Span<const double> precisions;  // as in Regression
   StackView<T> x;
   Outcome* outcomes;   // or null
   const bool* wanted;  // for each row; the others' results are left unspecified
@@ -21,9 +22,12 @@ struct Rolling {
   double forget;
   double alpha;
   PerMatrix rtol;
-  bool intercept;  // these two are as in Request
+  bool intercept;  // these two are as in Regression
   bool free_of_units;
   std::function<bool()> proceeds;  // asked often; if it says no, x is left unfinished
+  Span<const double> roots = {};   // of the weights; roll() finds them
+
+  Index unknowns() const { return a.cols() + (intercept ? 1 : 0); }
 };
 
 template <class T>

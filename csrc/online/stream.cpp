@@ -19,13 +19,34 @@ std::size_t checked_entries(Index cols, Index outputs) {
   return static_cast<std::size_t>(2 * cols * (cols + outputs));
 }
 
-// solve_summary() without an intercept. `offsets` are those of Request.
+template <class T>
+T shifted(T value, std::int64_t exponent) {
+  shift_in_place(Matrix<T>(Span<T>(&value, 1)), exponent);
+  return value;
+}
+
+// The first row of x, from the slopes below it and the summary's first row. That holds the means,
+// times its first entry. Its columns have these exponents, unless they are empty.
+template <class T>
+void write_intercepts(Matrix<T> x, In<T> row, Span<const std::int64_t> exponents) {
+  const auto mean = [&](Index j) {
+    const T ratio = row(0, j) / std::real(row(0, 0));
+    return exponents.empty() ? ratio : shifted(ratio, exponents[j] - exponents[0]);
+  };
+  for (Index k = 0; k < x.cols(); ++k) {
+    x(0, k) = mean(x.rows() + k);
+    for (Index j = 1; j < x.rows(); ++j) x(0, k) -= mean(j) * x(j, k);
+  }
+}
+
+// solve_summary() without an intercept. `offsets` are those of Regression.
 template <class T>
 Outcome solve_triangle(Matrix<T> x, In<T> summary, double moderate_norm, const StreamQuery& query,
                        Span<const double> offsets, Arena& arena) {
   if (moderate_norm > 0 && query.alpha == 0) {
     // Deflation finds the least solution in the units as they are, which must then be moderate.
-    const double noise = bounds::droppable * largest(offsets) / moderate_norm;
+    const double precision = std::max(bounds::droppable, largest(query.precisions));
+    const double noise = precision * (1 + largest(offsets) / moderate_norm);
     const double rtol = query.free_of_units ? std::max(bounds::weak_dependence, noise) : query.rtol;
     const auto found = without_subnormals([&] {
       return solve_deflated(x, summary, moderate_norm, rtol, query.estimates_cond, arena);
@@ -40,8 +61,9 @@ Outcome solve_triangle(Matrix<T> x, In<T> summary, double moderate_norm, const S
   request.is_summary = true;
   request.rtol = {&query.rtol, 0};
   request.alpha = {&query.alpha, 0};
-  request.free_of_units = query.free_of_units;
-  request.offsets = offsets;
+  request.regression.free_of_units = query.free_of_units;
+  request.regression.offsets = offsets;
+  request.regression.precisions = Matrix<const double>(query.precisions).t();
   Outcome outcome{};
   run_batch(request, 0, {&outcome, 1}, arena);
   return outcome;
@@ -131,6 +153,22 @@ void Stream<T>::clear() {
   weight_ = least_ = 0;
 }
 
+// Only R's first row changes, for its first column is zero below that.
+template <class T>
+void Stream<T>::add_first_column(Span<const T> factors) {
+  if (is_zero()) return;
+  for (Index j = 1; j < width(); ++j) {
+    if (factors[j] == T{}) continue;
+    const bool is_empty = largest_entry(high().col(j)) == 0;
+    const std::int64_t common = is_empty ? exponents_[0] : std::max(exponents_[0], exponents_[j]);
+    for (const Index which : {0, 1}) shift_in_place(half(which).col(j), exponents_[j] - common);
+    exponents_[j] = common;
+    half(0)(0, j) += shifted(factors[j] * high()(0, 0), exponents_[0] - common);
+  }
+  least_ = 0;
+  measure();
+}
+
 // One row, if it keeps all columns moderate. That also shows that it is finite.
 template <class T>
 bool Stream<T>::update_by_rotations(Matrix<const T> a, Matrix<const T> b, double forget,
@@ -215,7 +253,7 @@ template <class T>
 Outcome Stream<T>::solve(Matrix<T> x, const StreamQuery& query, Arena& arena) {
   const Matrix<const T> r = high().left(cols_);
   const double norm = is_moderate_ ? std::sqrt(sum({squares_.data(), cols_})) : 0;
-  if (norm > 0 && query.alpha == 0 && query.offsets.empty()) {
+  if (norm > 0 && query.alpha == 0 && query.offsets.empty() && query.precisions.empty()) {
     const SubnormalMode mode(Subnormals::flushed);
     const double level = clear_level(query.rtol, 0.0, norm);
     if (!(least_ > level)) least_ = least_singular_value<T>(r, level, arena);
@@ -249,6 +287,7 @@ Outcome Stream<T>::solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery
   if (query.alpha > 0) scaled.alpha = std::ldexp(query.alpha, static_cast<int>(-2 * common));
   const Outcome outcome = solve_summary(x, summary, 0, scaled, arena);
   for (Index j = 0; j < outputs_; ++j) shift_in_place(x.col(j), exponents_[cols_ + j] - common);
+  if (!query.offsets.empty()) write_intercepts<T>(x, high().row(0), {exponents_.data(), width()});
   return outcome;
 }
 
@@ -267,14 +306,13 @@ Outcome solve_summary(Matrix<T> x, In<T> summary, double moderate_norm, const St
   for (Index j = 0; j < n; ++j) {
     const double noise = bounds::column_noise * magnitude(summary(0, j + 1));
     if (largest_entry(centred.col(j)) <= noise) fill(centred.col(j), 0);
-    offsets[j] = query.offsets[j + 1] * root + noise / bounds::default_cutoff;
+    const double precision = query.precisions.empty() ? 0 : query.precisions[j];
+    offsets[j] = query.offsets[j + 1] * root + noise / std::max(precision, bounds::default_cutoff);
   }
   const double norm = moderate_norm > 0 ? frobenius(centred.left(n)) : 0;
   const Matrix<T> slopes = x.rows_from(1);
   Outcome outcome = solve_triangle(slopes, centred, norm, query, offsets, arena);
-  copy(x.row(0), summary.row(0).cols_from(n + 1));
-  subtract_product(x.row(0), summary.row(0).col_range(1, n), slopes, arena);
-  for_each_entry(x.row(0), [=](T& entry) { entry /= root; });
+  write_intercepts<T>(x, summary.row(0), {});
   ++outcome.rank;
   return outcome;
 }

@@ -13,7 +13,8 @@ struct StreamQuery {
   double rtol;
   double alpha;
   bool estimates_cond;
-  bool free_of_units = false;  // as in Request
+  bool free_of_units = false;  // these two are as in Regression, and leave out any intercept
+  Span<const double> precisions = {};
 
   // Empty, unless the first column is an intercept's. Then the magnitude of what has been taken
   // from each column's entries.
@@ -56,6 +57,9 @@ class Stream {
   // Column j of [a b] here is column order[j] there, unless `order` is empty.
   void merge(const Stream& other, Arena& arena, Span<const Index> order = {});
   void clear();
+
+  // Adds factors[j] times the first column of [a b] to column j, for j > 0.
+  void add_first_column(Span<const T> factors);
 
   // Writes [R Z], as far as a double's range holds it.
   void write_summary(Matrix<T> out) const;

@@ -6,6 +6,7 @@
 
 #include "base/arena.hpp"
 #include "base/bounds.hpp"
+#include "base/entrywise.hpp"
 #include "base/outcome.hpp"
 #include "base/tuning.hpp"
 
@@ -34,6 +35,22 @@ template <class T>
 bool looks_at_rows(const Statistics<T>& s) {
   return !s.leverage.empty() || !s.loo.empty() || s.robust != Robust::none;
 }
+
+template <class T>
+bool leaves_rows_out(const Statistics<T>& s) {
+  return !s.loo.empty() || s.robust >= Robust::hc2;
+}
+
+// What only a regression adds to a solve.
+template <class T>
+struct Regression {
+  bool intercept = false;      // which is x's first row
+  bool free_of_units = false;  // whether the rank is judged with the columns scaled to like size
+  bool skipna = false;
+  Matrix<const double> precisions;  // for each matrix, each column's relative rounding, unless T's
+  Span<const double> offsets;       // of a summary that was centred: the norm that each column lost
+  std::optional<Statistics<T>> statistics;  // if there are any, b has one column
+};
 
 enum class Task : std::uint8_t {
   invert,  // x = a+
@@ -67,15 +84,7 @@ struct Request {
   Matrix<const double> weights;
   PerMatrix alpha{&zero_for_all, 0};
 
-  // For a solve. An intercept is x's first row. If the rank is `free_of_units`, it is judged with
-  // the columns scaled to like size.
-  bool intercept = false;
-  bool free_of_units = false;
-  Span<const double> offsets;  // of a summary that was centred: the norm that each column lost
-
-  // For a regression, whose b has one column.
-  std::optional<Statistics<T>> statistics;
-  bool skipna = false;
+  Regression<T> regression;
 
   Index place = -1;  // of the first matrix in the caller's stack, if this is a slice of one
 };
@@ -87,13 +96,13 @@ bool is_damped(const Request<T>& request) {
 
 template <class T>
 bool is_plain(const Request<T>& request) {
-  return request.weights.empty() && !is_damped(request) && !request.statistics &&
-         !request.intercept && !request.free_of_units;
+  return request.weights.empty() && !is_damped(request) && !request.regression.statistics &&
+         !request.regression.intercept && !request.regression.free_of_units;
 }
 
 template <class T>
 bool wants_squares(const Request<T>& request) {
-  return request.statistics || !request.residuals.empty();
+  return request.regression.statistics || !request.residuals.empty();
 }
 
 // Matrix i's row of weights. Empty if there are none.
@@ -105,6 +114,14 @@ Matrix<const double> weights_of(const Request<T>& request, Index i) {
 template <class T>
 bool weights_are_shared(const Request<T>& request) {
   return request.weights.empty() || request.weights.row_stride() == 0;
+}
+
+// The largest relative rounding that a column may have, if that bears on the rank. Otherwise 0.
+template <class T>
+double coarsest_precision(const Request<T>& request) {
+  if (!request.regression.free_of_units) return 0;
+  const Matrix<const double> given = request.regression.precisions;
+  return given.empty() ? epsilon<T> : largest_entry(given.row_stride() == 0 ? given.row(0) : given);
 }
 
 // Where matrix i is in the caller's stack. Negative if there is no stack.
@@ -127,8 +144,9 @@ Request<T> slice(Request<T> request, Index start, Index count) {
   cut_stack(request.b);
   cut_stack(request.x);
   cut_rows(request.weights);
+  cut_rows(request.regression.precisions);
   for (PerMatrix* each : {&request.rtol, &request.atol, &request.alpha}) *each = from(*each, start);
-  if (auto& s = request.statistics) {
+  if (auto& s = request.regression.statistics) {
     cut_rows(s->errors);
     cut_rows(s->rss);
     cut_rows(s->dof);
@@ -148,7 +166,7 @@ void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, A
 // Answers the whole stack, and, if `reports`, calls report(i, outcome) for each matrix.
 template <class T, class Report>
 void run_each(const Request<T>& request, bool reports, Arena& arena, const Report& report) {
-  const bool writes_nothing = is_empty(request.x) && !request.statistics;
+  const bool writes_nothing = is_empty(request.x) && !request.regression.statistics;
   if (writes_nothing && !reports && request.a.count > 1) return;  // however long the stack
   std::array<Outcome, batch_size> outcomes;
   for_each_panel(request.a.count, batch_size, [&](Index start, Index count) {
@@ -186,7 +204,8 @@ inline RouteSet routes_of(Method method) {
 
 inline Info info_of(const Outcome& outcome) {
   const Route route = outcome.took_svd ? Route::svd : outcome.route;
-  return {outcome.rank, outcome.cond, route_names[static_cast<std::size_t>(route)].family};
+  const double cond = outcome.cond > 0 ? std::max(outcome.cond, 1.0) : outcome.cond;
+  return {outcome.rank, cond, route_names[static_cast<std::size_t>(route)].family};
 }
 
 template <class T>
@@ -201,8 +220,8 @@ Goal goal_of(const Request<T>& request) {
 template <class T>
 Accuracy accuracy_of(const Request<T>& request) {
   if (request.task == Task::invert) return Accuracy::inverse;
-  return request.statistics || request.task == Task::keep ? Accuracy::covariance
-                                                          : Accuracy::solutions;
+  return request.regression.statistics || request.task == Task::keep ? Accuracy::covariance
+                                                                     : Accuracy::solutions;
 }
 
 }  // namespace geninv::detail

@@ -39,7 +39,7 @@ class ByBlocks {
 
     const auto blocks = arena_.vector<FactoredBlock<T>>(parts_.size());
     std::copy(parts_.begin(), parts_.end(), blocks.begin());
-    auto* const whole = arena_.make<BlockDiagonal<T>>(blocks);
+    auto* const whole = arena_.make<BlockDiagonal<T>>(blocks, p_.g.rows(), p_.g.cols());
     whole->outcome = outcome();
     return whole;
   }

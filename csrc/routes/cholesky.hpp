@@ -57,9 +57,9 @@ class CholeskyRoute {
     const bool refines = is_single<T> || !is_full_rank() || scale * c_eps() > p_.floor;
     if (refines && p_.is_kept && is_full_rank()) return {};
     const ValueBounds<T> values{extremes_, pass_.factor.l, y_, contraction};
-    return conclude<T>(arena_.make<NormalEquations<T>>(equations, y_, w_, refines, !accurate),
-                       decide_rank<T>(p_, {l_.rank(), values, {}, remainder_}, arena_),
-                       Route::cholesky);
+    return conclude<T>(
+        arena_.make<NormalEquations<T>>(equations, pass_.factor, y_, w_, refines, !accurate),
+        decide_rank<T>(p_, {l_.rank(), values, {}, remainder_}, arena_), Route::cholesky);
   }
 
  private:

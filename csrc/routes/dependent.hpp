@@ -126,7 +126,7 @@ class DependentRoute {
     return rest;
   }
 
-  std::optional<FirstPass<T>> pass_of_basic_columns() {
+  const FirstPass<T>* pass_of_basic_columns() {
     const Cholesky<T>& c = pass_.factor;
     const Index r = basic_.size();
     const auto place_of = [&](Index j) {
@@ -145,7 +145,7 @@ class DependentRoute {
         pass.factor.order[k] = place_of(c.order[k]) - basic_.begin();
         pass.d[k] = pass_.d[basic_[k]];
       }
-      return pass;
+      return arena_.make<FirstPass<T>>(pass);
     }
     const auto gram = arena_.matrix<T>(r, r);
     for (Index j = 0; j < r; ++j) {

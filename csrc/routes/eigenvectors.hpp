@@ -69,8 +69,9 @@ class EigenvectorRoute {
     // The probes have shown that the values which are left out lie under the cutoff.
     const Decision found = decide_rank<T>(p_, {r_, {}, s_.first(r_), {}}, arena_);
     if (found.rank != r_) return {};
-    return conclude<T>(arena_.make<NormalEquations<T>>(equations, y, In<T>(), true, true), found,
-                       Route::eigenvectors);
+    return conclude<T>(
+        arena_.make<NormalEquations<T>>(equations, Cholesky<T>{}, y, In<T>(), true, true), found,
+        Route::eigenvectors);
   }
 
  private:

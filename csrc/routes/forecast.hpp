@@ -19,7 +19,7 @@ class Forecast {
       : p_(p), work_(work), pass_(work.first_pass), arena_(arena) {}
 
   bool always() const { return true; }
-  bool has_first_pass() const { return pass_.has_value(); }
+  bool has_first_pass() const { return pass_ != nullptr; }
   bool has_full_rank() const { return pass_ && pass_->factor.rank() == p_.g.cols(); }
 
   // The Cholesky route's checks and refinement look at G as a whole. They serve each separate block
@@ -103,7 +103,7 @@ class Forecast {
 
   const Problem<T>& p_;
   const Groundwork<T>& work_;
-  const std::optional<FirstPass<T>>& pass_;
+  const FirstPass<T>* pass_;
   Arena& arena_;
 };
 

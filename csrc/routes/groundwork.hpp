@@ -46,8 +46,8 @@ template <class T>
 struct Groundwork {
   bool shows_range = false;  // whether G has turned out to be finite, in range and not zero
   bool hermitian = false;    // to rounding
-  std::optional<SquareMatrix<T>> square;
-  std::optional<FirstPass<T>> first_pass;
+  const SquareMatrix<T>* square = nullptr;
+  const FirstPass<T>* first_pass = nullptr;
   Matrix<T> sketch;
 };
 
@@ -91,14 +91,13 @@ Span<const Index> dependent_places(const Cholesky<T>& c, Span<const double> d, c
   return places.first(tuning::are_few_dependent(count, c.size()) ? count : 0);
 }
 
-// The first pass from the lower triangle of a = G'G, which is destroyed. Nothing if G is zero, not
+// The first pass from the lower triangle of a = G'G, which is destroyed. Null if G is zero, not
 // finite, or in need of scaling.
 template <class T>
-std::optional<FirstPass<T>> factor_gram(const Problem<T>& p, Matrix<T> a, bool keeps_gram,
-                                        Arena& arena) {
+const FirstPass<T>* factor_gram(const Problem<T>& p, Matrix<T> a, bool keeps_gram, Arena& arena) {
   const Index n = a.cols();
   const Span<double> d = diagonal(a, arena);
-  if (!are_ordinary_squares<T>(d)) return std::nullopt;
+  if (!are_ordinary_squares<T>(d)) return nullptr;
 
   const auto floors = arena.vector<double>(n);
   const double noise = pivot_noise(p.g);
@@ -114,11 +113,11 @@ std::optional<FirstPass<T>> factor_gram(const Problem<T>& p, Matrix<T> a, bool k
   pass.y1 = pass.gram.empty() ? spare.block(0, 0, c.rank(), c.rank())
                               : arena.matrix<T>(c.rank(), c.rank());
   invert_lower(pass.y1, c.l.top(c.rank()), arena);
-  return pass;
+  return arena.make<FirstPass<T>>(pass);
 }
 
 template <class T>
-std::optional<FirstPass<T>> first_pass(const Problem<T>& p, bool keeps_gram, Arena& arena) {
+const FirstPass<T>* first_pass(const Problem<T>& p, bool keeps_gram, Arena& arena) {
   const Matrix<T> a = p.gram.empty() ? gram(p.g, arena) : clone_lower(p.gram, arena);
   for (Index j = 0; j < p.gram.cols(); ++j) a(j, j) += static_cast<Real<T>>(p.gram_shift);
   return factor_gram(p, a, keeps_gram, arena);
@@ -142,7 +141,7 @@ void lay_gram(const Problem<T>& p, Groundwork<T>& work, Arena& arena) {
     work.shows_range = are_ordinary_squares<T>(col_squares(work.sketch, arena));
   } else {
     work.first_pass = first_pass(p, keeps_gram, arena);
-    work.shows_range = work.first_pass.has_value();
+    work.shows_range = work.first_pass != nullptr;
   }
 }
 
@@ -158,7 +157,7 @@ Groundwork<T> lay_groundwork(const Problem<T>& p, Arena& arena) {
   work.shows_range = are_ordinary_squares<T>(squares);
   if (!work.shows_range) return work;
   const Norm norm = bracket_norm(g, squares, arena);
-  work.square = {g, roots(squares), norm};
+  work.square = arena.make<SquareMatrix<T>>(SquareMatrix<T>{g, roots(squares), norm});
   work.hermitian = p.hermitian || is_hermitian_to_rounding(g, norm.lower, arena);
   return work;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "factorizations/folded.hpp"
+#include "factorizations/orthogonal.hpp"
 #include "factorizations/svd.hpp"
 #include "routes/groundwork.hpp"
 
@@ -48,14 +49,15 @@ class Reduced {
       Arena::Frame frame(arena_);
       if (const auto equations = by_bounds(trapezoid(inverse), false)) {
         frame.keep();
-        return {arena_.make<Orthogonal<T>>(q, *equations)};
+        return {arena_.make<Orthogonal<T>>(q, l_, *equations)};
       }
     }
-    const Attempt<T> svd = truncated_svd(p_, l_, Side::left, remainder, noise_, route_, arena_);
+    const Attempt<T> svd =
+        truncated_svd(p_, clone(l_, arena_), Side::left, remainder, noise_, route_, arena_);
     const Factorization<T>* const l = svd.factorization;
     if (l == nullptr) return svd;
     const double inverse_norm = l->outcome.cond / l->singular_values(arena_)[0];
-    return {arena_.make<Orthogonal<T>>(q, equations(l, rank, inverse_norm, l->outcome.cond))};
+    return {arena_.make<Orthogonal<T>>(q, l_, equations(l, rank, inverse_norm, l->outcome.cond))};
   }
 
   // For a pivoted L, whose columns shrink as the singular values do. Where the spectrum falls to
@@ -77,7 +79,7 @@ class Reduced {
       if ((rank == c_.rank() && !gapless) || rank == std::exchange(tried, rank)) continue;
       if (const auto equations = cut(rank, gapless)) {
         q.truncate(equations->width);
-        return {arena_.make<Orthogonal<T>>(q, *equations)};
+        return {arena_.make<Orthogonal<T>>(q, l_, *equations)};
       }
     }
     return whole(q);

@@ -1,8 +1,8 @@
 // Shares out a batch between the vector kernels and the other routes.
 #include "fit/constant_columns.hpp"
 #include "fit/missing_rows.hpp"
+#include "solve/answer.hpp"
 #include "solve/lanes.hpp"
-#include "solve/ridge_path.hpp"
 
 namespace geninv::detail {
 namespace {
@@ -24,16 +24,37 @@ bool needs_its_blocks(const Request<T>& request, const Outcome& found, Arena& ar
   return !separate_blocks(Panels<Double<T>>(whole), arena).empty();
 }
 
+// The lanes work in the caller's units, and know little of the data's rounding. Where neither may
+// bear on the rank, their answer for matrix i stands only if it is plainly as good as the
+// pipeline's.
+template <class T>
+bool is_clear_case(const Request<T>& request, Index i, const Outcome& found, double precision,
+                   Arena& arena) {
+  const bool by_svd =
+      found.took_svd || found.route == Route::svd || found.route == Route::small_svd;
+  const bool is_mild = found.cond <= bounds::mild_cond;
+  const bool is_deficient = found.rank < request.x.first.rows;
+  if (!is_mild && (by_svd || is_deficient)) return false;
+  if (precision > bounds::droppable && found.cond * precision * bounds::gap > 1) return false;
+  if (!is_deficient) return true;
+  const Arena::Frame frame(arena);
+  Design<T> design(request, i, arena);
+  design.scale_unlike_columns({}, arena);
+  return !design.is_scaled();  // for then, what has been dropped is noise
+}
+
 // Problems that have a design in common share what work they can.
 template <class T>
 void run_weighted(Request<T> request, Span<Outcome> outcomes, Arena& arena) {
   const Arena::Frame frame(arena);
-  if (request.statistics && !request.statistics->r2.empty() && !request.intercept) {
-    request.statistics->has_constant = find_constant_columns(request, arena);
+  if (request.regression.statistics && !request.regression.statistics->r2.empty() &&
+      !request.regression.intercept) {
+    request.regression.statistics->has_constant = find_constant_columns(request, arena);
   }
   const bool has_one_design = request.a.stride == 0 && weights_are_shared(request);
-  const bool are_series = request.statistics || (request.b.first.cols == 1 &&
-                                                 outcomes.size() >= tuning::least_weightings);
+  const bool are_series =
+      request.regression.statistics ||
+      (request.b.first.cols == 1 && outcomes.size() >= tuning::least_weightings);
   if (has_one_design && are_series && request.alpha.stride == 0 && request.rtol.stride == 0) {
     const Outcome all = Answer<T>(request, 0, outcomes.size(), request.routes, arena).write();
     return std::fill(outcomes.begin(), outcomes.end(), all);
@@ -41,16 +62,18 @@ void run_weighted(Request<T> request, Span<Outcome> outcomes, Arena& arena) {
   if (!has_one_design && suits_shared_design(request)) run_shared_design(request, outcomes, arena);
 
   const LanePlan plan = plan_lanes(request);
-  const RouteSet routes = request.routes & plan.then;
+  const RouteSet routes = is_damped(request) ? request.routes : request.routes & plan.then;
   run_lanes(plan, request, 0, outcomes, arena);
   if (needs_its_blocks(request, outcomes[0], arena)) outcomes[0] = {};
-  for (Index i = 0; i < outcomes.size() && request.free_of_units; ++i) {
-    if (is_open(outcomes[i]) || is_free_of_units(request, outcomes[i])) continue;
-    outcomes[i] = Answer<T>(request, i, 1, request.routes, arena).review(outcomes[i]);
+  const double precision = coarsest_precision(request);
+  for (Index i = 0; i < outcomes.size() && request.regression.free_of_units; ++i) {
+    if (!is_open(outcomes[i]) && !is_clear_case(request, i, outcomes[i], precision, arena))
+      outcomes[i] = {};
   }
-  if (has_one_design && allows(routes, Route::cholesky) &&
-      std::count_if(outcomes.begin(), outcomes.end(), is_open) > 1) {
-    answer_ridge_path(request, routes, outcomes, arena);
+  for (Index i = 0; i < outcomes.size() && has_one_design && routes != only(Route::courrieu); ++i) {
+    if (!is_open(outcomes[i]) || at(request.alpha, i) == 0 || is_empty(request.a)) continue;
+    Answer<T>(request, i, 1, routes, arena).write_path(outcomes);
+    break;
   }
   for (Index i = 0; i < outcomes.size(); ++i) {
     if (is_open(outcomes[i])) outcomes[i] = Answer<T>(request, i, 1, routes, arena).write();
@@ -78,8 +101,9 @@ template <class T>
 void answer_all(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
   if (!is_plain(request)) {
     const Request<T> part = slice(request, start, outcomes.size());
-    return part.skipna && has_missing_rows(part) ? run_with_missing_rows(part, outcomes, arena)
-                                                 : run_weighted(part, outcomes, arena);
+    return part.regression.skipna && has_missing_rows(part)
+               ? run_with_missing_rows(part, outcomes, arena)
+               : run_weighted(part, outcomes, arena);
   }
   const LanePlan plan = plan_lanes(request);
   run_lanes(plan, request, start, outcomes, arena);

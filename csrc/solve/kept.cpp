@@ -4,6 +4,23 @@
 
 namespace geninv::detail {
 
+namespace {
+
+// The right singular vectors of A's smallest values, which a ridge does not turn.
+template <class T>
+void write_least_singular_vectors(Matrix<T> z, const Design<T>& design, Arena& arena) {
+  const std::optional<int> size = design.size();
+  if (!size) return set_identity(z);
+  const Index rank = z.rows() - z.cols();
+  const Panels<T> g = design.augmented_matrix(preparation_for(*size, false, 0), arena);
+  const Svd<T> svd(clone(g, arena), rank, arena);
+  const Side side = design.is_wide() ? Side::left : Side::right;
+  copy(z, orthonormal_complement(svd.vectors(side, rank, arena), arena));
+  if (design.is_wide()) conjugate_in_place(z);
+}
+
+}  // namespace
+
 template <class T>
 struct Kept<T>::Parts {
   explicit Parts(const Request<T>& request)
@@ -18,12 +35,12 @@ struct Kept<T>::Parts {
     request.a = stack(a.view(), 1, 0);
     request.b = stack(b.view(), 1, 0);
     request.x = stack(x.view(), 1, 0);
-    Output<T>(request, 0, 1, found.first, scratch).write(found.second);
+    Output<T>(request, 0, 1, found.design, scratch).write(found);
   }
 
   Arena arena{Arena::Growth::frugal};
   Matrix<const T> a;
-  std::pair<Design<T>, Factored<T>> found;
+  Fitted<T> found;
 };
 
 template <class T>
@@ -54,7 +71,7 @@ Index Kept<T>::cols() const {
 
 template <class T>
 const Outcome& Kept<T>::outcome() const {
-  return parts_->found.second.f->outcome;
+  return parts_->found.f->outcome;
 }
 
 template <class T>
@@ -73,10 +90,12 @@ void Kept<T>::null_space(Matrix<T> z, Arena& arena) const {
   if (z.empty()) return;
   const Arena::Frame frame(arena);
   const SubnormalMode mode(Subnormals::flushed);
-  const auto& [design, factored] = parts_->found;
+  const Fitted<T>& factored = parts_->found;
+  const Design<T>& design = factored.design;
   if (outcome().rank == 0) return set_identity(z);
-  if (!design.is_wide()) return copy(z, detail::null_space(factored.plain, *factored.f, arena));
-  const Matrix<T> range = spanning_columns(factored.plain, *factored.f, arena);
+  if (factored.small != nullptr) return write_least_singular_vectors(z, design.unscaled(), arena);
+  if (!design.is_wide()) return copy(z, detail::null_space(factored.p, *factored.f, arena));
+  const Matrix<T> range = spanning_columns(factored.p, *factored.f, arena);
   copy(z, orthonormal_complement(range.top(design.rows()), arena));
   conjugate_in_place(z);
 }

@@ -18,11 +18,11 @@ struct LanePlan {
 // matrices from one product.
 template <class T>
 bool suits_shared_design(const Request<T>& request) {
-  const auto& statistics = request.statistics;
+  const auto& statistics = request.regression.statistics;
   const bool needs_inverse = statistics && (looks_at_rows(*statistics) || at(request.alpha, 0) > 0);
   return allows(request.routes, Route::small_cholesky) && request.a.stride == 0 &&
          request.a.count >= tuning::least_weightings && request.task == Task::solve &&
-         !request.hermitian && !needs_inverse && (statistics || !request.intercept) &&
+         !request.hermitian && !needs_inverse && (statistics || !request.regression.intercept) &&
          fits_shared_design(request.a.first.rows, request.x.first.rows);
 }
 
@@ -59,7 +59,7 @@ LanePlan plan_lanes(const Request<T>& request) {
   const kernels::Kernels& active = kernels::active();
   const bool is_tall_stack = count > 1 && active.width > 1 && a.rows >= request.x.first.rows;
   if ((request.hermitian && !is_plain(request)) ||
-      (request.statistics ? !is_tall_stack : request.intercept)) {
+      (request.regression.statistics ? !is_tall_stack : request.regression.intercept)) {
     return {};
   }
   if ((request.routes & ~small_routes) == 0) return {count > 1 ? active.stack : active.single};
@@ -68,7 +68,7 @@ LanePlan plan_lanes(const Request<T>& request) {
   const Index work = a.rows * a.cols * order;
   const bool tiny = work <= tuning::single_work;
   if (count > 1 && (tiny || 2 * count > active.width)) return plan_for_stack(request, order, tiny);
-  if (request.statistics) return {};
+  if (request.regression.statistics) return {};
   if (request.b.first.cols > 0 && a.rows > std::max(a.cols, tuning::regression_rows)) return {};
   if (tiny) return plan_for_tiny_matrix(request, order);
   const bool small_square =

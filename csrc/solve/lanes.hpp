@@ -40,16 +40,17 @@ kernels::Batch batch_of(const Request<T>& request, Index start, Span<Outcome> ou
   batch.single = is_single<T>;
   batch.complex = is_complex<T>;
   batch.hermitian = request.hermitian;
-  batch.intercept = request.intercept;
+  batch.intercept = request.regression.intercept;
   batch.routes = request.routes;
   batch.rtol = from(request.rtol, start);
   batch.atol = from(request.atol, start);
   batch.alpha = from(request.alpha, start);
   batch.noise_cutoff = request.noise_cutoff;
   batch.floor = floor_for<T>;
+  batch.precision = coarsest_precision(request);
   batch.outcomes = outcomes.begin();
   batch.weights = strided_rows(request.weights);
-  if (const auto& s = request.statistics) {
+  if (const auto& s = request.regression.statistics) {
     batch.statistics = {strided_rows(s->errors),
                         strided_rows(s->rss),
                         strided_rows(s->dof),
@@ -119,8 +120,9 @@ void run_shared_design(const Request<T>& request, Span<Outcome> outcomes, Arena&
   const auto columns = a.cols_from(n - given.cols());
   zip(columns, given,
       [](D& out, T in) { out = magnitude(in) < bounds::smallest_entry ? D{} : D(in); });
-  const Span<D> offsets = request.intercept ? take_offsets(columns, {}, arena) : Span<D>();
-  if (request.intercept) fill(a.col(0), 1);
+  const Span<D> offsets =
+      request.regression.intercept ? take_offsets(columns, {}, arena) : Span<D>();
+  if (request.regression.intercept) fill(a.col(0), 1);
 
   for_each_panel(outcomes.size(), weightings_at_once(m, n), [&](Index start, Index count) {
     const Arena::Frame block(arena);

@@ -1,18 +1,9 @@
-// Asks a factorization of the plain matrix for what the caller wants, and writes that. P is the
-// plain matrix of fit/design.hpp, and G its top.
+// Asks a fitted design for what the caller wants, and writes that.
 #pragma once
 
 #include "solve/series.hpp"
 
 namespace geninv::detail {
-
-template <class D>
-struct Factored {
-  Panels<D> plain;  // P 2^-exponent
-  int exponent = 0;
-  const Factorization<D>* f = nullptr;
-  const RidgeSpectrum<D>* spectrum = nullptr;  // if not null, it takes f's place in a solve
-};
 
 template <class T>
 class Output {
@@ -31,13 +22,14 @@ class Output {
   // If b is not finite, or in need of scaling, that shows in the solution.
   template <class W = D>
   bool reads_b_in_place() const {
-    return std::is_same_v<W, T> && design_.is_plain() && !request_.statistics && series_ == 1 &&
-           matrix_at(request_.b, i_).is_dense() && !(design_.is_wide() && is_complex<T>);
+    return std::is_same_v<W, T> && design_.is_plain() && !request_.regression.statistics &&
+           series_ == 1 && matrix_at(request_.b, i_).is_dense() &&
+           !(design_.is_wide() && is_complex<T>);
   }
 
   // `prepared` is b, if that is at hand.
-  void write(const Factored<D>& found, const std::optional<Responses<D>>& prepared = {}) const {
-    if (request_.task == Task::invert) write_inverse(*found.f, found.exponent);
+  void write(const Fitted<T>& found, const std::optional<Responses<D>>& prepared = {}) const {
+    if (request_.task == Task::invert) write_inverse(found);
     if (request_.task == Task::solve && (!x_.empty() || wants_squares(request_))) {
       write_solutions(found, prepared);
     }
@@ -73,22 +65,20 @@ class Output {
   }
 
  private:
-  void write_inverse(const Factorization<D>& f, int exponent) const {
+  void write_inverse(const Fitted<T>& found) const {
     if constexpr (!is_single<T>) {
-      if (design_.is_plain() && exponent == 0 && x_.is_dense()) return invert_in_place(f);
+      if (design_.is_plain() && found.exponent == 0 && x_.is_dense())
+        return invert_in_place(*found.f);
     }
-    const auto inverse = without_subnormals([&] { return ExplicitInverse<D>(design_, f, arena_); });
-    design_.write_inverse(x_, inverse.x, -exponent);
+    const auto inverse = without_subnormals([&] { return found.explicit_inverse(arena_); });
+    design_.write_inverse(x_, inverse, found.exponent);
   }
 
-  void write_solutions(const Factored<D>& found,
-                       const std::optional<Responses<D>>& prepared) const {
-    const auto& [plain, exponent, f, spectrum] = found;
-    const Panels<D> g = plain.top(design_.rows());
+  void write_solutions(const Fitted<T>& found, const std::optional<Responses<D>>& prepared) const {
     if constexpr (!is_single<T>) {
-      if (reads_b_in_place() && solve_in_place(*f, g, exponent)) return;
+      if (reads_b_in_place() && solve_in_place(*found.f, found.p, found.exponent)) return;
     }
-    const SeriesWriter<T> writer(request_, i_, design_, g, *f, spectrum, exponent, arena_);
+    const SeriesWriter<T> writer(request_, found, arena_);
     for_each_panel(series_, series_at_once(design_.rows(), design_.cols()),
                    [&](Index start, Index count) { writer.write(i_ + start, count, prepared); });
   }

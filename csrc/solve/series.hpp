@@ -20,23 +20,19 @@ class SeriesWriter {
  public:
   using D = Double<T>;
 
-  // For the design of matrix i. g is G 2^-exponent, and f factors the plain matrix at that scale.
-  // A spectrum takes the place of f, except for its rank.
-  SeriesWriter(const Request<T>& request, Index i, const Design<T>& design, const Panels<D>& g,
-               const Factorization<D>& f, const RidgeSpectrum<D>* spectrum, int exponent,
-               Arena& arena)
+  SeriesWriter(const Request<T>& request, const Fitted<T>& fitted, Arena& arena)
       : request_(request),
-        design_(design),
-        a_(g),
-        f_(f),
-        spectrum_(spectrum),
-        exponent_(exponent),
+        design_(fitted.design),
+        a_(fitted.p.top(design_.rows())),
+        f_(*fitted.f),
+        ridge_(design_.is_damped() ? fitted.small : nullptr),
+        exponent_(fitted.exponent),
         arena_(arena) {
-    if (!request.statistics) return;
+    if (!request.regression.statistics) return;
     const SubnormalMode mode(Subnormals::flushed);
-    statistics_.emplace(request, i, design, g, f, spectrum, exponent, arena);
-    if (!design.is_wide()) return;
-    a_ = Panels<D>(is_complex<T> ? clone_adjoint(g.whole(arena), arena) : g.whole(arena).t());
+    statistics_.emplace(request, fitted, arena);
+    if (!design_.is_wide()) return;
+    a_ = Panels<D>(is_complex<T> ? clone_adjoint(a_.whole(arena), arena) : a_.whole(arena).t());
   }
 
   // For `count` members of the stack from `first` on. `prepared` is their b, if it is at hand.
@@ -44,9 +40,10 @@ class SeriesWriter {
     const Arena::Frame frame(arena_);
     const Matrix<const T> y = side_by_side(request_.b, first, count);
     const auto [b, means] = prepared ? *prepared : design_.responses(y, arena_);
-    const Matrix<D> x = solution(b.view());
+    const Matrix<D> whole = solution(b.view());
+    const Matrix<D> x = whole.top(design_.width());
     const Span<const double> squares =
-        wants_squares(request_) ? squares_of(x, b.view()) : Span<double>();
+        wants_squares(request_) ? squares_of(whole, b.view()) : Span<double>();
     if (design_.is_wide()) conjugate_in_place(x);
     const Matrix<D> slopes = in_own_units(x, b);
     write_coefficients(side_by_side(request_.x, first, count), slopes, means);
@@ -55,25 +52,31 @@ class SeriesWriter {
   }
 
  private:
-  // Conjugated if A is wide, as b is.
+  // If A is wide, it is conjugated as b is, and has a row for each of P's.
   Matrix<D> solution(In<D> b) const {
     const SubnormalMode mode(Subnormals::flushed);
     const Index n = design_.width();
-    const auto x = arena_.matrix<D>(design_.is_wide() ? design_.plain_rows() : n, b.cols());
-    if (spectrum_ != nullptr) {
-      spectrum_->solve(x.top(n), b.top(design_.height()), design_.damping(exponent_),
-                       f_.outcome.rank, arena_);
-    } else {
-      design_.is_wide() ? f_.solve_adjoint(x, b, arena_) : f_.solve(x, b, arena_);
-    }
-    return x.top(n);
+    const auto x = arena_.matrix<D>(design_.is_wide() ? design_.augmented_rows() : n, b.cols());
+    design_.is_wide() ? f_.solve_adjoint(x, b, arena_) : f_.solve(x, b, arena_);
+    return x;
   }
 
-  // In a nearly perfect fit, x's own error may be most of the residual, so x is polished.
-  Span<double> squares_of(Matrix<D> x, In<D> b) const {
+  // Where A has full row rank, the ridge alone leaves a residual, and subtraction would lose it. In
+  // any other nearly perfect fit, x's own error may be most of the residual, so x is polished.
+  Span<double> squares_of(Matrix<D> whole, In<D> b) const {
     const SubnormalMode mode(Subnormals::flushed);
+    const Matrix<D> x = whole.top(design_.width());
+    if (x.rows() < whole.rows()) {  // A x + sqrt(alpha) t = b, where t is the rest
+      scale(whole.rows_from(x.rows()), design_.damping(exponent_));
+      return col_squares(whole.rows_from(x.rows()), arena_);
+    }
+    if (statistics_ && ridge_ != nullptr && ridge_->factor().rank() == design_.height() &&
+        !b.empty()) {
+      const Matrix<D> z = ridge_->factor().coordinates(b, arena_);
+      return col_squares(ridge_->lost.times(z, arena_), arena_);
+    }
     const Span<double> squares = residual_squares<D>(a_, x, b.top(a_.rows()), arena_);
-    for (Index j = 0; j < x.cols() && spectrum_ == nullptr && !design_.is_wide(); ++j) {
+    for (Index j = 0; j < x.cols() && ridge_ == nullptr && !design_.is_wide(); ++j) {
       if (!(squares[j] < square(bounds::perfect_fit) * sum_of_squares(b.entries(j)))) continue;
       const Arena::Frame frame(arena_);
       if (!affords_extended_precision(b.rows(), x.rows(), 1)) {
@@ -91,7 +94,7 @@ class SeriesWriter {
     const auto error = arena_.matrix<D>(x.rows(), 1);
     multiply(misfit, a_, x, arena_);
     for (Index j = 0; j < b.rows() - a_.rows(); ++j) {
-      misfit(a_.rows() + j, 0) = x(j, 0) * design_.damping(exponent_, j);
+      misfit(a_.rows() + j, 0) = x(j, 0) * design_.damping(exponent_);
     }
     subtract(misfit, b);
     f_.solve(error, misfit, arena_);
@@ -111,11 +114,11 @@ class SeriesWriter {
   }
 
   void write_coefficients(Matrix<T> out, In<D> slopes, const Centre<D>& y_means) const {
-    if (design_.count() == 0 && (request_.statistics || request_.intercept)) {
+    if (design_.count() == 0 && (request_.regression.statistics || request_.regression.intercept)) {
       return fill(out, not_a_number<T>());
     }
-    copy(out.rows_from(request_.intercept ? 1 : 0), slopes);
-    for (Index k = 0; k < out.cols() && request_.intercept; ++k) {
+    copy(out.rows_from(request_.regression.intercept ? 1 : 0), slopes);
+    for (Index k = 0; k < out.cols() && request_.regression.intercept; ++k) {
       D intercept = y_means[k];
       for (Index j = 0; j < slopes.rows(); ++j) intercept -= design_.means()[j] * slopes(j, k);
       out(0, k) = is_finite(y_means[k]) ? static_cast<T>(intercept) : not_a_number<T>();
@@ -126,7 +129,7 @@ class SeriesWriter {
   const Design<T>& design_;
   Panels<D> a_;  // A, conjugated if it is wide; G if no residuals are wanted
   const Factorization<D>& f_;
-  const RidgeSpectrum<D>* spectrum_;
+  const SmallFit<D>* ridge_;  // f, if it is the small factor's and has a ridge
   int exponent_;
   Arena& arena_;
   std::optional<DesignStatistics<T>> statistics_;

@@ -66,6 +66,7 @@ def roll(
     a: NDArray[Any],
     b: NDArray[Any],
     weights: NDArray[Any],
+    precision: NDArray[Any],
     span: int,
     forget: float,
     alpha: float,

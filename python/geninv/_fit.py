@@ -1,6 +1,7 @@
 """The result of a regression."""
 
 import dataclasses
+import itertools
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,12 @@ from geninv._arguments.caller import warn
 from geninv._arguments.dtypes import Array, result_dtype
 from geninv._arguments.precision import Numbers, Parts
 
-
 # A field that an older release's pickle lacks takes its default.
+# A printed fit points out a column that is this many times smaller than the others, and under this.
+_TINY = 1e10
+_SMALL = 1e-4
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Fit:
     """What `regress` returns. The leading axes are those of the series.
@@ -164,7 +169,22 @@ class Fit:
                 f"The rank is deficient, {self.rank} of {cols}: the data do not determine every "
                 "coefficient."
             )
+        if tiny := ", ".join(names[j] for j in self._tiny_columns()):
+            lines.append(f"Tiny beside the other columns, and perhaps only rounding noise: {tiny}.")
         return "\n".join(lines)
+
+    def _tiny_columns(self) -> list[int]:
+        """Those that are far smaller than all the others, and than 1, as the errors show.
+
+        A column's root mean square, outside the others' span, is about sqrt(rss) / dof / stderr.
+        """
+        errors = np.asarray(self.stderr, float)
+        order = [int(j) for j in np.argsort(-errors) if 0 < errors[j] < np.inf]
+        for count, (last, following) in enumerate(itertools.pairwise(order), 1):
+            if errors[last] / _TINY > errors[following]:
+                is_small = np.sqrt(self.rss) < _SMALL * self.dof * errors[last]
+                return sorted(order[:count]) if is_small else []
+        return []
 
 
 def _fitted(rows: Array, slopes: Array, level: Array | None) -> Array:

@@ -14,9 +14,9 @@ from geninv._arguments import dimensions
 from geninv._arguments.arrays import as_matrices, series_stack, solution_shape
 from geninv._arguments.columns import Ticks
 from geninv._arguments.cutoffs import Cutoff, Rtol, cutoff_of
-from geninv._arguments.dtypes import Array, DType, result_dtype
+from geninv._arguments.dtypes import DOUBLE, Array, DType, result_dtype
 from geninv._arguments.labels import check_rows, rows_of
-from geninv._arguments.precision import Numbers
+from geninv._arguments.precision import Numbers, type_eps
 from geninv._arguments.tables import Names, Source, source_of
 from geninv._arguments.weights import as_weights, joint_stack
 
@@ -30,7 +30,7 @@ class Problem:
     stack: tuple[int, ...]
     dtype: DType
     cutoff: Cutoff
-    # Any of weights, alpha and atol, and the arrays for a regression's statistics.
+    # Any of weights, precision, alpha and atol, and the arrays for a regression's statistics.
     terms: dict[str, Array] = dataclasses.field(default_factory=dict)
     # a, and any b, with each column's own precision. A vector b is one column here.
     numbers: tuple[Numbers, ...] = ()
@@ -49,6 +49,15 @@ class Problem:
         for numbers in self.numbers if self.skipna else ():
             counted = counted & ~np.isnan(numbers.values).any(axis=-1)
         return counted
+
+    def precision(self, dtype: DType) -> Array | None:
+        """(..., N): the relative rounding of a's columns, unless it is just that of `dtype`."""
+        numbers, own = self.numbers[0], type_eps(dtype)
+        if isinstance(numbers.type_eps, float):
+            is_plain = numbers.type_eps <= own
+        else:
+            is_plain = own == type_eps(DOUBLE) and numbers.type_eps.max(initial=0) <= own
+        return None if is_plain else numbers.eps()
 
     def require_no_stack(self, function: str) -> None:
         if not self.stack:

@@ -85,14 +85,18 @@ def regress(
     problem = _inputs.take(
         a, y, rcond, rtol, weights, alpha, series=True, skipna=bool(skipna), ticks=ticks
     )
+    free_of_units = rcond is None and rtol is UNSET
     settings = settings_with(
         reports=True,
         intercept=bool(intercept),
-        free_of_units=rcond is None and rtol is UNSET,
+        free_of_units=free_of_units,
         skipna=bool(skipna),
         scales_cov=cov != "unscaled",
         robust=_ROBUST.index(robust),
     )
+
+    if free_of_units and (precision := problem.precision(problem.dtype)) is not None:
+        problem.terms["precision"] = precision
 
     threads = _stacks.count_workers(workers)
     centred = _origins.centred(problem) if intercept else None

@@ -24,6 +24,7 @@ class _Windows(NamedTuple):
     a: Array
     b: Array
     weights: Array  # or empty
+    precision: Array  # of each column of a, or empty
     span: int
     forget: float
     alpha: float
@@ -78,6 +79,8 @@ def _one_by_one(w: _Windows, settings: _core.Settings) -> tuple[Array, Info]:
         return np.moveaxis(sliding_window_view(padded, w.span, axis=0), -1, 1)
 
     terms = {"alpha": np.asarray(w.alpha)} if w.alpha else {}
+    if w.precision.size:
+        terms["precision"] = w.precision
     if w.weights.size or w.forget != 1 or settings.intercept:
         given = w.weights if w.weights.size else np.ones(len(w.a))
         terms["weights"] = windows_of(given) * w.forget ** np.arange(w.span)[::-1]
@@ -215,10 +218,13 @@ def rolling_solve(
         rcond, rtol, (1, cols), problem.a.dtype, lambda: _total_weights(counts, forget)
     )
     double = in_double(problem.dtype)
+    free_of_units = rcond is None and rtol is UNSET
+    precision = problem.precision(double) if free_of_units else None
     windows = _Windows(
         readable(np.ascontiguousarray(design), double),
         readable(np.ascontiguousarray(columns), double),
         np.array(() if each_row is None else each_row, DOUBLE),
+        np.array(() if precision is None else precision, DOUBLE),
         span,
         float(forget),
         float(terms.get("alpha", 0.0)),
@@ -227,7 +233,7 @@ def rolling_solve(
     settings = settings_with(
         reports=True,
         intercept=bool(intercept),
-        free_of_units=rcond is None and rtol is UNSET,
+        free_of_units=free_of_units,
     )
     wanted = counts >= max(least, 1)
     if rows and span < cols and forget**span >= sys.float_info.min:

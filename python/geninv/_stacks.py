@@ -22,12 +22,12 @@ from geninv._inputs import Problem
 
 _Piece: TypeAlias = tuple[int | slice, ...]
 
-GIVEN_TERMS = frozenset({"weights", "alpha", "atol"})  # the other terms are written to
+GIVEN_TERMS = frozenset({"weights", "precision", "alpha", "atol"})  # the other terms are written to
 
 # How many axes each array has beyond those of the stack.
 _OWN_AXES = {
     **dict.fromkeys(["cutoff", "alpha", "atol", "outcomes"], 0),
-    **dict.fromkeys(["weights", "stderr", "rss", "dof", "r2", "leverage", "loo"], 1),
+    **dict.fromkeys(["weights", "precision", "stderr", "rss", "dof", "r2", "leverage", "loo"], 1),
     **dict.fromkeys(["a", "b", "x", "cov"], 2),
 }
 
@@ -98,13 +98,30 @@ def _for_each(work: Callable[[_Piece], None], pieces: Iterator[_Piece], workers:
             pool.shutdown(cancel_futures=True)
 
 
+def _is_path(arrays: dict[str, Array], axes: int) -> bool:
+    """Whether alpha varies along the leading axes, and the weighted design does not."""
+    varying = {name for name, array in arrays.items() if any(array.strides[:axes])}
+    return "alpha" in varying and not varying & {"a", "weights"}
+
+
+def _is_path_for_few_series(arrays: dict[str, Array], axes: int) -> bool:
+    """If so, a copy of the series for each alpha lets all share one factorization."""
+    if "b" not in arrays or not _is_path(arrays, axes):
+        return False
+    *_, rows, cols = arrays["a"].shape
+    return not _core.fits_lanes(rows, cols) and arrays["b"].size <= 4 * rows * cols
+
+
 def _broadcast(named: dict[str, Array], stack: tuple[int, ...]) -> dict[str, Array]:
     """The arrays over one stack, which has a single axis if that needs no copy."""
     arrays = {}
     for name, array in named.items():
         shape = stack + array.shape[array.ndim - _OWN_AXES[name] :]
         arrays[name] = array if array.shape == shape else np.broadcast_to(array, shape)
-    if len(stack) > 1 and all(_has_one_stride(array, len(stack)) for array in arrays.values()):
+    if len(stack) > 1 and (
+        all(_has_one_stride(array, len(stack)) for array in arrays.values())
+        or _is_path_for_few_series(arrays, len(stack))
+    ):
         return {k: v.reshape(math.prod(stack), *v.shape[len(stack) :]) for k, v in arrays.items()}
     return arrays
 
@@ -131,12 +148,10 @@ def _piece_length(arrays: dict[str, Array], axis: int, has_terms: bool) -> int:
     if not has_terms or "a" in varying:
         return length
     short = min(rows, cols)
-    passes = outputs + short  # over the design, for each problem
+    work = (outputs + short) * rows * cols + short**3 // 8  # for each problem
     if outputs and "weights" not in varying:
-        # Statistics along a path of alphas may need a whole inverse each, but seldom do.
-        passes = outputs + (short // 16 if {"alpha", "stderr"} <= varying else 0)
+        work = outputs * rows * cols + short**2
     entries = sum(math.prod(arrays[name].shape[len(stack) :]) for name in varying)
-    work = passes * rows * cols + short**3 // 8
     fitting = min(_SHARED_ENTRIES // max(entries, 1), _SHARED_WORK // max(work, 1))
     return max(length, fitting)
 

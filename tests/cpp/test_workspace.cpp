@@ -166,7 +166,7 @@ TEST_CASE_TEMPLATE("weights, ridge and regressions allocate nothing", T, float,
 
 TEST_CASE("an intercept and unlike units allocate nothing") {
   constexpr Index count = 9;
-  for (const auto& [m, n] : {std::pair{6, 7}, {65, 7}, {700, 3}, {20, 90}, {100, 80}}) {
+  for (const auto& [m, n] : {std::pair{6, 7}, {65, 7}, {700, 3}, {20, 90}, {100, 80}, {79, 80}}) {
     geninv::Workspace workspace;
     workspace.reserve<double>(m, n, 1);
     const Matrix<double> a = Case<double>(m, n, std::min(m, n) - 2, 100).matrix();
@@ -175,7 +175,9 @@ TEST_CASE("an intercept and unlike units allocate nothing") {
     for (Index i = 0; i < count * m; ++i) y[i] = 1 + i % 7;
     geninv::Fit<double> fit{geninv::row_major(coef.data(), count, n + 1)};
     fit.cov = geninv::stack(geninv::row_major(cov.data(), n + 1, n + 1), count);
-    for (const double alpha : {0.0, 1e-40}) {
+    std::vector<double> leverage(count * m);
+    for (const double alpha : {0.0, 1e-40, 1e-3, 1.0}) {
+      fit.leverage = geninv::row_major(alpha == 1e-3 ? leverage.data() : nullptr, count, m);
       geninv::Options options;
       options.weights = geninv::row_major(y.data(), count, m);
       options.alpha = alpha;

@@ -17,7 +17,16 @@ struct Verdict {
   V rank;
   V cond;
   Route route;
+  Mask<V> suits_ridge{};  // whether bounds on the scaled columns show what is_safe() asks
 };
+
+// The lanes in which a ridge cannot have made much of an exact dependence. See bounds::ridge_cond.
+template <class E>
+Mask<Pack<E>> is_safe(const Group<E>& group, const Verdict<Pack<E>>& verdict) {
+  const double most = bounds::ridge_cond_squared(group.batch().precision);
+  return verdict.suits_ridge || verdict.cond * verdict.cond <= most ||
+         group.gather(group.batch().alpha) == 0.0;
+}
 
 // Returns the lanes whose right-hand sides are finite and need no scaling.
 template <class E, class Factorization>
@@ -46,10 +55,7 @@ template <class E, class Factorization>
 void answer(const Group<E>& group, const Factorization& f, Verdict<Pack<E>> verdict,
             Scratch scratch) {
   const Batch& batch = group.batch();
-  if (batch.goal == Goal::solve_wide && batch.rows < batch.m) {
-    verdict.accepted = verdict.accepted && (verdict.cond <= bounds::wide_ridge_cond ||
-                                            group.gather(batch.alpha) == 0.0);
-  }
+  if (batch.rows < batch.m) verdict.accepted = verdict.accepted && is_safe(group, verdict);
   if (!any(verdict.accepted)) return;
   if (batch.goal == Goal::inverse) {
     const Lanes<E> x = group.take_like(batch.x, batch.n, batch.m, scratch);

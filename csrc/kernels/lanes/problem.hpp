@@ -29,8 +29,8 @@ Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch, E* means = nullptr
   return g;
 }
 
-// Completes the b of the plain problem, whose top holds the caller's entries. Returns the lanes in
-// which it is finite and needs no scaling.
+// Completes the b of the augmented problem, whose top holds the caller's entries. Returns the lanes
+// in which it is finite and needs no scaling.
 template <class E>
 [[gnu::always_inline]] inline Mask<Pack<E>> prepare_right_hand_sides(const Group<E>& group,
                                                                      Lanes<E> b, Scratch scratch) {

@@ -54,8 +54,9 @@ class SharedDesignKernel {
     // Under this weight, nothing that the driver has flushed to zero can matter.
     verdict.accepted =
         verdict.accepted && count >= verdict.rank && largest_entry(weights_) <= bounds::safe_double;
-    if (batch_.accuracy == Accuracy::covariance)
-      verdict.accepted = verdict.accepted && alpha_ == 0.0;
+    verdict.accepted =
+        verdict.accepted &&
+        (batch_.accuracy == Accuracy::covariance ? alpha_ == 0.0 : is_safe(group_, verdict));
     if (!any(verdict.accepted)) return;
 
     const Lanes<E> b = scratch_.take<E>(batch_.rows);
@@ -83,7 +84,7 @@ class SharedDesignKernel {
     if (batch_.intercept) {
       const V total = total_weight(weights_);
       x[0] = x[0] + mean;
-      trusted = restore_offsets(x, y.t(), load_offsets(), total) && trusted &&
+      trusted = restore_offsets(x, y.t(), load_offsets(), total, batch_.precision) && trusted &&
                 outweighs_mean(b_squares_, mean, total);
     }
     write_misfit(group_, misfit, b, weights_);

@@ -206,6 +206,10 @@ struct CheckedGram {
     const Mask<V> resolved = is_clear && !accurate && contraction <= bounds::max_contraction;
     if (any(resolved)) group.report(resolved, rank, cond, Route::none);  // for the second pass
     verdict = {is_clear && accurate, rank, cond, Route::small_cholesky};
+    if (batch.rows < batch.m) {
+      verdict.suits_ridge = scaled_trace <= bounds::ridge_cond_squared(batch.precision) ||
+                            group.gather(batch.alpha) * inverse_trace < 0.5;
+    }
     refines = verdict.accepted && error > batch.floor;
   }
 

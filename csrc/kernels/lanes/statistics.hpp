@@ -66,7 +66,8 @@ void write_covariance(const Group<E>& group, Lanes<E> root, Pack<E> variance, Sc
 // from. Makes it that for the columns as they were. Returns the lanes in which rounding errors as
 // large as the offsets' cannot account for a singular value.
 template <class E>
-Mask<Pack<E>> restore_offsets(Lanes<E> x, Lanes<E> root, const E* offsets, Pack<E> total_weight) {
+Mask<Pack<E>> restore_offsets(Lanes<E> x, Lanes<E> root, const E* offsets, Pack<E> total_weight,
+                              double precision) {
   Pack<E> reach{};
   for (Index j = 1; j < x.rows; ++j) {
     const E factor = E{} - offsets[j - 1];
@@ -74,7 +75,7 @@ Mask<Pack<E>> restore_offsets(Lanes<E> x, Lanes<E> root, const E* offsets, Pack<
     add_multiple(root.t().col(0), root.t().col(j), factor);
     reach += abs2(factor) * sum_of_squares(root.t().col(j));
   }
-  constexpr double noise = bounds::gap * bounds::default_cutoff;
+  const double noise = bounds::gap * max(precision, bounds::default_cutoff);
   return is_in_range(sqrt(total_weight)) && reach * total_weight * (noise * noise) < 1.0;
 }
 
@@ -185,7 +186,7 @@ class SmallRegression {
     for (Index i = 0; i < batch_.rows; ++i)
       inverse_(0, i) = from_real<E>(sqrt(weights_[i]) * share);
     trusted_ = trusted_ && outweighs_mean(squares, x_[0], total);
-    trusted_ = restore_offsets(x_, inverse_, means_, total) && trusted_;
+    trusted_ = restore_offsets(x_, inverse_, means_, total, batch_.precision) && trusted_;
   }
 
   // Makes the inverse a root of the robust covariance. Returns the factor that it still lacks.
@@ -208,7 +209,7 @@ class SmallRegression {
   Lanes<E> g_;
   Lanes<V> weights_;
   Lanes<E> y_;
-  Lanes<E> residuals_;  // at first, the plain problem's b
+  Lanes<E> residuals_;  // at first, the augmented problem's b
   Lanes<E> x_;
   Lanes<E> inverse_;  // with a first row for any intercept
   Lanes<V> leverage_;

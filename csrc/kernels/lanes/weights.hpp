@@ -1,6 +1,6 @@
 // Weights and ridge in the lanes. As in fit/design.hpp, the kernels are given the
-// plain matrix [G; sqrt(alpha) I], where G is sqrt(w) a or its transpose. Here a row of weight zero
-// stays, as zeros.
+// augmented matrix [G; sqrt(alpha) I], where G is sqrt(w) a or its transpose. Here a row of weight
+// zero stays, as zeros.
 #pragma once
 
 #include "kernels/lanes/columns.hpp"
@@ -103,7 +103,7 @@ void clear_tail(Lanes<E> a, Index first) {
   }
 }
 
-// Completes the plain matrix, whose top holds the caller's entries.
+// Completes the augmented matrix, whose top holds the caller's entries.
 template <class E>
 [[gnu::noinline]] void weigh_and_damp(const Group<E>& group, Lanes<E> g, Scratch scratch) {
   using V = Pack<E>;

@@ -20,12 +20,19 @@ class WindowKernel {
         n_(w.n),
         cols_(w.n + w.outputs),
         scratch_(w.scratch),
+        origins_(load_origins()),
         older_(load_rows(-w.window)),
         newer_(load_rows(0)),
         work_(scratch_.array<E>(height * cols_)),
         sums_(scratch_.array<E>(cols_)),
         reciprocals_(scratch_.array<V>(n_)),
-        inverse_squares_(scratch_.array<V>(n_)) {}
+        inverse_squares_(scratch_.array<V>(n_)),
+        rtol_(splat<V>(w.rtol)) {
+    for (Index j = 0; j < n_ && w.precisions != nullptr; ++j) {
+      if (w.precisions[j] > bounds::droppable) rtol_ = max(rtol_, splat<V>(w.precisions[j]));
+      rtol_ = max(rtol_, magnitude(origins_[j]) * w.precisions[j]);
+    }
+  }
 
   void run() {
     Node root{scratch_.array<E>(entries()), V{}, V{}};
@@ -82,23 +89,35 @@ class WindowKernel {
   // The last row of a lane's window.
   Index time(Index l, Index window) const { return w_.first + l * w_.length + window; }
 
-  // [a b] from `offset` rows after each run's first window ends. Beyond the data, rows are zero.
+  E* load_origins() {
+    E* const origins = scratch_.array<E>(cols_);
+    for (Index j = 0; j < cols_; ++j)
+      origins[j] = read(w_.origins, [&](Index l) { return l * cols_ + j; });
+    return origins;
+  }
+
+  // The weighted [a b] from `offset` rows after each run's first window ends. Beyond the data, rows
+  // are zero.
   E* load_rows(Index offset) {
     E* const rows = scratch_.array<E>(w_.length * cols_);
     for (Index i = 0; i < w_.length; ++i) {
       Index times[width<V>];
-      V exists{};
+      V root{};
       for (Index l = 0; l < width<V>; ++l) {
         times[l] = min(max<Index>(time(l, i) + offset, 0), w_.rows - 1);
-        set_lane(exists, l, times[l] == time(l, i) + offset ? 1 : 0);
+        const bool exists = times[l] == time(l, i) + offset;
+        set_lane(root, l, !exists ? 0 : w_.roots != nullptr ? w_.roots[times[l]] : 1);
       }
-      const auto load = [&](E* out, const void* data, Index count) {
+      E* const out = rows + i * cols_;
+      const auto load = [&](Index first, const void* data, Index count) {
         for (Index j = 0; j < count; ++j) {
-          out[j] = read(data, [&](Index l) { return times[l] * count + j; }) * exists;
+          const E entry = read(data, [&](Index l) { return times[l] * count + j; });
+          out[first + j] = (entry - origins_[first + j]) * root;
         }
       };
-      load(rows + i * cols_, w_.a, n_);
-      load(rows + i * cols_ + n_, w_.b, w_.outputs);
+      out[0] = from_real<E>(root);
+      load(first_slope(), w_.a, n_ - first_slope());
+      load(n_, w_.b, w_.outputs);
     }
     return rows;
   }
@@ -179,7 +198,7 @@ class WindowKernel {
   // Returns the lanes whose singular values are all above the cutoff and the noise. A node inherits
   // its parent's bound, and only if that falls short is it renewed, from the norm of R^-1.
   Mask<V> certify(Node& node) const {
-    const V level = clear_level(splat<V>(w_.rtol), V{}, sqrt(node.squares));
+    const V level = clear_level(rtol_, V{}, sqrt(node.squares));
     Mask<V> may_clear = !(node.least > level);
     for (Index j = 0; j < n_ && any(may_clear); ++j) {
       may_clear = may_clear && real(row(node, j)[j]) > level;
@@ -218,19 +237,46 @@ class WindowKernel {
   // certify() for the lanes in doubt, with their columns scaled. No other window inherits this.
   Mask<V> certify_scaled(const Node& node, Mask<V> in_doubt) const {
     constexpr double least = 1 / (bounds::moderate * bounds::moderate);
-    const double noise = static_cast<double>(n_) * bounds::droppable * bounds::droppable;
-    const auto size = [&](Index j) {
-      return column_squares(node, j, 0) + abs2(row(node, 0)[0] * splat<V>(w_.offsets[j]));
+    const auto noise = [&](Index j) {
+      const V size = column_squares(node, j, 0) + abs2(origins_[j] * real(row(node, 0)[0]));
+      return size * (static_cast<double>(n_) * w_.precisions[j] * w_.precisions[j]);
     };
     Mask<V> may_clear = in_doubt;
     for (Index j = 0; j < n_ && any(may_clear); ++j) {
-      may_clear = may_clear && abs2(row(node, j)[j]) > size(j) * noise + least;
+      may_clear = may_clear && abs2(row(node, j)[j]) > noise(j) + least;
     }
     if (!any(may_clear)) return may_clear;
     invert(node);
+    V share{};
+    for (Index j = 0; j < n_; ++j) share += inverse_squares_[j] * noise(j);
+    return may_clear && share < 1.0;
+  }
+
+  // The lanes in which the ridge cannot have made much of an exact dependence: either the rows hold
+  // up every direction, or the scaled condition number is small.
+  Mask<V> certify_ridge(const Node& node) const {
+    const V least = node.least * node.least;
+    const Mask<V> is_plain = least > 2 * w_.alpha || least * w_.ridge_cond_squared > node.squares;
+    if (!any(!is_plain)) return is_plain;
+    invert(node);
+    V total{};
     V scaled{};
-    for (Index j = 0; j < n_; ++j) scaled += inverse_squares_[j] * size(j);
-    return may_clear && scaled * noise < 1.0;
+    for (Index j = first_slope(); j < n_; ++j) {
+      total += inverse_squares_[j];
+      scaled += inverse_squares_[j] * column_squares(node, j, 0);
+    }
+    return is_plain || total * (2 * w_.alpha) < 1.0 || scaled <= w_.ridge_cond_squared;
+  }
+
+  // The lanes in which no column's mean is far from the origin, beside its spread.
+  Mask<V> is_near_origin(const Node& node) const {
+    constexpr double reach = bounds::origin_distance * bounds::origin_distance;
+    const Mask<V> is_plain = node.least * node.least * reach > node.squares;
+    Mask<V> is_near = V{} == V{};
+    for (Index j = 1; j < n_ && any(!is_plain); ++j) {
+      is_near = is_near && abs2(row(node, 0)[j]) <= column_squares(node, j, 1) * reach;
+    }
+    return is_near;
   }
 
   // The rank is full, and the condition number is estimated from below.
@@ -266,10 +312,12 @@ class WindowKernel {
   }
 
   bool answer(const Node& node, Index window, Mask<V> is_clear) const {
-    if (w_.offsets != nullptr) is_clear = is_clear || certify_scaled(node, !is_clear);
+    if (w_.precisions != nullptr) is_clear = is_clear || certify_scaled(node, !is_clear);
+    if (w_.alpha > 0) is_clear = is_clear && certify_ridge(node);
     if (w_.outcomes != nullptr) report(node, window);
     constexpr double most = bounds::moderate * bounds::moderate;
     Mask<V> is_moderate = node.squares >= 1 / most && node.squares <= most;
+    if (w_.intercept) is_moderate = is_moderate && is_near_origin(node);
     for (Index j = 0; j < n_; ++j) reciprocals_[j] = 1.0 / real(row(node, j)[j]);
     for (Index c = 0; c < w_.outputs; ++c) {
       V squares{};
@@ -289,15 +337,16 @@ class WindowKernel {
       }
       const V zero = splat<V>(w_.has_tiny_b ? -1 : 0);
       is_moderate = is_moderate && squares <= most && (squares >= 1 / most || top == zero);
-      for (Index l = 0; l < width<V> && time(l, window) < w_.rows; ++l) {
+      for (Index l = 0; l < width<V> && time(l, window) < w_.rows && !w_.hands_over; ++l) {
         for (Index i = 0; i < n_; ++i) {
           write(sums_[i], l, w_.x, (time(l, window) * n_ + i) * w_.outputs + c);
         }
       }
     }
-    if (!any(!(is_clear && is_moderate))) return true;
+    const Mask<V> is_answered = is_clear && is_moderate && splat<V>(w_.hands_over ? 1 : 0) == 0.0;
+    if (!any(!is_answered)) return true;
     for (Index l = 0; l < width<V> && time(l, window) < w_.rows; ++l) {
-      if (lane(is_clear && is_moderate, l) != 0 || !w_.wanted[time(l, window)]) continue;
+      if (lane(is_answered, l) != 0 || !w_.wanted[time(l, window)]) continue;
       for (Index i = 0; i < n_; ++i) {
         for (Index j = i; j < cols_; ++j) write(row(node, i)[j], l, w_.summary, i * cols_ + j);
       }
@@ -311,12 +360,14 @@ class WindowKernel {
   Index n_;
   Index cols_;
   Scratch scratch_;
+  const E* origins_;
   const E* older_;
   const E* newer_;
   E* work_;  // `height` rows, column by column
   E* sums_;
   V* reciprocals_;
   V* inverse_squares_;
+  V rtol_;  // over the cutoff, and over the rounding of any column beside its offset
 };
 
 inline void run_windows(const Windows& w) {

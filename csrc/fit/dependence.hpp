@@ -1,0 +1,214 @@
+// Of all solutions for a design with scaled columns, the one of minimum norm in the caller's units.
+//
+// Some columns are basic, and the free ones depend on those: A_F = A_B K. The fit then depends on
+// c = x_B + K x_F alone. In the caller's units K is U = D_B^-1 K D_F, where D holds the columns'
+// sizes, and the minimum-norm solution has x_F = U' (I + U U')^-1 c. Its squared norm is
+// c' (I + U U')^-1 c. The largest columns are made basic, which keeps U small.
+//
+// A rounding error in K that ties a large column to a tiny one would be magnified by their ratio
+// squared. So x_F is chosen without such entries. x_B then follows from all of K, which keeps the
+// fit whatever x_F is, as long as x does not grow much at the columns' like scale. Where it would,
+// and no ridge depends on the norm, the fit comes first: the units are taken as less unlike than
+// they are.
+#pragma once
+
+#include "factorizations/echelon.hpp"
+
+namespace geninv::detail {
+
+// Combines the orthonormal columns of e until each has a row in which it alone is not zero, but 1:
+// Gauss-Jordan elimination, with the pivots over `least` that are largest once the rows are
+// weighted. Returns the rows, with the pivots' first, in the order of the columns.
+template <class T>
+Span<Index> to_echelon_form(Matrix<T> e, Span<const double> weights, double least, Arena& arena) {
+  const Span<Index> order = identity_order(e.rows(), arena);
+  for (Index k = 0; k < e.cols(); ++k) {
+    Index row = k;
+    Index col = k;
+    double best = 0;
+    for (Index j = k; j < e.cols(); ++j) {
+      for (Index i = k; i < e.rows(); ++i) {
+        const double size = magnitude(e(order[i], j));
+        if (size <= least || size * weights[order[i]] <= best) continue;
+        best = size * weights[order[i]];
+        row = i;
+        col = j;
+      }
+    }
+    std::swap(order[k], order[row]);
+    swap_entries(e.col(k), e.col(col));
+    const Arena::Frame frame(arena);
+    const auto multipliers = clone(e.row(order[k]), arena);
+    const auto column = clone(e.col(k), arena);
+    for_each_entry(column, [&](T& entry) { entry /= multipliers(0, k); });
+    subtract_product(e, column, multipliers, arena);
+    copy(e.col(k), column);
+  }
+  return order;
+}
+
+template <class T>
+class Dependence {
+ public:
+  // The rows of t span the design's row space, and `of_design` is the outcome of its factorization.
+  // Column j has been divided by 2^exponents[j], unless those are empty.
+  Dependence(In<T> t, const Outcome& of_design, Span<const int> exponents, bool has_ridge,
+             Arena& arena)
+      : rank_(t.rows()),
+        sizes_(relative_sizes(exponents, t.cols(), arena)),
+        order_(identity_order(t.cols(), arena)) {
+    if (rank_ == t.cols() || rank_ == 0) return;
+    const Cholesky<T> b = unit_trapezoid(clone_adjoint(t, arena), order_, {}, arena);
+    const auto row_space = exponents.empty() ? std::nullopt : range_of<T>(b, {}, 2, arena);
+    if (!row_space) {
+      k_ = clone_adjoint(b.l.rows_from(rank_), arena);
+      solve_triangular(k_, adj(lower(b.l.top(rank_))), arena);
+      weigh(0, arena);
+      return;
+    }
+
+    // A Gram matrix's errors grow as the square of the condition number. Beyond `weak_dependence`,
+    // no entry of K could be told from noise, and a ridge needs them all.
+    const double cond = of_design.cond;
+    const double error =
+        bounds::column_noise * cond +
+        (of_design.route == Route::cholesky ? bounds::gram_noise * square(cond) : 0);
+    const double noise = error < bounds::weak_dependence ? error
+                         : has_ridge                     ? bounds::column_noise
+                                                         : bounds::weak_dependence;
+    const double least_pivot =
+        has_ridge ? std::min(error, bounds::weak_dependence) : bounds::weak_dependence;
+    const double most_growth =
+        has_ridge ? HUGE_VAL : std::max(1 / (bounds::weak_dependence * cond), bounds::gap);
+    while (!split(*row_space, least_pivot, noise, most_growth, arena)) roots(sizes_);
+  }
+
+  Index rank() const { return rank_; }
+  Index unknowns() const { return order_.size(); }
+  Span<const Index> basic() const { return order_.first(rank_); }
+
+  // D_B l D_B^-1, where l l' = I + U U'. It takes a vector with the solution's norm to c, both at
+  // the columns' like scale. Empty at full rank, where it is I.
+  Matrix<T> metric(Arena& arena) const {
+    if (k_.empty()) return {};
+    const Matrix<T> l = root_of_identity_plus(adj(u_), arena);
+    for (Index j = 0; j < rank_; ++j) {
+      for (Index i = j; i < rank_; ++i) l(i, j) *= size(i) / size(j);
+    }
+    return l;
+  }
+
+  // Replaces c, in the leading rows of x, by the minimum-norm solution.
+  void expand(Matrix<T> x, Arena& arena) const {
+    if (k_.empty()) return fill(x.rows_from(rank_), 0);
+    for_each_panel(x.cols(), blocks::copied_lines, [&](Index start, Index count) {
+      const Arena::Frame frame(arena);
+      const auto sorted = arena.matrix<T>(unknowns(), count);
+      const auto basic = sorted.top(rank_);
+      const auto free = sorted.rows_from(rank_);
+      copy(basic, x.block(0, start, rank_, count));
+      const auto z = clone(basic, arena);
+      scale_rows(z, factors_.first(rank_));
+      if (is_nullity_small()) multiply(free, adj(u_), z, arena);
+      const Matrix<T> inner = is_nullity_small() ? free : z;
+      solve_triangular(inner, lower(l_), arena);
+      solve_triangular(inner, adj(lower(l_)), arena);
+      if (!is_nullity_small()) multiply(free, adj(u_), z, arena);
+      scale_rows(free, factors_.from(rank_));
+      subtract_product(basic, k_, free, arena);
+      scatter_rows(x.col_range(start, count), sorted, order_);
+    });
+  }
+
+ private:
+  double size(Index k) const { return sizes_[order_[k]]; }
+
+  // U' (I + U U')^-1 is (I + U'U)^-1 U', and the smaller of the two is factored.
+  bool is_nullity_small() const { return 2 * rank_ > unknowns(); }
+
+  // Relative to the largest, and within a range that solutions can span.
+  static Span<double> relative_sizes(Span<const int> exponents, Index count, Arena& arena) {
+    const Span<double> sizes = arena.vector<double>(count, 1);
+    const int most = exponents.empty() ? 0 : *std::max_element(exponents.begin(), exponents.end());
+    for (Index j = 0; j < exponents.size(); ++j) {
+      sizes[j] =
+          std::ldexp(1.0, std::max(exponents[j] - most, std::ilogb(bounds::smallest_square)));
+    }
+    return sizes;
+  }
+
+  // The Cholesky factor of I + v'v.
+  static Matrix<T> root_of_identity_plus(const Operand<T>& v, Arena& arena) {
+    const auto a = arena.matrix<T>(v.cols(), v.cols());
+    const Arena::Frame frame(arena);
+    gram(a, Panels<T>(v.conjugated ? clone_adjoint(v.view.t(), arena) : v.view), arena);
+    for (Index j = 0; j < a.cols(); ++j) a(j, j) += 1;
+    return natural_cholesky(a, 0, arena).l;
+  }
+
+  // Chooses the basic columns by their sizes. False if U is too large, or the minimum-norm
+  // solutions are more than `most_growth` times as long at the columns' like scale as they need be.
+  bool split(const Projector<T>& row_space, double least_pivot, double noise, double most_growth,
+             Arena& arena) {
+    Arena::Frame frame(arena);
+    const Matrix<T> e = clone(row_space.basis, arena);
+    if (row_space
+            .spans_null_space) {  // it is that of [-K; I], and the smallest columns become free
+      const Span<double> weights = arena.vector<double>(unknowns());
+      for (Index j = 0; j < unknowns(); ++j) weights[j] = 1 / sizes_[j];
+      order_ = to_echelon_form(e, weights, least_pivot, arena);
+      std::rotate(order_.begin(), order_.begin() + e.cols(), order_.end());
+      k_ = arena.matrix<T>(rank_, e.cols());
+      gather_rows(k_, e, order_);
+      scale(k_, -1);
+    } else {  // the row space is that of [I K]
+      order_ = to_echelon_form(e, sizes_, least_pivot, arena);
+      k_ = arena.matrix<T>(unknowns() - rank_, rank_).t();
+      gather_rows(k_.t(), e, order_.from(rank_));
+      conjugate_in_place(k_);
+    }
+    weigh(noise, arena);
+    const bool are_alike = *std::min_element(sizes_.begin(), sizes_.end()) > 0.5;
+    if (!are_alike && (l_.empty() || !(growth(row_space, arena) <= most_growth))) return false;
+    frame.keep();
+    return true;
+  }
+
+  // Finds U, without the entries of K that may be noise, and factors it if it is small enough.
+  void weigh(double noise, Arena& arena) {
+    factors_ = arena.vector<double>(unknowns());
+    for (Index k = 0; k < unknowns(); ++k) factors_[k] = k < rank_ ? 1 / size(k) : size(k);
+    u_ = clone(k_, arena);
+    for (Index j = 0; j < u_.cols(); ++j) {
+      const double level = noise * std::max(largest_entry(u_.col(j)), 1.0);
+      for (Index i = 0; i < rank_; ++i) {
+        u_(i, j) *= magnitude(u_(i, j)) > level ? factors_[rank_ + j] * factors_[i] : 0;
+      }
+    }
+    const bool is_small = noise == 0 || frobenius(u_) <= bounds::most_dependence;
+    l_ = is_small ? root_of_identity_plus(is_nullity_small() ? Operand<T>(u_) : adj(u_), arena)
+                  : Matrix<T>();
+  }
+
+  // By how much expand() lengthens random solutions that have minimum norm at the like scale.
+  double growth(const Projector<T>& row_space, Arena& arena) const {
+    const Arena::Frame frame(arena);
+    const auto shortest = random_matrix<T>(unknowns(), bounds::probes, arena);
+    row_space.apply(shortest, arena);
+    const auto x = arena.matrix<T>(unknowns(), bounds::probes);
+    gather_rows(x, shortest, order_);
+    multiply(x.top(rank_), k_, x.rows_from(rank_), arena, 1, 1);
+    expand(x, arena);
+    return frobenius(x) / frobenius(shortest);
+  }
+
+  Index rank_;
+  Span<double> sizes_;
+  Span<Index> order_;     // the basic unknowns, and then the free ones
+  Span<double> factors_;  // in that order, the diagonals of D_B^-1 and D_F
+  Matrix<T> k_;
+  Matrix<T> u_;
+  Matrix<T> l_;  // the Cholesky factor of I + U'U or I + U U'
+};
+
+}  // namespace geninv::detail

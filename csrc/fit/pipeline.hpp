@@ -1,0 +1,275 @@
+// The one way from a design to its fit, for any weights, intercept, ridge and cutoff.
+//
+//   1. Standardize: drop rows, weigh, centre, and scale the columns by powers of two (design.hpp).
+//   2. Factor once, with no ridge, at the data's rank: A = Q T (the routes, and rounding.hpp).
+//   3. Work on T, in the caller's units: the minimum norm, and every ridge (small_factor.hpp).
+//   4. Undo step 1, as the results are written.
+//
+// A step that has nothing to do is skipped. With a cutoff and no ridge, nothing is scaled, and the
+// routes' factorization is the fit. And a Gram matrix has the same errors whatever the columns'
+// units, so where its bounds show that it is accurate, it answers at once, with or without a ridge.
+#pragma once
+
+#include "fit/fitted.hpp"
+#include "fit/rounding.hpp"
+#include "routes/rank_alone.hpp"
+
+namespace geninv::detail {
+
+// Of a matrix of zeros, or for a caller that needs the outcome alone.
+template <class T>
+class ZeroFactorization final : public Factorization<T> {
+ public:
+  explicit ZeroFactorization(const Outcome& found = {}) { this->outcome = found; }
+
+  void solve(Matrix<T> x, In<T> /*b*/, Arena& /*arena*/) const override { fill(x, 0); }
+  void solve_adjoint(Matrix<T> x, In<T> /*b*/, Arena& /*arena*/) const override { fill(x, 0); }
+  void pseudoinverse(Matrix<T> x, Arena& /*arena*/) const override { fill(x, 0); }
+  Span<const double> singular_values(Arena& /*arena*/) const override { return {}; }
+};
+
+template <class T>
+class Pipeline {
+ public:
+  using D = Double<T>;
+
+  // `posed` has all but the matrix, and its cutoff is in the caller's units. If `has_ridge`, an
+  // alpha comes with each fit.
+  Pipeline(const Request<T>& request, const Design<T>& design, const Problem<D>& posed,
+           bool has_ridge, Arena& arena)
+      : request_(request),
+        design_(design),
+        posed_(posed),
+        has_ridge_(has_ridge),
+        scales_((has_ridge || request.regression.free_of_units) && design.cols() > 0),
+        by_rows_(request.regression.statistics && looks_at_rows(*request.regression.statistics)),
+        flushes_(needs_flushing(design.given())),
+        arena_(arena) {
+    if (!scales_ || !allows(posed.routes, Route::cholesky) || flushes_) return;
+    g_ = design.augmented_matrix({}, arena);
+    const SubnormalMode mode(Subnormals::flushed);
+    if (has_ridge || !seems_beyond_gram(g_, arena)) gram_ = gram(g_, arena);
+  }
+
+  // The fit by the Gram matrix alone, if that is accurate. It stays in the arena.
+  std::optional<Fitted<T>> by_gram(double alpha, const Cutoff& cutoff) const {
+    // Rows are looked at through Q, which this way gives only for a tall design with no ridge.
+    if (gram_.empty() || (by_rows_ && (has_ridge_ || design_.is_wide()))) return std::nullopt;
+    Arena::Frame frame(arena_);
+    const Design<T> design = design_.damped(alpha);
+    const SubnormalMode mode(Subnormals::flushed);
+    Problem<D> p = posed_;
+    p.g = design.with_ridge_rows(g_, arena_);
+    p.cutoff = request_.regression.free_of_units ? noise_only() : cutoff;
+    p.gram = gram_;
+    p.gram_shift = square(design.damping(0));
+    Groundwork<D> work;
+    work.first_pass = first_pass(p, false, arena_);
+    const bool is_full_rank = work.first_pass && work.first_pass->factor.rank() == p.g.cols() &&
+                              work.first_pass->dependent.empty();
+    const Factorization<D>* const f =
+        is_full_rank ? cholesky_route(p, work, arena_).factorization : nullptr;
+    if (f == nullptr || !is_accurate(design, p.g, f->inverse_root(arena_), work.first_pass->d)) {
+      return std::nullopt;
+    }
+    frame.keep();
+    Fitted<T> found{design, p.g, 0, f};
+    if (alpha > 0) found.gram = gram_;
+    if (by_rows_) found.projection = project(g_, *f, f->inverse_root(arena_));
+    return found;
+  }
+
+  // Steps 1 and 2, and what step 3 has in common for this many alphas. All stays in the arena.
+  void factor(Index alphas) {
+    if (scales_) standardize();
+    const Factorization<D>& f = *(f_ = factor_design());
+    if (!has_ridge_ && !request_.regression.free_of_units && !by_rows_) return;
+
+    const SubnormalMode mode(Subnormals::flushed);
+    const Index rank = f.outcome.rank;
+    const In<D> y =
+        request_.regression.free_of_units || by_rows_ ? f.inverse_root(arena_) : In<D>();
+    const bool is_clear = !request_.regression.free_of_units || rank == 0 ||
+                          (!y.empty() && rounding_share(design_, g_, y, {}, exponent_, arena_) < 1);
+    const bool needs_minimum_norm = design_.is_scaled() && rank > 0 && rank < design_.width();
+    const bool has_basis = !y.empty() && !design_.is_wide();
+    if (!has_ridge_ && is_clear && !needs_minimum_norm && (!by_rows_ || has_basis)) {
+      if (by_rows_) projection_ = project(g_, f, y);
+      return;
+    }
+
+    small_ = reduce(f, is_clear);
+    const bool spans_all_rows = small_->rank() == design_.height() && !design_.is_scaled();
+    const bool wants_spectrum =
+        alphas >= tuning::spectral_alphas || (has_ridge_ && by_rows_ && spans_all_rows);
+    const bool has_spectrum = wants_spectrum && small_->rank() > 0 && !has_blocks();
+    if (has_spectrum) small_->find_spectrum(arena_);
+    if (!by_rows_) return;
+    const Panels<D> q(design_.unreflected(small_->store_basis(arena_), arena_));
+    const auto root = [&] { return SmallFit<D>(*small_, 0, 0, 0, arena_).inverse_root(arena_); };
+    projection_ = project(g_, {q}, small_->rank(), root, has_spectrum && spans_all_rows);
+  }
+
+  // The design as factor() has left it, and the small factor if it has made one.
+  const Design<T>& design() const { return design_; }
+  SmallFactor<D>* small_factor() const { return small_; }
+
+  // Step 3 for one alpha, after factor(). It stays in the arena.
+  Fitted<T> fit(double alpha, const Cutoff& cutoff) const {
+    if (small_ == nullptr) return {design_, g_, exponent_, f_, nullptr, projection_};
+    const Design<T> design = design_.damped(alpha);
+    const SubnormalMode mode(Subnormals::flushed);
+    const Cutoff own = request_.regression.free_of_units ? noise_only() : cutoff;
+    auto* const small =
+        arena_.make<SmallFit<D>>(*small_, design.damping(0), own.rtol, own.atol, arena_);
+    if (alpha > 0 && request_.regression.statistics) small->find_hat_parts(arena_);
+    return {design, g_, exponent_, small, small, projection_};
+  }
+
+ private:
+  // Drops what is noise after equilibration, and nothing else.
+  Cutoff noise_only() const { return {0, 0, request_.is_summary, 0}; }
+
+  // Whether the Cholesky route's fit is as good as the other way's. (P'P)^-1 = y'y, and d holds the
+  // norms of P's columns. The route has checked the fit of P. But a direction that only the ridge
+  // holds up may be an exact dependence, and a wide design's columns may be in unlike units.
+  bool is_accurate(const Design<T>& design, const Panels<D>& p, In<D> y,
+                   Span<const double> d) const {
+    const Arena::Frame frame(arena_);
+    const Span<const double> squares = col_squares(y, arena_);
+    const double cond = scaled_frobenius(squares, d);
+    const bool leans_on_ridge = 2 * square(design.damping(0)) * sum(squares) >= 1;
+    if ((leans_on_ridge || design.is_wide()) && cond > bounds::ridge_cond) return false;
+    if (!request_.regression.free_of_units) return true;
+    const double share = rounding_share(design, p, y, d, 0, arena_);
+    return leans_on_ridge ? share * cond <= bounds::ridge_noise : share < 1;
+  }
+
+  // Whether the small factor falls into blocks that an SVD must not mix.
+  bool has_blocks() const {
+    Problem<D> p = posed_;
+    p.g = Panels<D>(small_->m());
+    return has_blocks_to_keep(p, arena_);
+  }
+
+  // Whether the Gram matrix shows a full rank, and a condition at which units cost few digits.
+  bool is_mild_as_it_is() const {
+    if (gram_.empty()) return false;
+    const Arena::Frame frame(arena_);
+    const SubnormalMode mode(Subnormals::flushed);
+    Problem<D> p = posed_;
+    p.g = g_;
+    p.gram = gram_;
+    const FirstPass<D>* const pass = first_pass(p, false, arena_);
+    return pass && pass->factor.rank() == g_.cols() &&
+           pass->norm.lower * frobenius(pass->y1) <= bounds::mild_cond;
+  }
+
+  // Scales the design's columns, and with them any Gram matrix of a tall one.
+  void standardize() {
+    if (design_.is_wide() && is_mild_as_it_is()) return;
+    const bool is_tall = !gram_.empty() && !design_.is_wide();
+    const Span<double> norms = is_tall ? roots(diagonal(gram_, arena_)) : Span<double>();
+    bool are_sound = is_tall;  // and not lost to overflow or underflow
+    for (Index j = 0; j < norms.size(); ++j) {
+      const bool is_moderate = norms[j] >= 1 / bounds::moderate && norms[j] <= bounds::moderate;
+      are_sound = are_sound && (is_moderate || design_.is_constant(j));
+    }
+    design_.scale_unlike_columns(are_sound ? norms : Span<double>(), arena_);
+    if (!design_.is_scaled()) return;
+    g_ = {};
+    if (!are_sound) gram_ = {};
+    for (Index j = 0; j < gram_.cols(); ++j)
+      norms[j] = std::ldexp(1.0, -design_.column_exponents()[j]);
+    for (Index j = 0; j < gram_.cols(); ++j) {
+      for (Index i = j; i < gram_.rows(); ++i) gram_(i, j) *= norms[i] * norms[j];
+    }
+  }
+
+  // Has the routes factor g_, which becomes G 2^-exponent_. Ordinary input is never scanned for NaN
+  // and extreme sizes, for the groundwork shows those.
+  const Factorization<D>* factor_design() {
+    Problem<D> p = posed_;
+    if (has_ridge_) p.cutoff = noise_only();
+    if (scales_) p.accuracy = Accuracy::covariance;  // which makes Q orthonormal enough
+    if (scales_) p.routes &= ~square_routes;
+    const auto lay = [&] { return without_subnormals([&] { return lay_groundwork(p, arena_); }); };
+    const auto follow = [&](const Groundwork<D>& work) -> const Factorization<D>* {
+      const SubnormalMode mode(Subnormals::flushed);
+      g_ = p.g;
+      return request_.task == Task::rank
+                 ? arena_.make<ZeroFactorization<D>>(rank_of(p, work, arena_))
+                 : follow_plan(p, work, arena_);
+    };
+    if (!flushes_ && design_.cols() > 0) {
+      Arena::Frame frame(arena_);
+      p.g = g_.cols() > 0 ? g_ : design_.augmented_matrix({}, arena_);
+      p.gram = gram_;
+      if (const Groundwork<D> work = lay(); work.shows_range) {
+        frame.keep();
+        return follow(work);
+      }
+    }
+    const std::optional<int> size = design_.size();
+    const Preparation how = size ? preparation_for(*size, flushes_, p.cutoff.rtol) : Preparation{};
+    g_ = p.g = design_.augmented_matrix(how, arena_);
+    if (!size) return arena_.make<ZeroFactorization<D>>();
+    exponent_ = how.exponent;
+    p.gram = {};
+    p.cutoff.atol = std::ldexp(p.cutoff.atol, -exponent_);
+    return follow(lay());
+  }
+
+  // From A = Q T, less any directions that are the data's rounding. From here on, G is A.
+  SmallFactor<D>* reduce(const Factorization<D>& f, bool is_clear) {
+    const Index rank = f.outcome.rank;
+    const bool is_wide = design_.is_wide();
+    if (is_wide) g_ = Panels<D>(g_.whole(arena_).t());
+    design_ = design_.upright();
+    if (is_wide && is_clear && rank > 0 && rank == design_.height() && !design_.is_scaled()) {
+      return arena_.make<SmallFactor<D>>(f.reduction(arena_), design_.width(), f.outcome, exponent_,
+                                         arena_);
+    }
+    Reduction<D> a = rank == 0 ? Reduction<D>{nullptr, arena_.matrix<D>(0, design_.width())}
+                     : is_wide ? wide_reduction<D>(g_.whole(arena_), rank, f, true, arena_)
+                               : f.reduction(arena_);
+    if (!is_clear) a = without_rounding(a, design_, g_, exponent_, arena_);
+    return arena_.make<SmallFactor<D>>(a, design_.height(), f.outcome, exponent_,
+                                       design_.column_exponents(), has_ridge_, arena_);
+  }
+
+  // With Q = G y'.
+  const Projection<T>* project(const Panels<D>& g, const Factorization<D>& f, In<D> y) const {
+    return project(
+        g, {design_.unreflected(g, arena_), y}, f.outcome.rank, [=] { return y; }, false);
+  }
+
+  // X' = Q root(). Only leaving rows out needs the near rows, and not if a spectrum spans all rows.
+  template <class Root>
+  const Projection<T>* project(const Panels<D>& g, const RowBasis<D>& q, Index rank,
+                               const Root& root, bool is_spanned) const {
+    auto* const projection = arena_.make<Projection<T>>(design_, g, q, rank, exponent_, arena_);
+    const auto& statistics = request_.regression.statistics;
+    if (statistics && leaves_rows_out(*statistics) && !is_spanned) {
+      projection->find_near_rows(root, scales_ ? 0 : posed_.cutoff.rtol, arena_);
+    }
+    return projection;
+  }
+
+  const Request<T>& request_;
+  Design<T> design_;
+  Problem<D> posed_;
+  bool has_ridge_;
+  bool scales_;
+  bool by_rows_;
+  bool flushes_;
+  Arena& arena_;
+  Panels<D> g_;     // G 2^-exponent_
+  Matrix<D> gram_;  // the lower triangle of its Gram matrix, or empty
+  int exponent_ = 0;
+  const Factorization<D>* f_ = nullptr;
+  SmallFactor<D>* small_ = nullptr;
+  const Projection<T>* projection_ = nullptr;
+};
+
+}  // namespace geninv::detail
