@@ -11,7 +11,7 @@ import fits
 import geninv
 import numpy as np
 import pytest
-from matrices import gaussian
+from matrices import GAPLESS, gaussian
 from numpy.linalg import norm
 from numpy.testing import assert_allclose
 
@@ -140,6 +140,24 @@ def test_features_together(check, first):
 def test_features_together_at_length(check):
     for seed in range(40, 400):
         check(seed)
+
+
+@pytest.mark.parametrize("shape", [(130, 40), (50, 90), (40, 40), (6, 11)], ids=str)
+@pytest.mark.parametrize("family", GAPLESS, ids=lambda f: f.__name__)
+def test_a_ridge_on_a_spectrum_without_a_gap(family, shape, rng):
+    a, weights = family(rng, *shape), 10 ** rng.uniform(-3, 3, shape[0])
+    u, s, vh = np.linalg.svd(a * np.sqrt(weights)[:, None], full_matrices=False)
+    for cond in 1e4, 1e6, 1e9:
+        alpha = (s[0] / cond) ** 2
+        expected = (vh.conj().T * (s / (s**2 + alpha))) @ u.conj().T
+        found = geninv.pinv(a, weights=weights, alpha=alpha) / np.sqrt(weights)
+        assert norm(found - expected) <= 100 * cond * 2.2e-16 * norm(expected)
+
+
+def test_a_lone_row_and_no_column():
+    fit = geninv.regress(np.zeros((1, 0)), [2.0], intercept=True, loo=True)
+    assert fit.coef == 2
+    assert np.isnan(fit.loo).all()
 
 
 def now_before_and_change(rng, rows, offset):

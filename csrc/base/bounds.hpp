@@ -199,6 +199,10 @@ constexpr double ridge_noise = 1e-4;
 // subtraction.
 constexpr double light_ridge = 1e-8;
 
+// With a condition number over this, what a factorization has dropped may be the tail of the
+// spectrum, and no exact dependence.
+constexpr double gapless_cond = 1e10;
+
 // A window's mean may lie this many times its spread from the origin, which costs as many eps.
 constexpr double origin_distance = 1024;
 

@@ -43,7 +43,13 @@ class Orthogonal final : public Factorization<T> {
   Reduction<T> reduction(Arena& arena) const override {
     const Reduction<T> whole{&q_, clone_adjoint(stored_, arena)};
     if (this->outcome.rank == stored_.cols()) return whole;
-    return rotated<T>(whole, projected_basis(Panels<T>(stored_), l_, false, arena), arena);
+    const Reduction<T> of_l = l_.reduction(arena);  // an SVD's, whose rows of t are orthogonal
+    if (of_l.q == nullptr)
+      return rotated<T>(whole, projected_basis(Panels<T>(stored_), l_, false, arena), arena);
+    const Matrix<T> z = clone_adjoint(of_l.t, arena);
+    const Span<const double> s = l_.singular_values(arena);
+    for (Index k = 0; k < z.cols(); ++k) for_each_entry(z.col(k), [&](T& entry) { entry /= s[k]; });
+    return rotated<T>(whole, z, arena);
   }
 
   Span<const double> singular_values(Arena& arena) const override {

@@ -87,7 +87,7 @@ class Deletion {
     }
     const auto direct = arena.matrix<D>(near.size(), b.cols());
     if (!near.empty()) multiply(direct, adj(projection_.p), b, arena);
-    const In<D> by_x = t_.empty() ? In<D>() : product<D>(adj(t_), x, arena);
+    const In<D> by_x = near.empty() ? In<D>() : product<D>(adj(t_), x, arena);
     for (Index k = 0; k < near.size(); ++k) {
       if (!by_x_[k]) add(direct.row(k), left_out.row(near[k]));
       scale(direct.row(k),
@@ -97,7 +97,7 @@ class Deletion {
     for (Index j = 0; j < b.cols(); ++j) {
       for (Index i = 0; i < b.rows(); ++i) left_out(i, j) = b(i, j) / complement_[i];
     }
-    scatter_rows(left_out, direct, near);
+    if (x.rows() > 0 || b.rows() > 1) scatter_rows(left_out, direct, near);
     return left_out;
   }
 

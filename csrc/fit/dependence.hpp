@@ -8,7 +8,7 @@
 // A rounding error in K that ties a large column to a tiny one would be magnified by their ratio
 // squared. So x_F is chosen without such entries. x_B then follows from all of K, which keeps the
 // fit whatever x_F is, as long as x does not grow much at the columns' like scale. Where it would,
-// and no ridge depends on the norm, the fit comes first: the units are taken as less unlike than
+// the fit comes first: the units are taken as less unlike than
 // they are.
 #pragma once
 
@@ -80,7 +80,16 @@ class Dependence {
         has_ridge ? std::min(error, bounds::weak_dependence) : bounds::weak_dependence;
     const double most_growth =
         has_ridge ? HUGE_VAL : std::max(1 / (bounds::weak_dependence * cond), bounds::gap);
-    while (!split(*row_space, least_pivot, noise, most_growth, arena)) roots(sizes_);
+    while (!split(*row_space, least_pivot, noise, most_growth, arena)) {
+      roots(sizes_);
+      has_true_sizes_ = false;
+    }
+  }
+
+  // Of [I K], at the columns' like scale. Infinite if the units have been taken as less unlike than
+  // they are.
+  double largest_coefficient() const {
+    return has_true_sizes_ ? std::max(largest_entry(k_), 1.0) : HUGE_VAL;
   }
 
   Index rank() const { return rank_; }
@@ -203,6 +212,7 @@ class Dependence {
   }
 
   Index rank_;
+  bool has_true_sizes_ = true;
   Span<double> sizes_;
   Span<Index> order_;     // the basic unknowns, and then the free ones
   Span<double> factors_;  // in that order, the diagonals of D_B^-1 and D_F

@@ -82,23 +82,23 @@ class Pipeline {
   // Steps 1 and 2, and what step 3 has in common for this many alphas. All stays in the arena.
   void factor(Index alphas) {
     if (scales_) standardize();
-    const Factorization<D>& f = *(f_ = factor_design());
+    f_ = factor_design();
     if (!has_ridge_ && !request_.regression.free_of_units && !by_rows_) return;
 
     const SubnormalMode mode(Subnormals::flushed);
-    const Index rank = f.outcome.rank;
+    const Index rank = f_->outcome.rank;
     const In<D> y =
-        request_.regression.free_of_units || by_rows_ ? f.inverse_root(arena_) : In<D>();
+        request_.regression.free_of_units || by_rows_ ? f_->inverse_root(arena_) : In<D>();
     const bool is_clear = !request_.regression.free_of_units || rank == 0 ||
                           (!y.empty() && rounding_share(design_, g_, y, {}, exponent_, arena_) < 1);
     const bool needs_minimum_norm = design_.is_scaled() && rank > 0 && rank < design_.width();
     const bool has_basis = !y.empty() && !design_.is_wide();
     if (!has_ridge_ && is_clear && !needs_minimum_norm && (!by_rows_ || has_basis)) {
-      if (by_rows_) projection_ = project(g_, f, y);
+      if (by_rows_) projection_ = project(g_, *f_, y);
       return;
     }
 
-    small_ = reduce(f, is_clear);
+    small_ = has_ridge_ ? reduce_for_ridge(is_clear, needs_minimum_norm) : reduce(*f_, is_clear);
     const bool spans_all_rows = small_->rank() == design_.height() && !design_.is_scaled();
     const bool wants_spectrum =
         alphas >= tuning::spectral_alphas || (has_ridge_ && by_rows_ && spans_all_rows);
@@ -190,7 +190,7 @@ class Pipeline {
   // and extreme sizes, for the groundwork shows those.
   const Factorization<D>* factor_design() {
     Problem<D> p = posed_;
-    if (has_ridge_) p.cutoff = noise_only();
+    if (has_ridge_) p.cutoff = drops_noise_ ? noise_only() : Cutoff{0, 0, request_.is_summary};
     if (scales_) p.accuracy = Accuracy::covariance;  // which makes Q orthonormal enough
     if (scales_) p.routes &= ~square_routes;
     const auto lay = [&] { return without_subnormals([&] { return lay_groundwork(p, arena_); }); };
@@ -238,6 +238,36 @@ class Pipeline {
                                        design_.column_exponents(), has_ridge_, arena_);
   }
 
+  // A ridge is sensitive to all that is dropped, and to the norm. So A is factored again if its
+  // spectrum runs into the noise, where no dependence is exact, or if K is too rough for its units.
+  SmallFactor<D>* reduce_for_ridge(bool is_clear, bool needs_minimum_norm) {
+    const Outcome found = f_->outcome;
+    const bool is_free = request_.regression.free_of_units;
+    const bool stays_scaled = is_free && !design_.is_wide();
+    drops_noise_ = found.rank == design_.cols() || found.cond <= bounds::gapless_cond;
+
+    // With independent rows, A's own row space is exact, where K may lose real entries as noise.
+    const bool has_full_row_rank = design_.is_wide() && found.rank == design_.height();
+    const bool needs_no_k =
+        has_full_row_rank && design_.is_scaled() && (!is_free || found.cond > bounds::ridge_cond);
+    if (drops_noise_ && !needs_no_k) {
+      SmallFactor<D>* const small = reduce(*f_, is_clear);
+      const double cond = found.cond * small->largest_coefficient();
+      const bool is_fine = stays_scaled || !needs_minimum_norm || cond <= bounds::mild_cond;
+      if (is_fine && cond < HUGE_VAL) return small;
+      drops_noise_ = !stays_scaled;
+    }
+    if (!stays_scaled) design_ = design_.unscaled();
+    g_ = {};
+    gram_ = {};
+    exponent_ = 0;
+    {
+      const SubnormalMode mode(Subnormals::exact);
+      f_ = factor_design();
+    }
+    return reduce(*f_, true);
+  }
+
   // With Q = G y'.
   const Projection<T>* project(const Panels<D>& g, const Factorization<D>& f, In<D> y) const {
     return project(
@@ -263,6 +293,7 @@ class Pipeline {
   bool scales_;
   bool by_rows_;
   bool flushes_;
+  bool drops_noise_ = true;  // before a ridge
   Arena& arena_;
   Panels<D> g_;     // G 2^-exponent_
   Matrix<D> gram_;  // the lower triangle of its Gram matrix, or empty

@@ -53,6 +53,9 @@ class SmallFactor {
   }
 
   Index rank() const { return exponents_.size(); }
+  double largest_coefficient() const {
+    return dependence_ ? dependence_->largest_coefficient() : 1;
+  }
   Index rows() const { return rows_; }
   Index unknowns() const { return unknowns_; }
   const Basis<T>& q() const { return *reduction_.q; }
