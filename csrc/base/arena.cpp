@@ -137,8 +137,7 @@ Span<std::byte> Arena::reserve(double bytes) {
 }
 
 void Arena::release_if_over(std::size_t bytes) {
-  assert(chunk_ == 0 && used_ == 0);
-  if (capacity_ > bytes) release_from(0);
+  if (capacity_ > bytes && chunk_ == 0 && used_ == 0) release_from(0);
 }
 
 ThreadArena::ThreadArena() : arena_(this_threads_arena()) {}

@@ -89,8 +89,10 @@ class Arena {
   // Frees the chunks that hold nothing.
   void release_unused();
 
-  // reserve() and release_if_over() need an arena from which nothing is taken.
+  // Needs an arena from which nothing is taken.
   Span<std::byte> reserve(double bytes);
+
+  // Does nothing while memory is taken, as it is when a signal's handler makes a call within a call.
   void release_if_over(std::size_t bytes);
 
  private:

@@ -124,6 +124,13 @@ constexpr double pivot_share = 0.5;
 constexpr std::ptrdiff_t probes = 8;
 constexpr double probe_margin = 0.25;
 
+// Random null vectors show which coefficients are not determined. An entry that is t times the noise
+// is missed by each of them with probability about 1 / t.
+constexpr std::ptrdiff_t null_probes = 3;
+
+// Each null vector of A adds 1 to the trace of alpha (A'A + alpha I)^-1. Under this, there is none.
+constexpr double null_trace = 0.9;
+
 // With L+ = Y, growth is the root mean square of |column j of L| |row j of Y|. Multiplying by Y,
 // rather than solving with L, leaves residuals of up to growth * cond * eps. Pivoting keeps it
 // small on all but matrices like Kahan's. The limit leaves most of the contract's 100 to other

@@ -45,8 +45,30 @@ constexpr Size shared_design_cols = 128;
 // From this many alphas, one SVD gives a design's statistics faster than an inverse for each.
 constexpr Size spectral_alphas = 6;
 
-// From this many series in a row with the same missing rows, one factorization serves them best.
+// One factorization by the general routes takes about as long as this many multiplications in the
+// lanes, where each member costs m n^2 and the second number.
+constexpr Size shared_work = 12000;
+constexpr Size lane_overhead = 100;
+
+// Among other weightings, this many in a row with the same rows are best served by one
+// factorization.
 constexpr Size equal_series = 24;
+
+// Many right-hand sides.
+
+// The lanes solve for one column after another, and take no more than this.
+constexpr Size lane_vectors = 128;
+
+// With this many right-hand sides, and this many to each column, a solve's own cost is what counts.
+constexpr Size many_vectors = 64;
+constexpr Size vectors_per_col = 4;
+
+inline bool are_many(Size vectors, Size cols) {
+  return vectors >= many_vectors && vectors >= vectors_per_col * cols;
+}
+
+// A member of a stack with this many columns makes a product of its own, with no copy.
+constexpr Size own_block_cols = 16;
 
 // The choice of route.
 

@@ -141,6 +141,7 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   module.attr("version") = GENINV_VERSION;
   module.attr("isa") = detail::kernels::active().name;
   module.attr("entries_per_piece") = entries_per_piece;
+  module.attr("entries_per_shared_piece") = entries_per_shared_piece;
   module.attr("small_routes") = detail::small_routes;
   module.attr("outcome_dtype") = py::dtype::of<Outcome>();
   py::list families;
@@ -167,6 +168,7 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   module.def("non_finite_message", NonFiniteEntry::message);
   module.def("load_table", load_table);
   module.def("fits_lanes", detail::fits_lanes);
+  module.def("require_memory", detail::require_memory);
   module.def("require_within_limit", require_within_limit);
 
   const pybind11::call_guard<detail::DefaultEnvironment> guard;

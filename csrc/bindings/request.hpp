@@ -35,11 +35,12 @@ struct Settings {
   std::uint8_t robust;
 };
 
-// Room for the numbers that all matrices share.
-struct Scalars {
+// Room for the numbers that all matrices share, and any function for bindings/interrupts.hpp.
+struct Extras {
   double rtol = 0;
   double atol = 0;
   double alpha = 0;
+  py::handle checkpoint;
 };
 
 template <class T>
@@ -138,21 +139,26 @@ bool read_statistic(Request<T>& request, std::string_view name, const py::array&
   if (name == "cov") s.cov = view<T>(array);
   return name == "cov" || (name == "stderr" && take(s.errors)) || (name == "rss" && take(s.rss)) ||
          (name == "dof" && take(s.dof)) || (name == "r2" && take(s.r2)) ||
-         (name == "leverage" && take(s.leverage)) || (name == "loo" && take(s.loo));
+         (name == "leverage" && take(s.leverage)) || (name == "loo" && take(s.loo)) ||
+         (name == "determined" && take(request.regression.determined));
 }
 
-// A dict that may hold the weights, precision, alpha, atol, and the arrays for a regression's
+// A dict that may hold the weights, precision, alpha, atol, a checkpoint, and the arrays for a regression's
 // statistics.
 template <class T>
-bool read_terms(Request<T>& request, py::handle terms, const Settings& settings, Scalars& scalars) {
+bool read_terms(Request<T>& request, py::handle terms, const Settings& settings, Extras& extras) {
   for (const auto& [key, value] : py::reinterpret_borrow<py::dict>(terms)) {
     const auto name = py::cast<std::string_view>(key);
+    if (name == "checkpoint") {
+      extras.checkpoint = value.is_none() ? py::handle() : value;
+      continue;
+    }
     const bool is_read =
         name == "weights" ? read_weights(request, value)
         : name == "precision"
             ? read_rows(request.regression.precisions, value, request.a.first.cols, request)
-        : name == "alpha" ? read_numbers(request.alpha, value, request, scalars.alpha)
-        : name == "atol"  ? read_numbers(request.atol, value, request, scalars.atol)
+        : name == "alpha" ? read_numbers(request.alpha, value, request, extras.alpha)
+        : name == "atol"  ? read_numbers(request.atol, value, request, extras.atol)
                           : read_statistic(request, name, py::cast<py::array>(value), settings);
     if (!is_read) return false;
   }

@@ -1,7 +1,7 @@
 // geninv._core.run: Python's one way to pinv, solve, lstsq and regress.
 #pragma once
 
-#include "bindings/gil.hpp"
+#include "bindings/interrupts.hpp"
 #include "bindings/request.hpp"
 
 namespace geninv::bindings {
@@ -38,8 +38,7 @@ py::tuple answer_stacked_lstsq(const Request<T>& request) {
       Request<T> one = slice(request, i, 1);
       one.singular_values = each_s.entries(i);
       one.residuals = each_residuals.entries(i);
-      Outcome outcome{};
-      run_batch(one, 0, {&outcome, 1}, arena);
+      const Outcome outcome = run_one(one, arena);
       each_rank(i, 0) = outcome.rank;
       if (outcome.rank < a.cols) fill(each_residuals.col(i), not_a_number<double>());
     }
@@ -48,9 +47,9 @@ py::tuple answer_stacked_lstsq(const Request<T>& request) {
 }
 
 template <class T>
-py::object answer(Request<T>& request, const py::object& x, bool is_stack, Report report) {
+py::object answer(Request<T>& request, const py::object& x, bool is_stack, Report report, py::handle checkpoint) {
   const auto run = [&](Outcome* outcomes) {
-    compute(entries_of(request), [&](Arena& arena) {
+    compute_interruptibly(request, entries_of(request), checkpoint, [&](Arena& arena) {
       run_each(request, outcomes != nullptr, arena,
                [=](Index i, const Outcome& outcome) { outcomes[i] = outcome; });
     });
@@ -85,7 +84,11 @@ py::object answer(Request<T>& request, const py::object& x, bool is_stack, Repor
 template <class T>
 bool suits_short_way(const Request<T>& request, Report report, bool is_vector) {
   const bool is_stack = request.place >= 0;
-  return !first_invalid(request.weights) && !first_invalid(request.alpha, request.a.count) &&
+  const Index outputs = request.b.first.cols;
+  const bool has_pieces_of_columns =
+      report != Report::lstsq && outputs > 1 &&
+      outputs > entries_per_shared_piece / (request.a.first.rows + request.a.first.cols + 1);
+  return !has_pieces_of_columns && !first_invalid(request.weights) && !first_invalid(request.alpha, request.a.count) &&
          !(report == Report::lstsq && (is_single<T> || is_stack)) &&
          !(is_stack && (is_vector || entries_of(request) > entries_per_piece));
 }
@@ -109,10 +112,10 @@ inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
   dispatch(a, [&](auto zero) {
     using T = decltype(zero);
     Request<T> request = request_with<T>(settings, !b.is_none());
-    Scalars scalars;
+    Extras extras;
     if (!read_operands(request, a, b) ||
-        !(terms.is_none() || read_terms(request, terms, settings, scalars)) ||
-        !read_cutoff(request, cutoff, scalars.rtol)) {
+        !(terms.is_none() || read_terms(request, terms, settings, extras)) ||
+        !read_cutoff(request, cutoff, extras.rtol)) {
       return;
     }
     auto x = py::reinterpret_borrow<py::object>(out);
@@ -126,7 +129,7 @@ inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
         request.x = unchecked_view<T>(py::reinterpret_borrow<py::array>(x));
       }
     }
-    result = answer(request, x, is_stack, settings.report);
+    result = answer(request, x, is_stack, settings.report, extras.checkpoint);
   });
   if (result.is_none() && !out.is_none())
     throw py::type_error("geninv._core cannot use these arguments");

@@ -22,11 +22,11 @@ bool has_constant_column(Matrix<const T> a, Matrix<const double> weights) {
 // 1 or 0 for each matrix of the request.
 template <class T>
 PerMatrix find_constant_columns(const Request<T>& request, Arena& arena) {
-  const Span<double> found = arena.vector<double>(request.a.count, 1);
-  const bool has_one_design = request.a.stride == 0;
-  if (has_one_design && has_constant_column(matrix_at(request.a, 0), {})) return {found.begin(), 0};
-  const bool are_alike = has_one_design && weights_are_shared(request);
-  for (Index i = 0; i < (are_alike ? 1 : found.size()); ++i) {
+  const bool has_one_matrix = request.a.stride == 0;
+  const bool are_alike = has_one_matrix && weights_are_shared(request);
+  const Span<double> found = arena.vector<double>(are_alike ? 1 : request.a.count, 1);
+  if (has_one_matrix && has_constant_column(matrix_at(request.a, 0), {})) return {found.begin(), 0};
+  for (Index i = 0; i < found.size(); ++i) {
     found[i] = has_constant_column(matrix_at(request.a, i), weights_of(request, i)) ? 1 : 0;
   }
   return {found.begin(), are_alike ? 0 : 1};

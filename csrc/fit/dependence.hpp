@@ -47,6 +47,13 @@ Span<Index> to_echelon_form(Matrix<T> e, Span<const double> weights, double leas
   return order;
 }
 
+// The relative error of K's entries, given the outcome of the design's factorization. A Gram
+// matrix's errors grow as the square of the condition number.
+inline double dependence_error(const Outcome& found) {
+  return bounds::column_noise * found.cond +
+         (found.route == Route::cholesky ? bounds::gram_noise * square(found.cond) : 0);
+}
+
 template <class T>
 class Dependence {
  public:
@@ -67,12 +74,9 @@ class Dependence {
       return;
     }
 
-    // A Gram matrix's errors grow as the square of the condition number. Beyond `weak_dependence`,
-    // no entry of K could be told from noise, and a ridge needs them all.
+    // Beyond `weak_dependence`, no entry of K could be told from noise, and a ridge needs them all.
     const double cond = of_design.cond;
-    const double error =
-        bounds::column_noise * cond +
-        (of_design.route == Route::cholesky ? bounds::gram_noise * square(cond) : 0);
+    const double error = dependence_error(of_design);
     const double noise = error < bounds::weak_dependence ? error
                          : has_ridge                     ? bounds::column_noise
                                                          : bounds::weak_dependence;
@@ -105,6 +109,13 @@ class Dependence {
       for (Index i = j; i < rank_; ++i) l(i, j) *= size(i) / size(j);
     }
     return l;
+  }
+
+  // Replaces v by the null vectors [-K; I] z, where z is the rows of v that come after the rank.
+  void to_null_space(Matrix<T> v, Arena& arena) const {
+    const Matrix<T> sorted = clone(v, arena);
+    multiply(sorted.top(rank_), k_, sorted.rows_from(rank_), arena, -1, 0);
+    scatter_rows(v, sorted, order_);
   }
 
   // Replaces c, in the leading rows of x, by the minimum-norm solution.

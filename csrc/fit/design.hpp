@@ -83,7 +83,7 @@ class Design {
     return result;
   }
 
-  // A alone, as it was before any of the other three.
+  // The same with no ridge, no scaling of the columns, and G transposed again if A is wide.
   Design unscaled() const {
     Design result = damped(0);
     result.exponents_ = {};
@@ -243,10 +243,10 @@ class Design {
     const Centre<D> means = has_intercept_ ? rows_.means(b, arena) : Centre<D>{};
     const Centre<D> centre = centre_for(means, arena);
     fill(weighted.rows_from(height()), 0);
-    for (Index j = 0; j < b.cols(); ++j) {
+    rows_.weigh(weighted.top(height()), b, 0, centre, 0);
+    for (Index j = 0; j < b.cols() && rows_.has_weights(); ++j) {
       const auto column = weighted.col(j).top(height());
-      rows_.weigh(column, b.col(j), 0, centre.col(j), 0);
-      if (!rows_.has_weights() || is_in_range<double>(largest_entry(column))) continue;
+      if (is_in_range<double>(largest_entry(column))) continue;
       exponents[j] = rows_.size(b.col(j), centre.col(j), [](Index /*not finite*/) {}).value_or(0);
       rows_.weigh(column, b.col(j), 0, centre.col(j), exponents[j]);
     }
@@ -274,7 +274,8 @@ class Design {
 
   // Writes X sqrt(w) in the caller's units, with zeros for the rows that do not count. `inverse` is
   // X for P 2^-exponent, and is destroyed. There is no intercept.
-  void write_inverse(Matrix<T> x, Matrix<D> inverse, int exponent) const {
+  template <class W>
+  void write_inverse(Matrix<W> x, Matrix<D> inverse, int exponent) const {
     for_each_panel(x.rows(), is_scaled() ? 1 : x.rows(), [&](Index j, Index count) {
       write_weighted(x.row_range(j, count), inverse.row_range(j, count),
                      slope_exponent(exponent, j));
@@ -283,7 +284,8 @@ class Design {
 
  private:
   // x = inverse sqrt(w) 2^exponent.
-  void write_weighted(Matrix<T> x, Matrix<D> inverse, int exponent) const {
+  template <class W>
+  void write_weighted(Matrix<W> x, Matrix<D> inverse, int exponent) const {
     if (!rows_.has_weights())
       return exponent == 0 ? copy(x, inverse) : copy_shifted(x, inverse, exponent);
     if (count() == a_.rows() && exponent == 0) {
@@ -408,5 +410,12 @@ class Design {
   int excess_ = 0;
   Index place_;
 };
+
+// The norms of A's columns, from a g that is G, or if A is wide, P.
+template <class T>
+Span<double> column_norms(const Design<T>& design, const Panels<Double<T>>& g, Arena& arena) {
+  return design.is_wide() ? col_norms(g.whole(arena).top(design.rows()).t(), arena)
+                          : col_norms(g, arena);
+}
 
 }  // namespace geninv::detail

@@ -19,13 +19,22 @@ struct Fitted {
   const Projection<T>* projection = nullptr;  // if the statistics look at the rows
   In<D> gram = {};                            // G'G, if P has rows for a ridge
 
-  // X, row-major.
-  Matrix<D> explicit_inverse(Arena& arena) const {
+  // P+, laid out so that X is row-major.
+  Matrix<D> augmented_inverse(Arena& arena) const {
     const auto whole = design.is_wide()
                            ? arena.matrix<D>(design.cols(), design.augmented_rows())
                            : arena.matrix<D>(design.augmented_rows(), design.cols()).t();
     f->pseudoinverse(whole, arena);
+    return whole;
+  }
+
+  // X, as a part of P+.
+  Matrix<D> without_ridge_rows(Matrix<D> whole) const {
     return design.is_wide() ? whole.left(design.rows()).t() : whole.left(design.rows());
+  }
+
+  Matrix<D> explicit_inverse(Arena& arena) const {
+    return without_ridge_rows(augmented_inverse(arena));
   }
 
   // A root of the unscaled covariance: X X' = root' root. If there is a projection, X' = Q root.

@@ -39,23 +39,4 @@ Matrix<const double> weights_without_missing_rows(const Request<T>& request, Are
   return weights.t();
 }
 
-// Calls visit(start, count, are_equal) on consecutive parts of the request: long runs of series
-// with one design and equal weights, and what lies between those.
-template <class T, class Visit>
-void for_each_run_of_weights(const Request<T>& request, const Visit& visit) {
-  const Matrix<const double> weights = request.weights.t();
-  Index done = 0;
-  for (Index start = 0, end = 0; start < request.a.count && request.a.stride == 0; start = end) {
-    const Span<const double> first = weights.entries(start);
-    for (end = start + 1; end < request.a.count; ++end) {
-      if (!std::equal(first.begin(), first.end(), weights.entries(end).begin())) break;
-    }
-    if (end - start < tuning::equal_series) continue;
-    if (done < start) visit(done, start - done, false);
-    visit(start, end - start, true);
-    done = end;
-  }
-  if (done < request.a.count) visit(done, request.a.count - done, false);
-}
-
 }  // namespace geninv::detail

@@ -37,14 +37,10 @@ class Pipeline {
   // alpha comes with each fit.
   Pipeline(const Request<T>& request, const Design<T>& design, const Problem<D>& posed,
            bool has_ridge, Arena& arena)
-      : request_(request),
-        design_(design),
-        posed_(posed),
-        has_ridge_(has_ridge),
-        scales_((has_ridge || request.regression.free_of_units) && design.cols() > 0),
-        by_rows_(request.regression.statistics && looks_at_rows(*request.regression.statistics)),
-        flushes_(needs_flushing(design.given())),
-        arena_(arena) {
+      : Pipeline(request, design, posed, arena) {
+    has_ridge_ = has_ridge;
+    scales_ = scales_ || (has_ridge && design.cols() > 0);
+    by_rows_ = request.regression.statistics && looks_at_rows(*request.regression.statistics);
     if (!scales_ || !allows(posed.routes, Route::cholesky) || flushes_) return;
     g_ = design.augmented_matrix({}, arena);
     const SubnormalMode mode(Subnormals::flushed);
@@ -110,6 +106,37 @@ class Pipeline {
     projection_ = project(g_, {q}, small_->rank(), root, has_spectrum && spans_all_rows);
   }
 
+  bool is_factored() const { return f_ != nullptr; }
+
+  // All the steps, for a single alpha.
+  Fitted<T> fit_once(double alpha, const Cutoff& cutoff) {
+    if (const auto found = by_gram(alpha, cutoff)) return *found;
+    factor(1);
+    return fit(alpha, cutoff);
+  }
+
+  // Whether this fit shows which directions the data leave free. A ridge may hide that: each such
+  // direction adds 1 to the trace of alpha (A'A + alpha I)^-1, but so do many weak ones together.
+  bool shows_null_space(const Fitted<T>& found) const {
+    if (!has_ridge_) return true;
+    if (!request_.regression.free_of_units) return false;
+    if (found.small != nullptr) return !is_factored_again_;
+    const Arena::Frame frame(arena_);
+    return !found.design.is_wide() && !leans_on_ridge(found.design, found.f->inverse_root(arena_));
+  }
+
+  // A new start on the same design, with no ridge and no statistics. It takes any Gram matrix.
+  Pipeline without_ridge(const Cutoff& cutoff) const {
+    Pipeline result(request_, design_.unscaled(), posed_, arena_);
+    result.posed_.accuracy = Accuracy::solutions;
+    result.posed_.cutoff = cutoff;
+    result.is_rank_alone_ = true;
+    if (is_factored() || gram_.empty()) return result;
+    result.g_ = g_;
+    result.gram_ = clone_lower(gram_, arena_);
+    return result;
+  }
+
   // The design as factor() has left it, and the small factor if it has made one.
   const Design<T>& design() const { return design_; }
   SmallFactor<D>* small_factor() const { return small_; }
@@ -127,6 +154,20 @@ class Pipeline {
   }
 
  private:
+  Pipeline(const Request<T>& request, const Design<T>& design, const Problem<D>& posed,
+           Arena& arena)
+      : request_(request),
+        design_(design),
+        posed_(posed),
+        scales_(request.regression.free_of_units && design.cols() > 0),
+        flushes_(needs_flushing(design.given())),
+        arena_(arena) {}
+
+  // Whether some direction may be held up by the ridge more than by the data. (P'P)^-1 = y'y.
+  static bool leans_on_ridge(const Design<T>& design, In<D> y) {
+    return 2 * square(design.damping(0) * frobenius(y)) >= 1;
+  }
+
   // Drops what is noise after equilibration, and nothing else.
   Cutoff noise_only() const { return {0, 0, request_.is_summary, 0}; }
 
@@ -136,13 +177,12 @@ class Pipeline {
   bool is_accurate(const Design<T>& design, const Panels<D>& p, In<D> y,
                    Span<const double> d) const {
     const Arena::Frame frame(arena_);
-    const Span<const double> squares = col_squares(y, arena_);
-    const double cond = scaled_frobenius(squares, d);
-    const bool leans_on_ridge = 2 * square(design.damping(0)) * sum(squares) >= 1;
-    if ((leans_on_ridge || design.is_wide()) && cond > bounds::ridge_cond) return false;
+    const double cond = scaled_frobenius(col_squares(y, arena_), d);
+    const bool leans = leans_on_ridge(design, y);
+    if ((leans || (design.is_wide() && !is_rank_alone_)) && cond > bounds::ridge_cond) return false;
     if (!request_.regression.free_of_units) return true;
     const double share = rounding_share(design, p, y, d, 0, arena_);
-    return leans_on_ridge ? share * cond <= bounds::ridge_noise : share < 1;
+    return leans ? share * cond <= bounds::ridge_noise : share < 1;
   }
 
   // Whether the small factor falls into blocks that an SVD must not mix.
@@ -258,6 +298,7 @@ class Pipeline {
       drops_noise_ = !stays_scaled;
     }
     if (!stays_scaled) design_ = design_.unscaled();
+    is_factored_again_ = true;
     g_ = {};
     gram_ = {};
     exponent_ = 0;
@@ -289,11 +330,13 @@ class Pipeline {
   const Request<T>& request_;
   Design<T> design_;
   Problem<D> posed_;
-  bool has_ridge_;
+  bool has_ridge_ = false;
   bool scales_;
-  bool by_rows_;
+  bool by_rows_ = false;
+  bool is_rank_alone_ = false;  // whether only the null space will be asked for
   bool flushes_;
   bool drops_noise_ = true;  // before a ridge
+  bool is_factored_again_ = false;
   Arena& arena_;
   Panels<D> g_;     // G 2^-exponent_
   Matrix<D> gram_;  // the lower triangle of its Gram matrix, or empty

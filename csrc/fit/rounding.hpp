@@ -17,10 +17,8 @@ template <class T>
 double rounding_share(const Design<T>& design, const Panels<Double<T>>& g, In<Double<T>> y,
                       Span<const double> norms, int exponent, Arena& arena) {
   const Arena::Frame frame(arena);
-  const Span<double> sizes = design.is_wide()
-                                 ? col_norms(g.whole(arena).top(design.rows()).t(), arena)
-                             : norms.empty() ? roots(col_squares(g, arena))
-                                             : clone(Matrix(norms), arena).entries(0);
+  const Span<const double> sizes =
+      design.is_wide() || norms.empty() ? column_norms(design, g, arena) : norms;
   const Span<double> rounding = arena.vector<double>(sizes.size());
   for (Index j = 0; j < sizes.size(); ++j) {
     rounding[j] = design.rounding(exponent, j, sizes[j]);

@@ -76,6 +76,14 @@ class SmallFactor {
     return x;
   }
 
+  // Replaces random vectors by random vectors of A's null space. The rank is not full.
+  void to_null_space(Matrix<T> v, Arena& arena) const {
+    if (rank() == 0) return;
+    if (dependence_) return dependence_->to_null_space(v, arena);
+    for (int round = 0; round < 2; ++round)
+      subtract_product(v, v_, product<T>(adj(v_), v, arena), arena);
+  }
+
   // Q as a matrix, which serves in its place from here on.
   In<T> store_basis(Arena& arena) {
     const Matrix<T> q = explicit_basis(reduction_, rows_, arena);

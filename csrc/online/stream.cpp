@@ -64,9 +64,7 @@ Outcome solve_triangle(Matrix<T> x, In<T> summary, double moderate_norm, const S
   request.regression.free_of_units = query.free_of_units;
   request.regression.offsets = offsets;
   request.regression.precisions = Matrix<const double>(query.precisions).t();
-  Outcome outcome{};
-  run_batch(request, 0, {&outcome, 1}, arena);
-  return outcome;
+  return run_one(request, arena);
 }
 
 }  // namespace

@@ -50,6 +50,14 @@ struct Regression {
   Matrix<const double> precisions;  // for each matrix, each column's relative rounding, unless T's
   Span<const double> offsets;       // of a summary that was centred: the norm that each column lost
   std::optional<Statistics<T>> statistics;  // if there are any, b has one column
+  Matrix<bool> determined;  // unless empty, a row to write for each series; it needs the statistics
+};
+
+// Lets a caller stop a long call. The core passes it between matrices and between blocks of
+// right-hand sides, and it stops the call by throwing.
+class Checkpoint {
+ public:
+  virtual void pass() = 0;
 };
 
 enum class Task : std::uint8_t {
@@ -87,7 +95,18 @@ struct Request {
   Regression<T> regression;
 
   Index place = -1;  // of the first matrix in the caller's stack, if this is a slice of one
+  Checkpoint* checkpoint = nullptr;
 };
+
+template <class T>
+void pass_checkpoint(const Request<T>& request) {
+  if (request.checkpoint != nullptr) request.checkpoint->pass();
+}
+
+template <class T>
+bool wants_determined(const Request<T>& request) {
+  return !request.regression.determined.empty();
+}
 
 template <class T>
 bool is_damped(const Request<T>& request) {
@@ -145,6 +164,7 @@ Request<T> slice(Request<T> request, Index start, Index count) {
   cut_stack(request.x);
   cut_rows(request.weights);
   cut_rows(request.regression.precisions);
+  cut_rows(request.regression.determined);
   for (PerMatrix* each : {&request.rtol, &request.atol, &request.alpha}) *each = from(*each, start);
   if (auto& s = request.regression.statistics) {
     cut_rows(s->errors);
@@ -159,20 +179,33 @@ Request<T> slice(Request<T> request, Index start, Index count) {
   return request;
 }
 
-// Answers up to batch_size matrices, from `start` on.
-template <class T>
-void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena);
+// Is told the outcome of each matrix of a stack.
+class Reporter {
+ public:
+  virtual void report(Index i, const Outcome& outcome) const = 0;
+};
 
-// Answers the whole stack, and, if `reports`, calls report(i, outcome) for each matrix.
+// Answers the whole stack. The reporter may be null.
+template <class T>
+void run_all(const Request<T>& request, const Reporter* reporter, Arena& arena);
+
+// The same, and if `reports`, calls report(i, outcome) for each matrix.
 template <class T, class Report>
 void run_each(const Request<T>& request, bool reports, Arena& arena, const Report& report) {
-  const bool writes_nothing = is_empty(request.x) && !request.regression.statistics;
-  if (writes_nothing && !reports && request.a.count > 1) return;  // however long the stack
-  std::array<Outcome, batch_size> outcomes;
-  for_each_panel(request.a.count, batch_size, [&](Index start, Index count) {
-    run_batch(request, start, {outcomes.data(), count}, arena);
-    for (Index i = 0; i < count && reports; ++i) report(start + i, outcomes[i]);
-  });
+  struct Caller final : Reporter {
+    explicit Caller(const Report& function) : call(function) {}
+    void report(Index i, const Outcome& outcome) const override { call(i, outcome); }
+    const Report& call;
+  } const caller(report);
+  run_all(request, reports ? &caller : nullptr, arena);
+}
+
+// Answers a request for one matrix.
+template <class T>
+Outcome run_one(const Request<T>& request, Arena& arena) {
+  Outcome result{};
+  run_each(request, true, arena, [&](Index /*zero*/, const Outcome& outcome) { result = outcome; });
+  return result;
 }
 
 // Whether stacks of this shape go to the vector kernels, which use no BLAS and so no BLAS threads.
@@ -184,6 +217,10 @@ bool fits_shared_design(Index rows, Index cols);
 // How many weightings, and how many series with the same weights, are worked on together.
 Index weightings_at_once(Index rows, Index cols);
 Index series_at_once(Index rows, Index cols);
+
+// How many right-hand sides are solved for together: from as many members of a stack, or from one.
+Index members_at_once(Index rows, Index cols);
+Index columns_at_once(Index rows, Index cols);
 
 // Enough scratch memory for any call on this shape.
 double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool complex);

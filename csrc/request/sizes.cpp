@@ -37,6 +37,19 @@ Index series_at_once(Index rows, Index cols) {
                   tuning::extended_work / std::max<Index>(rows * cols, padding) + 1);
 }
 
+// These need no copies for statistics, so that four times as many fit in that memory.
+Index members_at_once(Index rows, Index cols) { return 4 * series_at_once(rows, cols); }
+
+// A block of right-hand sides should stay in the cache, but be wide enough to pay for reading the
+// factors. A copy of it is no larger than the matrix, or than tuning::copied_bytes.
+Index columns_at_once(Index rows, Index cols) {
+  constexpr Index wide_enough = 512;
+  const Index length = rows + cols + 1;
+  const Index fitting = static_cast<Index>(tuning::copied_bytes / sizeof(double)) / length;
+  const Index cached = blocks::cached_bytes / static_cast<Index>(sizeof(double)) / length;
+  return std::max(cols + padding, std::min(fitting, std::max(wide_enough, cached)));
+}
+
 // The deepest call is the QR route on a weighted and damped copy of the input, while it factors a
 // second, scaled copy to decide the rank. A test holds every route to this bound.
 double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool complex) {

@@ -55,7 +55,7 @@ class CholeskyRoute {
     // The bound on the fit has no term in the condition number, and the allowance for a large
     // residual is in double precision's eps.
     const bool refines = is_single<T> || !is_full_rank() || scale * c_eps() > p_.floor;
-    if (refines && p_.is_kept && is_full_rank()) return {};
+    if (refines && p_.solves_often && is_full_rank()) return {};
     const ValueBounds<T> values{extremes_, pass_.factor.l, y_, contraction};
     return conclude<T>(
         arena_.make<NormalEquations<T>>(equations, pass_.factor, y_, w_, refines, !accurate),

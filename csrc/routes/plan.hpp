@@ -27,7 +27,7 @@ class InverseOnDemand final : public Factorization<T> {
     this->outcome = f.outcome;
     p_.accuracy = Accuracy::inverse;
     p_.routes &= ~only(f.outcome.route);
-    p_.is_kept = false;
+    p_.is_kept = p_.solves_often = false;
   }
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override { f_.solve(x, b, arena); }

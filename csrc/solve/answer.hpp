@@ -2,6 +2,7 @@
 // fit/pipeline.hpp factor it, and hands the result to solve/output.hpp.
 #pragma once
 
+#include "fit/determined.hpp"
 #include "fit/pipeline.hpp"
 #include "solve/output.hpp"
 
@@ -14,13 +15,13 @@ class Answer {
  public:
   using D = Double<T>;
 
-  // For matrix i of the request, by these routes. One factorization may serve a run of `series`
-  // that differ only in their one column of b.
-  Answer(const Request<T>& request, Index i, Index series, RouteSet routes, Arena& arena)
+  // For matrix i of the request, by these routes. One factorization may serve a run of `members`
+  // that differ in their right-hand sides alone.
+  Answer(const Request<T>& request, Index i, Index members, RouteSet routes, Arena& arena)
       : frame_(arena),
         request_(request),
         i_(i),
-        series_(series),
+        members_(members),
         routes_(routes),
         a_(matrix_at(request.a, i)),
         x_(matrix_at(request.x, i)),
@@ -29,6 +30,7 @@ class Answer {
     // The paper's method takes a ridge as more rows, unchecked.
     has_ridge_ = at(request.alpha, i) > 0 && routes != only(Route::courrieu);
     if (!has_ridge_) design_ = design_.damped(at(request.alpha, i));
+    if (wants_determined(request)) determined_ = arena.vector<bool>(x_.rows());
   }
 
   Outcome write() {
@@ -38,91 +40,90 @@ class Answer {
       if (const auto outcome = write_in_single_precision()) return *outcome;
     }
     // Prepared early, b can go along with a pass over the rows.
-    if (request_.task == Task::solve && series_ == 1 && !has_ridge_ && !design_.is_wide() &&
-        !output(design_, i_).reads_b_in_place()) {
+    const Output<T> out = output(design_, i_);
+    if (request_.task == Task::solve && out.is_one_block() && !out.has_many_columns() &&
+        !has_ridge_ && !design_.is_wide() && !out.reads_b_in_place()) {
       b_.emplace(design_.responses(matrix_at(request_.b, i_), arena_));
     }
-    Pipeline<T> pipeline = start();
-    return write(fit(pipeline), i_);
+    start();
+    return write(pipeline_->fit_once(alpha(), cutoff(i_)), i_);
   }
 
   // For Task::keep. It stays in the arena.
   Fitted<T> keep() {
     require_room();
     frame_.keep();
-    Pipeline<T> pipeline = start();
-    return fit(pipeline);
+    start();
+    return pipeline_->fit_once(alpha(), cutoff(i_));
   }
 
-  // For all of the request's matrices that are still open and have a ridge, as this one has. They
-  // are one weighted design, and so share its Gram matrix or its factor.
-  void write_path(Span<Outcome> outcomes) {
-    require_room();
-    // Calls answer(i) for the first of each run of series with one alpha. Returns how many are
-    // left.
-    const auto for_each_alpha = [&](const auto& answer) {
-      Index left = 0;
-      for (Index i = 0; i < outcomes.size(); i += series_) {
-        const Arena::Frame frame(arena_);
-        series_ = 1;
-        if (!is_open(outcomes[i]) || at(request_.alpha, i) == 0) continue;
-        while (i + series_ < outcomes.size() && is_alike(i, i + series_)) ++series_;
-        const std::optional<Fitted<T>> found = answer(at(request_.alpha, i), cutoff(i));
-        if (found) std::fill_n(&outcomes[i], series_, write(*found, i));
-        left += found ? 0 : 1;
+  // For `members` from i on, which have this weighted design and a ridge of their own. They share
+  // its Gram matrix or its factor with the other calls, of which `alphas` are left with this one.
+  Outcome write_on_path(Index i, Index members, Index alphas) {
+    members_ = members;
+    if (!pipeline_) {
+      require_room();
+      start();
+    }
+    const bool suits_gram =
+        alphas < tuning::spectral_alphas || (design_.is_wide() && !request_.regression.statistics);
+    if (suits_gram && !pipeline_->is_factored()) {
+      const Arena::Frame frame(arena_);
+      if (const auto found = pipeline_->by_gram(at(request_.alpha, i), cutoff(i))) {
+        return write(*found, i);
       }
-      return left;
-    };
-    Index alphas =
-        for_each_alpha([](double /*alpha*/, const Cutoff& /*cutoff*/) { return std::nullopt; });
-    Pipeline<T> pipeline = start();
-    if (alphas < tuning::spectral_alphas ||
-        (design_.is_wide() && !request_.regression.statistics)) {
-      alphas = for_each_alpha(
-          [&](double alpha, const Cutoff& own) { return pipeline.by_gram(alpha, own); });
     }
-    if (alphas == 0) return;
+    if (!pipeline_->is_factored()) factor_for_path(alphas);
+    const Arena::Frame frame(arena_);
+    return write(pipeline_->fit(at(request_.alpha, i), cutoff(i)), i);
+  }
 
-    pipeline.factor(alphas);
-    if (request_.task == Task::solve && request_.b.stride == 0 &&
-        pipeline.small_factor()->rank() > 0) {
-      b_.emplace(pipeline.design().responses(matrix_at(request_.b, 0), arena_));
-      without_subnormals([&] { pipeline.small_factor()->remember(b_->b.view(), arena_); });
-    }
-    for_each_alpha([&](double alpha, const Cutoff& own) { return pipeline.fit(alpha, own); });
+  // For a matrix whose other results the lanes have written.
+  void write_determined() {
+    start();
+    write_determined(nullptr, i_);
   }
 
  private:
   Output<T> output(const Design<T>& design, Index i) const {
-    return Output<T>(request_, i, series_, design, arena_);
+    return Output<T>(request_, i, members_, design, arena_);
   }
 
   Cutoff cutoff(Index i) const {
     return {at(request_.rtol, i), at(request_.atol, i), request_.is_summary, request_.noise_cutoff};
   }
 
-  // Whether two members of a path differ only in their one column of b.
-  bool is_alike(Index i, Index j) const {
-    return request_.b.first.cols == 1 && request_.b.stride != 0 &&
-           at(request_.alpha, i) == at(request_.alpha, j) &&
-           at(request_.rtol, i) == at(request_.rtol, j) &&
-           at(request_.atol, i) == at(request_.atol, j);
+  double alpha() const { return has_ridge_ ? at(request_.alpha, i_) : 0; }
+
+  void start() { pipeline_.emplace(request_, design_, pose<D>(), has_ridge_, arena_); }
+
+  // A b that is the same for every alpha is projected once.
+  void factor_for_path(Index alphas) {
+    pipeline_->factor(alphas);
+    SmallFactor<D>& small = *pipeline_->small_factor();
+    if (request_.task != Task::solve || request_.b.stride != 0 || small.rank() == 0) return;
+    b_.emplace(pipeline_->design().responses(matrix_at(request_.b, i_), arena_));
+    without_subnormals([&] { small.remember(b_->b.view(), arena_); });
   }
 
-  Pipeline<T> start() const {
-    return Pipeline<T>(request_, design_, pose<D>(), has_ridge_, arena_);
-  }
-
-  Fitted<T> fit(Pipeline<T>& pipeline) const {
-    const double alpha = has_ridge_ ? at(request_.alpha, i_) : 0;
-    if (const auto found = pipeline.by_gram(alpha, cutoff(i_))) return *found;
-    pipeline.factor(1);
-    return pipeline.fit(alpha, cutoff(i_));
-  }
-
-  Outcome write(const Fitted<T>& found, Index i) const {
+  Outcome write(const Fitted<T>& found, Index i) {
     output(found.design, i).write(found, b_);
+    if (wants_determined(request_)) write_determined(&found, i);
     return with_intercept(found.f->outcome);
+  }
+
+  // What the data determine does not depend on alpha, so a path finds it once for each cutoff.
+  void write_determined(const Fitted<T>* found, Index i) {
+    const double rtol = request_.regression.free_of_units ? 0 : at(request_.rtol, i);
+    if (std::exchange(determined_rtol_, rtol) != rtol) {
+      const Arena::Frame frame(arena_);
+      const bool serves = found != nullptr && pipeline_->shows_null_space(*found);
+      find_determined(determined_,
+                      serves ? *found : pipeline_->without_ridge(cutoff(i)).fit_once(0, cutoff(i)),
+                      rtol, arena_);
+    }
+    const Matrix<bool> out = request_.regression.determined.row_range(i, members_);
+    copy(out, Matrix<bool>({determined_.begin(), out.rows(), out.cols(), 0, 1}));
   }
 
   Outcome with_intercept(Outcome outcome) const {
@@ -168,9 +169,10 @@ class Answer {
     p.floor = floor_for<T>;
     p.routes = allowed_routes();
     p.keeps_blocks = request_.routes == checked_routes && !request_.is_summary;
-    p.vectors = forms_inverse() ? design_.augmented_rows() : series_ * request_.b.first.cols;
+    p.vectors = forms_inverse() ? design_.augmented_rows() : members_ * request_.b.first.cols;
     p.is_kept = request_.task == Task::keep;
-    p.stores_q = forms_inverse() || design_.is_wide() ||
+    p.solves_often = p.is_kept || output(design_, i_).has_many_columns();
+    p.stores_q = forms_inverse() || design_.is_wide() || p.vectors > columns_at_once(design_.rows(), design_.cols()) ||
                  !is_too_large_to_copy<W>(design_.augmented_rows(), design_.cols());
     if (forms_inverse() || design_.is_wide() || has_ridge_) return p;
     if constexpr (std::is_same_v<W, T>) {
@@ -201,7 +203,7 @@ class Answer {
     Problem<T> p = pose<T>();
     p.g = Panels<T>(design_.is_wide() ? a_.t() : a_);
     const auto* const f = without_subnormals([&] { return try_single_precision(p, arena_); });
-    if (f == nullptr || (solves && !out.solve_in_place(*f, p.g, 0))) return std::nullopt;
+    if (f == nullptr || (solves && !out.solve_in_place(*f, p.g))) return std::nullopt;
     if (inverts) out.invert_in_place(*f);
     return f->outcome;
   }
@@ -209,13 +211,16 @@ class Answer {
   Arena::Frame frame_;
   const Request<T>& request_;
   Index i_;
-  Index series_;
+  Index members_;
   RouteSet routes_;
   Matrix<const T> a_;
   Matrix<T> x_;
   Design<T> design_;
   bool has_ridge_;
   std::optional<Responses<D>> b_;  // if it has been prepared
+  std::optional<Pipeline<T>> pipeline_;
+  Span<bool> determined_;
+  double determined_rtol_ = -1;  // the cutoff for which that has been found
   Arena& arena_;
 };
 

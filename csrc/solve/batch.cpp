@@ -1,8 +1,10 @@
-// Shares out a batch between the vector kernels and the other routes.
+// Shares out a stack: runs with one design to one factorization, small matrices to the vector
+// kernels, and the rest to the general routes, one by one.
 #include "fit/constant_columns.hpp"
 #include "fit/missing_rows.hpp"
 #include "solve/answer.hpp"
 #include "solve/lanes.hpp"
+#include "solve/sharing.hpp"
 
 namespace geninv::detail {
 namespace {
@@ -43,41 +45,122 @@ bool is_clear_case(const Request<T>& request, Index i, const Outcome& found, dou
   return !design.is_scaled();  // for then, what has been dropped is noise
 }
 
-// Problems that have a design in common share what work they can.
+// Whether the lanes' fit of matrix i shows that the data determine every coefficient. Each null
+// direction would add 1 to the degrees of freedom, beyond the rows less the coefficients.
+template <class T>
+bool determines_all(const Request<T>& request, Index i, const Outcome& found) {
+  const Index coefficients = request.x.first.rows;
+  if (found.rank < coefficients || at(request.alpha, i) == 0) return found.rank == coefficients;
+  const auto& statistics = request.regression.statistics;
+  if (!request.regression.free_of_units || !statistics || statistics->dof.empty()) return false;
+  Index rows = request.a.first.rows;
+  for_each_entry(weights_of(request, i), [&](double weight) { rows -= weight == 0 ? 1 : 0; });
+  return statistics->dof(i, 0) - static_cast<double>(rows - coefficients) < bounds::null_trace;
+}
+
+// Takes back the lanes' regressions that are no clear cases, and completes the others.
+template <class T>
+void review_lanes(const Request<T>& request, Span<Outcome> outcomes, Arena& arena) {
+  const double precision = coarsest_precision(request);
+  for (Index i = 0; i < outcomes.size(); ++i) {
+    if (is_open(outcomes[i])) continue;
+    if (request.regression.free_of_units &&
+        !is_clear_case(request, i, outcomes[i], precision, arena)) {
+      outcomes[i] = {};
+    } else if (wants_determined(request) && determines_all(request, i, outcomes[i])) {
+      fill(request.regression.determined.row(i), true);
+    } else if (wants_determined(request)) {
+      Answer<T>(request, i, 1, request.routes, arena).write_determined();
+    }
+  }
+}
+
+// Answers the members for which is_wanted(i) holds, all of which have one weighted design. Those
+// with the same alpha and cutoff are solved together, and all the ridges share one factor. Calls
+// done(start, count, outcome) for each such run.
+template <class T, class IsWanted, class Done>
+void answer_one_design(const Request<T>& request, RouteSet routes, const IsWanted& is_wanted,
+                       const Done& done, Arena& arena) {
+  const auto for_each_inverse = [&](const auto& visit) {
+    for (Index start = 0, end = 0; start < request.a.count; start = end) {
+      end = start + 1;
+      if (!is_wanted(start)) continue;
+      while (end < request.a.count && is_wanted(end) && have_same_inverse(request, start, end))
+        ++end;
+      visit(start, end - start, at(request.alpha, start) > 0);
+    }
+  };
+  Index ridges = 0;
+  for_each_inverse([&](Index /*start*/, Index /*count*/, bool is_ridge) { ridges += is_ridge; });
+  const bool is_path = ridges > 1 && routes != only(Route::courrieu) && !is_empty(request.a);
+  std::optional<Answer<T>> path;
+  for_each_inverse([&](Index start, Index count, bool is_ridge) {
+    pass_checkpoint(request);
+    if (!is_path || !is_ridge) {
+      return done(start, count, Answer<T>(request, start, count, routes, arena).write());
+    }
+    if (!path) path.emplace(request, start, count, routes, arena);
+    done(start, count, path->write_on_path(start, count, ridges));
+  });
+}
+
+// Without an intercept, r2 needs to know whether a column stands for one.
+template <class T>
+void note_constant_columns(Request<T>& request, Arena& arena) {
+  auto& statistics = request.regression.statistics;
+  if (statistics && !statistics->r2.empty() && !request.regression.intercept) {
+    statistics->has_constant = find_constant_columns(request, arena);
+  }
+}
+
+// For a run of members from `start` on, which have one weighted design.
+template <class T>
+void run_shared(Request<T> request, Index start, const Reporter* reporter, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Request<T> first = slice(request, 0, 1);
+  const bool has_gaps = request.regression.skipna && has_missing_rows(first);
+  const auto weights = has_gaps ? weights_without_missing_rows(first, arena) : first.weights;
+  if (!weights.empty()) {
+    request.weights = Matrix<const double>(
+        {weights.data(), request.a.count, weights.cols(), 0, weights.col_stride()});
+  }
+  note_constant_columns(request, arena);
+  const auto report = [&](Index i, Index count, const Outcome& outcome) {
+    for (Index k = 0; k < count && reporter != nullptr; ++k)
+      reporter->report(start + i + k, outcome);
+  };
+  answer_one_design(request, request.routes, [](Index /*i*/) { return true; }, report, arena);
+}
+
+// For the members from `start` on that the lanes have left open.
+template <class T>
+void answer_one_by_one(const Request<T>& request, Index start, RouteSet routes,
+                       Span<Outcome> outcomes, Arena& arena) {
+  for (Index i = 0; i < outcomes.size(); ++i) {
+    if (!is_open(outcomes[i])) continue;
+    pass_checkpoint(request);
+    outcomes[i] = Answer<T>(request, start + i, 1, routes, arena).write();
+  }
+}
+
+// For a batch with weights, a ridge or statistics.
 template <class T>
 void run_weighted(Request<T> request, Span<Outcome> outcomes, Arena& arena) {
   const Arena::Frame frame(arena);
-  if (request.regression.statistics && !request.regression.statistics->r2.empty() &&
-      !request.regression.intercept) {
-    request.regression.statistics->has_constant = find_constant_columns(request, arena);
-  }
+  note_constant_columns(request, arena);
   const bool has_one_design = request.a.stride == 0 && weights_are_shared(request);
-  const bool are_series =
-      request.regression.statistics ||
-      (request.b.first.cols == 1 && outcomes.size() >= tuning::least_weightings);
-  if (has_one_design && are_series && request.alpha.stride == 0 && request.rtol.stride == 0) {
-    const Outcome all = Answer<T>(request, 0, outcomes.size(), request.routes, arena).write();
-    return std::fill(outcomes.begin(), outcomes.end(), all);
-  }
   if (!has_one_design && suits_shared_design(request)) run_shared_design(request, outcomes, arena);
 
   const LanePlan plan = plan_lanes(request);
   const RouteSet routes = is_damped(request) ? request.routes : request.routes & plan.then;
   run_lanes(plan, request, 0, outcomes, arena);
   if (needs_its_blocks(request, outcomes[0], arena)) outcomes[0] = {};
-  const double precision = coarsest_precision(request);
-  for (Index i = 0; i < outcomes.size() && request.regression.free_of_units; ++i) {
-    if (!is_open(outcomes[i]) && !is_clear_case(request, i, outcomes[i], precision, arena))
-      outcomes[i] = {};
-  }
-  for (Index i = 0; i < outcomes.size() && has_one_design && routes != only(Route::courrieu); ++i) {
-    if (!is_open(outcomes[i]) || at(request.alpha, i) == 0 || is_empty(request.a)) continue;
-    Answer<T>(request, i, 1, routes, arena).write_path(outcomes);
-    break;
-  }
-  for (Index i = 0; i < outcomes.size(); ++i) {
-    if (is_open(outcomes[i])) outcomes[i] = Answer<T>(request, i, 1, routes, arena).write();
-  }
+  review_lanes(request, outcomes, arena);
+  if (!has_one_design) return answer_one_by_one(request, 0, routes, outcomes, arena);
+  const auto close = [&](Index i, Index count, const Outcome& outcome) {
+    std::fill_n(&outcomes[i], count, outcome);
+  };
+  answer_one_design(request, routes, [&](Index i) { return is_open(outcomes[i]); }, close, arena);
 }
 
 template <class T>
@@ -87,39 +170,24 @@ void run_with_missing_rows(const Request<T>& request, Span<Outcome> outcomes, Ar
     const Arena::Frame frame(arena);
     Request<T> part = slice(request, start, count);
     part.weights = weights_without_missing_rows(part, arena);
-    for_each_run_of_weights(part, [&](Index first, Index length, bool are_equal) {
-      Request<T> run = slice(part, first, length);
-      MatrixView<const double> weights = run.weights.view();
-      if (are_equal) weights.row_stride = 0;
-      run.weights = Matrix<const double>(weights);
-      run_weighted(run, outcomes.from(start + first).first(length), arena);
-    });
+    run_weighted(part, outcomes.from(start).first(count), arena);
   });
 }
 
-template <class T>
-void answer_all(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
-  if (!is_plain(request)) {
-    const Request<T> part = slice(request, start, outcomes.size());
-    return part.regression.skipna && has_missing_rows(part)
-               ? run_with_missing_rows(part, outcomes, arena)
-               : run_weighted(part, outcomes, arena);
-  }
-  const LanePlan plan = plan_lanes(request);
-  run_lanes(plan, request, start, outcomes, arena);
-  if (needs_its_blocks(request, outcomes[0], arena)) outcomes[0] = {};
-  for (Index i = 0; i < outcomes.size(); ++i) {
-    if (is_open(outcomes[i]))
-      outcomes[i] = Answer<T>(request, start + i, 1, request.routes & plan.then, arena).write();
-  }
-}
-
-}  // namespace
-
+// Answers up to batch_size matrices, from `start` on.
 template <class T>
 void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, Arena& arena) {
   std::fill(outcomes.begin(), outcomes.end(), Outcome{});
-  answer_all(request, start, outcomes, arena);
+  if (is_plain(request)) {
+    const LanePlan plan = plan_lanes(request);
+    run_lanes(plan, request, start, outcomes, arena);
+    if (needs_its_blocks(request, outcomes[0], arena)) outcomes[0] = {};
+    answer_one_by_one(request, start, request.routes & plan.then, outcomes, arena);
+  } else {
+    const Request<T> part = slice(request, start, outcomes.size());
+    part.regression.skipna && has_missing_rows(part) ? run_with_missing_rows(part, outcomes, arena)
+                                                     : run_weighted(part, outcomes, arena);
+  }
   if (!request.hermitian || request.task != Task::invert || !request.weights.empty()) return;
   for (Index i = 0; i < outcomes.size(); ++i) {
     // The lanes' Cholesky factor gives an inverse that is Hermitian as it is.
@@ -127,7 +195,25 @@ void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, A
   }
 }
 
-template void run_batch(const Request<half::Single>&, Index, Span<Outcome>, Arena&);
-template void run_batch(const Request<half::Double>&, Index, Span<Outcome>, Arena&);
+}  // namespace
+
+template <class T>
+void run_all(const Request<T>& request, const Reporter* reporter, Arena& arena) {
+  const bool writes_nothing = is_empty(request.x) && !request.regression.statistics;
+  if (writes_nothing && reporter == nullptr && request.a.count > 1) return;  // however long it is
+  for_each_run(request, [&](Index first, Index members, bool is_shared) {
+    if (is_shared) return run_shared(slice(request, first, members), first, reporter, arena);
+    std::array<Outcome, batch_size> outcomes;
+    for_each_panel(members, batch_size, [&](Index start, Index count) {
+      pass_checkpoint(request);
+      run_batch(request, first + start, {outcomes.data(), count}, arena);
+      for (Index i = 0; i < count && reporter != nullptr; ++i)
+        reporter->report(first + start + i, outcomes[i]);
+    });
+  });
+}
+
+template void run_all(const Request<half::Single>&, const Reporter*, Arena&);
+template void run_all(const Request<half::Double>&, const Reporter*, Arena&);
 
 }  // namespace geninv::detail

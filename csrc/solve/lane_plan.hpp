@@ -63,7 +63,7 @@ LanePlan plan_lanes(const Request<T>& request) {
     return {};
   }
   if ((request.routes & ~small_routes) == 0) return {count > 1 ? active.stack : active.single};
-  if (!fits_lanes(a.rows, a.cols)) return {};
+  if (!fits_lanes(a.rows, a.cols) || request.b.first.cols > tuning::lane_vectors) return {};
   const Index order = std::min(a.rows, a.cols);
   const Index work = a.rows * a.cols * order;
   const bool tiny = work <= tuning::single_work;

@@ -7,13 +7,15 @@
 
 namespace geninv::detail {
 
-// One member of a stack, or several that are columns, as one matrix.
+// Some right-hand sides, and the place for their solutions: columns of one member of the stack, or
+// the same column of consecutive members.
 template <class T>
-Matrix<T> side_by_side(const StackView<T>& columns, Index start, Index count) {
-  const Matrix<T> first = matrix_at(columns, start);
-  if (count == 1) return first;
-  return Matrix<T>({first.data(), first.rows(), count, first.row_stride(), columns.stride});
-}
+struct Columns {
+  Matrix<const T> b;
+  Matrix<T> x;
+  Index member;  // of the first
+  Index column;
+};
 
 template <class T>
 class SeriesWriter {
@@ -35,10 +37,10 @@ class SeriesWriter {
     a_ = Panels<D>(is_complex<T> ? clone_adjoint(a_.whole(arena), arena) : a_.whole(arena).t());
   }
 
-  // For `count` members of the stack from `first` on. `prepared` is their b, if it is at hand.
-  void write(Index first, Index count, const std::optional<Responses<D>>& prepared) const {
+  // `prepared` is their b, if it is at hand.
+  void write(const Columns<T>& columns, const std::optional<Responses<D>>& prepared) const {
     const Arena::Frame frame(arena_);
-    const Matrix<const T> y = side_by_side(request_.b, first, count);
+    const Matrix<const T> y = columns.b;
     const auto [b, means] = prepared ? *prepared : design_.responses(y, arena_);
     const Matrix<D> whole = solution(b.view());
     const Matrix<D> x = whole.top(design_.width());
@@ -46,9 +48,10 @@ class SeriesWriter {
         wants_squares(request_) ? squares_of(whole, b.view()) : Span<double>();
     if (design_.is_wide()) conjugate_in_place(x);
     const Matrix<D> slopes = in_own_units(x, b);
-    write_coefficients(side_by_side(request_.x, first, count), slopes, means);
-    b.restore_squares(request_.residuals, squares);
-    if (statistics_) statistics_->write(first, {y, means, b, x, squares, slopes}, arena_);
+    write_coefficients(columns.x, slopes, means);
+    if (!request_.residuals.empty())
+      b.restore_squares(request_.residuals.from(columns.column).first(y.cols()), squares);
+    if (statistics_) statistics_->write(columns.member, {y, means, b, x, squares, slopes}, arena_);
   }
 
  private:

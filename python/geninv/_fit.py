@@ -1,28 +1,29 @@
 """The result of a regression."""
 
 import dataclasses
-import itertools
+import functools
+import math
 from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv import _origins
+from geninv import _origins, _printing
 from geninv._arguments import arrays, dimensions, labels, tables
+from geninv._arguments import groups as group_labels
 from geninv._arguments.caller import warn
 from geninv._arguments.dtypes import Array, result_dtype
 from geninv._arguments.precision import Numbers, Parts
 
+# For its predictions, a fit with groups gathers this many coefficients at a time.
+_GATHERED = 1 << 20
+
+
 # A field that an older release's pickle lacks takes its default.
-# A printed fit points out a column that is this many times smaller than the others, and under this.
-_TINY = 1e10
-_SMALL = 1e-4
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class Fit:
-    """What `regress` returns. The leading axes are those of the series.
+    """What `regress` returns. The leading axes are those of the series, and then of any groups.
 
     An intercept comes first among the N coefficients. With X the matrix that takes
     ``sqrt(weights) * y`` to `coef`:
@@ -49,6 +50,12 @@ class Fit:
         How far each row's fitted value follows its y, if that was asked for.
     loo : (..., M) ndarray or None
         The residual that each row would have if it were left out, if that was asked for.
+    determined : (..., N) ndarray of bool
+        Whether all least-squares solutions agree on the coefficient, so that it does not rest on
+        the minimum norm or a ridge. None in a fit that was pickled before this attribute existed.
+    groups : (G,) ndarray or None
+        The labels of the groups: sorted, or for ordered categories in their own order. `leverage`
+        and `loo` have no axis of groups, but the rows in the caller's order.
     """
 
     coef: Array
@@ -69,8 +76,11 @@ class Fit:
     _column_dimension: object = dataclasses.field(default=None, repr=False)
     _stack_dimensions: dimensions.Dimensions = dataclasses.field(default=(), repr=False)
     _why_nan: str = dataclasses.field(default="", repr=False)
+    determined: Array | None = None
+    groups: Array | None = None
+    _skips_missing: bool = dataclasses.field(default=False, repr=False)  # of the groups' labels
 
-    def predict(self, a: ArrayLike) -> Array:
+    def predict(self, a: ArrayLike, groups: ArrayLike | None = None) -> Array:
         """Return the fitted values for these rows, with any intercept added.
 
         Parameters
@@ -78,6 +88,9 @@ class Fit:
         a : (..., M, N) or (N,) array_like
             Rows with the design's columns. If both are tables, the columns are found by name, and
             any others are ignored. Dates are counted in the design's units.
+        groups : (M,) array_like, optional
+            For a fit with groups, the label of each row, or one label for a single row. If the fit
+            was made with `skipna`, a missing label gives NaN.
 
         Returns
         -------
@@ -93,19 +106,64 @@ class Fit:
             elif self._has_intercept and rows.shape[-1:] == self.coef.shape[-1:]:
                 problem += "; the intercept needs none"
             raise LinAlgError(f"Incompatible dimensions: {problem}")
-        dtype = result_dtype(rows.dtype, slopes.dtype)
+        places = self._places_of(groups, a, rows.shape[:-1])
         try:
             with np.errstate(all="ignore"):
-                if self._level is None:
-                    level = self.coef[..., :1] if self._has_intercept else None
-                    return _fitted(rows.astype(dtype, copy=False), slopes, level)
-                y = _fitted(_origins.difference(numbers.parts(), self._origin), slopes, self._level)
-                return y if rows.ndim > 1 else y[..., 0][()]
+                if places is not None:
+                    return self._fitted_by_groups(numbers, places)
+                return self._fitted(numbers, self.coef, self._origin, self._level)
         except ValueError:
             raise LinAlgError(
                 f"Incompatible dimensions: a has shape {rows.shape}, and there are "
-                f"{slopes.shape[:-1]} series; their stacks do not broadcast"
+                f"{slopes.shape[: -1 if places is None else -2]} series; their stacks do not "
+                "broadcast"
             ) from None
+
+    def _fitted(self, numbers: Numbers, coef: Array, origin: Parts, level: Array | None) -> Array:
+        rows, slopes = numbers.values, coef[..., int(self._has_intercept) :]
+        if level is None:
+            rows = rows.astype(result_dtype(rows.dtype, slopes.dtype), copy=False)
+            return _level_plus_product(coef[..., :1] if self._has_intercept else None, rows, slopes)
+        y = _level_plus_product(level, _origins.difference(numbers.parts(), origin), slopes)
+        return y if rows.ndim > 1 else y[..., 0][()]
+
+    def _places_of(self, groups: object, a: object, rows: tuple[int, ...]) -> Array | None:
+        """Each row's place on the axis of groups. `rows` is a's shape without its columns."""
+        if self.groups is None:
+            if groups is not None:
+                raise ValueError(
+                    "this fit has no groups; pass groups to regress too, or to neither"
+                )
+            return None
+        if groups is None:
+            raise ValueError("this fit has groups, so predict needs groups: a label for each row")
+        source = tables.source_of(groups, "groups")
+        if rows and source.is_table:
+            own = labels.rows_of(source, -1 if source.columns is None else -2)
+            labels.check_rows([labels.rows_of(tables.source_of(a, "a"), -2), own], strict=True)
+        count = rows[-1] if rows else None if np.ndim(source.value) == 0 else 1
+        found = group_labels.read(source, count, allows_missing=self._skips_missing)
+        return group_labels.places_among(self.groups, found)
+
+    def _fitted_by_groups(self, numbers: Numbers, places: Array) -> Array:
+        """Each row is a stack's member of its own, with its group's coefficients."""
+        if numbers.values.ndim == 1:
+            return self._fitted_by_groups(numbers.map(lambda v: v[None]), places)[..., 0][()]
+        *series, _, cols = self.coef.shape
+        stack = np.broadcast_shapes(tuple(series), numbers.values.shape[:-2])
+        dtype = result_dtype(numbers.values.dtype, self.coef.dtype)
+        y = np.full((*stack, len(places)), np.nan, dtype)
+        labelled = np.flatnonzero(places != group_labels.MISSING)
+        length = max(_GATHERED // max(math.prod(stack) * cols, 1), 1)
+        for rows in np.split(labelled, range(length, len(labelled), length)):
+            own = places[rows]
+            y[..., rows] = self._fitted(
+                numbers.map(functools.partial(np.take, indices=rows[:, None], axis=-2)),
+                self.coef[..., own, :],
+                tuple(part[..., own, :, :] for part in self._origin),
+                None if self._level is None else self._level[..., own, :],
+            )[..., 0]
+        return y
 
     def _rows_of(self, a: ArrayLike) -> Numbers:
         """With the design's columns, in their order and their units."""
@@ -134,60 +192,14 @@ class Fit:
         return source.read()
 
     def __repr__(self) -> str:
-        *stack, cols = self.coef.shape
-        is_nan = np.isnan(self.coef).any(axis=-1)
-        deficient = np.count_nonzero((np.asarray(self.rank) < cols) & ~is_nan)
-        why = f": {self._why_nan}" * bool(self._why_nan)
-        if stack:
-            title = f"Fit of {' x '.join(map(str, stack))} series, with {cols} coefficients each"
-            title += f"; {deficient} of deficient rank" * bool(deficient)
-            if is_nan.any():
-                title += f"; NaN for {np.count_nonzero(is_nan)}" + f". In the first{why}" * bool(
-                    why
-                )
-            return title
-        slopes = self._names or tuple(f"x{j}" for j in range(cols - self._has_intercept))
-        names = ("intercept",) * self._has_intercept + slopes
-        rows = [
-            (name, f"{coef:.6g}", f"{error:.3g}")
-            for name, coef, error in zip(names, self.coef, self.stderr, strict=True)
-        ]
-        if cols > 30:
-            rows[10:-10] = [("...",) * 3]
-        rows.insert(0, ("", "coef", "stderr"))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [f"Fit: rank {self.rank}, rss {self.rss:.6g}, dof {self.dof:.6g}"]
-        if self.r2 is not None:
-            lines[0] += f", r2 {self.r2:.6g}"
-        lines += (f"{a:<{widths[0]}}  {b:>{widths[1]}}  {c:>{widths[2]}}" for a, b, c in rows)
-        if is_nan:
-            lines.append(f"The fit is NaN{why}.")
-        elif cols and not self.dof:
-            lines.append("The standard errors are NaN: no degree of freedom is left.")
-        if deficient:
-            lines.append(
-                f"The rank is deficient, {self.rank} of {cols}: the data do not determine every "
-                "coefficient."
-            )
-        if tiny := ", ".join(names[j] for j in self._tiny_columns()):
-            lines.append(f"Tiny beside the other columns, and perhaps only rounding noise: {tiny}.")
-        return "\n".join(lines)
-
-    def _tiny_columns(self) -> list[int]:
-        """Those that are far smaller than all the others, and than 1, as the errors show.
-
-        A column's root mean square, outside the others' span, is about sqrt(rss) / dof / stderr.
-        """
-        errors = np.asarray(self.stderr, float)
-        order = [int(j) for j in np.argsort(-errors) if 0 < errors[j] < np.inf]
-        for count, (last, following) in enumerate(itertools.pairwise(order), 1):
-            if errors[last] / _TINY > errors[following]:
-                is_small = np.sqrt(self.rss) < _SMALL * self.dof * errors[last]
-                return sorted(order[:count]) if is_small else []
-        return []
+        cols = self.coef.shape[-1] - self._has_intercept
+        slopes = self._names or tuple(f"x{j}" for j in range(cols))
+        return _printing.describe(
+            self, ("intercept",) * self._has_intercept + slopes, self._why_nan
+        )
 
 
-def _fitted(rows: Array, slopes: Array, level: Array | None) -> Array:
+def _level_plus_product(level: Array | None, rows: Array, slopes: Array) -> Array:
     """``level + rows @ slopes`` for each series."""
     y: Array = slopes @ rows.T if rows.ndim < 3 else (rows @ slopes[..., None])[..., 0]
     if level is not None:

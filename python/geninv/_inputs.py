@@ -50,6 +50,13 @@ class Problem:
             counted = counted & ~np.isnan(numbers.values).any(axis=-1)
         return counted
 
+    def set_cutoff(self, rcond: ArrayLike | None, rtol: Rtol) -> None:
+        def count_rows() -> ArrayLike:
+            return np.asarray(np.count_nonzero(self.counted_rows(), axis=-1))
+
+        counter = count_rows if self.skipna or "weights" in self.terms else None
+        self.cutoff = cutoff_of(rcond, rtol, self.stack + self.a.shape[-2:], self.a.dtype, counter)
+
     def precision(self, dtype: DType) -> Array | None:
         """(..., N): the relative rounding of a's columns, unless it is just that of `dtype`."""
         numbers, own = self.numbers[0], type_eps(dtype)
@@ -85,10 +92,12 @@ def take(
     series: bool = False,
     skipna: bool | None = None,
     ticks: Ticks | None = None,
+    groups: Source | None = None,
 ) -> Problem:
     """If `series`, b is called y, and has its rows along the last axis.
 
     The functions with a `skipna` also require equal indexes. `ticks` gets the units of a's dates.
+    Of `groups`, only the index is looked at.
     """
     design = source_of(a, "a")
     numbers = [design.read(ticks)]
@@ -125,16 +134,13 @@ def take(
     if terms:
         shapes = {name: array.shape for name, array in terms.items()}
         stack = joint_stack(shapes.get("weights"), shapes.get("alpha", ()), shape[0], stack)
+    if groups is not None and groups.is_table:
+        tabular.append((groups, 1 if groups.columns is None else 2))
     if len(tabular) > 1:
         check_rows([rows_of(source, -own) for source, own in tabular], strict=skipna is not None)
 
     problem = Problem(
         matrices, right, stack, dtype, 0.0, terms, tuple(numbers), design, stack_dimensions, skipna
     )
-
-    def count_rows() -> ArrayLike:
-        return np.asarray(np.count_nonzero(problem.counted_rows(), axis=-1))
-
-    counter = count_rows if skipna or weights is not None else None
-    problem.cutoff = cutoff_of(rcond, rtol, stack + shape, matrices.dtype, counter)
+    problem.set_cutoff(rcond, rtol)
     return problem

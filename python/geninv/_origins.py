@@ -101,6 +101,21 @@ def restore_errors(
             found["cov"][..., 1:, 0] = rows[0][..., 1:].conj()
 
 
+def of_all_groups(moved: list[tuple[Array, Parts, Array]], coef: Array) -> tuple[Parts, Array]:
+    """The origins of all the groups, and their fitted values there.
+
+    `moved` has those for some sets of groups, after the groups' places. Any other's origin is zero.
+    """
+    stack, count, cols = moved[0][1][0].shape[:-3], coef.shape[-2], coef.shape[-1] - 1
+    parts = max(len(origin) for _, origin, _ in moved)
+    origins = np.zeros((parts, *stack, count, 1, cols), moved[0][1][0].dtype)
+    levels = coef[..., :1].astype(moved[0][2].dtype)
+    for groups, origin, level in moved:
+        origins[: len(origin), ..., groups, :, :] = origin
+        levels[..., groups, :] = level
+    return tuple(origins), levels
+
+
 def _has_large_integers(numbers: Numbers) -> bool:
     values, eps = numbers.values, numbers.type_eps
     if isinstance(eps, float):

@@ -77,9 +77,39 @@ def of_plain_arrays(a: object, b: object, cond: Any, driver: str) -> Result | No
     return None if found is None else _in_single_precision(found, a.dtype)
 
 
+def _axes_of_one_matrix(a: Array, stack: tuple[int, ...]) -> list[int]:
+    strides = np.broadcast_to(a, stack + a.shape[-2:]).strides
+    return [i for i, n in enumerate(stack) if n > 1 and not strides[i] and 0 not in stack]
+
+
+def _with_columns_side_by_side(
+    a: Array, b: Array, stack: tuple[int, ...], shared: list[int], dtype: DType, cutoff: float
+) -> Result:
+    """Along the `shared` axes, the right-hand sides become more columns for one factorization."""
+    a, b = (np.broadcast_to(v, stack + v.shape[-2:]) for v in (a, b))
+    a = a[tuple(0 if i in shared else slice(None) for i in range(len(stack)))]
+    places = range(-1 - len(shared), -1)  # just before the columns
+    b = np.moveaxis(b, shared, places)
+    columns = b.shape[a.ndim - 1 :]
+    side_by_side = b.reshape(*a.shape[:-1], math.prod(columns))
+    x, residues, rank, s = _with_spectra(a, side_by_side, a.shape[:-2], dtype, cutoff)
+    assert s is not None
+
+    def apart(v: Array) -> Array:
+        shape = v.shape[:-1] + (columns if v.shape[-1] else (*columns[:-1], 0))
+        return np.moveaxis(v.reshape(shape), places, shared).copy()
+
+    def repeated(v: Array) -> Array:
+        return np.broadcast_to(np.expand_dims(v, shared), stack + v.shape[a.ndim - 2 :]).copy()
+
+    return apart(x), apart(residues), repeated(rank), repeated(s)
+
+
 def _with_spectra(
     a: Array, b: Array, stack: tuple[int, ...], dtype: DType, cutoff: float
 ) -> Result:
+    if shared := _axes_of_one_matrix(a, stack):
+        return _with_columns_side_by_side(a, b, stack, shared, dtype, cutoff)
     (rows, cols), outputs = a.shape[-2:], b.shape[-1]
     count = math.prod(stack)
     a, b = (np.broadcast_to(v, stack + v.shape[-2:]).reshape(count, *v.shape[-2:]) for v in (a, b))

@@ -1,26 +1,25 @@
-"""Feeds a stack of any depth and layout to the core, a piece at a time.
+"""Feeds a stack of any depth and layout to the core, a piece at a time, from one thread or more."""
 
-Pieces bound the memory that conversions take, give Ctrl-C its chance, and are what workers share.
-They do not depend on the number of workers, so neither does the result.
-"""
-
+import itertools
 import math
 import operator
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeAlias
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from geninv import _blas, _core
+from geninv import _blas, _core, _pieces
 from geninv._arguments.arrays import non_finite_error
 from geninv._arguments.dtypes import DOUBLE, Array, DType, readable
 from geninv._inputs import Problem
 
-_Piece: TypeAlias = tuple[int | slice, ...]
+_Piece = TypeVar("_Piece")
+_Checkpoint: TypeAlias = Callable[[], None] | None
 
 GIVEN_TERMS = frozenset({"weights", "precision", "alpha", "atol"})  # the other terms are written to
 
@@ -28,13 +27,9 @@ GIVEN_TERMS = frozenset({"weights", "precision", "alpha", "atol"})  # the other 
 _OWN_AXES = {
     **dict.fromkeys(["cutoff", "alpha", "atol", "outcomes"], 0),
     **dict.fromkeys(["weights", "precision", "stderr", "rss", "dof", "r2", "leverage", "loo"], 1),
+    "determined": 1,
     **dict.fromkeys(["a", "b", "x", "cov"], 2),
 }
-
-# Problems with a design in common come in pieces of up to this many entries of their own, and this
-# many multiplications: under a second by the first route.
-_SHARED_ENTRIES = 1 << 21
-_SHARED_WORK = 2_000_000_000
 
 
 def _cores() -> int:
@@ -46,14 +41,14 @@ def _cores() -> int:
 def count_workers(workers: int | None) -> int:
     """As in scipy.fft: -1 is all cores, -2 all but one, and so on."""
     try:
-        count = 1 if workers is None else operator.index(workers)
+        given = 1 if workers is None else operator.index(workers)
     except TypeError:
         raise TypeError(f"workers must be an integer, not {workers!r}") from None
-    if count > 0:
-        return count
-    if count == 0 or count < -_cores():
-        raise ValueError(f"workers must be positive, or from -1 to -{_cores()}, not {count}")
-    return _cores() + 1 + count
+    if given > 0:
+        return given
+    if given == 0 or given < -_cores():
+        raise ValueError(f"workers must be positive, or from -1 to -{_cores()}, not {given}")
+    return _cores() + 1 + given
 
 
 def _share_with_blas(workers: int, rows: int, cols: int) -> int:
@@ -64,52 +59,44 @@ def _share_with_blas(workers: int, rows: int, cols: int) -> int:
     return min(workers, max(1, _cores() // threads)) if threads else workers
 
 
-def _has_one_stride(array: Array, axes: int) -> bool:
-    """Whether the leading axes can be merged without a copy."""
-    moving = [(n, s) for n, s in zip(array.shape[:axes], array.strides, strict=False) if n > 1]
-    return all(moving[i][1] == n * s for i, (n, s) in enumerate(moving[1:]))
+def _for_each(
+    work: Callable[[_Piece, _Checkpoint], None],
+    pieces: Iterator[_Piece],
+    workers: int,
+    shape: tuple[int, ...],
+) -> None:
+    """Call ``work(piece, checkpoint)`` on each piece of a problem whose matrices have this shape.
 
-
-def _pieces(stack: tuple[int, ...], axis: int, length: int) -> Iterator[_Piece]:
-    """Runs of up to `length` matrices along the axis."""
-    for rest in np.ndindex(*stack[:axis], *stack[axis + 1 :]):
-        for start in range(0, stack[axis], length):
-            yield (*rest[:axis], slice(start, start + length), *rest[axis:])
-
-
-def _for_each(work: Callable[[_Piece], None], pieces: Iterator[_Piece], workers: int) -> None:
+    A worker's checkpoint raises once the call has failed or been interrupted.
+    """
+    first = list(itertools.islice(pieces, 2))
+    workers = _share_with_blas(workers, *shape) if len(first) > 1 else 1
     if workers == 1:
-        for piece in pieces:
-            work(piece)
+        for piece in itertools.chain(first, pieces):
+            work(piece, None)
         return
+
+    has_ended = threading.Event()
+
+    def checkpoint() -> None:
+        if has_ended.is_set():
+            raise CancelledError
+
     pending: deque[Future[None]] = deque()
     with ThreadPoolExecutor(workers) as pool:
         try:
-            for piece in pieces:
+            for piece in itertools.chain(first, pieces):
                 try:
-                    pending.append(pool.submit(work, piece))
+                    pending.append(pool.submit(work, piece, checkpoint))
                 except RuntimeError:  # Python is shutting down, and starts no more threads
-                    work(piece)
+                    work(piece, None)
                 if len(pending) > 2 * workers:
                     pending.popleft().result()
             while pending:
                 pending.popleft().result()
         finally:
+            has_ended.set()
             pool.shutdown(cancel_futures=True)
-
-
-def _is_path(arrays: dict[str, Array], axes: int) -> bool:
-    """Whether alpha varies along the leading axes, and the weighted design does not."""
-    varying = {name for name, array in arrays.items() if any(array.strides[:axes])}
-    return "alpha" in varying and not varying & {"a", "weights"}
-
-
-def _is_path_for_few_series(arrays: dict[str, Array], axes: int) -> bool:
-    """If so, a copy of the series for each alpha lets all share one factorization."""
-    if "b" not in arrays or not _is_path(arrays, axes):
-        return False
-    *_, rows, cols = arrays["a"].shape
-    return not _core.fits_lanes(rows, cols) and arrays["b"].size <= 4 * rows * cols
 
 
 def _broadcast(named: dict[str, Array], stack: tuple[int, ...]) -> dict[str, Array]:
@@ -118,42 +105,9 @@ def _broadcast(named: dict[str, Array], stack: tuple[int, ...]) -> dict[str, Arr
     for name, array in named.items():
         shape = stack + array.shape[array.ndim - _OWN_AXES[name] :]
         arrays[name] = array if array.shape == shape else np.broadcast_to(array, shape)
-    if len(stack) > 1 and (
-        all(_has_one_stride(array, len(stack)) for array in arrays.values())
-        or _is_path_for_few_series(arrays, len(stack))
-    ):
+    if len(stack) > 1 and all(_pieces.has_one_stride(v, len(stack)) for v in arrays.values()):
         return {k: v.reshape(math.prod(stack), *v.shape[len(stack) :]) for k, v in arrays.items()}
     return arrays
-
-
-def _piece_axis(arrays: dict[str, Array], has_terms: bool) -> int:
-    """The longest; but for large problems, rather one along which they share a factorization."""
-    *stack, rows, cols = arrays["a"].shape
-    given = [arrays[name] for name in ("a", "weights", "alpha", "cutoff") if name in arrays]
-    may_share = has_terms and not _core.fits_lanes(rows, cols)
-
-    def merit(axis: int) -> tuple[bool, int]:
-        is_shared = may_share and stack[axis] > 1 and not any(v.strides[axis] for v in given)
-        return is_shared, stack[axis]
-
-    return max(range(len(stack)), key=merit)
-
-
-def _piece_length(arrays: dict[str, Array], axis: int, has_terms: bool) -> int:
-    """Problems with one design share their work within a piece, so their pieces are longer."""
-    *stack, rows, cols = arrays["a"].shape
-    outputs = arrays["b"].shape[-1] if "b" in arrays else 0
-    length = max(1, _core.entries_per_piece // max(rows * cols + (rows + cols) * outputs, 1))
-    varying = {name for name, array in arrays.items() if array.strides[axis]}
-    if not has_terms or "a" in varying:
-        return length
-    short = min(rows, cols)
-    work = (outputs + short) * rows * cols + short**3 // 8  # for each problem
-    if outputs and "weights" not in varying:
-        work = outputs * rows * cols + short**2
-    entries = sum(math.prod(arrays[name].shape[len(stack) :]) for name in varying)
-    fitting = min(_SHARED_ENTRIES // max(entries, 1), _SHARED_WORK // max(work, 1))
-    return max(length, fitting)
 
 
 def _readable(part: Array, dtype: DType) -> Array:
@@ -175,9 +129,15 @@ def run(problem: Problem, x: Array, settings: _core.Settings, workers: int) -> A
         named["b"] = b[:, None] if b.ndim == 1 else b
     arrays = _broadcast(named, stack)
     walked = arrays["x"].shape[:-2]
+    axes = _pieces.piece_axes(arrays)
+    order = [axis for axis in range(len(walked)) if axis not in axes] + axes
+    arrays = {k: v.transpose(*order, *range(len(order), v.ndim)) for k, v in arrays.items()}
+    moved = arrays["x"].shape[:-2]
+    written = {"x", *terms.keys() - GIVEN_TERMS, *["outcomes"] * settings.reports}
 
-    def work(piece: _Piece) -> None:
-        part = {name: array[piece] for name, array in arrays.items()}
+    def work(piece: _pieces.Piece, checkpoint: _Checkpoint) -> None:
+        part = {name: piece.of(array) for name, array in arrays.items()}
+        given = {k: _readable(part[k], DOUBLE) if k in GIVEN_TERMS else part[k] for k in terms}
         try:
             found = _core.run(
                 _readable(part["a"], x.dtype),
@@ -185,7 +145,7 @@ def run(problem: Problem, x: Array, settings: _core.Settings, workers: int) -> A
                 readable(part["cutoff"], DOUBLE),
                 settings,
                 part["x"],
-                {k: _readable(part[k], DOUBLE) if k in GIVEN_TERMS else part[k] for k in terms},
+                given | {"checkpoint": checkpoint},
             )
         except LinAlgError as error:
             if not hasattr(error, "entry"):
@@ -193,14 +153,34 @@ def run(problem: Problem, x: Array, settings: _core.Settings, workers: int) -> A
             member, *entry = error.entry
             if a.ndim == 2:
                 raise non_finite_error(tuple(entry)) from None
-            place = [i.start + member if isinstance(i, slice) else i for i in piece]
+            places = [np.broadcast_to(i, len(piece.members))[member] for i in piece.index(moved)]
+            place = [places[order.index(axis)] for axis in range(len(order))]
             index = map(int, np.unravel_index(np.ravel_multi_index(place, walked), stack))
             raise non_finite_error((*index, *entry), "the stack") from None
         if settings.reports:
             part["outcomes"][...] = found[1]
+        for name in written:
+            if piece.view_of(arrays[name]) is None:
+                arrays[name][piece.index(moved)] = part[name]
 
-    axis = _piece_axis(arrays, bool(terms))
-    length = _piece_length(arrays, axis, bool(terms))
-    workers = _share_with_blas(workers, *a.shape[-2:]) if math.prod(stack) > length else 1
-    _for_each(work, _pieces(walked, axis, length), workers)
+    pieces = _pieces.pieces(arrays, len(axes), problem.skipna or False)
+    _for_each(work, pieces, workers, a.shape[-2:])
     return outcomes
+
+
+def run_columns(problem: Problem, x: Array, settings: _core.Settings, workers: int) -> Any:
+    """For one matrix, whose right-hand sides may be many. Returns what the core does."""
+    terms: dict[str, Any] = dict(problem.terms)
+    for name in terms.keys() & GIVEN_TERMS:
+        terms[name] = readable(terms[name], DOUBLE) if terms[name].ndim else float(terms[name])
+    a, b, cutoff = readable(problem.a, x.dtype), problem.b, float(problem.cutoff)
+    if b is None or b.ndim == 1 or b.shape[1] <= 1:
+        return _core.run(a, b if b is None else readable(b, x.dtype), cutoff, settings, x, terms)
+    found = {}
+
+    def work(part: slice, checkpoint: _Checkpoint) -> None:
+        columns, own = readable(b[:, part], x.dtype), terms | {"checkpoint": checkpoint}
+        found[part.start] = _core.run(a, columns, cutoff, settings, x[:, part], own)
+
+    _for_each(work, _pieces.column_pieces(a.shape, b.shape[1]), workers, a.shape)
+    return found[0]

@@ -133,6 +133,17 @@ def non_finite_error(index: tuple[int, ...], name: str = "the matrix") -> LinAlg
     return error
 
 
+def require_room_for_results(size: int) -> None:
+    """The allocator alone may say yes to this many bytes, and leave the process to be killed."""
+    try:
+        _core.require_memory(size)
+    except MemoryError:
+        raise MemoryError(
+            f"the results would take {size / 2**30:.3g} GiB, which is more than this machine has; "
+            "ask for less at a time"
+        ) from None
+
+
 def first_non_finite(array: Array) -> tuple[int, ...] | None:
     finite = np.isfinite(array)
     if np.count_nonzero(finite) == array.size:

@@ -45,13 +45,13 @@ def not_numeric(what: str, reason: str) -> TypeError:
 
 def _objects_as_numbers(array: Array, what: str, ticks: Ticks, label: str) -> Numbers:
     entries = array.ravel().tolist()
-    is_missing = np.array([_is_missing(entry) for entry in entries], bool)
-    present = [entry for entry, missing in zip(entries, is_missing, strict=True) if not missing]
+    is_gap = np.array([is_missing(entry) for entry in entries], bool)
+    present = [entry for entry, missing in zip(entries, is_gap, strict=True) if not missing]
     kinds = set(map(type, present))
 
     def filled(values: Any, gap: object, dtype: Any) -> Array:
         result = np.full(len(entries), gap, dtype)
-        result[~is_missing] = values
+        result[~is_gap] = values
         return result.reshape(array.shape)
 
     if any(issubclass(kind, (str, bytes)) for kind in kinds):
@@ -66,13 +66,15 @@ def _objects_as_numbers(array: Array, what: str, ticks: Ticks, label: str) -> Nu
             raise TypeError(f"{what} is not numeric: it holds objects of type {kind.__name__}")
     if all(issubclass(kind, (numbers.Integral, np.bool_)) for kind in kinds):
         integers = filled(np.array(list(map(int, present)), object), 0, object)
-        return Numbers.of_integers(integers, is_missing.reshape(array.shape))
+        return Numbers.of_integers(integers, is_gap.reshape(array.shape))
     is_complex = any(issubclass(kind, (complex, np.complexfloating)) for kind in kinds)
     return Numbers.of(filled(present, np.nan, complex if is_complex else float))
 
 
-def _is_missing(entry: object) -> bool:
-    return entry != entry if isinstance(entry, float) else type(entry).__name__ in _MISSING
+def is_missing(entry: object) -> bool:
+    if isinstance(entry, (float, np.floating, np.datetime64, np.timedelta64)):
+        return bool(entry != entry)
+    return type(entry).__name__ in _MISSING
 
 
 def _describe_text(entries: list[object]) -> str:
@@ -87,7 +89,7 @@ def _describe_text(entries: list[object]) -> str:
     row, word = words[0]
     if isinstance(word, str) and (";" in word or "\t" in word):
         return f"holds text such as {word!r} (if that is a line of a file, give its separator)"
-    if len(words) == len(texts) == sum(not _is_missing(entry) for entry in entries):
+    if len(words) == len(texts) == sum(not is_missing(entry) for entry in entries):
         return f"holds text or categories, such as {word!r}"
     return (
         f"holds the text {word!r} in row {row}, among numbers (if that is a header under a title, "
@@ -123,15 +125,15 @@ def _as_ticks(times: Array, what: str, ticks: Ticks, label: str) -> Numbers:
         kind = f"durations between dates, which count as {unit}"
     warn(f"{what} holds {kind}; for another unit, and no warning, convert it to numbers")
 
-    is_missing = np.isnat(times)
-    counts = np.where(is_missing, 0, times.astype(f"{times.dtype.kind}8[{own}]").view(np.int64))
+    is_gap = np.isnat(times)
+    counts = np.where(is_gap, 0, times.astype(f"{times.dtype.kind}8[{own}]").view(np.int64))
     theirs, ours = np.array(1, f"m8[{own}]"), np.array(1, f"m8[{code}]")
     if theirs >= ours:
         factor = int(theirs // ours)
         counts = counts if largest(counts) * factor < 2**62 else counts.astype(object)
-        return Numbers.of_integers(np.asarray(counts * factor, counts.dtype), is_missing)
+        return Numbers.of_integers(np.asarray(counts * factor, counts.dtype), is_gap)
     factor = int(ours // theirs)
-    whole = Numbers.of_integers(np.asarray(counts // factor), is_missing)
+    whole = Numbers.of_integers(np.asarray(counts // factor), is_gap)
     fraction = counts % factor / factor
     values = np.asarray(whole.values + fraction)
     remainder = np.nan_to_num(whole.values - values + fraction + sum(whole.remainders))

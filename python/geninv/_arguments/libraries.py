@@ -101,6 +101,22 @@ def entries_of(column: Any, what: str, expression: str) -> Array:
     return np.asarray(series.to_numpy())
 
 
+def labels_of(column: Any) -> tuple[Array, list[Any] | None]:
+    """As `entries_of`, but categories are welcome. Also their order, if they have one."""
+    series = _as_series(column)
+    kind = type(getattr(series, "dtype", None)).__name__
+    if kind not in ("Categorical", "Enum"):
+        return entries_of(column, "groups", "groups"), None
+    import narwhals as nw
+
+    # Polars calls the order in which it met its categories an order too.
+    is_ordered = kind == "Enum" or (
+        not series.implementation.is_polars() and nw.is_ordered_categorical(series)
+    )
+    order = series.cat.get_categories().to_list() if is_ordered else None
+    return np.fromiter(series.to_list(), object, len(series)), order
+
+
 def _fields_of(column: Any) -> Columns | None:
     """A column of structs is a table."""
     series = _as_series(column)

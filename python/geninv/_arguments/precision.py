@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -52,6 +52,10 @@ class Numbers:
             np.array([column.type_eps for column in columns]),
             tuple(part.transpose(order) for part in remainders),
         )
+
+    def map(self, arrange: Callable[[Array], Array]) -> "Numbers":
+        """With the entries rearranged by a function that leaves the last axis alone."""
+        return Numbers(arrange(self.values), self.type_eps, tuple(map(arrange, self.remainders)))
 
     def as_column(self) -> "Numbers":
         """With a new last axis of length 1."""
