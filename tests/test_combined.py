@@ -96,6 +96,31 @@ def check_regress(seed):
         d.assert_coefficients(by_rows.stderr[member], exact["HC3"])
 
 
+def check_groups(seed):
+    """Groups of a few sizes, with their rows shuffled together, each with its own features."""
+    rng = np.random.default_rng(seed)
+    first = draw(seed)
+    others = (draw(1000 * seed + k) for k in range(1, 40))
+    like = [d for d in others if d.a.shape == first.a.shape and d.a.dtype == first.a.dtype]
+    draws = [first] + [
+        Draw(d.a[k:], d.y[k:], d.weights[k:], first.alpha, first.intercept)
+        for k, d in enumerate(like[:2], 1)
+    ]
+    labels = np.repeat(np.arange(5 * len(draws)), [len(d.y) for d in draws] * 5)
+    order = rng.permutation(len(labels))
+    a, y, weights = (
+        np.concatenate([getattr(d, name) for d in draws] * 5)[order]
+        for name in ("a", "y", "weights")
+    )
+    given = {"weights": weights, "alpha": first.alpha, "intercept": first.intercept}
+    fit = geninv.regress(a, y, groups=labels[order], leverage=True, **given)
+    leverage = fit.leverage[np.argsort(order)]
+    for group, d in enumerate(draws):
+        exact = d.exact()
+        d.assert_coefficients(fit.coef[group], exact["coef"])
+        assert_allclose(leverage[labels == group], exact["leverage"], atol=TOLERANCE)
+
+
 def check_ridge(seed):
     """The units are near enough for the default cutoff to drop nothing."""
     d = draw(seed, may_centre=False, orders=8)
@@ -128,7 +153,7 @@ def check_windows(seed):
         d.assert_coefficients(x[last], aged.exact(rows)["coef"], rows)
 
 
-@pytest.mark.parametrize("check", [check_regress, check_ridge, check_windows])
+@pytest.mark.parametrize("check", [check_regress, check_groups, check_ridge, check_windows])
 @pytest.mark.parametrize("first", range(0, 40, 10))
 def test_features_together(check, first):
     for seed in range(first, first + 10):
@@ -136,7 +161,7 @@ def test_features_together(check, first):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("check", [check_regress, check_ridge, check_windows])
+@pytest.mark.parametrize("check", [check_regress, check_groups, check_ridge, check_windows])
 def test_features_together_at_length(check):
     for seed in range(40, 400):
         check(seed)

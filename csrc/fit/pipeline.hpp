@@ -125,13 +125,14 @@ class Pipeline {
     return !found.design.is_wide() && !leans_on_ridge(found.design, found.f->inverse_root(arena_));
   }
 
-  // A new start on the same design, with no ridge and no statistics. It takes any Gram matrix.
-  Pipeline without_ridge(const Cutoff& cutoff) const {
+  // A new start on the same design, with no ridge and no statistics, for its null space. It takes
+  // any Gram matrix if told to, and otherwise scales even a wide design.
+  Pipeline without_ridge(const Cutoff& cutoff, bool takes_gram) const {
     Pipeline result(request_, design_.unscaled(), posed_, arena_);
     result.posed_.accuracy = Accuracy::solutions;
     result.posed_.cutoff = cutoff;
     result.is_rank_alone_ = true;
-    if (is_factored() || gram_.empty()) return result;
+    if (!takes_gram || is_factored() || gram_.empty()) return result;
     result.g_ = g_;
     result.gram_ = clone_lower(gram_, arena_);
     return result;

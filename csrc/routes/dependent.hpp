@@ -216,8 +216,10 @@ class DependentRoute {
     rest_.most_cond = cond_ / magnification;
 
     // G Z turns the null space by up to |G Z| |G+|, and G_B's range away from G's by |G Z| |y1 Z|.
-    const double tilt = residual * std::max(inverse.lower, frobenius(along_null_space));
+    const double range_tilt = residual * frobenius(along_null_space);
+    const double tilt = std::max(residual * inverse.lower, range_tilt);
     if (!(tilt <= bounds::tilt_share * p_.tolerance(cond_))) return false;
+    if (range_tilt > p_.range_tolerance(cond_)) return false;
     if (is_negligible(p_, {residual}, norm)) return true;
     const double relative =
         equilibrated_size_on<T>(p_, z, dominant_direction(), pass_.d, norm, arena_);

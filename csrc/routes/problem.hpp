@@ -32,6 +32,13 @@ struct Problem : RankQuestion<T> {
   double tolerance(double cond) const {
     return std::max(floor, bounds::growth_with_cond * bounds::eps * std::min(cond, most_cond));
   }
+
+  // The angle by which G's range may be turned. A solution then takes that part of the residual for
+  // signal, and the residual may be any multiple of the fit, so the floor does not apply.
+  double range_tolerance(double cond) const {
+    const double allowed = bounds::growth_with_cond * bounds::eps * std::max(cond, 1.0);
+    return accuracy == Accuracy::inverse ? HUGE_VAL : bounds::tilt_share * allowed;
+  }
 };
 
 // Cholesky factors and LU at full rank keep exact zeros, and so mix no separate blocks. A

@@ -117,10 +117,18 @@ class Answer {
     const double rtol = request_.regression.free_of_units ? 0 : at(request_.rtol, i);
     if (std::exchange(determined_rtol_, rtol) != rtol) {
       const Arena::Frame frame(arena_);
+      const auto fit_anew = [&](bool takes_gram) {
+        return pipeline_->without_ridge(cutoff(i), takes_gram).fit_once(0, cutoff(i));
+      };
       const bool serves = found != nullptr && pipeline_->shows_null_space(*found);
-      find_determined(determined_,
-                      serves ? *found : pipeline_->without_ridge(cutoff(i)).fit_once(0, cutoff(i)),
-                      rtol, arena_);
+      const Fitted<T> undamped = serves ? *found : fit_anew(true);
+      find_determined(determined_, undamped, rtol, arena_);
+      // A wide design may have been left in unlike units, where a large column hardly shows in the
+      // null vectors.
+      if (request_.regression.free_of_units && design_.is_wide() && !undamped.design.is_scaled() &&
+          std::any_of(determined_.begin(), determined_.end(), [](bool is) { return is; })) {
+        find_determined(determined_, fit_anew(false), rtol, arena_);
+      }
     }
     const Matrix<bool> out = request_.regression.determined.row_range(i, members_);
     copy(out, Matrix<bool>({determined_.begin(), out.rows(), out.cols(), 0, 1}));

@@ -107,13 +107,10 @@ def labels_of(column: Any) -> tuple[Array, list[Any] | None]:
     kind = type(getattr(series, "dtype", None)).__name__
     if kind not in ("Categorical", "Enum"):
         return entries_of(column, "groups", "groups"), None
-    import narwhals as nw
-
-    # Polars calls the order in which it met its categories an order too.
-    is_ordered = kind == "Enum" or (
-        not series.implementation.is_polars() and nw.is_ordered_categorical(series)
-    )
-    order = series.cat.get_categories().to_list() if is_ordered else None
+    order = list(series.dtype.categories) if kind == "Enum" else None
+    native = series.to_native()
+    if series.implementation.is_pyarrow() and native.type.ordered:  # narwhals keeps no order here
+        order = native.combine_chunks().dictionary.to_pylist()
     return np.fromiter(series.to_list(), object, len(series)), order
 
 
