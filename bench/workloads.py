@@ -20,6 +20,10 @@ def _solve(matrices: Iterable[Array], outputs: int = 1) -> Calls:
     return [partial(geninv.solve, a, normal(len(a), outputs).astype(a.dtype)) for a in matrices]
 
 
+def _outputs(shape: tuple[int, int], *counts: int) -> Calls:
+    return [call for count in counts for call in _solve([normal(*shape)], count)]
+
+
 def _lstsq(matrices: Iterable[Array], outputs: int = 1) -> Calls:
     return [partial(geninv.lstsq, a, normal(len(a), outputs)) for a in matrices]
 
@@ -111,6 +115,21 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
         partial(geninv.regress, normal(m, n), normal(m), alpha=np.arange(1.0, k + 1))
         for m, n in ((500, 50), (1000, 200))
         for k in (2, 4, 8, 16)
+    ],
+    "shared_work": lambda: [
+        partial(geninv.solve, normal(m, n), normal(k, m, 1))
+        for m, n in ((3, 3), (6, 7), (30, 10))
+        for k in (4, 16, 64, 256)
+    ],
+    "lane_overhead": lambda: [
+        partial(geninv.solve, normal(3, 3), normal(k, 3, 1)) for k in (32, 64, 128, 256)
+    ],
+    "lane_vectors": lambda: _outputs((3, 3), 48, 96, 192, 384) + _outputs((6, 7), 48, 96, 192, 384),
+    "many_vectors": lambda: _outputs((40, 4), 24, 48, 96, 192),
+    "vectors_per_col": lambda: _outputs((200, 100), 150, 300, 600, 1200),
+    "cols_per_redone": lambda: _solve([normal(200, 10).astype(np.float32)], 10_000),
+    "own_block_cols": lambda: [
+        partial(geninv.solve, normal(300, 40), normal(200, 300, k)) for k in (6, 12, 24, 48)
     ],
     "equal_series": lambda: [
         _with_gaps(m, n, k) for m, n in ((120, 6), (500, 60)) for k in (8, 16, 32, 64)

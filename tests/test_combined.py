@@ -11,7 +11,7 @@ import fits
 import geninv
 import numpy as np
 import pytest
-from matrices import GAPLESS, gaussian
+from matrices import GAPLESS, from_spectrum, gaussian
 from numpy.linalg import norm
 from numpy.testing import assert_allclose
 
@@ -210,6 +210,15 @@ def test_the_rounding_of_single_precision_is_not_rank(offset, alpha, y_type, rng
         assert_allclose(
             found[1:], [one - change, two + change, change, large], rtol=2e-3, atol=1e-9
         )
+
+
+@pytest.mark.parametrize("shape", [(900, 60), (60, 900), (40, 30)], ids=str)
+@pytest.mark.parametrize("noise", [2e-15, 6e-15, 2e-14])
+def test_a_few_eps_are_noise_by_every_route(noise, shape, rng):
+    order = min(shape)
+    a = from_spectrum(rng, *shape, np.r_[np.geomspace(1, 1e-7, order - 1), noise])
+    for units in 1, 2.0 ** rng.integers(0, 9, shape[1]):
+        assert geninv.regress(a * units, gaussian(rng, shape[0])).rank == order - 1
 
 
 def test_whole_numbers_in_single_precision_are_exact():

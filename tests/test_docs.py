@@ -71,6 +71,14 @@ def test_resistances(python):
     assert float(re.search(r"differ by (\S+)", output)[1]) < 1e-12
 
 
+@pytest.mark.slow
+def test_firms(python, tmp_path):
+    output = python(ROOT / "examples" / "firms.py")
+    assert "Fit of 11 groups, with 3 coefficients each" in output
+    assert float(re.search(r"differs by (\S+)", output)[1]) < 1e-10
+    assert (tmp_path / "firms.png").stat().st_size > 10_000
+
+
 def test_nothing_else_is_public():
     public = {name for name in vars(geninv) if not name.startswith("_")} - {"dask", "scipy"}
     assert public == set(geninv.__all__) - {"__version__"}

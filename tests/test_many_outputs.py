@@ -67,7 +67,9 @@ def test_conditions_on_both_sides_of_the_limit_for_a_product(shape, dtype, rng):
         assert reference.fit_excess(b, x) <= 1
 
 
-@pytest.mark.parametrize("shape", [(3, 3), (9, 4), (25, 25), (60, 60), (100, 30), (20, 45)], ids=str)
+@pytest.mark.parametrize(
+    "shape", [(3, 3), (9, 4), (25, 25), (60, 60), (100, 30), (20, 45)], ids=str
+)
 @pytest.mark.parametrize("is_semidefinite", [False, True])
 def test_a_large_residual_beside_a_dependence_that_is_not_exact(is_semidefinite, shape, rng):
     """Dropping a column turns the range by what is dropped, and lets that much residual in."""

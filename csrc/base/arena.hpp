@@ -92,7 +92,8 @@ class Arena {
   // Needs an arena from which nothing is taken.
   Span<std::byte> reserve(double bytes);
 
-  // Does nothing while memory is taken, as it is when a signal's handler makes a call within a call.
+  // Does nothing while memory is taken, as it is when a signal's handler makes a call within a
+  // call.
   void release_if_over(std::size_t bytes);
 
  private:

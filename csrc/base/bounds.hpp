@@ -90,8 +90,10 @@ constexpr double downdate_share = 1e-6;
 
 // Longer sums are split in halves and added pairwise, so their error stops growing.
 constexpr std::ptrdiff_t longest_sum = 4096;
-constexpr std::ptrdiff_t short_sum = 256;  // where no check sees the error: under 50 eps
-constexpr std::ptrdiff_t mean_sum = 64;    // a mean's error must not hide a dependence: a few eps
+constexpr std::ptrdiff_t short_sum = 256;    // where no check sees the error: under 50 eps
+constexpr std::ptrdiff_t single_sum = 32;    // likewise in single precision, whose floor is 84 eps
+constexpr std::ptrdiff_t sums_in_turn = 12;  // add 2 eps, which sum_error() has room for
+constexpr std::ptrdiff_t mean_sum = 64;      // a mean's error must not hide a dependence: a few eps
 constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as many
 
 constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split G'b only in four
@@ -124,8 +126,8 @@ constexpr double pivot_share = 0.5;
 constexpr std::ptrdiff_t probes = 8;
 constexpr double probe_margin = 0.25;
 
-// Random null vectors show which coefficients are not determined. An entry that is t times the noise
-// is missed by each of them with probability about 1 / t.
+// Random null vectors show which coefficients are not determined. An entry that is t times the
+// noise is missed by each of them with probability about 1 / t.
 constexpr std::ptrdiff_t null_probes = 3;
 
 // Each null vector of A adds 1 to the trace of alpha (A'A + alpha I)^-1. Under this, there is none.

@@ -67,6 +67,9 @@ inline bool are_many(Size vectors, Size cols) {
   return vectors >= many_vectors && vectors >= vectors_per_col * cols;
 }
 
+// A product in single precision pays while only one column in this many is done again in double.
+constexpr Size cols_per_redone = 32;
+
 // A member of a stack with this many columns makes a product of its own, with no copy.
 constexpr Size own_block_cols = 16;
 

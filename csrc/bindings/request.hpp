@@ -143,8 +143,8 @@ bool read_statistic(Request<T>& request, std::string_view name, const py::array&
          (name == "determined" && take(request.regression.determined));
 }
 
-// A dict that may hold the weights, precision, alpha, atol, a checkpoint, and the arrays for a regression's
-// statistics.
+// A dict that may hold the weights, precision, alpha, atol, a checkpoint, and the arrays for a
+// regression's statistics.
 template <class T>
 bool read_terms(Request<T>& request, py::handle terms, const Settings& settings, Extras& extras) {
   for (const auto& [key, value] : py::reinterpret_borrow<py::dict>(terms)) {

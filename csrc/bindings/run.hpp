@@ -47,7 +47,8 @@ py::tuple answer_stacked_lstsq(const Request<T>& request) {
 }
 
 template <class T>
-py::object answer(Request<T>& request, const py::object& x, bool is_stack, Report report, py::handle checkpoint) {
+py::object answer(Request<T>& request, const py::object& x, bool is_stack, Report report,
+                  py::handle checkpoint) {
   const auto run = [&](Outcome* outcomes) {
     compute_interruptibly(request, entries_of(request), checkpoint, [&](Arena& arena) {
       run_each(request, outcomes != nullptr, arena,
@@ -88,7 +89,8 @@ bool suits_short_way(const Request<T>& request, Report report, bool is_vector) {
   const bool has_pieces_of_columns =
       report != Report::lstsq && outputs > 1 &&
       outputs > entries_per_shared_piece / (request.a.first.rows + request.a.first.cols + 1);
-  return !has_pieces_of_columns && !first_invalid(request.weights) && !first_invalid(request.alpha, request.a.count) &&
+  return !has_pieces_of_columns && !first_invalid(request.weights) &&
+         !first_invalid(request.alpha, request.a.count) &&
          !(report == Report::lstsq && (is_single<T> || is_stack)) &&
          !(is_stack && (is_vector || entries_of(request) > entries_per_piece));
 }

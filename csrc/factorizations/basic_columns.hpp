@@ -91,6 +91,8 @@ class BasicColumns final : public Factorization<T> {
     return {of_basic.q, t};
   }
 
+  const Projector<T>* row_space_projector() const override { return &map_.row_space; }
+
   Span<const double> singular_values(Arena& arena) const override {
     return singular_values_of<T>(g_.whole(arena), arena);
   }

@@ -13,6 +13,14 @@ class Basis {
 
   // x = Q c, for a row- or column-major x. The column-major c is destroyed.
   virtual void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const = 0;
+
+  // x = Q.
+  virtual void write(Matrix<T> x, Arena& arena) const {
+    const Arena::Frame frame(arena);
+    const auto identity = arena.matrix<T>(x.cols(), x.cols());
+    set_identity(identity);
+    expand(x, identity, arena);
+  }
 };
 
 // G = Q t, where t is r x n and of full rank, to within what the rule on rank has dropped.
@@ -36,6 +44,11 @@ class ProductBasis final : public Basis<T> {
   void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const override {
     const Arena::Frame frame(arena);
     multiply(x, g_, y_.empty() ? c : product<T>(adj(y_), c, arena), arena);
+  }
+
+  void write(Matrix<T> x, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    y_.empty() ? copy(x, g_.whole(arena)) : multiply(x, g_, adj(y_), arena);
   }
 
  private:
@@ -65,6 +78,11 @@ class RotatedBasis final : public Basis<T> {
     q_.expand(x, product<T>(z_, c, arena), arena);
   }
 
+  void write(Matrix<T> x, Arena& arena) const override {
+    const Arena::Frame frame(arena);
+    q_.expand(x, clone(z_, arena), arena);
+  }
+
  private:
   const Basis<T>& q_;
   Matrix<const T> z_;
@@ -80,11 +98,7 @@ Reduction<T> rotated(const Reduction<T>& of, In<T> z, Arena& arena) {
 template <class T>
 Matrix<T> explicit_basis(const Reduction<T>& of, Index rows, Arena& arena) {
   const auto q = arena.matrix<T>(rows, of.t.rows());
-  if (q.empty()) return q;
-  const Arena::Frame frame(arena);
-  const auto identity = arena.matrix<T>(q.cols(), q.cols());
-  set_identity(identity);
-  of.q->expand(q, identity, arena);
+  if (!q.empty()) of.q->write(q, arena);
   return q;
 }
 

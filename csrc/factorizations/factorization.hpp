@@ -6,6 +6,9 @@
 
 namespace geninv::detail {
 
+template <class T>
+struct Projector;
+
 // A linear map to at least as many rows as it reads.
 template <class T>
 class RowMap {
@@ -38,6 +41,9 @@ class Factorization {
 
   // G = Q t at the rank in `outcome`, which is not zero. Only the routes of a regression offer one.
   virtual Reduction<T> reduction(Arena& /*arena*/) const { return {}; }
+
+  // The projector on G's row space, if an orthonormal basis of its null space is at hand.
+  virtual const Projector<T>* row_space_projector() const { return nullptr; }
 
   // The leading singular values, descending. G's others are rounding noise.
   virtual Span<const double> singular_values(Arena& arena) const = 0;

@@ -22,20 +22,23 @@ namespace geninv::detail {
 template <class T>
 Span<Index> to_echelon_form(Matrix<T> e, Span<const double> weights, double least, Arena& arena) {
   const Span<Index> order = identity_order(e.rows(), arena);
+  const Span<double> open = clone(Matrix(weights), arena).entries(0);  // zero for a pivot's row
   for (Index k = 0; k < e.cols(); ++k) {
-    Index row = k;
+    Index row = order[k];
     Index col = k;
     double best = 0;
     for (Index j = k; j < e.cols(); ++j) {
-      for (Index i = k; i < e.rows(); ++i) {
-        const double size = magnitude(e(order[i], j));
-        if (size <= least || size * weights[order[i]] <= best) continue;
-        best = size * weights[order[i]];
+      const Span<const T> column = e.entries(j);
+      for (Index i = 0; i < column.size(); ++i) {
+        const double size = magnitude(column[i]);
+        if (size * open[i] <= best || size <= least) continue;
+        best = size * open[i];
         row = i;
         col = j;
       }
     }
-    std::swap(order[k], order[row]);
+    open[row] = 0;
+    std::iter_swap(&order[k], std::find(&order[k], order.end(), row));
     swap_entries(e.col(k), e.col(col));
     const Arena::Frame frame(arena);
     const auto multipliers = clone(e.row(order[k]), arena);
@@ -73,21 +76,16 @@ class Dependence {
       weigh(0, arena);
       return;
     }
+    choose_basic_columns(*row_space, of_design, has_ridge, arena);
+  }
 
-    // Beyond `weak_dependence`, no entry of K could be told from noise, and a ridge needs them all.
-    const double cond = of_design.cond;
-    const double error = dependence_error(of_design);
-    const double noise = error < bounds::weak_dependence ? error
-                         : has_ridge                     ? bounds::column_noise
-                                                         : bounds::weak_dependence;
-    const double least_pivot =
-        has_ridge ? std::min(error, bounds::weak_dependence) : bounds::weak_dependence;
-    const double most_growth =
-        has_ridge ? HUGE_VAL : std::max(1 / (bounds::weak_dependence * cond), bounds::gap);
-    while (!split(*row_space, least_pivot, noise, most_growth, arena)) {
-      roots(sizes_);
-      has_true_sizes_ = false;
-    }
+  // The same for a scaled design of deficient rank, with no ridge, from its row space.
+  Dependence(const Projector<T>& row_space, const Outcome& of_design, Span<const int> exponents,
+             Arena& arena)
+      : rank_(of_design.rank),
+        sizes_(relative_sizes(exponents, exponents.size(), arena)),
+        order_(identity_order(exponents.size(), arena)) {
+    choose_basic_columns(row_space, of_design, false, arena);
   }
 
   // Of [I K], at the columns' like scale. Infinite if the units have been taken as less unlike than
@@ -140,6 +138,16 @@ class Dependence {
     });
   }
 
+  // Replaces any solutions by those of minimum norm that have the same fit.
+  void to_minimum_norm(Matrix<T> x, Arena& arena) const {
+    const Arena::Frame frame(arena);
+    const auto sorted = arena.matrix<T>(unknowns(), x.cols());
+    gather_rows(sorted, x, order_);
+    multiply(sorted.top(rank_), k_, sorted.rows_from(rank_), arena, 1, 1);
+    copy(x.top(rank_), sorted.top(rank_));
+    expand(x, arena);
+  }
+
  private:
   double size(Index k) const { return sizes_[order_[k]]; }
 
@@ -164,6 +172,24 @@ class Dependence {
     gram(a, Panels<T>(v.conjugated ? clone_adjoint(v.view.t(), arena) : v.view), arena);
     for (Index j = 0; j < a.cols(); ++j) a(j, j) += 1;
     return natural_cholesky(a, 0, arena).l;
+  }
+
+  void choose_basic_columns(const Projector<T>& row_space, const Outcome& of_design, bool has_ridge,
+                            Arena& arena) {
+    // Beyond `weak_dependence`, no entry of K could be told from noise, and a ridge needs them all.
+    const double error = dependence_error(of_design);
+    const double noise = error < bounds::weak_dependence ? error
+                         : has_ridge                     ? bounds::column_noise
+                                                         : bounds::weak_dependence;
+    const double least_pivot =
+        has_ridge ? std::min(error, bounds::weak_dependence) : bounds::weak_dependence;
+    const double most_growth =
+        has_ridge ? HUGE_VAL
+                  : std::max(1 / (bounds::weak_dependence * of_design.cond), bounds::gap);
+    while (!split(row_space, least_pivot, noise, most_growth, arena)) {
+      roots(sizes_);
+      has_true_sizes_ = false;
+    }
   }
 
   // Chooses the basic columns by their sizes. False if U is too large, or the minimum-norm
@@ -215,10 +241,8 @@ class Dependence {
     const Arena::Frame frame(arena);
     const auto shortest = random_matrix<T>(unknowns(), bounds::probes, arena);
     row_space.apply(shortest, arena);
-    const auto x = arena.matrix<T>(unknowns(), bounds::probes);
-    gather_rows(x, shortest, order_);
-    multiply(x.top(rank_), k_, x.rows_from(rank_), arena, 1, 1);
-    expand(x, arena);
+    const Matrix<T> x = clone(shortest, arena);
+    to_minimum_norm(x, arena);
     return frobenius(x) / frobenius(shortest);
   }
 

@@ -20,6 +20,11 @@ Matrix<Double<T>> random_null_vectors(const Fitted<T>& fitted, Arena& arena) {
     fitted.small->factor().to_null_space(v, arena);
     return v;
   }
+  if (const auto* row_space = fitted.f->row_space_projector();
+      row_space && !fitted.design.is_wide()) {
+    row_space->apply_complement(v, arena);
+    return v;
+  }
   // v -= G+ G v, or for a wide A, whose transpose G is, v -= G G+ v. Twice removes the rounding.
   const auto image = arena.matrix<D>(fitted.design.height(), v.cols());
   const auto seen = arena.matrix<D>(v.rows(), v.cols());

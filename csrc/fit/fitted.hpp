@@ -39,6 +39,14 @@ struct Fitted {
 
   // A root of the unscaled covariance: X X' = root' root. If there is a projection, X' = Q root.
   In<D> covariance_root(Arena& arena) const {
+    if (design.is_wide() && !gram.empty()) {  // X is the transpose of W G', with W = y'y
+      const auto w = detail::gram(f->inverse_root(arena), arena);
+      const auto root = arena.matrix<D>(design.rows(), design.cols()).t();
+      mirror_lower(w);
+      multiply_by_adjoint(root, w, p.top(design.rows()), arena);
+      conjugate_in_place(root);
+      return root;
+    }
     const In<D> y = design.is_wide() ? In<D>() : f->inverse_root(arena);
     if (small != nullptr || (!y.empty() && !design.has_ridge_rows())) return y;
     if (y.empty() || gram.empty()) {

@@ -11,6 +11,7 @@
 #pragma once
 
 #include "fit/fitted.hpp"
+#include "fit/minimum_norm.hpp"
 #include "fit/rounding.hpp"
 #include "routes/rank_alone.hpp"
 
@@ -77,8 +78,12 @@ class Pipeline {
 
   // Steps 1 and 2, and what step 3 has in common for this many alphas. All stays in the arena.
   void factor(Index alphas) {
-    if (scales_) standardize();
-    f_ = factor_design();
+    const bool stays_in_its_units = scales_ && design_.is_wide() && is_mild_as_it_is();
+    if (stays_in_its_units) f_ = factor_design();
+    if (!stays_in_its_units || f_->outcome.cond > bounds::mild_cond) {
+      if (scales_) standardize();
+      if (!stays_in_its_units || design_.is_scaled()) f_ = factor_design();
+    }
     if (!has_ridge_ && !request_.regression.free_of_units && !by_rows_) return;
 
     const SubnormalMode mode(Subnormals::flushed);
@@ -94,16 +99,29 @@ class Pipeline {
       return;
     }
 
-    small_ = has_ridge_ ? reduce_for_ridge(is_clear, needs_minimum_norm) : reduce(*f_, is_clear);
-    const bool spans_all_rows = small_->rank() == design_.height() && !design_.is_scaled();
-    const bool wants_spectrum =
-        alphas >= tuning::spectral_alphas || (has_ridge_ && by_rows_ && spans_all_rows);
-    const bool has_spectrum = wants_spectrum && small_->rank() > 0 && !has_blocks();
-    if (has_spectrum) small_->find_spectrum(arena_);
+    if (!has_ridge_ && is_clear && !by_rows_ && has_basis && f_->row_space_projector()) {
+      f_ = arena_.make<InCallersUnits<D>>(g_, *f_, design_.column_exponents(), arena_);
+      return;
+    }
+
+    const auto spans_all_rows = [&](Index found) {
+      return found == design_.height() && !design_.is_scaled();
+    };
+    const auto wants_spectrum = [&](Index found) {
+      return alphas >= tuning::spectral_alphas || (has_ridge_ && by_rows_ && spans_all_rows(found));
+    };
+    if (is_clear && wants_spectrum(rank)) small_ = reduce_by_gram_spectrum();
+    if (small_ == nullptr) {
+      small_ = has_ridge_ ? reduce_for_ridge(is_clear, needs_minimum_norm) : reduce(*f_, is_clear);
+      if (wants_spectrum(small_->rank()) && small_->rank() > 0 &&
+          !has_blocks(Panels<D>(small_->m())))
+        small_->find_spectrum(arena_);
+    }
     if (!by_rows_) return;
     const Panels<D> q(design_.unreflected(small_->store_basis(arena_), arena_));
     const auto root = [&] { return SmallFit<D>(*small_, 0, 0, 0, arena_).inverse_root(arena_); };
-    projection_ = project(g_, {q}, small_->rank(), root, has_spectrum && spans_all_rows);
+    projection_ = project(g_, {q}, small_->rank(), root,
+                          !small_->s.empty() && spans_all_rows(small_->rank()));
   }
 
   bool is_factored() const { return f_ != nullptr; }
@@ -131,10 +149,11 @@ class Pipeline {
     Pipeline result(request_, design_.unscaled(), posed_, arena_);
     result.posed_.accuracy = Accuracy::solutions;
     result.posed_.cutoff = cutoff;
+    result.posed_.vectors = 0;
     result.is_rank_alone_ = true;
     if (!takes_gram || is_factored() || gram_.empty()) return result;
     result.g_ = g_;
-    result.gram_ = clone_lower(gram_, arena_);
+    result.gram_ = gram_;
     return result;
   }
 
@@ -186,14 +205,15 @@ class Pipeline {
     return leans ? share * cond <= bounds::ridge_noise : share < 1;
   }
 
-  // Whether the small factor falls into blocks that an SVD must not mix.
-  bool has_blocks() const {
+  // Whether this matrix falls into blocks that an SVD must not mix.
+  bool has_blocks(const Panels<D>& matrix) const {
     Problem<D> p = posed_;
-    p.g = Panels<D>(small_->m());
+    p.g = matrix;
     return has_blocks_to_keep(p, arena_);
   }
 
-  // Whether the Gram matrix shows a full rank, and a condition at which units cost few digits.
+  // Whether the Gram matrix shows a condition at which units cost few digits. With no ridge, a few
+  // rows may depend on the others.
   bool is_mild_as_it_is() const {
     if (gram_.empty()) return false;
     const Arena::Frame frame(arena_);
@@ -202,13 +222,15 @@ class Pipeline {
     p.g = g_;
     p.gram = gram_;
     const FirstPass<D>* const pass = first_pass(p, false, arena_);
-    return pass && pass->factor.rank() == g_.cols() &&
-           pass->norm.lower * frobenius(pass->y1) <= bounds::mild_cond;
+    if (pass == nullptr) return false;
+    const Index clear = g_.cols() - (has_ridge_ ? 0 : pass->dependent.size());
+    return pass->factor.rank() >= clear &&
+           pass->norm.lower * bracket_norm(pass->y1.block(0, 0, clear, clear), arena_).lower <=
+               bounds::mild_cond;
   }
 
   // Scales the design's columns, and with them any Gram matrix of a tall one.
   void standardize() {
-    if (design_.is_wide() && is_mild_as_it_is()) return;
     const bool is_tall = !gram_.empty() && !design_.is_wide();
     const Span<double> norms = is_tall ? roots(diagonal(gram_, arena_)) : Span<double>();
     bool are_sound = is_tall;  // and not lost to overflow or underflow
@@ -220,6 +242,7 @@ class Pipeline {
     if (!design_.is_scaled()) return;
     g_ = {};
     if (!are_sound) gram_ = {};
+    if (is_rank_alone_) gram_ = clone_lower(gram_, arena_);  // which was only lent
     for (Index j = 0; j < gram_.cols(); ++j)
       norms[j] = std::ldexp(1.0, -design_.column_exponents()[j]);
     for (Index j = 0; j < gram_.cols(); ++j) {
@@ -232,6 +255,7 @@ class Pipeline {
   const Factorization<D>* factor_design() {
     Problem<D> p = posed_;
     if (has_ridge_) p.cutoff = drops_noise_ ? noise_only() : Cutoff{0, 0, request_.is_summary};
+    p.cutoff.has_common_noise = scales_;
     if (scales_) p.accuracy = Accuracy::covariance;  // which makes Q orthonormal enough
     if (scales_) p.routes &= ~square_routes;
     const auto lay = [&] { return without_subnormals([&] { return lay_groundwork(p, arena_); }); };
@@ -261,12 +285,11 @@ class Pipeline {
     return follow(lay());
   }
 
-  // From A = Q T, less any directions that are the data's rounding. From here on, G is A.
+  // From A = Q T, less any directions that are the data's rounding.
   SmallFactor<D>* reduce(const Factorization<D>& f, bool is_clear) {
     const Index rank = f.outcome.rank;
     const bool is_wide = design_.is_wide();
-    if (is_wide) g_ = Panels<D>(g_.whole(arena_).t());
-    design_ = design_.upright();
+    turn_upright();
     if (is_wide && is_clear && rank > 0 && rank == design_.height() && !design_.is_scaled()) {
       return arena_.make<SmallFactor<D>>(f.reduction(arena_), design_.width(), f.outcome, exponent_,
                                          arena_);
@@ -277,6 +300,29 @@ class Pipeline {
     if (!is_clear) a = without_rounding(a, design_, g_, exponent_, arena_);
     return arena_.make<SmallFactor<D>>(a, design_.height(), f.outcome, exponent_,
                                        design_.column_exponents(), has_ridge_, arena_);
+  }
+
+  // The small factor with its spectrum, if the Gram matrix gives that accurately. Otherwise null.
+  SmallFactor<D>* reduce_by_gram_spectrum() {
+    if (gram_.empty() || design_.is_scaled() || exponent_ != 0 || f_->outcome.rank < g_.cols() ||
+        has_blocks(g_)) {
+      return nullptr;
+    }
+    Problem<D> p = posed_;
+    p.g = g_;
+    p.gram = gram_;
+    const auto spectrum = gram_spectrum(p, f_->outcome.cond, arena_);
+    if (!spectrum) return nullptr;
+    auto* const small =
+        arena_.make<SmallFactor<D>>(g_, design_.is_wide(), *spectrum, f_->outcome, arena_);
+    turn_upright();
+    return small;
+  }
+
+  // From here on, G is A.
+  void turn_upright() {
+    if (design_.is_wide()) g_ = Panels<D>(g_.whole(arena_).t());
+    design_ = design_.upright();
   }
 
   // A ridge is sensitive to all that is dropped, and to the norm. So A is factored again if its

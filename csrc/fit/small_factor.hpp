@@ -15,6 +15,7 @@
 
 #include "factorizations/svd.hpp"
 #include "fit/dependence.hpp"
+#include "fit/gram_spectrum.hpp"
 #include "routes/plan.hpp"
 
 namespace geninv::detail {
@@ -50,6 +51,30 @@ class SmallFactor {
         v_(explicit_basis(transposed, unknowns, arena)),
         reduction_{arena.make<IdentityBasis<T>>(), clone(transposed.t.t(), arena)} {
     conjugate_in_place(v_);
+  }
+
+  // For an A of full rank whose columns are in the caller's units, from the SVD of g, which is A or
+  // for a wide A its transpose. Then Q and V are A's singular vectors, and M is diagonal.
+  SmallFactor(const Panels<T>& g, bool is_wide, const GramSpectrum<T>& of_g, const Outcome& found,
+              Arena& arena)
+      : outcome(found),
+        s(of_g.s),
+        unknowns_(is_wide ? g.rows() : g.cols()),
+        rows_(is_wide ? g.cols() : g.rows()),
+        exponents_(arena.vector<int>(g.cols(), 0)),
+        v_(is_wide ? arena.matrix<T>(g.rows(), g.cols()) : of_g.w) {
+    if (is_wide) {
+      multiply(v_, g, adj(of_g.y), arena);
+      conjugate_in_place(v_);
+      conjugate_in_place(of_g.w);
+    }
+    const auto m = arena.matrix<T>(rank(), rank());
+    set_identity(m);
+    scale_cols(m, s);
+    reduction_ = {is_wide ? arena.make<ProductBasis<T>>(Panels<T>(of_g.w))
+                          : arena.make<ProductBasis<T>>(g, of_g.y),
+                  m};
+    vectors = v_;
   }
 
   Index rank() const { return exponents_.size(); }
@@ -229,6 +254,17 @@ class SmallFit final : public Factorization<T> {
   }
 
   Span<const double> singular_values(Arena& /*arena*/) const override { return {}; }
+
+  // The diagonal of X X', and that of f' X X' f, with no root formed. Needs is_spectral().
+  void write_variances(Span<double> of_slopes, Span<double> of_f, In<T> f, Arena& arena) const {
+    const Arena::Frame frame(arena);
+    const Span<double> weights = clone(Matrix(filter_), arena).entries(0);
+    for (double& weight : weights) weight *= weight;
+    std::fill(of_slopes.begin(), of_slopes.end(), 0);
+    std::fill(of_f.begin(), of_f.end(), 0);
+    add_row_squares(of_slopes, factor_.vectors, weights);
+    add_row_squares(of_f, product<T>(adj(f), factor_.vectors, arena), weights);
+  }
 
   const SmallFactor<T>& factor() const { return factor_; }
   double damping() const { return damping_; }

@@ -41,17 +41,29 @@ class DesignStatistics {
         projection_(fitted.projection),
         exponent_(fitted.exponent),
         intercepts_(request.regression.intercept ? 1 : 0),
-        dof_(fitted.degrees_of_freedom(arena)),
-        root_(fitted.covariance_root(arena)) {
+        dof_(fitted.degrees_of_freedom(arena)) {
     const SmallFit<D>* const ridge = design_.is_damped() ? fitted.small : nullptr;
+    const bool wants_only_variances = out_.robust == Robust::none && is_empty(out_.cov) &&
+                                      (projection_ == nullptr || projection_->near.empty());
+    const bool needs_root = !wants_only_variances || ridge == nullptr || !ridge->is_spectral();
+    if (needs_root) root_ = fitted.covariance_root(arena);
     if (projection_ != nullptr)
       deletion_ = arena.make<Deletion<T>>(design_, *projection_, root_, ridge, exponent_, arena);
     if (out_.robust != Robust::none) return;
-    const In<D> root = joined(product<D>(root_, intercept_factors(arena), arena), root_, arena);
-    variances_ = col_squares(root, arena);
+
+    variances_ = arena.vector<double>(coefficients());
+    const Span<double> of_slopes = variances_.from(intercepts_);
+    const In<D> factors = intercept_factors(arena);
+    const In<D> intercept = needs_root ? product<D>(root_, factors, arena) : In<D>();
+    if (needs_root) {
+      copy(Matrix(of_slopes), Matrix(col_squares(root_, arena)));
+      if (intercepts_ > 0) variances_[0] = square(frobenius(intercept));
+    } else {
+      ridge->write_variances(of_slopes, variances_.first(intercepts_), factors, arena);
+    }
     if (design_.has_intercept()) variances_[0] += 1;
     if (is_empty(out_.cov)) return;
-    cov_ = gram(root, arena);
+    cov_ = gram(joined(intercept, root_, arena), arena);
     if (design_.has_intercept()) cov_(0, 0) += 1;
   }
 
@@ -241,7 +253,7 @@ class DesignStatistics {
   int exponent_;
   Index intercepts_;  // 1 or 0
   double dof_;
-  In<D> root_;                             // X X' = root' root
+  In<D> root_;                             // X X' = root' root, unless nothing needs it
   const Deletion<T>* deletion_ = nullptr;  // if there is a projection
   Span<double> variances_;                 // the diagonal of X X', unless the covariance is robust
   Matrix<D> cov_;                          // its lower triangle, if that is wanted too

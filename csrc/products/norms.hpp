@@ -13,10 +13,13 @@ Span<double> col_squares(Matrix<T> a, Arena& arena) {
   if (a.row_stride() == 1 || a.rows() <= 1) {
     for (Index j = 0; j < a.cols(); ++j) squares[j] = sum_of_squares(a.entries(j));
   } else {
-    for (Index i = 0; i < a.rows(); ++i) {
-      const Span<T> row = a.t().entries(i);
-      for (Index j = 0; j < row.size(); ++j) squares[j] += abs2(row[j]);
-    }
+    double* __restrict const out = squares.begin();
+    const auto add = [&](auto... i) {
+      for (Index j = 0; j < a.cols(); ++j) out[j] += (... + abs2(a.t().entries(i)[j]));
+    };
+    Index i = 0;
+    for (; i + 4 <= a.rows(); i += 4) add(i, i + 1, i + 2, i + 3);
+    for (; i < a.rows(); ++i) add(i);
   }
   return squares;
 }

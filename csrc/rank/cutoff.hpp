@@ -17,13 +17,15 @@ struct Cutoff {
   double noise_cutoff = bounds::default_cutoff;
   // For one of a matrix's separate blocks: s[0] is that of the whole, and so at least this.
   double outer_norm = 0;
+  // Whether what reflectors could have made is noise by every route, as a regression promises.
+  bool has_common_noise = false;
 
   // A summary's rows are not the data's, and scaling them would blow up those that hold only noise.
   bool equilibrates_rows() const { return !is_summary; }
 
   // The noise in a factorization of the matrix that adds `own` noise of its own.
   double noise(double own) const {
-    return is_summary ? std::max(own, bounds::reflector_noise) : own;
+    return is_summary || has_common_noise ? std::max(own, bounds::reflector_noise) : own;
   }
 
   // `largest` is the largest singular value.

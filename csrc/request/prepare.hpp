@@ -86,7 +86,11 @@ Matrix<const Double<T>> prepared(Matrix<const T> a, const Preparation& how, Aren
   const auto flush = [least = how.least](D& out, auto in) {
     out = magnitude(in) < least ? D{} : D(in);
   };
-  how.exponent != 0 ? zip(result, result, flush) : zip(result, a, flush);
+  if (how.least > 0) {
+    how.exponent != 0 ? zip(result, result, flush) : zip(result, a, flush);
+  } else if (how.exponent == 0) {
+    copy(result, a);
+  }
   if (how.hermitian) mirror_lower(result);
   return result;
 }

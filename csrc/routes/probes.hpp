@@ -44,7 +44,8 @@ class Probes {
     subtract(mixed(images), expected_);
     const double limit = bounds::probe_margin * tolerance;
     return frobenius(mixed(images)) <= limit * size_ &&
-           frobenius(null(images)) <= std::min(limit, most_tilt) * std::sqrt(static_cast<double>(count));
+           frobenius(null(images)) <=
+               std::min(limit, most_tilt) * std::sqrt(static_cast<double>(count));
   }
 
   // For A = G'G: the root mean square of |G z| over the null vectors z, as far as it comes from

@@ -20,12 +20,12 @@ struct Problem : RankQuestion<T> {
   bool keeps_blocks = false;  // whether no rounding may pass between separate blocks of G
 
   // The rest bears on cost alone.
-  Index vectors = 0;     // how many G+ will be applied to; m for G+ itself
-  bool stores_q = true;  // whether there is room for a factor as large as G
-  bool is_kept = false;  // so that its inverse may be asked for later
+  Index vectors = 0;          // how many G+ will be applied to; m for G+ itself
+  bool stores_q = true;       // whether there is room for a factor as large as G
+  bool is_kept = false;       // so that its inverse may be asked for later
   bool solves_often = false;  // so that each solve should take one pass over G or Q
-  Matrix<const T> b;     // what G+ is likely to be applied to, if that is known
-  Matrix<const T> gram;  // unless it is empty, G'G is this lower triangle plus gram_shift I
+  Matrix<const T> b;          // what G+ is likely to be applied to, if that is known
+  Matrix<const T> gram;       // unless it is empty, G'G is this lower triangle plus gram_shift I
   double gram_shift = 0;
 
   // The error that the contract allows, given a lower bound on the condition number.

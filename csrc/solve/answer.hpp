@@ -180,7 +180,8 @@ class Answer {
     p.vectors = forms_inverse() ? design_.augmented_rows() : members_ * request_.b.first.cols;
     p.is_kept = request_.task == Task::keep;
     p.solves_often = p.is_kept || output(design_, i_).has_many_columns();
-    p.stores_q = forms_inverse() || design_.is_wide() || p.vectors > columns_at_once(design_.rows(), design_.cols()) ||
+    p.stores_q = forms_inverse() || design_.is_wide() ||
+                 p.vectors > columns_at_once(design_.rows(), design_.cols()) ||
                  !is_too_large_to_copy<W>(design_.augmented_rows(), design_.cols());
     if (forms_inverse() || design_.is_wide() || has_ridge_) return p;
     if constexpr (std::is_same_v<W, T>) {

@@ -185,8 +185,8 @@ void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, A
     answer_one_by_one(request, start, request.routes & plan.then, outcomes, arena);
   } else {
     const Request<T> part = slice(request, start, outcomes.size());
-    part.regression.skipna && has_missing_rows(part) ? run_with_missing_rows(part, outcomes, arena)
-                                                     : run_weighted(part, outcomes, arena);
+    part.regression.skipna&& has_missing_rows(part) ? run_with_missing_rows(part, outcomes, arena)
+                                                    : run_weighted(part, outcomes, arena);
   }
   if (!request.hermitian || request.task != Task::invert || !request.weights.empty()) return;
   for (Index i = 0; i < outcomes.size(); ++i) {

@@ -32,12 +32,19 @@ bool multiplies_accurately(In<D> x, const Panels<D>& p, const Factorization<D>& 
          limit * std::sqrt(count);
 }
 
-// x = inverse b, by sums of at most `terms` terms that are added pairwise.
+// x = inverse b, by sums of at most `terms` terms. A few of those are added in turn, and the
+// results pairwise.
 template <class T>
 void multiply_in_short_sums(Matrix<T> x, In<T> inverse, In<T> b, Index terms, Arena& arena) {
-  sum_pairwise(x, 0, b.rows(), terms, arena, [&](Matrix<T> out, Index start, Index count) {
-    multiply(out, inverse.col_range(start, count), b.row_range(start, count), arena);
-  });
+  const Index sums = (b.rows() + terms - 1) / terms;
+  sum_pairwise(x, 0, sums, bounds::sums_in_turn, arena,
+               [&](Matrix<T> out, Index first, Index count) {
+                 for (Index k = first; k < first + count; ++k) {
+                   const Index length = std::min(terms, b.rows() - k * terms);
+                   multiply(out, inverse.col_range(k * terms, length),
+                            b.row_range(k * terms, length), arena, 1, k > first ? 1 : 0);
+                 }
+               });
 }
 
 // X, with any weights in it and in the caller's units. Empty if its product may not be accurate.
@@ -65,5 +72,48 @@ In<Double<T>> inverse_for_products(const Fitted<T>& fitted, Arena& arena) {
   result_frame.keep();
   return result;
 }
+
+// The product in single precision. Its rounding errors are at most sum_error eps |X| |b|, and a
+// large residual gives no allowance for those. So each column is held to the floor by its own |x|.
+template <class T>
+class SingleProduct {
+ public:
+  // `inverse` may be empty.
+  SingleProduct(In<Double<T>> inverse, Arena& arena) {
+    if (!is_single<T> || inverse.empty()) return;
+    const double norm = sharpen(bracket_norm(inverse, arena), inverse, arena).lower;
+    if (!is_in_range<T>(norm)) return;
+    inverse_ = converted<T>(inverse, arena);
+    least_gain_ = bounds::sum_error(bounds::single_sum) * epsilon<T> * norm / bounds::single_floor;
+  }
+
+  bool serves(In<T> b, Matrix<T> x) const {
+    return !inverse_.empty() && b.is_dense() && x.is_dense();
+  }
+
+  // x = X b. Returns the columns that have to be done again in double precision, if they are few.
+  // Otherwise all have to be, and this product serves no more.
+  std::optional<Span<const Index>> multiply(Matrix<T> x, In<T> b, Arena& arena) {
+    const SubnormalMode mode(Subnormals::flushed);
+    const Span<const double> of_b = col_squares(b, arena);  // which brings b into the cache
+    multiply_in_short_sums<T>(x, inverse_, b, bounds::single_sum, arena);
+    const Span<const double> of_x = col_squares(x, arena);
+    const auto is_accurate = [&](Index j) {
+      return of_x[j] >= square(least_gain_) * of_b[j] && of_x[j] >= least_square &&
+             of_x[j] < HUGE_VAL;
+    };
+    Span<Index> again = identity_order(x.cols(), arena);
+    again = again.first(std::remove_if(again.begin(), again.end(), is_accurate) - again.begin());
+    if (again.size() * tuning::cols_per_redone <= x.cols()) return again;
+    inverse_ = {};
+    return std::nullopt;
+  }
+
+ private:
+  static constexpr double least_square = 0x1p-70;  // above it, underflow has cost nothing
+
+  In<T> inverse_;
+  double least_gain_ = 0;  // of |x| over |b|
+};
 
 }  // namespace geninv::detail

@@ -87,7 +87,8 @@ class Output {
     const Index rows = design_.rows();
     const Index cols = design_.cols();
     if (members_ == 1) return columns_at_once(rows, cols);
-    return request_.regression.statistics ? series_at_once(rows, cols) : members_at_once(rows, cols);
+    return request_.regression.statistics ? series_at_once(rows, cols)
+                                          : members_at_once(rows, cols);
   }
 
   // Calls visit(columns) on blocks of all the right-hand sides. Members that have few columns are
@@ -129,11 +130,18 @@ class Output {
     const bool may_multiply = has_many_columns() && found.exponent == 0 &&
                               !request_.regression.statistics && !request_.regression.intercept;
     const In<D> inverse = may_multiply ? inverse_for_products(found, arena_) : In<D>();
-    const bool has_short_way = !inverse.empty() || (takes_b_as_given() && !prepared && !x_.empty());
-    if (has_short_way) {
+    const auto solve_unprepared = [&](const Columns<T>& columns) {
+      const Columns<T> rest = solve_as_given(columns, found, inverse);
+      if (rest.x.cols() > 0) SeriesWriter<T>(request_, found, arena_).write(rest, {});
+    };
+    if (!inverse.empty() || (takes_b_as_given() && !prepared && !x_.empty())) {
+      SingleProduct<T> single(wants_squares(request_) ? In<D>() : inverse, arena_);
       return for_each_block([&](const Columns<T>& columns) {
-        const Columns<T> rest = solve_as_given(columns, found, inverse);
-        if (rest.x.cols() > 0) SeriesWriter<T>(request_, found, arena_).write(rest, {});
+        const auto again = single.serves(columns.b, columns.x)
+                               ? single.multiply(columns.x, columns.b, arena_)
+                               : std::nullopt;
+        if (!again) return solve_unprepared(columns);
+        for (const Index j : *again) solve_unprepared(columns.part(j, 1));
       });
     }
     const SeriesWriter<T> writer(request_, found, arena_);
@@ -149,16 +157,16 @@ class Output {
     const Arena::Frame frame(arena_);
     const In<D> b = prepared(columns.b, {}, arena_);
     const Matrix<D> x = room_for(columns.x, !inverse.empty());
+    if (!inverse.empty()) multiply_in_short_sums<D>(x, inverse, b, bounds::short_sum, arena_);
     Span<const double> squares;
     {
       const SubnormalMode mode(Subnormals::flushed);
-      if (!inverse.empty()) {
-        multiply_in_short_sums<D>(x, inverse, b, bounds::short_sum, arena_);
-      } else {
+      if (inverse.empty())
         design_.is_wide() ? found.f->solve_adjoint(x, b, arena_) : found.f->solve(x, b, arena_);
-      }
-      squares = col_squares(x, arena_);
       write_residuals<D>(columns, found.p, found.f->outcome.rank, x, b);
+      // The product flushes nothing, so tiny columns are as accurate as any.
+      const bool is_sound = !inverse.empty() && !wants_squares(request_) && frobenius(x) < HUGE_VAL;
+      if (!is_sound) squares = col_squares(x, arena_);
     }
     if (static_cast<void*>(x.data()) != columns.x.data()) {
       found.exponent == 0 ? copy(columns.x, x) : copy_shifted(columns.x, x, -found.exponent);
@@ -199,8 +207,7 @@ class Output {
       first = end == 0 ? j : first;
       end = j + 1;
     }
-    return {columns.b.col_range(first, end - first), columns.x.col_range(first, end - first),
-            columns.member, columns.column + first};
+    return columns.part(first, end - first);
   }
 
   const Request<T>& request_;

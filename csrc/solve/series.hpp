@@ -15,6 +15,11 @@ struct Columns {
   Matrix<T> x;
   Index member;  // of the first
   Index column;
+
+  // For columns of one member, or for any that need no statistics.
+  Columns part(Index start, Index count) const {
+    return {b.col_range(start, count), x.col_range(start, count), member, column + start};
+  }
 };
 
 template <class T>
