@@ -17,9 +17,11 @@ struct Given {
   Index stride;
 };
 
-// A caller that was compiled for a later release has more fields.
+// A caller that was compiled for an earlier release has no atol, and one for a later has more
+// fields.
 bool is_size_of_options(std::size_t size) {
-  return size >= sizeof(geninv_options) && size <= 16 * sizeof(geninv_options);
+  return (size == offsetof(geninv_options, atol) || size >= sizeof(geninv_options)) &&
+         size <= 16 * sizeof(geninv_options);
 }
 
 Options options_of(const geninv_options* given, Index m, Index count) {
@@ -28,7 +30,7 @@ Options options_of(const geninv_options* given, Index m, Index count) {
     throw ArgumentError("options->size is wrong; start from GENINV_OPTIONS_INIT");
   }
   const auto* const bytes = reinterpret_cast<const char*>(given);
-  if (std::any_of(bytes + sizeof(geninv_options), bytes + given->size,
+  if (std::any_of(bytes + std::min(sizeof(geninv_options), given->size), bytes + given->size,
                   [](char c) { return c != 0; })) {
     throw ArgumentError("an option is set that only a later geninv knows");
   }
@@ -43,6 +45,7 @@ Options options_of(const geninv_options* given, Index m, Index count) {
   }
   options.alpha = given->alpha;
   options.alphas = given->alphas;
+  if (given->size >= sizeof(geninv_options)) options.atol = given->atol;
   return options;
 }
 
@@ -89,8 +92,9 @@ geninv_status geninv_options_init(geninv_options* options, size_t size) {
       throw geninv::ArgumentError("size is not that of a geninv_options");
     }
     std::memset(options, 0, size);
-    *options = GENINV_OPTIONS_INIT;
-    options->size = size;
+    geninv_options defaults = GENINV_OPTIONS_INIT;
+    defaults.size = size;
+    std::memcpy(options, &defaults, std::min(size, sizeof(defaults)));
   });
 }
 

@@ -38,6 +38,7 @@ Request<T> request_for(StackView<const T> a, const StackView<const T>* b, StackV
   request.hermitian = options.hermitian;
   request.routes = routes_of(options.method);
   if (options.rtol) request.rtol = {&*options.rtol, 0};
+  request.atol = {&options.atol, 0};
   request.weights = checked_weights(options, a.count, a.first.rows);
   request.alpha = checked_alpha(options, a.count);
   return request;

@@ -18,7 +18,7 @@ struct Factorization<T>::Parts {
   explicit Parts(const detail::Request<T>& request)
       : entries(checked_size(request.a.first)),
         kept(copy_of(detail::matrix_at(request.a, 0)), request.weights, at(request.alpha, 0),
-             at(request.rtol, 0), request.routes) {}
+             at(request.rtol, 0), at(request.atol, 0), request.routes) {}
 
   static std::size_t checked_size(const MatrixView<const T>& a) {
     detail::require_memory(detail::bytes_of<D>(a.rows, a.cols));

@@ -38,7 +38,7 @@ void answer_regression(StackView<const T> a, MatrixView<const T> y, const Fit<T>
                                    options.scale_cov};
   request.regression.skipna = options.skipna;
   request.regression.intercept = options.intercept;
-  request.regression.free_of_units = !options.rtol;
+  request.regression.free_of_units = !options.rtol && options.atol == 0;
   run_request(request, infos, workspace);
 }
 

@@ -97,6 +97,7 @@ void StreamingLstsq<T>::solve(MatrixView<T> x, const Options& options, Info* inf
   if (options.weights.data != nullptr) {
     throw ArgumentError("a stream takes no weights; multiply each row by its weight's root");
   }
+  if (options.atol != 0) throw ArgumentError("a stream takes no atol; give its cutoff as rtol");
   const StreamQuery query{options.rtol.value_or(bounds::default_cutoff),
                           at(checked_alpha(options, 1), 0), info != nullptr};
   Arena& arena = parts_->arena;

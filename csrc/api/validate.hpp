@@ -101,6 +101,10 @@ inline void require_valid(const Options& options) {
   if (options.rtol && !(*options.rtol >= 0)) {
     throw ArgumentError("rtol must be zero or more, but is " + std::to_string(*options.rtol));
   }
+  if (!(options.atol >= 0 && options.atol < HUGE_VAL)) {
+    throw ArgumentError("atol must be finite and not negative, but is " +
+                        std::to_string(options.atol));
+  }
 }
 
 inline ArgumentError invalid_entry(const std::string& name, double value) {

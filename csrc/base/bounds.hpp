@@ -269,6 +269,16 @@ constexpr int max_sweeps = 20;
 // The QR iteration needs about two sweeps for each singular value, and gives up after this many.
 constexpr std::ptrdiff_t qr_sweeps = 8;
 
+// Sound vectors from divide and conquer err by less than this in the Frobenius norm, at order n.
+[[maybe_unused]] static constexpr double vector_error(double n) { return (512 + 4 * n) * eps; }
+
+// The Krylov iteration takes only cutoffs from this on, so that no value over one can be noise. Its
+// kept vectors' residuals may together be the second part of |G|. After this many products, the
+// bound on what it leaves out is within a half of the truth.
+constexpr double krylov_cutoff = 1e-12;
+constexpr double krylov_residual = 20 * eps;
+constexpr int remainder_steps = 16;
+
 // Range.
 
 // With the largest entry between 1 / safe and safe, fourth powers of entries and of condition

@@ -57,6 +57,7 @@ enum class Route : std::uint8_t {
   eigenvectors,
   sketch,
   pivoted_qr,
+  krylov,
   courrieu,
 };
 
@@ -66,7 +67,7 @@ struct RouteName {
   std::string_view family = own;
 };
 
-constexpr std::array<RouteName, 15> route_names{{{"trivial"},
+constexpr std::array<RouteName, 16> route_names{{{"trivial"},
                                                  {"small_cholesky"},
                                                  {"small_qr"},
                                                  {"small_svd"},
@@ -80,6 +81,7 @@ constexpr std::array<RouteName, 15> route_names{{{"trivial"},
                                                  {"eigenvectors", "svd"},
                                                  {"sketch", "second_pass"},
                                                  {"pivoted_qr", "qr"},
+                                                 {"krylov", "svd"},
                                                  {"courrieu"}}};
 
 // The routes that a call may take, one bit each. The SVD is always there as the last resort.

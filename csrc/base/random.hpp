@@ -12,6 +12,8 @@ namespace geninv::detail {
 // Uniform numbers of variance 1, from the upper half of Knuth's MMIX generator.
 class Uniform {
  public:
+  constexpr explicit Uniform(std::uint64_t seed = 1) : state_(seed) {}
+
   constexpr double next() {
     state_ = state_ * 6364136223846793005U + 1442695040888963407U;
     const auto centred = static_cast<std::int64_t>(state_ >> 32) - 0x80000000LL;
@@ -19,13 +21,13 @@ class Uniform {
   }
 
  private:
-  std::uint64_t state_ = 1;
+  std::uint64_t state_;
 };
 
 // The first numbers are drawn at compile time: drawing them is 4% of the work at order 32.
 struct FirstDraws {
   std::array<double, 1024> values{};
-  Uniform rest;
+  Uniform rest{1};
 
   constexpr FirstDraws() {
     for (double& value : values) value = rest.next();

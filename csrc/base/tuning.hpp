@@ -97,6 +97,14 @@ constexpr Size low_rank = 4;
 // From this order, the Gram matrix's eigenvectors beat the SVD.
 constexpr Size eigenvector_order = 200;
 
+// From this order, a sample of 1 / sample_share of the columns, and as many rows, is looked at. The
+// Krylov iteration is tried if the sample's rank at the cutoff is at most this part of its order,
+// and goes on until it has 1 / krylov_share of the space.
+constexpr Size krylov_order = 200;
+constexpr Size sample_share = 5;
+constexpr double sample_rank = 0.8;
+constexpr Size krylov_share = 2;
+
 // From this order, LU solves a square system faster than its Gram matrix does.
 constexpr Size lu_solve_order = 192;
 
@@ -128,6 +136,9 @@ constexpr double unblocked_bytes = 6 << 20;
 // has several threads.
 constexpr double threaded_reflector_bytes = 4 << 20;
 constexpr double reflector_kernel_bytes = 12 << 20;
+
+// From this order, bidiagonalization goes by way of a band, unless many vectors are wanted.
+constexpr Size band_order = 600;
 
 // The QR iteration's rotations beat divide and conquer for up to this many real vectors.
 constexpr Size rotated_cols = 224;

@@ -10,13 +10,13 @@ template <class T>
 class PythonKept {
  public:
   // The arguments have been checked, and nothing else may write to `a`. The weights may be empty.
-  PythonKept(const py::array& a, const py::array& weights, double alpha, double rtol,
+  PythonKept(const py::array& a, const py::array& weights, double alpha, double rtol, double atol,
              RouteSet routes)
       : a_(a) {
     const Matrix<const T> entries = matrix<const T>(a);
     const Matrix<const double> row = matrix<const double>(weights).t();
     compute(static_cast<double>(a.size()), [&](Arena& /*scratch*/) {
-      kept_ = std::make_unique<Kept<T>>(entries, row, alpha, rtol, routes);
+      kept_ = std::make_unique<Kept<T>>(entries, row, alpha, rtol, atol, routes);
     });
   }
 
@@ -65,7 +65,7 @@ template <class T>
 void define_kept(py::module_& module, const char* name) {
   const py::call_guard<DefaultEnvironment> guard;
   py::class_<PythonKept<T>>(module, name)
-      .def(py::init<const py::array&, const py::array&, double, double, RouteSet>(), guard)
+      .def(py::init<const py::array&, const py::array&, double, double, double, RouteSet>(), guard)
       .def("info", &PythonKept<T>::info)
       .def("solve", &PythonKept<T>::solve, guard)
       .def("pinv", &PythonKept<T>::pinv, guard)

@@ -158,11 +158,16 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
                                     py::arg("courrieu") = detail::routes_of(Method::courrieu));
   const auto address = [](auto* function) { return reinterpret_cast<std::uintptr_t>(function); };
   module.attr("addresses") =
+      py::dict(py::arg("float32") = address(answer_compiled_v1<float>),
+               py::arg("float64") = address(answer_compiled_v1<double>),
+               py::arg("complex64") = address(answer_compiled_v1<std::complex<float>>),
+               py::arg("complex128") = address(answer_compiled_v1<std::complex<double>>),
+               py::arg("error") = address(compiled_error));
+  module.attr("addresses_v2") =
       py::dict(py::arg("float32") = address(answer_compiled<float>),
                py::arg("float64") = address(answer_compiled<double>),
                py::arg("complex64") = address(answer_compiled<std::complex<float>>),
-               py::arg("complex128") = address(answer_compiled<std::complex<double>>),
-               py::arg("error") = address(compiled_error));
+               py::arg("complex128") = address(answer_compiled<std::complex<double>>));
   fill_caches();
   define_settings(module);
   module.def("non_finite_message", NonFiniteEntry::message);

@@ -91,6 +91,7 @@ bool suits_short_way(const Request<T>& request, Report report, bool is_vector) {
       outputs > entries_per_shared_piece / (request.a.first.rows + request.a.first.cols + 1);
   return !has_pieces_of_columns && !first_invalid(request.weights) &&
          !first_invalid(request.alpha, request.a.count) &&
+         !first_invalid(request.atol, request.a.count) &&
          !(report == Report::lstsq && (is_single<T> || is_stack)) &&
          !(is_stack && (is_vector || entries_of(request) > entries_per_piece));
 }

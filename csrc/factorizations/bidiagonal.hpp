@@ -1,7 +1,9 @@
 // The reduction of a tall matrix to bidiagonal form by Householder reflectors.
 #pragma once
 
-#include "factorizations/reflectors.hpp"
+#include <optional>
+
+#include "factorizations/band.hpp"
 
 namespace geninv::detail {
 
@@ -28,14 +30,20 @@ template <class T>
 class Bidiagonal {
  public:
   // The column-major a is tall and not empty. It is replaced by the reflectors, as in LAPACK.
-  Bidiagonal(Matrix<T> a, Arena& arena)
+  // They will be applied to about this many `vectors`, and cannot be if there is no such number.
+  Bidiagonal(Matrix<T> a, std::optional<Index> vectors, Arena& arena)
       : diagonal(arena.vector<double>(a.cols())),
         superdiagonal(arena.vector<double>(a.cols(), 0)),
         a_(a),
         q_scalars_(arena.vector<T>(a.cols())),
         p_scalars_(arena.vector<T>(a.cols())) {
-    const Arena::Frame frame(arena);
     dither(a, false, arena);
+    if (a.cols() >= tuning::band_order && tuning::are_few(vectors.value_or(0), a.cols())) {
+      reduce_to_band(a, q_scalars_, p_scalars_, arena);
+      band_.emplace(a.top(a.cols()), diagonal, superdiagonal, vectors.has_value(), arena);
+      return;
+    }
+    const Arena::Frame frame(arena);
     if (suits_bidiagonal_kernel<T>(a.rows(), a.cols())) {
       kernels::active().bidiagonalize({reduction_of(a, q_scalars_, arena), p_scalars_.begin(),
                                        diagonal.begin(), superdiagonal.begin()});
@@ -46,15 +54,18 @@ class Bidiagonal {
 
   // c = Q c or Q' c for the left side, and the same with P for the right.
   void reflect(Matrix<T> c, Side side, bool adjoint, Arena& arena) const {
+    const Index skipped = band_ ? kernels::band_width : 1;  // the columns that P leaves alone
+    const Index rest = a_.cols() - skipped;
+    if (band_ && !adjoint) band_->reflect(c.top(a_.cols()), side, adjoint, arena);
     if (side == Side::left) {
       if (adjoint) dither(c, false, arena);
       Reflectors<T>{a_, q_scalars_}.apply(c, adjoint, arena);
       if (!adjoint) dither(c, true, arena);
-      return;
+    } else {
+      const Reflectors<T> p{adj(a_.block(0, skipped, rest, rest)), p_scalars_};
+      p.apply(c.rows_from(skipped), adjoint, arena);
     }
-    const Index rest = a_.cols() - 1;
-    Reflectors<T>{adj(a_.block(0, 1, rest, rest)), p_scalars_}.apply(c.rows_from(1), adjoint,
-                                                                     arena);
+    if (band_ && adjoint) band_->reflect(c.top(a_.cols()), side, adjoint, arena);
   }
 
   Index length(Side side) const { return side == Side::left ? a_.rows() : a_.cols(); }
@@ -66,6 +77,7 @@ class Bidiagonal {
   Matrix<T> a_;
   Span<T> q_scalars_;
   Span<T> p_scalars_;
+  std::optional<BandReduction<T>> band_;  // if there are two stages
 };
 
 }  // namespace geninv::detail

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "factorizations/bidiagonal_qr.hpp"
+#include "factorizations/checked_vectors.hpp"
 #include "lapack/lapack.hpp"
 #include "products/multiply.hpp"
 
@@ -9,7 +10,7 @@ namespace geninv::detail {
 
 // U and V are kept as the QR iteration's rotations. Where they will be applied to many long
 // vectors, or that iteration is slow to converge, they come as matrices from LAPACK's divide and
-// conquer.
+// conquer, or should that fail, from its QR iteration.
 template <class T>
 class BidiagonalSvd {
  public:
@@ -27,7 +28,8 @@ class BidiagonalSvd {
     }
     const auto u = arena.matrix<double>(d.size(), d.size());
     const auto vt = arena.matrix<double>(d.size(), d.size());
-    if (!lapack::bdsdc(s_, spare, u, vt, arena)) {
+    if (!lapack::bdsdc(s_, spare, u, vt, arena) ||
+        !are_sound_vectors(d, e, {}, u, s_, vt.t(), arena)) {
       restart();
       set_identity(u);
       set_identity(vt);

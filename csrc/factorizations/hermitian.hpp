@@ -78,38 +78,4 @@ class SvdOfRoot final : public Factorization<T> {
   Span<double> squares_;
 };
 
-// G = V diag(values) V', so G+ = V diag(1 / values) V' over the values that are kept.
-template <class T>
-class Eigendecomposition final : public Factorization<T> {
- public:
-  // `v` holds the vectors of the leading values, which are kept, and `s` all values' magnitudes.
-  Eigendecomposition(Matrix<T> v, Span<const double> values, Span<const double> s, Arena& arena)
-      : v_(v), s_(s), reciprocals_(arena.vector<double>(v.cols())) {
-    for (Index j = 0; j < v.cols(); ++j) reciprocals_[j] = 1 / values[j];
-  }
-
-  void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
-    const Arena::Frame frame(arena);
-    const auto coordinates = product<T>(adj(v_), b, arena);
-    scale_rows(coordinates, reciprocals_);
-    multiply(x, v_, coordinates, arena);
-  }
-
-  void solve_adjoint(Matrix<T> x, In<T> b, Arena& arena) const override { solve(x, b, arena); }
-
-  void pseudoinverse(Matrix<T> x, Arena& arena) const override {
-    const Arena::Frame frame(arena);
-    const auto divided = clone(v_, arena);
-    scale_cols(divided, reciprocals_);
-    multiply(x, divided, adj(v_), arena);
-  }
-
-  Span<const double> singular_values(Arena& /*arena*/) const override { return s_; }
-
- private:
-  Matrix<T> v_;
-  Span<const double> s_;
-  Span<double> reciprocals_;
-};
-
 }  // namespace geninv::detail

@@ -48,7 +48,7 @@ Span<const double> singular_values_of(In<T> a, Arena& arena) {
   }
   const auto work = arena.matrix<Double<T>>(a.rows(), a.cols());
   copy(work, a);
-  const Bidiagonal<Double<T>> b(work, arena);
+  const Bidiagonal<Double<T>> b(work, std::nullopt, arena);
   if (a.cols() >= tuning::bisection_order) return bisect(b.diagonal, b.superdiagonal, arena);
   return BidiagonalSvd<double>(b.diagonal, b.superdiagonal, 0, arena).s();
 }

@@ -17,7 +17,7 @@ class Svd final : public Factorization<T> {
   // The column-major a is not empty, and is destroyed. It will be applied to about this many
   // `vectors`. The rank is for the caller to decide.
   Svd(Matrix<T> a, Index vectors, Arena& arena)
-      : b_(a, arena), svd_(b_.diagonal, b_.superdiagonal, vectors, arena) {}
+      : b_(a, vectors, arena), svd_(b_.diagonal, b_.superdiagonal, vectors, arena) {}
 
   void solve(Matrix<T> x, In<T> b, Arena& arena) const override {
     apply_inverse(x, Side::right, Side::left, b, arena);
@@ -58,6 +58,16 @@ class Svd final : public Factorization<T> {
     return result;
   }
 
+  // The products of b with the first `count` of them, U'b or V'b.
+  Matrix<T> coordinates(Side side, In<T> b, Index count, Arena& arena) const {
+    const auto result = arena.matrix<T>(count, b.cols());
+    const Arena::Frame frame(arena);
+    const auto reflected = clone(b, arena);
+    b_.reflect(reflected, side, true, arena);
+    svd_.analyze(result, side, reflected.top(order()), arena);
+    return result;
+  }
+
  private:
   Index order() const { return svd_.s().size(); }
   Index rank() const { return this->outcome.rank; }
@@ -76,12 +86,9 @@ class Svd final : public Factorization<T> {
   // x = (vectors of one side) diag(1 / s) (vectors of the other)' b.
   void apply_inverse(Matrix<T> x, Side to, Side from, In<T> b, Arena& arena) const {
     const Arena::Frame frame(arena);
-    const auto reflected = clone(b, arena);
-    const auto coordinates = arena.matrix<T>(rank(), b.cols());
-    b_.reflect(reflected, from, true, arena);
-    svd_.analyze(coordinates, from, reflected.top(order()), arena);
-    divide_rows(coordinates);
-    svd_.synthesize(x.top(order()), to, coordinates, arena);
+    const Matrix<T> along = coordinates(from, b, rank(), arena);
+    divide_rows(along);
+    svd_.synthesize(x.top(order()), to, along, arena);
     reflect_back(x, to, arena);
   }
 

@@ -4,6 +4,7 @@
 // apart, so that only the eigenvectors that are used need be multiplied out.
 #pragma once
 
+#include "factorizations/checked_vectors.hpp"
 #include "factorizations/reflectors.hpp"
 #include "lapack/lapack.hpp"
 
@@ -17,21 +18,23 @@ class Eigensystem {
       : a_(a), scalars_(arena.vector<T>(a.cols())), values_(arena.vector<double>(a.cols())) {
     const Index n = a.cols();
     const auto diagonal = arena.vector<double>(n);
-    const auto subdiagonal = arena.vector<double>(n);
+    const auto subdiagonal = arena.vector<double>(n, 0);
     z_ = arena.matrix<T>(n, n);
     const Arena::Frame frame(arena);
     const auto z = arena.matrix<double>(n, n);
     lapack::hetrd(a, diagonal, subdiagonal, scalars_, arena);
-    has_converged_ = lapack::stedc(diagonal, subdiagonal, z, arena);
+    const Span<double> found = clone(Matrix(diagonal), arena).entries(0);
+    has_converged_ = lapack::stedc(found, clone(Matrix(subdiagonal), arena).entries(0), z, arena) &&
+                     are_sound_vectors(diagonal, subdiagonal, subdiagonal, z, found, z, arena);
     if (!has_converged_) return;
-    const Span<Index> order = order_by_magnitude(diagonal, arena);
+    const Span<Index> order = order_by_magnitude(found, arena);
     for (Index j = 0; j < n; ++j) {
-      values_[j] = diagonal[order[j]];
+      values_[j] = found[order[j]];
       copy(z_.col(j), z.col(order[j]));
     }
   }
 
-  // Unless it has, nothing else may be called.
+  // To sound vectors. Unless it has, nothing else may be called, and an SVD is the way.
   bool has_converged() const { return has_converged_; }
 
   // From the largest in magnitude to the smallest.

@@ -57,7 +57,7 @@ class Pipeline {
     const SubnormalMode mode(Subnormals::flushed);
     Problem<D> p = posed_;
     p.g = design.with_ridge_rows(g_, arena_);
-    p.cutoff = request_.regression.free_of_units ? noise_only() : cutoff;
+    p.cutoff = cutoff_for(design, cutoff);
     p.gram = gram_;
     p.gram_shift = square(design.damping(0));
     Groundwork<D> work;
@@ -166,7 +166,7 @@ class Pipeline {
     if (small_ == nullptr) return {design_, g_, exponent_, f_, nullptr, projection_};
     const Design<T> design = design_.damped(alpha);
     const SubnormalMode mode(Subnormals::flushed);
-    const Cutoff own = request_.regression.free_of_units ? noise_only() : cutoff;
+    const Cutoff own = cutoff_for(design, cutoff);
     auto* const small =
         arena_.make<SmallFit<D>>(*small_, design.damping(0), own.rtol, own.atol, arena_);
     if (alpha > 0 && request_.regression.statistics) small->find_hat_parts(arena_);
@@ -190,6 +190,13 @@ class Pipeline {
 
   // Drops what is noise after equilibration, and nothing else.
   Cutoff noise_only() const { return {0, 0, request_.is_summary, 0}; }
+
+  // For the augmented matrix, whose singular values are smaller if a heavy ridge has been
+  // lightened.
+  Cutoff cutoff_for(const Design<T>& design, Cutoff given) const {
+    given.atol = std::ldexp(given.atol, -design.excess() / 2);
+    return request_.regression.free_of_units ? noise_only() : given;
+  }
 
   // Whether the Cholesky route's fit is as good as the other way's. (P'P)^-1 = y'y, and d holds the
   // norms of P's columns. The route has checked the fit of P. But a direction that only the ridge

@@ -6,6 +6,7 @@
 #include "kernels/online/windows.hpp"
 #include "kernels/product/extended.hpp"
 #include "kernels/product/sketch.hpp"
+#include "kernels/reflectors/band.hpp"
 #include "kernels/reflectors/bidiagonal.hpp"
 #include "kernels/reflectors/bisection.hpp"
 #include "kernels/reflectors/pivoted_qr.hpp"
@@ -48,6 +49,8 @@ constexpr Kernels table() noexcept {
   kernels.gradient = extended_gradient;
   kernels.sketch = add_to_sketch;
   kernels.bidiagonalize = bidiagonalize;
+  kernels.chase_bulges = chase_bulges;
+  kernels.reflect_by_band_log = reflect_by_band_log;
   kernels.pivoted_qr = pivoted_qr;
   kernels.rotate = rotate_rows;
   kernels.bisect = bisect;

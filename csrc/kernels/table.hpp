@@ -185,6 +185,44 @@ struct Bidiagonalization {
   double* superdiagonal;
 };
 
+// A band has this many diagonals above its main one. With its bulges, entry (i, j) is at
+// band_place(i, j), and a plane of band_entries() real parts is followed by any imaginary parts.
+constexpr std::ptrdiff_t band_width = 32;
+
+[[maybe_unused]] static constexpr std::ptrdiff_t band_place(std::ptrdiff_t i, std::ptrdiff_t j) {
+  return 2 * band_width + i + 3 * band_width * j;
+}
+
+[[maybe_unused]] static constexpr std::ptrdiff_t band_entries(std::ptrdiff_t order) {
+  return band_place(order + 2 * band_width, order + 2 * band_width);
+}
+
+// The reflectors from either side: sweep s has one for each band_width of the columns after s.
+[[maybe_unused]] static constexpr std::ptrdiff_t band_steps(std::ptrdiff_t order) {
+  const std::ptrdiff_t whole = (order - 1) / band_width;
+  return band_width * whole * (whole + 1) / 2 + (order - 1) % band_width * (whole + 1);
+}
+
+// Each log is null, or gets band_width entries for each step: a reflector's scalar, and then its
+// vector but for the leading 1.
+struct Band {
+  double* entries;
+  std::ptrdiff_t order;
+  bool complex;
+  void* left;
+  void* right;
+};
+
+// Multiplies by the product of a log's reflectors, or by its adjoint. There is a pack for each row,
+// and band_width more of zeros.
+struct BandReflection {
+  const void* log;
+  std::ptrdiff_t order;
+  bool complex;
+  bool adjoint;
+  void* rows;
+};
+
 // The three arrays have an entry for each column, and are swapped as the columns are.
 struct Pivoting {
   Reduction left;
@@ -304,6 +342,8 @@ struct Kernels {
   double (*gradient)(const Gradient&);
   void (*sketch)(const Sketching&);
   void (*bidiagonalize)(const Bidiagonalization&);
+  void (*chase_bulges)(const Band&);
+  void (*reflect_by_band_log)(const BandReflection&);
   std::ptrdiff_t (*pivoted_qr)(const Pivoting&);  // returns the rank
   void (*rotate)(const Rotations&);
   void (*bisect)(const Squares&);

@@ -25,7 +25,7 @@ class Inertia {
   template <class T>
   static Inertia of_general(Matrix<T> a, Arena& arena) {
     const Inertia t(2 * a.cols(), false, arena);
-    const Bidiagonal<T> b(a, arena);
+    const Bidiagonal<T> b(a, std::nullopt, arena);
     for (Index j = 0; j < a.cols(); ++j) {
       t.subdiagonal_[2 * j] = b.diagonal[j];
       t.subdiagonal_[2 * j + 1] = b.superdiagonal[j];

@@ -1,7 +1,7 @@
 // The eigenvalues and eigenvectors of a Hermitian G, which cost half as much as its SVD.
 #pragma once
 
-#include "factorizations/hermitian.hpp"
+#include "factorizations/leading_vectors.hpp"
 #include "factorizations/tridiagonal.hpp"
 #include "routes/groundwork.hpp"
 
@@ -15,9 +15,9 @@ Attempt<T> eigh_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena&
   for (Index j = 0; j < s.size(); ++j) s[j] = std::abs(system.values()[j]);
   const Decision found = decide_rank<T>(p, {s.size(), {}, s, {}, bounds::reflector_noise}, arena,
                                         [&] { return system.vectors(s.size(), arena); });
-  return conclude<T>(arena.make<Eigendecomposition<T>>(system.vectors(found.rank, arena),
-                                                       system.values(), s, arena),
-                     found, Route::eigh);
+  const In<T> v = system.vectors(found.rank, arena);
+  return conclude<T>(arena.make<LeadingVectors<T>>(v, system.values(), v, s, arena), found,
+                     Route::eigh);
 }
 
 }  // namespace geninv::detail

@@ -1,13 +1,13 @@
 // The groundwork: what is learnt about G before a route is chosen, and is shared by the routes.
 //
-// A square G has its columns measured and its symmetry tested. Any other gets a first pass, which
-// is the pivoted Cholesky factor of G'G, or a sketch where G'G would run out of digits. Each of
-// these shows whether G is zero, not finite or in need of scaling, so ordinary input is never
-// scanned.
+// Where a sample shows that the cutoff keeps few values, only the columns are measured. Otherwise a
+// square G has its columns measured and its symmetry tested. Any other gets a first pass, which is
+// the pivoted Cholesky factor of G'G, or a sketch where G'G would run out of digits. Each of these
+// shows whether G is zero, not finite or in need of scaling, so ordinary input is never scanned.
 #pragma once
 
 #include "products/symmetry.hpp"
-#include "routes/problem.hpp"
+#include "routes/sample.hpp"
 
 namespace geninv::detail {
 
@@ -42,6 +42,13 @@ double scaled_inverse_norm(const FirstPass<T>& pass, Arena& arena) {
   return std::sqrt(total);
 }
 
+// For a G of which the cutoff seems to keep few values.
+struct FewValues {
+  Index rank;      // about how many
+  double squares;  // the sum of all the entries'
+  double largest_column;
+};
+
 template <class T>
 struct Groundwork {
   bool shows_range = false;  // whether G has turned out to be finite, in range and not zero
@@ -49,6 +56,7 @@ struct Groundwork {
   const SquareMatrix<T>* square = nullptr;
   const FirstPass<T>* first_pass = nullptr;
   Matrix<T> sketch;
+  std::optional<FewValues> few_values;  // if so, there is no other groundwork yet
 };
 
 // A test that costs nothing: the smallest singular value is at most the norm of the last column.
@@ -148,6 +156,12 @@ void lay_gram(const Problem<T>& p, Groundwork<T>& work, Arena& arena) {
 template <class T>
 Groundwork<T> lay_groundwork(const Problem<T>& p, Arena& arena) {
   Groundwork<T> work;
+  if (const std::optional<Index> rank = few_values_kept(p, arena)) {
+    const Span<const double> squares = col_squares(p.g, arena);
+    work.shows_range = are_ordinary_squares<T>(squares);
+    work.few_values = {*rank, sum(squares), std::sqrt(largest(squares))};
+    return work;
+  }
   if (p.g.rows() != p.g.cols() || (p.routes & square_routes) == 0) {
     lay_gram(p, work, arena);
     return work;

@@ -9,6 +9,7 @@
 #include "routes/eigenvectors.hpp"
 #include "routes/eigh.hpp"
 #include "routes/forecast.hpp"
+#include "routes/krylov.hpp"
 #include "routes/lu.hpp"
 #include "routes/semidefinite.hpp"
 
@@ -83,6 +84,14 @@ Attempt<T> try_square_routes(const Problem<T>& p, const Groundwork<T>& work, Are
 // and accepts any G.
 template <class T>
 const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Arena& arena) {
+  if (work.few_values) {
+    const Attempt<T> found =
+        attempt(has_blocks_to_keep(p, arena) ? block_route<T> : krylov_route<T>, p, work, arena);
+    if (found.factorization != nullptr) return found.factorization;
+    Problem<T> rest = p;
+    rest.routes &= ~only(Route::krylov);
+    return follow_plan(rest, lay_groundwork(rest, arena), arena);
+  }
   if (work.square) {
     const Attempt<T> found = try_square_routes(p, work, arena);
     if (found.factorization != nullptr) return found.factorization;

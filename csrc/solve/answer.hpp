@@ -149,8 +149,8 @@ class Answer {
                                             !request_.is_summary;
     const bool needs_basis = request_.regression.statistics &&
                              looks_at_rows(*request_.regression.statistics) && design_.is_wide();
-    return routes_ & ~(factors_g_itself ? 0 : square_routes) &
-           ~(needs_basis ? only(Route::eigenvectors) : 0);
+    return routes_ & ~(request_.task == Task::rank ? only(Route::krylov) : 0) &
+           ~(factors_g_itself ? 0 : square_routes) & ~(needs_basis ? only(Route::eigenvectors) : 0);
   }
 
   bool forms_inverse() const {

@@ -45,13 +45,14 @@ struct Kept<T>::Parts {
 
 template <class T>
 Kept<T>::Kept(Matrix<const T> a, Matrix<const double> weights, double alpha, double rtol,
-              RouteSet routes) {
+              double atol, RouteSet routes) {
   Request<T> request;
   request.task = Task::keep;
   request.a = stack(a.view(), 1, 0);
   request.weights = weights;
   request.alpha = {&alpha, 0};
   request.rtol = {&rtol, 0};
+  request.atol = {&atol, 0};
   request.routes = routes;
   parts_ = std::make_unique<Parts>(request);
 }

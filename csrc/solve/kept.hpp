@@ -12,7 +12,8 @@ template <class T>
 class Kept {
  public:
   // `a` must stay as it is while this lives. `weights` is a row, or empty.
-  Kept(Matrix<const T> a, Matrix<const double> weights, double alpha, double rtol, RouteSet routes);
+  Kept(Matrix<const T> a, Matrix<const double> weights, double alpha, double rtol, double atol,
+       RouteSet routes);
   ~Kept();
   Kept(const Kept&) = delete;
   Kept& operator=(const Kept&) = delete;

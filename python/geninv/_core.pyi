@@ -15,6 +15,7 @@ route_names: list[str]
 algorithms: list[str]
 methods: dict[str, int]
 addresses: dict[str, int]
+addresses_v2: dict[str, int]
 
 class Report(enum.Enum):
     nothing = 0
@@ -77,7 +78,14 @@ def roll(
 
 class RealKept:
     def __init__(
-        self, a: NDArray[Any], weights: NDArray[Any], alpha: float, rtol: float, routes: int, /
+        self,
+        a: NDArray[Any],
+        weights: NDArray[Any],
+        alpha: float,
+        rtol: float,
+        atol: float,
+        routes: int,
+        /,
     ) -> None: ...
     def info(self) -> tuple[int, float, str]: ...
     def solve(self, b: object, /) -> Any: ...

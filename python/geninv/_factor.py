@@ -20,7 +20,9 @@ from geninv._arguments.dtypes import (
 )
 from geninv._settings import Method, routes_of
 
-_FORMAT_VERSION = 1
+# Version 2 adds atol. It is written only with one, so that release 0.3 can read all the others.
+_FORMAT_VERSIONS = 1, 2
+_SAVED = "a", "rcond", "weights", "alpha", "method"
 
 
 class Factorization:
@@ -47,12 +49,20 @@ class Factorization:
         raise TypeError("a Factorization is made by geninv.factor(a)")
 
     def _start(
-        self, a: Array, dtype: DType, rcond: float, weights: Array, alpha: float, method: str
+        self,
+        a: Array,
+        dtype: DType,
+        rcond: float,
+        atol: float,
+        weights: Array,
+        alpha: float,
+        method: str,
     ) -> None:
         """`a` is in double precision. Nothing else has it or the weights, which may be empty."""
         kind = _core.ComplexKept if dtype.kind == "c" else _core.RealKept
-        self._kept = kind(a, weights, alpha, rcond, routes_of(method))
+        self._kept = kind(a, weights, alpha, rcond, atol, routes_of(method))
         self._arguments = {"rcond": rcond, "weights": weights, "alpha": alpha, "method": method}
+        self._arguments |= {"atol": atol} if atol else {}
         self._a, self._dtype = a, dtype
         self._rows: labels.Rows | None = None
 
@@ -109,21 +119,25 @@ class Factorization:
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            "version": _FORMAT_VERSION,
+            "version": 2 if "atol" in self._arguments else 1,
             "a": self._a.astype(self._dtype, copy=False),
             **self._arguments,
         }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        if saved.get("version") != _FORMAT_VERSION:
+        version = saved.get("version")
+        if version not in _FORMAT_VERSIONS:
             raise ValueError(
-                f"this Factorization was saved in format version {saved.get('version')}, and this "
-                f"geninv reads version {_FORMAT_VERSION}; upgrade geninv to load a newer format"
+                f"this Factorization was saved in format version {version}, and this geninv reads "
+                f"up to version {_FORMAT_VERSIONS[-1]}; upgrade geninv to load a newer format"
             )
+        if missing := [name for name in _SAVED + ("atol",) * (version == 2) if name not in saved]:
+            raise ValueError(f"this Factorization's pickle is damaged: it lacks {missing}")
         weights = saved["weights"] if saved["weights"].size else None
         again = factor(
             saved["a"],
             saved["rcond"],
+            atol=saved["atol"] if version == 2 else 0.0,
             weights=weights,
             alpha=saved["alpha"],
             method=saved["method"],
@@ -136,6 +150,7 @@ def factor(
     rcond: float | None = None,
     *,
     rtol: Rtol = UNSET,
+    atol: float | None = 0.0,
     weights: ArrayLike | None = None,
     alpha: float = 0.0,
     method: Method = "auto",
@@ -146,7 +161,7 @@ def factor(
     ----------
     a : (M, N) array_like or table
         One matrix, of any shape and rank.
-    rcond, rtol, weights, alpha, method
+    rcond, rtol, atol, weights, alpha, method
         As for `solve`, but they make no stack. With an `alpha`, the rank is that of the damped
         problem, and so as a rule ``min(M, N)``.
 
@@ -167,7 +182,7 @@ def factor(
     >>> abs(f.null_space()).round(3).ravel()
     array([0.707, 0.707, 0.   ])
     """
-    problem = _inputs.take(a, None, rcond, rtol, weights, alpha, has_b=False)
+    problem = _inputs.take(a, None, rcond, rtol, weights, alpha, atol=atol, has_b=False)
     problem.require_no_stack("factor")
     result = object.__new__(Factorization)
     try:
@@ -175,6 +190,7 @@ def factor(
             np.array(problem.a, in_double(problem.dtype)),
             problem.dtype,
             float(problem.cutoff),
+            float(problem.terms.get("atol", 0.0)),
             np.array(problem.terms.get("weights", ()), DOUBLE),
             float(problem.terms.get("alpha", 0.0)),
             method,

@@ -69,8 +69,9 @@ class Problem:
     def require_no_stack(self, function: str) -> None:
         if not self.stack:
             return
-        if np.ndim(alpha := self.terms.get("alpha", 0)):
-            raise ValueError(f"alpha must be one number, but has shape {np.shape(alpha)}")
+        for name in "alpha", "atol":
+            if shape := np.shape(self.terms.get(name, 0)):
+                raise ValueError(f"{name} must be one number, but has shape {shape}")
         for name, array, axes in (
             ("a", self.a, 2),
             ("b", self.b, 2),
@@ -88,6 +89,7 @@ def take(
     weights: object,
     alpha: object,
     *,
+    atol: object = None,
     has_b: bool = True,
     series: bool = False,
     skipna: bool | None = None,
@@ -118,12 +120,18 @@ def take(
         sources.append((source, 1))
     if type(alpha) is not float or alpha:
         terms["alpha"] = as_weights(alpha, "alpha")
+    if atol is not None and (type(atol) is not float or atol):
+        terms["atol"] = as_weights(atol, "atol")
     tabular = [(source, own) for source, own in sources if source.is_table]
     stack_dimensions: dimensions.Dimensions = ()
     if tabular or terms:
         stack_dimensions = dimensions.joint_stack(
             [(source.name, source.value, own) for source, own in tabular]
-            + [("alpha", alpha, 0), ("the cutoff", rtol if rcond is None else rcond, 0)]
+            + [
+                ("alpha", alpha, 0),
+                ("atol", atol, 0),
+                ("the cutoff", rtol if rcond is None else rcond, 0),
+            ]
         )
 
     if right is not None and series:
@@ -132,8 +140,7 @@ def take(
         stack = solution_shape(matrices.shape, right.shape)[:-axes]
     dtype = result_dtype(matrices.dtype, matrices.dtype if right is None else right.dtype)
     if terms:
-        shapes = {name: array.shape for name, array in terms.items()}
-        stack = joint_stack(shapes.get("weights"), shapes.get("alpha", ()), shape[0], stack)
+        stack = joint_stack({name: array.shape for name, array in terms.items()}, shape[0], stack)
     if groups is not None and groups.is_table:
         tabular.append((groups, 1 if groups.columns is None else 2))
     if len(tabular) > 1:

@@ -30,9 +30,12 @@ _NO_WEIGHTS = np.empty(0)
 
 # The core is linked by name, so that numba may cache what calls it. A cache outlives an upgrade, so
 # a name keeps its signature for good: a new signature takes a new version, beside the old ones.
-_SYMBOL = "geninv_compiled_v1_{}"
-_UNVERSIONED_SYMBOL = "geninv_compiled_{}"  # release 0.2's name for version 1
-_last_error = types.ExternalFunction(_SYMBOL.format("error"), types.CPointer(types.uint8)())
+_SYMBOL = "geninv_compiled_v2_{}"
+_V1_SYMBOLS = (
+    "geninv_compiled_v1_{}",
+    "geninv_compiled_{}",
+)  # with no atol; the second is 0.2's name
+_last_error = types.ExternalFunction(_V1_SYMBOLS[0].format("error"), types.CPointer(types.uint8)())
 
 
 @register_jitable
@@ -87,7 +90,7 @@ def _caller(a: Any, dtype: DType, rtol: Any, weights: Any) -> Any:
     """A compiled function that calls the core; for pinv if k is -1. See bindings/compiled.hpp."""
     entry, size, real = types.voidptr, types.intp, types.float64
     signature = types.intc(
-        entry, size, size, size, entry, size, entry, real, size, entry, size, real
+        entry, size, size, size, entry, size, entry, real, size, entry, size, real, real
     )
     core = types.ExternalFunction(_SYMBOL.format(dtype.name), signature)
     read, read_weights = _reader(a, dtype, "CF"), _weights_reader(weights)
@@ -95,7 +98,16 @@ def _caller(a: Any, dtype: DType, rtol: Any, weights: Any) -> Any:
     has_rtol = not (rtol is False or rtol == types.Omitted(False))
 
     def call(
-        a: Any, b: Any, k: int, x: Any, rcond: Any, rtol: Any, hermitian: Any, w: Any, alpha: Any
+        a: Any,
+        b: Any,
+        k: int,
+        x: Any,
+        rcond: Any,
+        rtol: Any,
+        hermitian: Any,
+        w: Any,
+        alpha: Any,
+        atol: Any,
     ) -> None:
         m, n = a.shape
         each_row, count = read_weights(w)
@@ -114,7 +126,7 @@ def _caller(a: Any, dtype: DType, rtol: Any, weights: Any) -> Any:
         matrix = read(a)
         status = core(
             matrix.ctypes, m, n, not matrix.flags.c_contiguous, b.ctypes, k, x.ctypes,
-            max(cutoff, 0.0), bool(hermitian) and m == n, each_row.ctypes, count, alpha,
+            max(cutoff, 0.0), bool(hermitian) and m == n, each_row.ctypes, count, alpha, atol,
         )  # fmt: skip
         _keep(matrix, each_row, b)
         if status:
@@ -143,6 +155,7 @@ def _pinv_overload(in_order: Any) -> Any:
         rtol: Any = False,
         weights: Any = None,
         alpha: Any = 0.0,
+        atol: Any = 0.0,
     ) -> Any:
         return _pinv(a, rtol, weights, in_order)
 
@@ -161,16 +174,23 @@ def _pinv(a: Any, rtol: Any, weights: Any, in_order: Any) -> Any:
         rtol: Any = False,
         weights: Any = None,
         alpha: Any = 0.0,
+        atol: Any = 0.0,
     ) -> Any:
         x = np.empty((a.shape[1], a.shape[0]), scalar)
-        call(a, x, -1, x, rcond, rtol, hermitian, weights, alpha)
+        call(a, x, -1, x, rcond, rtol, hermitian, weights, alpha, atol)
         return in_order(x)
 
     return pinv
 
 
 def _solve(
-    a: Any, b: Any, rcond: Any = None, rtol: Any = False, weights: Any = None, alpha: Any = 0.0
+    a: Any,
+    b: Any,
+    rcond: Any = None,
+    rtol: Any = False,
+    weights: Any = None,
+    alpha: Any = 0.0,
+    atol: Any = 0.0,
 ) -> Any:
     _require_array(a, "a", (2,))
     _require_array(b, "b", (1, 2))
@@ -178,12 +198,29 @@ def _solve(
     call, read, scalar = _caller(a, dtype, rtol, weights), _reader(b, dtype), dtype.type
 
     def solve(
-        a: Any, b: Any, rcond: Any = None, rtol: Any = False, weights: Any = None, alpha: Any = 0.0
+        a: Any,
+        b: Any,
+        rcond: Any = None,
+        rtol: Any = False,
+        weights: Any = None,
+        alpha: Any = 0.0,
+        atol: Any = 0.0,
     ) -> Any:
         if len(b) != len(a):
             raise LinAlgError("Incompatible dimensions: b needs as many rows as a")
         x = np.empty((a.shape[1],) + b.shape[1:], scalar)  # noqa: RUF005, which numba cannot type
-        call(a, read(b), b.shape[-1] if b.ndim == 2 else 1, x, rcond, rtol, False, weights, alpha)
+        call(
+            a,
+            read(b),
+            b.shape[-1] if b.ndim == 2 else 1,
+            x,
+            rcond,
+            rtol,
+            False,
+            weights,
+            alpha,
+            atol,
+        )
         return x
 
     return solve
@@ -209,8 +246,10 @@ class _LinalgAttributes(AttributeTemplate):  # type: ignore[misc]
 
 def register() -> None:
     for name, address in _core.addresses.items():
-        for symbol in _SYMBOL, _UNVERSIONED_SYMBOL:
+        for symbol in _V1_SYMBOLS:
             llvmlite.binding.add_symbol(symbol.format(name), address)
+    for name, address in _core.addresses_v2.items():
+        llvmlite.binding.add_symbol(_SYMBOL.format(name), address)
     # `geninv.pinv` compares equal to NumPy's once it has been patched in, so it is known by type.
     function = geninv.pinv.__wrapped__  # type: ignore[attr-defined]
     overload(function)(_pinv_overload(np.ascontiguousarray))

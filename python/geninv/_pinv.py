@@ -24,6 +24,7 @@ def pinv(
     hermitian: bool = ...,
     *,
     rtol: Rtol = ...,
+    atol: ArrayLike | None = ...,
     weights: ArrayLike | None = ...,
     alpha: ArrayLike = ...,
     method: Method = ...,
@@ -37,6 +38,7 @@ def pinv(
     hermitian: bool = ...,
     *,
     rtol: Rtol = ...,
+    atol: ArrayLike | None = ...,
     weights: ArrayLike | None = ...,
     alpha: ArrayLike = ...,
     method: Method = ...,
@@ -50,6 +52,7 @@ def pinv(
     hermitian: bool = ...,
     *,
     rtol: Rtol = ...,
+    atol: ArrayLike | None = ...,
     weights: ArrayLike | None = ...,
     alpha: ArrayLike = ...,
     method: Method = ...,
@@ -63,6 +66,7 @@ def pinv(
     hermitian: bool = False,
     *,
     rtol: Rtol = UNSET,
+    atol: ArrayLike | None = 0.0,
     weights: ArrayLike | None = None,
     alpha: ArrayLike = 0.0,
     method: Method = "auto",
@@ -84,6 +88,8 @@ def pinv(
         If true, `a` is Hermitian, and only its lower triangle is read.
     rtol : (...) array_like of float or None, optional
         The same as `rcond`, but None means ``max(M, N)`` times the eps of the dtype.
+    atol : (...) array_like of float, optional
+        As in SciPy, values at or below ``atol + rtol * s[0]`` are dropped. Broadcasts with the stack.
     weights, alpha : array_like, optional
         As for `solve`. The result is then the matrix that takes any b to ``solve(a, b, ...)``.
     method : {"auto", "qr", "svd", "courrieu"}, optional
@@ -113,12 +119,12 @@ def pinv(
     array([[0.25, 0.25],
            [0.25, 0.25]])
     """
-    is_plain = weights is None and type(alpha) is float and not alpha
+    is_plain = weights is None and type(alpha) is type(atol) is float and not (alpha or atol)
     if method == "auto" and not return_info and type(workers) is int and workers > 0:
         # Most calls need no more checks than the core's own, and a small one has no time for more.
         cutoff = (DEFAULT_CUTOFF if rtol is UNSET else rtol) if rcond is None else rcond
         if rcond is None or rtol is UNSET:
-            terms = None if is_plain else {"weights": weights, "alpha": alpha}
+            terms = None if is_plain else {"weights": weights, "alpha": alpha, "atol": atol}
             x = _core.run(a, None, cutoff, HERMITIAN if hermitian else GENERAL, None, terms)
             if x is not None:
                 return x  # type: ignore[no-any-return]
@@ -131,7 +137,7 @@ def pinv(
     is_table = not has_twin and tables.is_table(a)
     matrices = a if is_table or not is_plain else arrays.as_matrices(arrays.as_array(a, "a"), a)
 
-    problem = _inputs.take(matrices, None, rcond, rtol, weights, alpha, has_b=False)
+    problem = _inputs.take(matrices, None, rcond, rtol, weights, alpha, atol=atol, has_b=False)
     rows, cols = problem.a.shape[-2:]
     if hermitian and rows and cols:
         arrays.require_square(problem.a)

@@ -19,6 +19,7 @@ def solve(
     rcond: ArrayLike | None = ...,
     *,
     rtol: Rtol = ...,
+    atol: ArrayLike | None = ...,
     weights: ArrayLike | None = ...,
     alpha: ArrayLike = ...,
     method: Method = ...,
@@ -32,6 +33,7 @@ def solve(
     rcond: ArrayLike | None = ...,
     *,
     rtol: Rtol = ...,
+    atol: ArrayLike | None = ...,
     weights: ArrayLike | None = ...,
     alpha: ArrayLike = ...,
     method: Method = ...,
@@ -45,6 +47,7 @@ def solve(
     rcond: ArrayLike | None = ...,
     *,
     rtol: Rtol = ...,
+    atol: ArrayLike | None = ...,
     weights: ArrayLike | None = ...,
     alpha: ArrayLike = ...,
     method: Method = ...,
@@ -57,6 +60,7 @@ def solve(
     rcond: ArrayLike | None = None,
     *,
     rtol: Rtol = UNSET,
+    atol: ArrayLike | None = 0.0,
     weights: ArrayLike | None = None,
     alpha: ArrayLike = 0.0,
     method: Method = "auto",
@@ -80,7 +84,7 @@ def solve(
     alpha : (...) array_like of float, optional
         The ridge parameter, as in scikit-learn: the square of the damping. Broadcasts with the
         stack, so one `a` can meet a path of alphas.
-    rcond, rtol, method, return_info, workers
+    rcond, rtol, atol, method, return_info, workers
         As for `pinv`.
 
     Returns
@@ -102,16 +106,16 @@ def solve(
     >>> solve([[1.0, 1.0]], [2.0])
     array([1., 1.])
     """
-    is_plain = weights is None and type(alpha) is float and not alpha
+    is_plain = weights is None and type(alpha) is type(atol) is float and not (alpha or atol)
     if method == "auto" and not return_info and type(workers) is int and workers > 0:
         cutoff = (DEFAULT_CUTOFF if rtol is UNSET else rtol) if rcond is None else rcond
         if b is not None and (rcond is None or rtol is UNSET):
-            terms = None if is_plain else {"weights": weights, "alpha": alpha}
+            terms = None if is_plain else {"weights": weights, "alpha": alpha, "atol": atol}
             x = _core.run(a, b, cutoff, GENERAL, None, terms)
             if x is not None:
                 return x  # type: ignore[no-any-return]
 
-    problem = _inputs.take(a, arrays.without_unit(b), rcond, rtol, weights, alpha)
+    problem = _inputs.take(a, arrays.without_unit(b), rcond, rtol, weights, alpha, atol=atol)
     settings = settings_of(method, False, return_info)
     found = _calls.run(problem, settings, _stacks.count_workers(workers))
     x = tables.with_unit_of(b, found[0] if return_info else found)

@@ -266,7 +266,8 @@ def solve(
     each_row = None if weights is None else _as_term(weights, "weights", a.shape[-2])
     alphas = _as_term(alpha, "alpha")
     weights_shape = None if each_row is None else each_row.shape
-    stack = _weights.joint_stack(weights_shape, alphas.shape, a.shape[-2], shape[:-2])
+    shapes = {} if weights_shape is None else {"weights": weights_shape}
+    stack = _weights.joint_stack(shapes | {"alpha": alphas.shape}, a.shape[-2], shape[:-2])
     dtype = _dtypes.result_dtype(a.dtype, b.dtype)
     count_rows = (
         partial(np.count_nonzero, each_row, axis=-1) if isinstance(each_row, np.ndarray) else None

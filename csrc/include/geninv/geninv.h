@@ -64,10 +64,11 @@ typedef struct geninv_options {
   geninv_int weights_stride; /* in a stack: 0 if all share them, or else at least m */
   double alpha;              /* the weight of |x|^2 */
   const double* alphas;      /* NULL, or an alpha for each matrix of the stack */
+  double atol;               /* added to the cutoff, which is then atol + rtol times the largest */
 } geninv_options;
 
 #define GENINV_OPTIONS_INIT \
-  {sizeof(geninv_options), 1e-15, GENINV_METHOD_AUTO, 0, NULL, 0, 0.0, NULL}
+  {sizeof(geninv_options), 1e-15, GENINV_METHOD_AUTO, 0, NULL, 0, 0.0, NULL, 0.0}
 
 /* Sets the defaults, for callers that cannot use the macro. `size` is that of their struct. */
 GENINV_API geninv_status geninv_options_init(geninv_options* options, size_t size);

@@ -40,10 +40,10 @@ enum class Method : std::uint8_t {
   automatic,  ///< The cheapest route that can show that it is accurate.
   qr,         ///< Householder QR, then the SVD if the rank is in doubt. Forms no Gram matrix.
   svd,        ///< The singular value decomposition.
-  courrieu,   ///< The algorithm of Courrieu (2005) as printed: unchecked, and ignores `rtol`.
+  courrieu,   ///< The algorithm of Courrieu (2005) as printed: unchecked, and has no cutoff.
 };
 
-struct Options {
+struct GENINV_SINCE_0_4 Options {
   /// pinv and solve drop the singular values at or below rtol times the largest; the default is
   /// 1e-15. So does regress, but by default with the columns scaled to like size.
   /// full_rank_cholesky skips the pivots at or below rtol times the largest diagonal entry; the
@@ -71,6 +71,10 @@ struct Options {
   /// regress only: fit a constant too, which alpha does not shrink. It comes first in Fit::coef,
   /// Fit::standard_errors and Fit::cov, whose n is then one more than the design's columns.
   bool intercept = false;
+
+  /// pinv, solve, factor and regress drop the singular values at or below atol + rtol times the
+  /// largest.
+  double atol = 0;
 };
 
 /// What a call found.
@@ -155,11 +159,11 @@ GENINV_API void solve(detail::Inputs<T> a, detail::Inputs<T> b, StackView<T> x, 
 /// Fits each row of the count x m matrix `y` to its m x n design, with statistics. A stride of 0
 /// gives all one design. `infos` is null, or has room for one Info a series.
 template <class T>
-GENINV_API GENINV_SINCE_0_3 void regress(detail::Inputs<T> a, detail::Input<T> y, const Fit<T>& fit,
-                                         Info* infos = nullptr, const Options& options = {});
+GENINV_API void regress(detail::Inputs<T> a, detail::Input<T> y, const Fit<T>& fit,
+                        Info* infos = nullptr, const Options& options = {});
 template <class T>
-GENINV_API GENINV_SINCE_0_3 void regress(detail::Inputs<T> a, detail::Input<T> y, const Fit<T>& fit,
-                                         Info* infos, const Options& options, Workspace& workspace);
+GENINV_API void regress(detail::Inputs<T> a, detail::Input<T> y, const Fit<T>& fit, Info* infos,
+                        const Options& options, Workspace& workspace);
 
 /// The same for one design.
 template <class T>

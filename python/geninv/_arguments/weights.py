@@ -1,4 +1,4 @@
-"""`weights`, `alpha` and `forget`."""
+"""`weights`, `alpha`, `atol` and `forget`."""
 
 import numpy as np
 
@@ -49,14 +49,16 @@ def require_valid(array: Array, name: str, start: int = 0, *, has_skipna: bool =
 
 
 def joint_stack(
-    weights: tuple[int, ...] | None, alpha: tuple[int, ...], rows: int, stack: tuple[int, ...]
+    shapes: dict[str, tuple[int, ...]], rows: int, stack: tuple[int, ...]
 ) -> tuple[int, ...]:
-    """The stack to which weights and alpha of these shapes broadcast with the one given."""
+    """The stack to which any weights, alpha and atol of these shapes broadcast with the one given."""
+    weights = shapes.get("weights")
     if weights is not None and weights[-1:] != (rows,):
         raise ValueError(
             f"weights has shape {weights}, but its last axis needs {rows} entries, one for each row"
         )
-    for name, shape, own in ("weights", weights, (weights or ())[:-1]), ("alpha", alpha, alpha):
+    for name, shape in shapes.items():
+        own = shape[:-1] if name == "weights" else shape
         try:
             stack = np.broadcast_shapes(stack, own) if own else stack
         except ValueError:
