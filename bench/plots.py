@@ -60,8 +60,20 @@ def _survey(figure: Figure, rows: list[Row]) -> None:
     axes.legend()
 
 
+def _shares(figure: Figure, rows: list[Row]) -> None:
+    axes = figure.add_subplot()
+    _lines(axes, rows, "share", " speed-up")
+    _ratio_axis(axes, [1, 2, 5, 10, 20])
+    ticks = [0.02, 0.05, 0.1, 0.2, 0.5, 0.8]
+    axes.set_xticks(ticks, [f"{tick:.0%}" for tick in ticks])
+    axes.set(xlabel="singular values kept", title="1,000 x 1,000 at a cutoff of 1e-6, beside NumPy")
+    axes.legend()
+
+
 def draw(name: str, rows: list[Row], directory: Path) -> None:
-    if plot := {"accuracy": _accuracy, "sweep": _sweep, "survey": _survey}.get(name):
+    if plot := {"accuracy": _accuracy, "sweep": _sweep, "survey": _survey, "shares": _shares}.get(
+        name
+    ):
         figure = Figure(figsize=(7, 5), layout="constrained")
         plot(figure, rows)
         figure.savefig(directory / f"{name}.png", dpi=100)

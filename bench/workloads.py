@@ -48,6 +48,21 @@ def _cut(*shapes: tuple[int, int]) -> Calls:
     return _pinv(_graded(1e6, *shapes), 1e-3)
 
 
+def _shares_kept() -> Calls:
+    return _pinv((graded(600, 600, 10 ** (6 / share)) for share in (0.05, 0.1, 0.2, 0.3)), 1e-6)
+
+
+def _appended() -> Calls:
+    a = normal(2000, 300)
+    return [lambda: geninv.GrowingLstsq(a[:, 0]).append(a)]
+
+
+def _replacements() -> Calls:
+    a = normal(200, 300)
+    fit = geninv.GrowingLstsq(a[:, 0]).append(a[:, :10])
+    return [lambda: [fit.replace(j % 10, column) for j, column in enumerate(a.T)]]
+
+
 def _stacks() -> Calls:
     shapes = (24, 16), (24, 24), (36, 36), (64, 32), (56, 56), (300, 10), (700, 8), (2000, 6)
     return _pinv(normal(48, *shape) for shape in shapes)
@@ -143,6 +158,15 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "direct_svd_bytes": lambda: _cut((800, 40), (1000, 80), (1200, 120), (2000, 150)),
     "low_rank": _forecasts,
     "eigenvector_order": lambda: _cut((70, 70), (140, 140), (250, 250), (450, 450)),
+    "krylov_order": lambda: _pinv((rbf(n, n, 0.3) for n in (80, 150, 300, 600)), 1e-4),
+    **dict.fromkeys(["sample_share", "sample_rank", "krylov_share"], _shares_kept),
+    "noise_rank": lambda: [c for t in (1e-4, 1e-7, 1e-10) for c in _pinv([rbf(2000, 600, 0.3)], t)],
+    "floor_ratio": lambda: _pinv(
+        (normal(600, 10) @ normal(10, 600) / 600 + t * normal(600, 600) for t in (1e-8, 2e-8)), 1e-6
+    ),
+    "band_order": lambda: _lstsq(_normals(*((n, n) for n in (200, 400, 800, 1500)))),
+    "appended_cols": _appended,
+    "fewest_removals": _replacements,
     "lu_solve_order": lambda: _solve(_normals(*((n, n) for n in (60, 120, 250, 500)))),
     "few_dependent": lambda: _dependent((20, 1), (20, 2), (20, 4), (20, 8)),
     "cols_per_dependent": lambda: _dependent((200, 8), (200, 15), (200, 25), (200, 50)),

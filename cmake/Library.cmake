@@ -1,6 +1,6 @@
 # The target geninv::geninv, static or shared as BUILD_SHARED_LIBS says.
 add_library(geninv csrc/api/functions.cpp csrc/api/c.cpp csrc/api/streaming.cpp
-                   csrc/api/factorization.cpp csrc/lapack/linked.cpp)
+                   csrc/api/growing.cpp csrc/api/factorization.cpp csrc/lapack/linked.cpp)
 add_library(geninv::geninv ALIAS geninv)
 geninv_add_core(geninv)
 target_include_directories(geninv INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/csrc/include>)

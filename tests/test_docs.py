@@ -79,6 +79,14 @@ def test_firms(python, tmp_path):
     assert (tmp_path / "firms.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
+def test_growing_network(python, tmp_path):
+    output = python(ROOT / "examples" / "growing_network.py")
+    assert float(re.search(r"with 200: (\S+)", output)[1]) < 1
+    assert float(re.search(r"differ by (\S+)", output)[1]) < 1e-6
+    assert (tmp_path / "growing_network.png").stat().st_size > 10_000
+
+
 def test_nothing_else_is_public():
     public = {name for name in vars(geninv) if not name.startswith("_")} - {"dask", "scipy"}
     assert public == set(geninv.__all__) - {"__version__"}

@@ -116,6 +116,15 @@ def test_a_ufunc_warns_of_nothing():
     np.testing.assert_allclose(fit([[0.0, 1], [0, 2]], [1.0, 2]), [0, 1])
 
 
+def test_an_absolute_cutoff():
+    a = np.diag([4.0, 2, 0.5])
+    np.testing.assert_allclose(numba.njit(lambda a: pinv(a, atol=1))(a), np.diag([0.25, 0.5, 0]))
+    solve = numba.njit(lambda a, atol: geninv.solve(a, np.ones(3), atol=atol))
+    np.testing.assert_allclose(solve(a, 3.0), [0.25, 0, 0])
+    with pytest.raises(ValueError, match="atol"):
+        solve(a, -1.0)
+
+
 def test_the_symbols_that_caches_hold_stay():
     numba.njit(lambda a: pinv(a))(np.eye(2))
     for kind in "float32", "float64", "complex64", "complex128", "error":

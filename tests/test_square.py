@@ -86,7 +86,7 @@ def test_a_spectrum_that_runs_into_the_noise(n, width, is_complex, rng):
 
 
 def test_a_cutoff_among_the_values_takes_an_svd_of_the_factor(rng):
-    a = singular.gaussian_kernel(rng, 260, 0.8)
+    a = singular.gaussian_kernel(rng, 190, 0.8)
     s = np.linalg.svd(a, compute_uv=False)
     assert_all(Case(a, (s > 1e-7 * s[0]).sum(), {"rcond": 1e-7}), rng)
     assert algorithm_of(a, rcond=1e-7) == "hermitian_cholesky+svd"

@@ -1,6 +1,6 @@
 // The public streaming class: validate, convert to double precision, and make one call.
 #include "geninv/streaming.hpp"
-#include "api/validate.hpp"
+#include "api/query.hpp"
 #include "base/entrywise.hpp"
 #include "base/environment.hpp"
 #include "online/stream.hpp"
@@ -92,14 +92,8 @@ template <class T>
 void StreamingLstsq<T>::solve(MatrixView<T> x, const Options& options, Info* info) {
   const DefaultEnvironment environment;
   Stream<Double<T>>& stream = parts_->stream;
-  require_valid(options);
+  const StreamQuery query = checked_query(options, info != nullptr);
   require_shape("x", stack(x, 1, 0), stream.cols(), stream.outputs(), 1);
-  if (options.weights.data != nullptr) {
-    throw ArgumentError("a stream takes no weights; multiply each row by its weight's root");
-  }
-  if (options.atol != 0) throw ArgumentError("a stream takes no atol; give its cutoff as rtol");
-  const StreamQuery query{options.rtol.value_or(bounds::default_cutoff),
-                          at(checked_alpha(options, 1), 0), info != nullptr};
   Arena& arena = parts_->arena;
   const Arena::Frame frame(arena);
   const auto solution = arena.matrix<Double<T>>(x.rows, x.cols);

@@ -82,6 +82,14 @@ constexpr double gap = 10;
 // pivot. The distance of a dependent column is a few eps times the norm of its coefficients.
 constexpr double column_noise = 64 * eps;
 
+// What a projection leaves of a column is only its rounding if it is under the first part of its
+// norm. If the second part or more is left, that is orthogonal to the basis without a second one.
+constexpr double projection_noise = 4 * eps;
+constexpr double once_is_enough = 0.7;
+
+// The rotations of this many deletions add up to about 30 eps, which is under `column_noise`.
+constexpr std::ptrdiff_t most_removals = 1000;
+
 // Pivoted QR updates a column's sum of squares by subtraction until only this share of it is left,
 // which still has ten digits. Then it sums the column afresh.
 constexpr double downdate_share = 1e-6;
@@ -286,8 +294,10 @@ constexpr int remainder_steps = 16;
 constexpr double safe_double = 0x1p100;
 constexpr double safe_single = 0x1p20;
 
-// A column of a stream's summary is rescaled before its largest entry is this many binary orders
-// from 1, and entries as far below that are dropped. Their rounding errors are then normal numbers.
+// A column of a stream's summary is rescaled once its largest entry is the first number of binary
+// orders under 1, so that it stays moderate. Entries that are the second number under the largest
+// are dropped. The rounding errors of the others are then normal numbers.
+constexpr int rescaled_exponent = 280;
 constexpr int summary_exponent_range = 400;
 
 // Rows are absorbed without scaling while norms are between 1 / moderate and this. Their squares do

@@ -105,6 +105,12 @@ constexpr Size sample_share = 5;
 constexpr double sample_rank = 0.8;
 constexpr Size krylov_share = 2;
 
+// It is not tried if the sample's rank at the noise is within this many times that at the cutoff.
+constexpr Size noise_rank = 2;
+
+// Singular values that keep this much of their size over two blocks of that iteration are a floor.
+constexpr double floor_ratio = 0.9;
+
 // From this order, LU solves a square system faster than its Gram matrix does.
 constexpr Size lu_solve_order = 192;
 
@@ -145,6 +151,14 @@ constexpr Size rotated_cols = 224;
 
 // For singular values alone, bisection beats the QR iteration from this order.
 constexpr Size bisection_order = 8;
+
+// Columns that come and go.
+
+// New columns are projected this many at a time.
+constexpr Size appended_cols = 32;
+
+// All are factored afresh after as many deletions as there are columns, but no fewer than this.
+constexpr Size fewest_removals = 64;
 
 // Memory.
 

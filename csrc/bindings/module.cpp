@@ -5,6 +5,7 @@
 
 #include "bindings/compiled.hpp"
 #include "bindings/factorization.hpp"
+#include "bindings/growing.hpp"
 #include "bindings/rolling.hpp"
 #include "bindings/run.hpp"
 #include "bindings/stream.hpp"
@@ -184,6 +185,8 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
              "b"_a, "weights"_a, "precision"_a, "span"_a, "forget"_a, "alpha"_a, "cutoffs"_a);
   define_kept<double>(module, "RealKept");
   define_kept<std::complex<double>>(module, "ComplexKept");
+  define_growing<double>(module, "RealGrowing");
+  define_growing<std::complex<double>>(module, "ComplexGrowing");
   py::class_<PythonStream>(module, "Stream")
       .def(py::init<Index, Index, bool>(), guard)
       .def_static("load", &PythonStream::load, guard)

@@ -68,7 +68,9 @@ class BidiagonalQr {
     length = squares < bounds::smallest_square ? f : std::sqrt(squares);
     if (squares < bounds::smallest_square) return {1, 0};
     const double inverse = length * (1 / squares);  // the root and the division overlap
-    return {f * inverse, g * inverse};
+    // A value that has nearly converged meets the same tiny angle in every sweep. A cosine that was
+    // an eps from 1 each time would make it drift.
+    return {length == std::abs(f) ? std::copysign(1.0, f) : f * inverse, g * inverse};
   }
 
   // The singular value of the trailing 2 x 2 block that is nearer to its last column's norm.

@@ -32,7 +32,9 @@ class GolubKahan {
   In<T> u() const { return u_.left(size_); }
   In<T> v() const { return v_.left(size_); }
   In<T> b() const { return b_.block(0, 0, size_, size_); }
-  In<T> coupling() const { return b_.block(size_ - block, size_, block, block); }
+
+  // C, as it is or was at this size.
+  In<T> coupling(Index size) const { return b_.block(size - block, size, block, block); }
 
   // Adds a block to U and V. False if there is no room, or the block cannot be made orthonormal.
   [[nodiscard]] bool step() {

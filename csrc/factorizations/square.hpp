@@ -49,12 +49,21 @@ class SquareFactorization : public Factorization<T> {
  private:
   // One step of iterative refinement, x += G+ (b - G x), takes out what a moderate pivot growth
   // adds to the residual (R. Skeel, 1980).
+  //
+  // At a deficient rank, the factors' range may be tilted by as much as the contract's floor, which
+  // lets that part of a large residual into x. G' sees only G's true range, so the residual is
+  // first replaced by (G+)' G' times itself. Beyond a mild condition number, the contract allows
+  // the tilt.
   void solve_and_refine(Matrix<T> x, In<T> b, bool adjoint, Arena& arena) const {
     const Arena::Frame frame(arena);
     substitute(x, b, adjoint, arena);
     const auto residual = clone(b, arena);
     const auto correction = arena.matrix<T>(x.rows(), x.cols());
     subtract_product(residual, adjoint ? adj(g_) : Operand<T>(g_), x, arena);
+    if (this->outcome.rank < g_.cols() && this->outcome.cond <= bounds::mild_cond) {
+      multiply(correction, adjoint ? Operand<T>(g_) : adj(g_), residual, arena);
+      substitute(residual, correction, !adjoint, arena);
+    }
     substitute(correction, residual, adjoint, arena);
     add(x, correction);
   }

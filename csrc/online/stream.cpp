@@ -49,7 +49,8 @@ Outcome solve_triangle(Matrix<T> x, In<T> summary, double moderate_norm, const S
     const double noise = precision * (1 + largest(offsets) / moderate_norm);
     const double rtol = query.free_of_units ? std::max(bounds::weak_dependence, noise) : query.rtol;
     const auto found = without_subnormals([&] {
-      return solve_deflated(x, summary, moderate_norm, rtol, query.estimates_cond, arena);
+      return solve_deflated(x, summary, moderate_norm, rtol, query.free_of_units ? 0 : rtol,
+                            query.estimates_cond, arena);
     });
     if (found) return *found;
   }
@@ -136,8 +137,7 @@ void Stream<T>::measure() {
   }
   is_moderate_ = true;
   for (Index j = 0; j < width() && is_moderate_; ++j) {
-    is_moderate_ =
-        exponents_[j] == 0 && (is_moderate(squares_[j]) || largest_entry(high().col(j)) == 0);
+    is_moderate_ = is_moderate(squares_[j]) || largest_entry(high().col(j)) == 0;
   }
 }
 
@@ -167,21 +167,35 @@ void Stream<T>::add_first_column(Span<const T> factors) {
   measure();
 }
 
-// One row, if it keeps all columns moderate. That also shows that it is finite.
+// Up to as many rows as there are columns, if they keep all columns moderate. That also shows that
+// they are finite. A rotation does not mind a column's exponent, as long as the rows add nothing to
+// it.
 template <class T>
 bool Stream<T>::update_by_rotations(Matrix<const T> a, Matrix<const T> b, double forget,
                                     Arena& arena) {
-  if (a.rows() != 1 || !is_moderate_ || forget < bounds::short_memory) return false;
+  if (a.rows() < 1 || a.rows() > std::max<Index>(cols_, 1) || !is_moderate_ ||
+      forget < bounds::short_memory) {
+    return false;
+  }
   const Arena::Frame frame(arena);
-  const Span<T> row = arena.vector<T>(width());
+  const auto rows = arena.matrix<T>(width(), a.rows());
   const Span<double> squares = arena.vector<double>(width());
-  for (Index j = 0; j < width(); ++j) {
-    row[j] = j < cols_ ? a(0, j) : b(0, j - cols_);
-    squares[j] = forget * squares_[j] + abs2(row[j]);
-    if (!is_moderate(squares[j]) && (squares_[j] != 0 || row[j] != T{})) return false;
+  for (Index i = 0; i < a.rows(); ++i) {
+    const Span<T> row = rows.entries(i);
+    for (Index j = 0; j < width(); ++j) {
+      const double before = i == 0 ? forget * squares_[j] : squares[j];
+      row[j] = j < cols_ ? a(i, j) : b(i, j - cols_);
+      squares[j] = before + abs2(row[j]);
+      const bool is_silent = row[j] == T{};
+      if (is_moderate(squares[j]) ? !is_silent && exponents_[j] != 0 : !is_silent || before != 0)
+        return false;
+    }
   }
   std::copy(squares.begin(), squares.end(), squares_.begin());
-  without_subnormals([&] { absorb_row<T>({half(0), half(1), {}}, row, forget); });
+  const SubnormalMode mode(Subnormals::flushed);
+  for (Index i = 0; i < a.rows(); ++i) {
+    absorb_row<T>({half(0), half(1), {}}, rows.entries(i), i == 0 ? forget : 1);
+  }
   return true;
 }
 
@@ -249,28 +263,22 @@ void Stream<T>::write_summary(Matrix<T> out) const {
 
 template <class T>
 Outcome Stream<T>::solve(Matrix<T> x, const StreamQuery& query, Arena& arena) {
-  const Matrix<const T> r = high().left(cols_);
-  const double norm = is_moderate_ ? std::sqrt(sum({squares_.data(), cols_})) : 0;
-  if (norm > 0 && query.alpha == 0 && query.offsets.empty() && query.precisions.empty()) {
-    const SubnormalMode mode(Subnormals::flushed);
-    const double level = clear_level(query.rtol, 0.0, norm);
-    if (!(least_ > level)) least_ = least_singular_value<T>(r, level, arena);
-    if (least_ > level) {
-      copy(x, high().cols_from(cols_));
-      solve_triangular(x, upper(r), arena);
-      return {cols_, query.estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr, false};
-    }
+  const auto is_scaled = [](std::int64_t exponent) { return exponent != 0; };
+  Outcome outcome{};
+  if (!is_moderate_ || std::any_of(exponents_.begin(), exponents_.end(), is_scaled)) {
+    outcome = solve_with_exponents(x, query, arena);
+  } else {
+    const double norm = std::sqrt(sum({squares_.data(), cols_}));
+    if (const auto found = solve_at_full_rank<T>(x, high(), norm, query, least_, arena))
+      return *found;
+    outcome = solve_summary(x, high(), norm, query, arena);
   }
-  Outcome outcome = solve_at_any_rank(x, norm, query, arena);
   outcome.rank = std::min(outcome.rank, rows_);
   return outcome;
 }
 
 template <class T>
-Outcome Stream<T>::solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery& query,
-                                     Arena& arena) const {
-  if (is_moderate_) return solve_summary(x, high(), norm, query, arena);
-
+Outcome Stream<T>::solve_with_exponents(Matrix<T> x, const StreamQuery& query, Arena& arena) const {
   // The rank depends on the relative sizes of R's columns and the ridge, so they get one scale.
   constexpr auto none = std::numeric_limits<std::int64_t>::min();
   std::int64_t common = query.alpha > 0 ? std::min(std::ilogb(query.alpha) / 2, 0) : none;
@@ -283,10 +291,33 @@ Outcome Stream<T>::solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery
   for (Index j = 0; j < cols_; ++j) shift_in_place(summary.col(j), exponents_[j] - common);
   StreamQuery scaled = query;
   if (query.alpha > 0) scaled.alpha = std::ldexp(query.alpha, static_cast<int>(-2 * common));
-  const Outcome outcome = solve_summary(x, summary, 0, scaled, arena);
+  // Columns that have vanished beside the others do no harm where the cutoff drops them.
+  const bool drops_tiny =
+      !query.free_of_units && query.offsets.empty() && query.rtol >= bounds::default_cutoff;
+  const double norm = is_moderate_ && drops_tiny
+                          ? without_subnormals([&] { return frobenius(summary.left(cols_)); })
+                          : 0;
+  const Outcome outcome =
+      solve_summary(x, summary, is_moderate(square(norm)) ? norm : 0, scaled, arena);
   for (Index j = 0; j < outputs_; ++j) shift_in_place(x.col(j), exponents_[cols_ + j] - common);
   if (!query.offsets.empty()) write_intercepts<T>(x, high().row(0), {exponents_.data(), width()});
   return outcome;
+}
+
+template <class T>
+std::optional<Outcome> solve_at_full_rank(Matrix<T> x, In<T> summary, double norm,
+                                          const StreamQuery& query, double& least, Arena& arena) {
+  if (norm == 0 || query.alpha > 0 || !query.offsets.empty() || !query.precisions.empty()) {
+    return std::nullopt;
+  }
+  const SubnormalMode mode(Subnormals::flushed);
+  const In<T> r = summary.left(x.rows());
+  const double level = clear_level(query.rtol, 0.0, norm);
+  if (!(least > level)) least = least_singular_value<T>(r, level, arena);
+  if (!(least > level)) return std::nullopt;
+  copy(x, summary.cols_from(x.rows()));
+  solve_triangular(x, upper(r), arena);
+  return Outcome{x.rows(), query.estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr, false};
 }
 
 template <class T>
@@ -316,6 +347,8 @@ Outcome solve_summary(Matrix<T> x, In<T> summary, double moderate_norm, const St
 }
 
 template class Stream<half::Double>;
+template std::optional<Outcome> solve_at_full_rank(Matrix<half::Double>, In<half::Double>, double,
+                                                   const StreamQuery&, double&, Arena&);
 template Outcome solve_summary(Matrix<half::Double>, In<half::Double>, double, const StreamQuery&,
                                Arena&);
 

@@ -1,6 +1,7 @@
 // Least squares on rows that arrive over time: the state behind both StreamingLstsq classes.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "base/arena.hpp"
@@ -75,7 +76,7 @@ class Stream {
                            double forget, Arena& arena);
   void measure();
   Index least_rows() const;
-  Outcome solve_at_any_rank(Matrix<T> x, double norm, const StreamQuery& query, Arena& arena) const;
+  Outcome solve_with_exponents(Matrix<T> x, const StreamQuery& query, Arena& arena) const;
 
   Index cols_;
   Index outputs_;
@@ -86,11 +87,17 @@ class Stream {
 
   // The rest follows from the above, and spares a step the time to find it.
   std::vector<double> squares_;  // of R's columns, and no less than those of Z's
-  bool is_moderate_ = true;      // whether each column is zero, or needs no scaling
+  bool is_moderate_ = true;      // whether each column, as it is stored, is zero or moderate
   double least_ = 0;             // at most R's least singular value, which new rows cannot lower
 };
 
-// The least-squares solution for a row-major summary of any rank, which needs no exponents.
+// The solution by substitution, if a summary's R has this norm, is moderate and is clearly of full
+// rank. `least` is at most R's least singular value, and is raised if that takes a new bound.
+template <class T>
+std::optional<Outcome> solve_at_full_rank(Matrix<T> x, In<T> summary, double norm,
+                                          const StreamQuery& query, double& least, Arena& arena);
+
+// The least-squares solution for a summary of any rank, which needs no exponents.
 // `moderate_norm` is R's Frobenius norm if all columns are of moderate size, and otherwise 0.
 template <class T>
 Outcome solve_summary(Matrix<T> x, In<T> summary, double moderate_norm, const StreamQuery& query,

@@ -85,9 +85,9 @@ void align_exponents(const Summary<T>& summary, double factor, Matrix<T> rows,
 
     const std::int64_t size = std::max(exponent_of(kept, exponent + std::ilogb(factor) / 2),
                                        exponent_of(added, incoming));
-    const std::int64_t chosen = size >= -range                       ? 0
-                                : std::abs(size - exponent) <= range ? exponent
-                                                                     : size;
+    const std::int64_t chosen = size >= -bounds::rescaled_exponent                       ? 0
+                                : std::abs(size - exponent) <= bounds::rescaled_exponent ? exponent
+                                                                                         : size;
     shift_in_place(high, exponent - chosen);
     shift_in_place(low, exponent - chosen);
     shift_in_place(rows.col(j), incoming - chosen);

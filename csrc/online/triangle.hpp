@@ -36,8 +36,11 @@ double triangle_cond(In<T> r, Arena& arena) {
 // Clears the row of each column that depends on earlier ones, by rotating the rest of that row into
 // those below. Lists the other columns first in `order`, and returns their number. That is 0
 // if too much would be dropped, or too many rows rotated.
+//
+// A column that has gone silent under forgetting is independent, but tiny. It goes the same way
+// while such columns' pivots together are under the relative cutoff `silence`.
 template <class T>
-Index deflate(Matrix<T> summary, Span<Index> order, double rtol, Arena& arena) {
+Index deflate(Matrix<T> summary, Span<Index> order, double rtol, double silence, Arena& arena) {
   const Arena::Frame frame(arena);
   const Index n = summary.rows();
   const Span<const double> squares = col_squares(summary.left(n), arena);
@@ -47,14 +50,18 @@ Index deflate(Matrix<T> summary, Span<Index> order, double rtol, Arena& arena) {
   Index rank = 0;
   Index rotated = 0;
   double dropped = 0;
+  double room = square(std::min(silence, bounds::dropped_noise / 2)) * largest(squares);
   for (Index j = 0; j < n; ++j) {
     const double pivot = std::real(summary(j, j));
-    if (drops_noise ? square(pivot) > column_noise_level(squares[j]) : pivot > 0) {
+    const bool is_dependent =
+        drops_noise ? square(pivot) <= column_noise_level(squares[j]) : pivot <= 0;
+    if (!is_dependent && !(drops_noise && square(pivot) < room)) {
       order[rank++] = j;
       continue;
     }
     order[n - 1 - (j - rank)] = j;
     dropped += square(pivot);
+    room -= is_dependent ? 0 : square(pivot);
     if (largest_entry(summary.row(j).left(n)) == 0) continue;
     if (++rotated > 1 + n / tuning::deflated_nullity) return 0;
     const auto below = [=](Matrix<T> a) { return a.rows_from(j + 1).cols_from(j + 1); };
@@ -70,12 +77,12 @@ Index deflate(Matrix<T> summary, Span<Index> order, double rtol, Arena& arena) {
 // and the least has (I + N'N) t = N' y.
 template <class T>
 std::optional<Outcome> solve_deflated(Matrix<T> x, In<T> summary, double norm, double rtol,
-                                      bool estimates_cond, Arena& arena) {
+                                      double silence, bool estimates_cond, Arena& arena) {
   const Arena::Frame frame(arena);
   const Index n = x.rows();
   const auto work = clone_by_rows(summary, arena);
   const Span<Index> order = arena.vector<Index>(n);
-  const Index rank = deflate(work, order, rtol, arena);
+  const Index rank = deflate(work, order, rtol, silence, arena);
   if (rank == 0 || rank == n) return std::nullopt;
 
   const auto kept = arena.matrix<T>(summary.cols(), rank).t();  // [R1 R2 Z]

@@ -31,6 +31,20 @@ double power_method(In<T> a, Matrix<T> v, int steps, Arena& arena) {
   return norm;
 }
 
+// An estimate of |E| from E z for random z. The mean square of the products (E z1)' (E z2) is the
+// sum of the fourth powers of E's singular values, whose fourth root overshoots far less than |E|_F
+// does.
+template <class T>
+double norm_from_probes(In<T> images, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Matrix<T> products = gram(images, arena);
+  double squares = 0;
+  for (Index j = 0; j < images.cols(); ++j)
+    squares += sum_of_squares(products.entries(j).from(j + 1));
+  return std::sqrt(
+      std::sqrt(2 * squares / static_cast<double>(images.cols() * (images.cols() - 1))));
+}
+
 // lower <= |a| <= upper.
 struct Norm {
   double lower = 0;

@@ -31,10 +31,8 @@ class KrylovRoute {
   Attempt<T> run() {
     Index next_look = grown(few_.rank);
     while (iteration_.step()) {
-      if (iteration_.size() < next_look) {
-        if (has_too_much_left()) return {};
-        continue;
-      }
+      if (has_too_much_left() || has_met_floor()) return {};
+      if (iteration_.size() < next_look) continue;
       Arena::Frame frame(arena_);
       const Look look = take_look();
       if (look.found.factorization != nullptr) frame.keep();
@@ -56,13 +54,29 @@ class KrylovRoute {
   // About the size at which this many values have converged.
   static Index grown(Index rank) { return rank * 3 / 2 + block; }
 
+  // The root mean square of C's singular values at this size: about half of the largest value of G
+  // that was still to come then.
+  double coupling_size(Index size) const {
+    return frobenius(iteration_.coupling(size)) / std::sqrt(block);
+  }
+
+  // Whether the values have stopped falling near the cutoff, as on a floor of noise. Then either
+  // too many lie over it, or no bound on the rest would lie under it.
+  bool has_met_floor() const {
+    const Index k = iteration_.size();
+    if (k <= 2 * block) return false;
+    const double t = p_.cutoff.at(bracket_norm(iteration_.b(), arena_).lower);
+    const double now = coupling_size(k);
+    return now > t / 3 && now < 3 * t && now > tuning::floor_ratio * coupling_size(k - 2 * block);
+  }
+
   // Whether G's Frobenius norm shows that too many values are over the cutoff. Those that are still
   // to come are taken to be no larger than the coupling.
   bool has_too_much_left() const {
     const auto n = static_cast<double>(p_.g.cols());
     const double seen = square(frobenius(iteration_.b()));
     const double left = few_.squares - seen - n * square(p_.cutoff.at(std::sqrt(seen)));
-    const double each = square(frobenius(iteration_.coupling())) / block;
+    const double each = square(coupling_size(iteration_.size()));
     return left > bounds::downdate_share * few_.squares && left > each * n / tuning::krylov_share;
   }
 
@@ -76,7 +90,7 @@ class KrylovRoute {
 
     const auto coupling = arena_.matrix<T>(k, block);
     fill(coupling, 0);
-    copy(coupling.rows_from(k - block), iteration_.coupling());
+    copy(coupling.rows_from(k - block), iteration_.coupling(k));
     const Span<const double> residuals =
         col_squares(svd.coordinates(Side::left, coupling, k, arena_).t(), arena_);
     if (rank == k || sum(residuals.first(rank)) > square(bounds::krylov_residual * s[0])) {

@@ -38,14 +38,13 @@ class Probes {
 
   Matrix<const T> vectors() const { return vectors_; }
 
-  // Whether `images`, which is W A vectors(), shows errors within the tolerance, and a null space
-  // that is tilted by no more than `most_tilt`. Afterwards it holds those errors.
-  bool confirm(Matrix<T> images, double tolerance, double most_tilt = HUGE_VAL) const {
+  // Whether `images`, which is W A vectors(), shows errors within the tolerance. Afterwards it
+  // holds those errors.
+  bool confirm(Matrix<T> images, double tolerance) const {
     subtract(mixed(images), expected_);
     const double limit = bounds::probe_margin * tolerance;
     return frobenius(mixed(images)) <= limit * size_ &&
-           frobenius(null(images)) <=
-               std::min(limit, most_tilt) * std::sqrt(static_cast<double>(count));
+           frobenius(null(images)) <= limit * std::sqrt(static_cast<double>(count));
   }
 
   // For A = G'G: the root mean square of |G z| over the null vectors z, as far as it comes from

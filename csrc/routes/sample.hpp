@@ -44,9 +44,13 @@ std::optional<Index> few_values_kept(const Problem<T>& p, Arena& arena) {
   const double norm = bracket_norm(sample, arena).lower;
   const double level = p.cutoff.at(norm * ratio) / ratio;
   if (level < bounds::krylov_cutoff * norm) return std::nullopt;
-  const PivotFloors floors{arena.vector<double>(size, square(level) / static_cast<double>(size))};
-  const Index rank =
-      count_above(col_norms(PivotedQr<T>(sample, floors, arena).factor().l, arena), level);
+  const double noise = bounds::droppable * norm;
+  const PivotFloors floors{arena.vector<double>(size, square(noise) / static_cast<double>(size))};
+  const Cholesky<T> c = PivotedQr<T>(sample, floors, arena).factor();
+  const Index rank = count_above(col_norms(c.l, arena), level);
+  // The other routes stop at the noise, which costs less if few values lie between it and the
+  // cutoff.
+  if (c.rank() < size && c.rank() <= tuning::noise_rank * rank) return std::nullopt;
   return static_cast<double>(rank) <= tuning::sample_rank * static_cast<double>(size)
              ? std::optional(rank)
              : std::nullopt;

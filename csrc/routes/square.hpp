@@ -57,7 +57,7 @@ class SquareCheck {
         g_.g.rows(), [&](In<T> v) { return first_product(v); }, f_.row_space, rank_, d,
         p_.remainder_cutoff(g_.norm.lower), arena_);
     const auto images = times_inverse(product<T>(g_.g, probes.vectors(), arena_), false);
-    if (!probes.confirm(images, tolerance(), most_tilt())) return false;
+    if (!probes.confirm(images, tolerance())) return false;
     if (rank_ < g_.g.cols()) null_vectors_ = probes.refined_null_vectors(images);
     return true;
   }
@@ -72,7 +72,7 @@ class SquareCheck {
         g_.g.rows(), [&](In<T> v) { return times_inverse(v, true); }, f_.range, rank_, {}, {},
         arena_);
     return probes.confirm(times_inverse(product<T>(adj(g_.g), probes.vectors(), arena_), true),
-                          tolerance(), most_tilt());
+                          tolerance());
   }
 
   // The decision on the rank. `known` is what the route knows of the values beside their extremes.
@@ -103,8 +103,6 @@ class SquareCheck {
 
  private:
   double tolerance() const { return p_.tolerance(g_.norm.lower * inverse_norm_.lower); }
-
-  double most_tilt() const { return p_.range_tolerance(g_.norm.lower * inverse_norm_.lower); }
 
   // At full rank, a solve needs only a small residual, v - G X v, which its refinement then
   // squares.

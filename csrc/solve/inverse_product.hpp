@@ -5,7 +5,7 @@
 //
 //   E P z is the error in the solution, and is measured on random z;
 //   P E b is the error in the fit, and is measured on random b;
-//   E r is about cond^2 eps |r| / |P|, which the contract allows any solver;
+//   E r may be 100 cond eps |X| |r|, with no floor, and |E| is measured on the same b;
 //   the product's own rounding is at most sum_error(terms) eps |X| |b|, and |P| |X| is cond.
 //
 // A wide matrix is P's transpose, which exchanges the first two.
@@ -15,8 +15,8 @@
 
 namespace geninv::detail {
 
-// Whether x, as the pseudoinverse of p, is within `limit` in both of the measured errors. f solves
-// with p as accurately as the contract asks.
+// Whether x, as the pseudoinverse of p, is within `limit` in the first two errors, and allows the
+// third. f solves with p as accurately as the contract asks.
 template <class D>
 bool multiplies_accurately(In<D> x, const Panels<D>& p, const Factorization<D>& f, double limit,
                            Arena& arena) {
@@ -27,6 +27,11 @@ bool multiplies_accurately(In<D> x, const Panels<D>& p, const Factorization<D>& 
   const auto errors = arena.matrix<D>(p.cols(), b.cols());
   f.solve(errors, b, arena);
   subtract_product(errors, x, b, arena);
+  const double allowed = bounds::growth_with_cond * bounds::eps * f.outcome.cond;
+  if (norm_from_probes<D>(errors.cols_from(count), arena) >
+      bounds::tilt_share * allowed * bracket_norm(x, arena).lower) {
+    return false;
+  }
   multiply(b.left(count), p, errors.cols_from(count), arena);
   return std::hypot(frobenius(errors.left(count)), frobenius(b.left(count))) <=
          limit * std::sqrt(count);

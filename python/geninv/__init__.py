@@ -11,6 +11,7 @@ from geninv._blas import show_config
 from geninv._cholesky import full_rank_cholesky
 from geninv._factor import Factorization, factor
 from geninv._fit import Fit
+from geninv._growing import GrowingLstsq
 from geninv._info import Info
 from geninv._lstsq import lstsq
 from geninv._patching.patch import patch
@@ -24,6 +25,7 @@ from geninv._streaming import StreamingLstsq
 __all__ = [
     "Factorization",
     "Fit",
+    "GrowingLstsq",
     "Info",
     "StreamingLstsq",
     "__version__",
@@ -45,7 +47,8 @@ __version__: str = _core.version
 geninv = pinv
 
 # Pickles record a class's module, and must outlive any rearrangement of the private ones.
-Factorization.__module__ = Fit.__module__ = Info.__module__ = StreamingLstsq.__module__ = __name__
+Factorization.__module__ = Fit.__module__ = Info.__module__ = __name__
+GrowingLstsq.__module__ = StreamingLstsq.__module__ = __name__
 
 
 def __getattr__(name: str) -> _typing.Any:

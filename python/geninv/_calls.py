@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from geninv import _core, _gaps, _stacks
-from geninv._arguments.arrays import require_room_for_results
+from geninv._arguments.arrays import require_room
 from geninv._info import Info, info_of
 from geninv._inputs import Problem
 
@@ -26,7 +26,7 @@ def _run(problem: Problem, settings: _core.Settings, workers: int) -> Any:
     reports = settings.reports
     outputs = a.shape[-2:-1] if b is None else b.shape[-1:] * (b.ndim > 1)
     shape = (*problem.stack, a.shape[-1] + settings.intercept, *outputs)
-    require_room_for_results(math.prod(shape) * dtype.itemsize)
+    require_room(math.prod(shape) * dtype.itemsize)
     x = np.empty(shape, dtype)
     if problem.stack:
         outcomes = _stacks.run(problem, x if outputs else x[..., None], settings, workers)

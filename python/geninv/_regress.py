@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from geninv import _calls, _core, _gaps, _groups, _inputs, _origins, _stacks
 from geninv._arguments import dimensions, tables
 from geninv._arguments import groups as group_labels
-from geninv._arguments.arrays import require_room_for_results
+from geninv._arguments.arrays import require_room
 from geninv._arguments.columns import Ticks
 from geninv._arguments.cutoffs import UNSET, Rtol
 from geninv._arguments.dtypes import DOUBLE, Array, DType
@@ -170,7 +170,7 @@ class _Wanted(NamedTuple):
             fields["loo"] = (*problem.stack, rows), dtype
         if fits:
             size = sum(math.prod(shape) * kind.itemsize for shape, kind in fields.values())
-            require_room_for_results(size + math.prod(fits) * cols * dtype.itemsize * (not groups))
+            require_room(size + math.prod(fits) * cols * dtype.itemsize * (not groups))
         return {name: np.empty(*field) for name, field in fields.items()}
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from geninv import _core, _gaps
+from geninv import _core, _gaps, _online
 from geninv._arguments import dimensions, labels, tables
 from geninv._arguments.caller import warn
 from geninv._arguments.columns import Ticks
@@ -23,7 +24,6 @@ from geninv._arguments.weights import as_weights, require_forgetting_factor
 from geninv._info import Info
 
 _FORMAT_VERSION = 3
-_KINDS = "float32", "float64", "complex64", "complex128"  # as the core numbers them
 _first_state_lock = threading.Lock()  # from then on, the state's own mutex serves
 
 
@@ -262,15 +262,10 @@ class StreamingLstsq:
         if rcond is not None or rtol is not None:
             cutoff = float(cutoff_of(rcond, rtol, (), DOUBLE))
         alphas = as_weights(alpha, "alpha")
-        if not alphas.ndim:
-            found = stream.solve(cutoff, float(alphas), bool(return_info))
-            return (found[0], Info(*found[1:])) if return_info else found
-        if not alphas.size:
-            raise ValueError("alpha is empty")
-        stream = _copy_of(stream)  # so that all alphas see the same rows
-        path = zip(*(stream.solve(cutoff, float(each), True) for each in alphas.flat), strict=True)
-        x, *fields = (np.reshape(each, alphas.shape + np.shape(each[0])) for each in path)
-        return (x, Info(*fields)) if return_info else x
+        if alphas.ndim:
+            stream = _copy_of(stream)  # so that all alphas see the same rows
+        solve_one = functools.partial(stream.solve, cutoff)
+        return _online.solve_for_alphas(solve_one, alphas, bool(return_info))  # type: ignore[no-any-return]
 
     def __getstate__(self) -> dict[str, Any]:
         """Built-in types only, so that the format depends on no version of NumPy."""
@@ -286,8 +281,8 @@ class StreamingLstsq:
                 "exponents": np.array(exponents, "<i8").tobytes(),
                 "weight": weight,
                 "rows": rows,
-                "a_dtype": _KINDS[a_kind],
-                "b_dtype": _KINDS[b_kind],
+                "a_dtype": _online.KINDS[a_kind],
+                "b_dtype": _online.KINDS[b_kind],
                 "is_vector": is_vector,
             }
             if self._names:
@@ -333,7 +328,7 @@ def _loaded(saved: dict[str, Any]) -> _core.Stream:
     cols, outputs = saved["widths"]
     halves = np.frombuffer(saved["state"], saved["state_dtype"]).reshape(2, cols, cols + outputs)
     exponents = np.frombuffer(saved["exponents"], "<i8").reshape(cols + outputs)
-    a_kind, b_kind = (_KINDS.index(saved[name]) for name in ("a_dtype", "b_dtype"))
+    a_kind, b_kind = (_online.KINDS.index(saved[name]) for name in ("a_dtype", "b_dtype"))
     if saved["is_vector"] and outputs != 1:
         raise ValueError("a scalar b has several columns")
     halves = halves.astype(halves.dtype.newbyteorder("="))

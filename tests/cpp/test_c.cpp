@@ -24,6 +24,24 @@ TEST_CASE("C: a function gives the default options, also to a caller with more f
   CHECK(geninv_options_init(nullptr, sizeof(expected)) == GENINV_ERROR_ARGUMENT);
 }
 
+TEST_CASE("C: atol, which the options of an earlier release lack") {
+  const double a[] = {4, 0, 0, 0.5};
+  double x[4];
+  geninv_info info;
+  geninv_options options = GENINV_OPTIONS_INIT;
+  options.atol = 1;
+  REQUIRE(geninv_dpinv(GENINV_ROW_MAJOR, 2, 2, a, 2, x, 2, &info, &options, nullptr) == GENINV_OK);
+  CHECK(info.rank == 1);
+  REQUIRE(geninv_options_init(&options, offsetof(geninv_options, atol)) == GENINV_OK);
+  CHECK(options.atol == 1);  // which is then the caller's own memory
+  REQUIRE(geninv_dpinv(GENINV_ROW_MAJOR, 2, 2, a, 2, x, 2, &info, &options, nullptr) == GENINV_OK);
+  CHECK(info.rank == 2);
+  options = GENINV_OPTIONS_INIT;
+  options.atol = -1;
+  CHECK(geninv_dpinv(GENINV_ROW_MAJOR, 2, 2, a, 2, x, 2, &info, &options, nullptr) ==
+        GENINV_ERROR_ARGUMENT);
+}
+
 TEST_CASE("C: each type, in both layouts") {
   const auto check = [](auto zero, auto pinv, auto solve) {
     using T = decltype(zero);

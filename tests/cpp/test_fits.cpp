@@ -1,4 +1,5 @@
 // Weights, ridge, regressions and streams.
+#include <geninv/growing.hpp>
 #include <geninv/streaming.hpp>
 
 #include "cases.hpp"
@@ -131,4 +132,24 @@ TEST_CASE_TEMPLATE("a stream can be solved at any rank, copied, stored and merge
   state.halves.pop_back();
   CHECK_THROWS_WITH_AS(geninv::StreamingLstsq<T>{state}, doctest::Contains("damaged"),
                        geninv::ArgumentError);
+}
+
+TEST_CASE_TEMPLATE("columns come and go at any rank", T, SCALARS) {
+  const T b[] = {1, 3, 5}, columns[] = {1, 1, 1, 0, 1, 2, 0, 2, 4};
+  T x[3];
+  geninv::Info info;
+  geninv::GrowingLstsq<T> fit(geninv::col_major(b, 3, 1));
+  fit.append(geninv::col_major(columns, 3, 3)).solve(geninv::col_major(x, 3, 1), {}, &info);
+  CHECK(info.rank == 2);
+  CHECK(std::abs(x[0] - T(1)) + std::abs(x[1] - T(0.4F)) + std::abs(x[2] - T(0.8F)) < 1e-6);
+
+  geninv::GrowingLstsq<T> copy = fit;
+  copy.erase(1).replace(1, geninv::col_major(columns + 3, 3, 1)).solve(geninv::col_major(x, 2, 1));
+  CHECK(std::abs(x[0] - T(1)) + std::abs(x[1] - T(2)) < 1e-6);
+
+  const T bad[] = {1, T(NAN), 1};
+  CHECK_THROWS_AS(fit.append(geninv::col_major(bad, 3, 1)), geninv::NonFiniteError);
+  CHECK_THROWS_AS(fit.append(geninv::col_major(b, 2, 1)), geninv::ArgumentError);
+  CHECK_THROWS_AS(fit.erase(3), geninv::ArgumentError);
+  CHECK(fit.cols() == 3);
 }

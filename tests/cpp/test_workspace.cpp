@@ -110,6 +110,36 @@ TEST_CASE_TEMPLATE("a sized workspace serves every route without allocating", T,
                                              "qr", "eigh", "svd"});
 }
 
+TEST_CASE("the Krylov iteration and the band allocate nothing") {
+  for (const auto& [n, rtol] : {std::pair{200, 0.02}, {600, 1e-15}}) {
+    geninv::Workspace workspace;
+    workspace.reserve<double>(n, n, 1);
+    const Matrix<double> a(n, n), b = identity<double>(n, 1), x(n, 1);
+    for (Index k = 0; k < n * n; ++k) a(k / n, k % n) = 1 / (1 + std::abs(k / n - k % n) / 100.0);
+    const long before = allocations;
+    const Method method = n == 200 ? Method::automatic : Method::svd;
+    CHECK(geninv::solve(a.view, b.view, x.view, {rtol, method}, workspace).route == "svd");
+    CHECK(allocations - before == 0);
+  }
+}
+
+TEST_CASE_TEMPLATE("members that share a matrix allocate nothing", T, float, std::complex<double>) {
+  constexpr Index count = 1200;
+  for (const auto& [m, n] : {std::pair{3, 3}, {1, 30}, {200, 2}, {30, 20}}) {
+    geninv::Workspace workspace;
+    workspace.reserve<T>(m, n, 1);
+    std::vector<T> b(count * m, T(1)), x(count * n);
+    for (const double cond : {2.0, 1e5}) {
+      const Matrix<T> a = Case<T>(m, n, std::min(m, n), cond).matrix();
+      const long before = allocations;
+      geninv::solve(
+          geninv::stack(a.view, count, 0), geninv::stack(geninv::col_major(b.data(), m, 1), count),
+          geninv::stack(geninv::col_major(x.data(), n, 1), count), nullptr, {}, workspace);
+      CHECK(allocations - before == 0);
+    }
+  }
+}
+
 TEST_CASE("a first call sizes a workspace, which can be moved") {
   geninv::Workspace first;
   const Matrix<double> easy = Case<double>(60, 40, 40, 2).matrix();

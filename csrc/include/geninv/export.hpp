@@ -11,10 +11,12 @@
 #define GENINV_API __declspec(dllimport)
 #endif
 
-/* Marks what has changed its layout in C++ since release 0.3. A program that uses that, and has not
- * been compiled again, then misses a symbol, rather than misread memory. */
+/* Marks what has changed its layout in C++ since an earlier release. A program that uses that, and
+ * has not been compiled again, then misses a symbol, rather than misread memory. */
 #if defined(__cplusplus) && defined(__GNUC__)
+#define GENINV_SINCE_0_3 __attribute__((abi_tag("v0_3")))
 #define GENINV_SINCE_0_4 __attribute__((abi_tag("v0_4")))
 #else
+#define GENINV_SINCE_0_3
 #define GENINV_SINCE_0_4
 #endif

@@ -133,13 +133,13 @@ def non_finite_error(index: tuple[int, ...], name: str = "the matrix") -> LinAlg
     return error
 
 
-def require_room_for_results(size: int) -> None:
+def require_room(size: int, what: str = "the results") -> None:
     """The allocator alone may say yes to this many bytes, and leave the process to be killed."""
     try:
         _core.require_memory(size)
     except MemoryError:
         raise MemoryError(
-            f"the results would take {size / 2**30:.3g} GiB, which is more than this machine has; "
+            f"{what} would take {size / 2**30:.3g} GiB, which is more than this machine has; "
             "ask for less at a time"
         ) from None
 
