@@ -1,7 +1,8 @@
 """Calls that need singular values: a cutoff among them, and lstsq, which reports them all."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import geninv
 import numpy as np
@@ -13,8 +14,10 @@ from bench.timing import Row, race
 
 def _race(a: Array, cutoff: float, function: str) -> Row:
     b = normal(len(a), 1)
+    calls: list[Callable[[], Any]]
     if function == "pinv":
-        calls = [partial(f, a, cutoff) for f in (geninv.pinv, np.linalg.pinv, mkl.pinv)]
+        inverters: list[Any] = [geninv.pinv, np.linalg.pinv, mkl.pinv]
+        calls = [partial(f, a, cutoff) for f in inverters]
     else:
         calls = [partial(f, a, b, cutoff) for f in (getattr(geninv, function), np.linalg.lstsq)]
         calls.append(partial(mkl.solve, a, b, "gelsd", cutoff))

@@ -71,9 +71,8 @@ def _shares(figure: Figure, rows: list[Row]) -> None:
 
 
 def draw(name: str, rows: list[Row], directory: Path) -> None:
-    if plot := {"accuracy": _accuracy, "sweep": _sweep, "survey": _survey, "shares": _shares}.get(
-        name
-    ):
+    plots = {"accuracy": _accuracy, "sweep": _sweep, "survey": _survey, "shares": _shares}
+    if plot := plots.get(name):
         figure = Figure(figsize=(7, 5), layout="constrained")
         plot(figure, rows)
         figure.savefig(directory / f"{name}.png", dpi=100)

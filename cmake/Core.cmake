@@ -1,6 +1,14 @@
 # The numerical core, which the C++ library and the Python module each compile into themselves.
 
+# A parent with no build type, which is CMake's default, would leave the kernels unoptimised.
+set(geninv_unchosen 0)
+if(NOT CMAKE_CXX_FLAGS MATCHES "(^| )[-/]O")
+  set(geninv_unchosen "$<CONFIG:>")
+endif()
+
 function(geninv_configure target)
+  target_compile_options(${target} PRIVATE "$<${geninv_unchosen}:$<IF:$<BOOL:${MSVC}>,/O2,-O3>>")
+  target_compile_definitions(${target} PRIVATE "$<${geninv_unchosen}:NDEBUG>")
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/csrc
                                                ${PROJECT_SOURCE_DIR}/csrc/include)
   target_compile_features(${target} PRIVATE cxx_std_17)
@@ -49,10 +57,10 @@ endfunction()
 function(geninv_add_core target)
   # A call spends its time in the kernels. The rest compiles a third faster with these than -O3.
   set(flags -O2 -fpeel-loops -ftree-vectorize -fvect-cost-model=dynamic)
-  set(optimisation "$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU>>:${flags}>")
+  set(optimisation "$<$<AND:$<OR:$<CONFIG:Release>,${geninv_unchosen}>,$<CXX_COMPILER_ID:GNU>>:${flags}>")
   geninv_configure(${target})
   target_compile_options(${target} PRIVATE "${optimisation}")
-  foreach(source base/arena kernels/dispatch request/sizes)
+  foreach(source base/arena base/memory_limit kernels/dispatch request/sizes)
     target_sources(${target} PRIVATE ${PROJECT_SOURCE_DIR}/csrc/${source}.cpp)
   endforeach()
   foreach(half real complex)

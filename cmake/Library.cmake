@@ -4,7 +4,8 @@ add_library(geninv csrc/api/functions.cpp csrc/api/c.cpp csrc/api/streaming.cpp
 add_library(geninv::geninv ALIAS geninv)
 geninv_add_core(geninv)
 target_include_directories(geninv INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/csrc/include>)
-target_compile_features(geninv INTERFACE cxx_std_17)
+# A consumer whose only language is C knows no features of C++.
+target_compile_features(geninv INTERFACE $<$<BOOL:$<CXX_COMPILER_ID>>:cxx_std_17>)
 target_compile_definitions(geninv PRIVATE GENINV_BUILDING
                            GENINV_LAPACK_PREFIX=${geninv_symbol_prefix}
                            GENINV_LAPACK_SUFFIX=${geninv_symbol_suffix})

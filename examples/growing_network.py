@@ -1,8 +1,7 @@
 """An RBF network that grows a unit at a time, on the CO2 readings at Mauna Loa.
 
-Each step adds the Gaussian unit that best matches the residual. As the units crowd, each is narrowed
-to a few times the distance to its farther neighbour, which replaces its column. Wide units that
-overlap make the design very ill-conditioned, and the fit does not mind.
+Each step adds the Gaussian unit that best matches the residual. As the units crowd, each is
+narrowed to one and a half times the distance to its farther neighbour, which replaces its column.
 
 Needs statsmodels, which ships the data (Keeling and Whorf, 2004), and Matplotlib. Writes
 growing_network.png.

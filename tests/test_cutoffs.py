@@ -1,4 +1,4 @@
-"""Cutoffs among the singular values: atol, the Krylov iteration, and the reduction in two stages."""
+"""Cutoffs among the singular values: atol, the Krylov iteration, and the band reduction."""
 
 import pickle
 from pathlib import Path

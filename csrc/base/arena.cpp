@@ -6,37 +6,16 @@
 
 #ifdef __linux__
 #include <sys/mman.h>
-#include <sys/sysinfo.h>
 #elif defined(_WIN32)
 #define WIN32_LEAN_AND_MEAN
 #ifndef NOMINMAX
 #define NOMINMAX
 #endif
 #include <windows.h>
-#else
-#include <unistd.h>
 #endif
 
 namespace geninv::detail {
 namespace {
-
-// With the swap space.
-double installed_memory() {
-  constexpr auto unknown = static_cast<double>(PTRDIFF_MAX / 4);
-#ifdef __linux__
-  struct sysinfo info{};
-  if (sysinfo(&info) != 0) return unknown;
-  return (static_cast<double>(info.totalram) + static_cast<double>(info.totalswap)) * info.mem_unit;
-#elif defined(_WIN32)
-  MEMORYSTATUSEX status{};
-  status.dwLength = sizeof(status);
-  if (GlobalMemoryStatusEx(&status) == 0) return unknown;
-  return static_cast<double>(std::max(status.ullTotalPhys, status.ullTotalPageFile));
-#else  // macOS makes swap space as it goes, so allow as much again
-  const auto pages = static_cast<double>(sysconf(_SC_PHYS_PAGES));
-  return pages > 0 ? 2 * pages * static_cast<double>(sysconf(_SC_PAGESIZE)) : unknown;
-#endif
-}
 
 // First touches cost several times less in huge pages. The advice may be ignored.
 void advise_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::size_t size) {
@@ -82,11 +61,6 @@ Arena& this_threads_arena() {
 #endif
 
 }  // namespace
-
-void require_memory(double bytes) {
-  static const double installed = installed_memory();
-  if (bytes > installed) throw std::bad_alloc();
-}
 
 void Arena::advance(double bytes) {
   const std::size_t next = used_ == 0 ? chunk_ : chunk_ + 1;

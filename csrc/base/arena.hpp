@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "base/matrix.hpp"
+#include "base/memory_limit.hpp"
 
 namespace geninv::detail {
 
@@ -141,9 +142,5 @@ class ThreadArena {
  private:
   Arena& arena_;
 };
-
-// Throws std::bad_alloc if the machine has less memory than this. The allocator alone may say yes,
-// and leave the process to be killed when it uses the pages.
-void require_memory(double bytes);
 
 }  // namespace geninv::detail

@@ -26,7 +26,8 @@ class DefaultEnvironment {
   DefaultEnvironment() : sse_(_mm_getcsr()), x87_flags_(x87_flags()) {
     if ((sse_ & ~flags) != sse_default) _mm_setcsr(sse_default);
     asm volatile("fnstcw %0" : "=m"(x87_mode_));
-    if (x87_mode_ != x87_default) asm volatile("fldcw %0" : : "m"(x87_default) : "memory");
+    // A flag whose trap is on would stop fldcw, so the flags go first.
+    if (x87_mode_ != x87_default) asm volatile("fnclex\n fldcw %0" : : "m"(x87_default) : "memory");
   }
 
   ~DefaultEnvironment() {

@@ -3,10 +3,16 @@
 
 #include <Python.h>
 
+#include <atomic>
 #include <chrono>
 #include <exception>
 #include <mutex>
+#include <stdexcept>
 #include <thread>
+
+#ifndef _WIN32
+#include <pthread.h>
+#endif
 
 #include "base/arena.hpp"
 #include "bindings/limits.hpp"
@@ -49,12 +55,40 @@ void compute(double entries, const Work& work) {
   without_gil(state, [&] { work(*detail::ThreadArena()); });
 }
 
-// Waits without the GIL, which the mutex's owner may need.
-inline std::unique_lock<std::mutex> lock(std::mutex& mutex) {
-  std::unique_lock held(mutex, std::try_to_lock);
-  PyThreadState* state = nullptr;
-  if (!held) without_gil(state, [&] { held.lock(); });
-  return held;
+// How many forks lie between the process that imported the module and this one.
+inline std::atomic<int> forks{0};
+
+inline void count_forks() {
+#ifndef _WIN32
+  pthread_atfork(nullptr, nullptr, [] { ++forks; });
+#endif
 }
+
+// Lets threads take turns with an object. A fork copies the mutex as it is, but not the thread that
+// holds it, so a child must not wait for it.
+class Turns {
+ public:
+  // Waits without the GIL, which the mutex's owner may need.
+  std::unique_lock<std::mutex> take() {
+    std::unique_lock held(mutex_, std::try_to_lock);
+    PyThreadState* state = nullptr;
+    if (!held) without_gil(state, [&] { wait(held); });
+    holders_forks_.store(forks, std::memory_order_relaxed);
+    return held;
+  }
+
+ private:
+  void wait(std::unique_lock<std::mutex>& held) const {
+    // A thread of this process that has only just taken its turn says so in a moment.
+    if (holders_forks_ != forks) std::this_thread::sleep_for(std::chrono::milliseconds(200));
+    if (holders_forks_ == forks) return held.lock();
+    throw std::runtime_error(
+        "this process was forked while another thread was using the fit, which may be half "
+        "changed; make a copy before forking");
+  }
+
+  std::mutex mutex_;
+  std::atomic<int> holders_forks_{forks.load()};
+};
 
 }  // namespace geninv::bindings

@@ -169,11 +169,13 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
                py::arg("float64") = address(answer_compiled<double>),
                py::arg("complex64") = address(answer_compiled<std::complex<float>>),
                py::arg("complex128") = address(answer_compiled<std::complex<double>>));
+  count_forks();
   fill_caches();
   define_settings(module);
   module.def("non_finite_message", NonFiniteEntry::message);
   module.def("load_table", load_table);
   module.def("fits_lanes", detail::fits_lanes);
+  module.def("cgroup_limit", detail::cgroup_limit);
   module.def("require_memory", detail::require_memory);
   module.def("require_within_limit", require_within_limit);
 

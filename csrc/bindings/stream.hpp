@@ -1,7 +1,6 @@
 // geninv._core.Stream: a stream of any dtype, which threads may share.
 #pragma once
 
-#include <mutex>
 #include <variant>
 
 #include "api/weights.hpp"
@@ -102,7 +101,7 @@ class PythonStream {
     const auto cutoff = given_cutoff.is_none() ? 0.0 : as_number(given_cutoff.ptr());
     const auto alpha = as_number(given_alpha.ptr());
     if (!cutoff || !(*cutoff >= 0) || !alpha || !is_valid_weight(*alpha)) return py::none();
-    const auto held = lock(mutex_);
+    const auto held = turns_.take();
     const StreamQuery query{given_cutoff.is_none() ? cutoff_by_size() : *cutoff, *alpha, reports};
     const bool in_double = ((a_kind_ | b_kind_) & has_double) != 0;
     if (auto* const real = std::get_if<0>(&state_)) {
@@ -120,7 +119,7 @@ class PythonStream {
   };
 
   Snapshot snapshot() {
-    const auto held = lock(mutex_);
+    const auto held = turns_.take();
     return {state_, a_kind_, b_kind_};
   }
 
@@ -176,7 +175,7 @@ class PythonStream {
   // Calls work(stream, arena) on a state that can hold these kinds.
   template <class Work>
   void change(int a_kind, int b_kind, double size, const Work& work) {
-    const auto held = lock(mutex_);
+    const auto held = turns_.take();
     compute(size, [&](Arena& arena) {
       if (state_.index() == 0 && ((a_kind | b_kind) & has_complex) != 0) {
         Stream<Complex> promoted = as_complex(state_);
@@ -212,7 +211,7 @@ class PythonStream {
   bool is_vector_;
   int a_kind_ = 0;
   int b_kind_ = 0;
-  std::mutex mutex_;
+  Turns turns_;
 };
 
 }  // namespace geninv::bindings

@@ -13,7 +13,7 @@ template <class T>
 bool suits_bidiagonal_kernel(Index rows, Index cols) {
   const double bytes = bytes_of<T>(rows, cols);
   return bytes <= tuning::reflector_kernel_bytes &&
-         (bytes <= tuning::threaded_reflector_bytes || !lapack::may_use_threads()) &&
+         (bytes <= tuning::threaded_reflector_bytes || !lapack::is_threaded()) &&
          rows <= 2 * bounds::reflector_rows * kernels::active().width;
 }
 

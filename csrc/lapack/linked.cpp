@@ -1,6 +1,7 @@
 // The table of the C++ library, filled by the linker. The build defines the symbols' prefix and
 // suffix.
 #include <cstdint>
+#include <initializer_list>
 
 #include "lapack/table.hpp"
 
@@ -33,7 +34,10 @@ void GENINV_SYMBOL(ilaver)(std::int64_t* major, std::int64_t* minor, std::int64_
 // With ELF, a weak symbol is null unless a library that is loaded has it.
 #ifdef __ELF__
 [[gnu::weak]] int GENINV_EXPAND(GENINV_LAPACK_PREFIX, openblas_get_num_threads, )();
+[[gnu::weak]] int GENINV_EXPAND(GENINV_LAPACK_PREFIX, openblas_get_num_threads, 64_)();
 [[gnu::weak]] int MKL_Get_Max_Threads();
+[[gnu::weak]] int flexiblas_get_num_threads();
+[[gnu::weak]] int bli_thread_get_num_threads();
 #endif
 }
 
@@ -51,11 +55,14 @@ bool has_64_bit_integers() {
 
 auto thread_counter() -> int (*)() {
 #ifdef __ELF__
-  const auto openblas = &GENINV_EXPAND(GENINV_LAPACK_PREFIX, openblas_get_num_threads, );
-  return openblas != nullptr ? openblas : &MKL_Get_Max_Threads;
-#else
-  return nullptr;
+  for (const auto counter :
+       {&GENINV_EXPAND(GENINV_LAPACK_PREFIX, openblas_get_num_threads, ),
+        &GENINV_EXPAND(GENINV_LAPACK_PREFIX, openblas_get_num_threads, 64_), &MKL_Get_Max_Threads,
+        &flexiblas_get_num_threads, &bli_thread_get_num_threads}) {
+    if (counter != nullptr) return counter;
+  }
 #endif
+  return nullptr;
 }
 
 }  // namespace

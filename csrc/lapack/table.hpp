@@ -35,4 +35,14 @@ const Table& table();
 
 inline bool may_use_threads() { return table().threads == nullptr || table().threads() > 1; }
 
+// Whether the BLAS beats our kernels on large matrices, which it does by its threads. Where the
+// usual libraries all tell their threads, one that does not is most likely the reference BLAS.
+// Elsewhere it may be Accelerate, or a library whose counter cannot be found.
+inline bool is_threaded() {
+#ifdef __ELF__
+  if (table().threads == nullptr) return false;
+#endif
+  return may_use_threads();
+}
+
 }  // namespace geninv::detail::lapack

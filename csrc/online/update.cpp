@@ -7,7 +7,7 @@ namespace {
 
 template <class T>
 bool is_upper_triangular(Matrix<const T> a) {
-  for (Index i = 1; i < a.rows(); ++i) {
+  for (Index i = 1; i < a.rows() && a.cols() > 0; ++i) {
     if (largest_entry(a.row(i).left(std::min(i, a.cols()))) != 0) return false;
   }
   return true;

@@ -29,7 +29,7 @@ bool suits_kernel(Index rows, Index cols, Index depth) {
   if (kernels::active().product == nullptr) return false;
   const double work = static_cast<double>(rows * cols) * static_cast<double>(depth);
   return (is_complex<T> ? 2 : 1) * std::min({rows, cols, depth}) <= thin_size ||
-         (is_complex<T> ? 4 : 1) * work <= product_work || !lapack::may_use_threads();
+         (is_complex<T> ? 4 : 1) * work <= product_work || !lapack::is_threaded();
 }
 
 // Whether our kernel is the faster way to a b. A large matrix times a vector is the BLAS's.

@@ -30,6 +30,7 @@ struct NonFiniteEntry : NonFiniteError {
 template <class T>
 double checked_magnitude(Matrix<const T> a, bool lower_only, Index index = -1,
                          const char* name = "the matrix") {
+  if (!lower_only && a.row_stride() == 0) a = a.top(std::min<Index>(a.rows(), 1));  // broadcast
   double result = lower_only ? 0 : largest_entry(a);
   for (Index k = 0; k < a.rows() && lower_only; ++k) {
     const auto line = runs_down(a) ? a.col(k).rows_from(k) : a.row(k).left(k + 1);

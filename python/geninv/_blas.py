@@ -30,6 +30,8 @@ _THREAD_COUNTERS = (
     "openblas_get_num_threads64_",
     "openblas_get_num_threads",
     "MKL_Get_Max_Threads",
+    "flexiblas_get_num_threads",
+    "bli_thread_get_num_threads",
 )
 
 
@@ -55,7 +57,7 @@ class Library:
     def threads(self) -> int | None:
         """How many threads a call may use now, if the library tells."""
         counter = self.thread_counter()
-        return None if counter is None else int(counter())
+        return None if counter is None else max(int(counter()), 1)  # BLIS has -1 for its default
 
 
 def _address(function: Any) -> int:
@@ -75,18 +77,31 @@ def _numpys_libraries() -> Iterator[ctypes.CDLL]:
         yield ctypes.CDLL(str(path))
 
 
-def _from_numpy() -> Library:
-    candidates = ((h, p) for h in _numpys_libraries() for p in _NAME_PATTERNS)
-    for handle, pattern in candidates:
-        if hasattr(handle, pattern.format("dsyrk")):
-            break
-    else:
-        raise LookupError("it exposes no BLAS")
-
+def _spelled(handle: ctypes.CDLL, pattern: str) -> Library:
     def address_of(name: str) -> int:
         return _address(getattr(handle, pattern.format(name)))
 
     return Library("numpy", pattern.format("*"), handle, address_of)
+
+
+def _from_numpy() -> Library:
+    """A library may have its BLAS under one spelling, and all that is needed only under another."""
+    failure: Exception = LookupError("it exposes no BLAS")
+    for handle in _numpys_libraries():
+        for pattern in _NAME_PATTERNS:
+            try:
+                if hasattr(handle, pattern.format("dsyrk")):
+                    return _filled(_spelled(handle, pattern))
+            except AttributeError as error:
+                failure = error
+    raise failure
+
+
+def _filled(library: Library) -> Library:
+    """Fills the core's table, or raises and leaves it as it was."""
+    ilp64 = library.integer_bits() == 64
+    _core.load_table(library.address_of, ilp64, _address(library.thread_counter()))
+    return library
 
 
 def _from_scipy() -> Library:
@@ -103,7 +118,7 @@ def _from_scipy() -> Library:
         capsule = blas.get(name) or lapack[name]
         return int(pointer_of(capsule, name_of(capsule)))
 
-    return Library("scipy", "Cython capsules", _open(modules[0]), address_of)
+    return _filled(Library("scipy", "Cython capsules", _open(modules[0]), address_of))
 
 
 def _load() -> Library:
@@ -114,13 +129,9 @@ def _load() -> Library:
     failures = []
     for name in [forced] if forced else sources:
         try:
-            found = sources[name]()
-            ilp64 = found.integer_bits() == 64
-            _core.load_table(found.address_of, ilp64, _address(found.thread_counter()))
+            return sources[name]()
         except (ImportError, OSError, AttributeError, LookupError) as error:
             failures.append(f"{name}: {error}")
-        else:
-            return found
     raise ImportError(
         f"geninv found no BLAS and LAPACK ({'; '.join(failures)}). "
         "Install SciPy (pip install scipy), or NumPy's own wheel from PyPI."

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from geninv import _core
 from geninv._arguments import arrays, tables
+from geninv._arguments.cutoffs import one_entry
 from geninv._arguments.dtypes import Array, readable, result_dtype
 
 
@@ -43,10 +44,14 @@ def full_rank_cholesky(a: ArrayLike, *, rtol: float | None = None, pivot: bool =
     if matrix.ndim > 2:
         raise LinAlgError(f"a has shape {matrix.shape}; factor a stack's matrices one at a time")
     arrays.require_square(matrix)
-    if rtol is not None and not rtol >= 0:
+    try:
+        is_valid = rtol is None or bool(rtol >= 0)
+    except (TypeError, ValueError):
+        raise TypeError(f"rtol must be one real number, not {rtol!r}") from None
+    if not is_valid:
         raise ValueError(f"rtol must be zero or more, not {rtol}")
     l = np.empty(matrix.shape, result_dtype(matrix.dtype), order="F")
-    tolerance = None if rtol is None else float(rtol)
+    tolerance = None if rtol is None else float(one_entry(rtol))
     rank = _core.full_rank_cholesky(readable(matrix, l.dtype), l, tolerance, bool(pivot))
     l = l[:, :rank].copy()
     return l if tables.is_table(a) else arrays.wrap_like(a, l)

@@ -25,6 +25,9 @@ from geninv._arguments.dtypes import DType, eps_of, result_dtype
 _ARGUMENT_ERROR = 1
 _MEMORY_ERROR = 5
 
+# Faults that are found before the core is called.
+_BOTH_CUTOFFS, _NAN_CUTOFF, _NOT_SQUARE = -1, -2, -3
+
 _NO_WEIGHTS = np.empty(0)
 
 
@@ -40,6 +43,13 @@ _last_error = types.ExternalFunction(_V1_SYMBOLS[0].format("error"), types.CPoin
 
 @register_jitable
 def _raise(status: int) -> None:
+    """numba frees no array that is in use when an error is raised, so this is called apart."""
+    if status == _BOTH_CUTOFFS:
+        raise ValueError("`rtol` and `rcond` can't be both set; pass only one")
+    if status == _NAN_CUTOFF:
+        raise LinAlgError("the cutoff is NaN; pass a number that is zero or more")
+    if status == _NOT_SQUARE:
+        raise LinAlgError("a Hermitian matrix must be square")
     text, message = _last_error(), ""
     while text[len(message)]:
         message += chr(text[len(message)])
@@ -108,7 +118,7 @@ def _caller(a: Any, dtype: DType, rtol: Any, weights: Any) -> Any:
         w: Any,
         alpha: Any,
         atol: Any,
-    ) -> None:
+    ) -> Any:
         m, n = a.shape
         each_row, count = read_weights(w)
         cutoff = DEFAULT_CUTOFF
@@ -117,20 +127,19 @@ def _caller(a: Any, dtype: DType, rtol: Any, weights: Any) -> Any:
             cutoff = max(counted, n) * eps if rtol is None else rtol * 1.0
         if rcond is not None:
             if has_rtol:
-                raise ValueError("`rtol` and `rcond` can't be both set; pass only one")
+                return _BOTH_CUTOFFS
             cutoff = rcond * 1.0
         if np.isnan(cutoff):
-            raise LinAlgError("the cutoff is NaN; pass a number that is zero or more")
+            return _NAN_CUTOFF
         if hermitian and m != n and m * n:
-            raise LinAlgError("a Hermitian matrix must be square")
+            return _NOT_SQUARE
         matrix = read(a)
         status = core(
             matrix.ctypes, m, n, not matrix.flags.c_contiguous, b.ctypes, k, x.ctypes,
             max(cutoff, 0.0), bool(hermitian) and m == n, each_row.ctypes, count, alpha, atol,
         )  # fmt: skip
         _keep(matrix, each_row, b)
-        if status:
-            _raise(status)
+        return status
 
     return register_jitable(call)
 
@@ -177,8 +186,11 @@ def _pinv(a: Any, rtol: Any, weights: Any, in_order: Any) -> Any:
         atol: Any = 0.0,
     ) -> Any:
         x = np.empty((a.shape[1], a.shape[0]), scalar)
-        call(a, x, -1, x, rcond, rtol, hermitian, weights, alpha, atol)
-        return in_order(x)
+        status = call(a, x, -1, x, rcond, rtol, hermitian, weights, alpha, atol)
+        if not status:
+            return in_order(x)
+        _raise(status)
+        return in_order(np.empty((0, 0), scalar))  # never reached, but numba needs a type
 
     return pinv
 
@@ -196,6 +208,7 @@ def _solve(
     _require_array(b, "b", (1, 2))
     dtype = result_dtype(as_dtype(a.dtype), as_dtype(b.dtype))
     call, read, scalar = _caller(a, dtype, rtol, weights), _reader(b, dtype), dtype.type
+    no_shape = (0,) * b.ndim
 
     def solve(
         a: Any,
@@ -209,19 +222,12 @@ def _solve(
         if len(b) != len(a):
             raise LinAlgError("Incompatible dimensions: b needs as many rows as a")
         x = np.empty((a.shape[1],) + b.shape[1:], scalar)  # noqa: RUF005, which numba cannot type
-        call(
-            a,
-            read(b),
-            b.shape[-1] if b.ndim == 2 else 1,
-            x,
-            rcond,
-            rtol,
-            False,
-            weights,
-            alpha,
-            atol,
-        )
-        return x
+        k = b.shape[-1] if b.ndim == 2 else 1
+        status = call(a, read(b), k, x, rcond, rtol, False, weights, alpha, atol)
+        if not status:
+            return x
+        _raise(status)
+        return np.empty(no_shape, scalar)  # never reached, but numba needs a type
 
     return solve
 

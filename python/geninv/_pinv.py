@@ -89,7 +89,8 @@ def pinv(
     rtol : (...) array_like of float or None, optional
         The same as `rcond`, but None means ``max(M, N)`` times the eps of the dtype.
     atol : (...) array_like of float, optional
-        As in SciPy, values at or below ``atol + rtol * s[0]`` are dropped. Broadcasts with the stack.
+        As in SciPy, values at or below ``atol + rtol * s[0]`` are dropped. Broadcasts with
+        the stack.
     weights, alpha : array_like, optional
         As for `solve`. The result is then the matrix that takes any b to ``solve(a, b, ...)``.
     method : {"auto", "qr", "svd", "courrieu"}, optional

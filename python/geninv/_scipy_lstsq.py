@@ -10,6 +10,7 @@ from numpy.linalg import LinAlgError
 
 from geninv import _calls, _core
 from geninv._arguments import arrays
+from geninv._arguments.cutoffs import one_entry
 from geninv._arguments.dtypes import Array, DType, in_double, readable
 from geninv._core import Report, Settings
 from geninv._inputs import Problem
@@ -33,7 +34,7 @@ def cutoff_of(cond: Any, driver: str, eps: float) -> float:
     """The values that stand for the machine's precision differ between LAPACK's drivers."""
     if cond is None:
         return eps
-    cutoff = float(cond)
+    cutoff = float(one_entry(cond))
     if math.isnan(cutoff):
         raise ValueError("cond is NaN; pass a number that is zero or more")
     return eps / 2 if cutoff < 0 or (driver == "gelsd" and not 0 < cutoff < 1) else cutoff

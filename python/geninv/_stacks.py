@@ -55,7 +55,11 @@ def _share_with_blas(workers: int, rows: int, cols: int) -> int:
     """Each worker that calls the BLAS brings that library's threads, if their number is known."""
     if workers == 1 or _core.fits_lanes(rows, cols):
         return workers
-    threads = _blas.library.threads()
+    try:  # with MKL or OpenMP, a limit that the caller's thread has set holds for no other
+        with ThreadPoolExecutor(1) as pool:
+            threads = pool.submit(_blas.library.threads).result()
+    except RuntimeError:  # Python is shutting down
+        return 1
     return min(workers, max(1, _cores() // threads)) if threads else workers
 
 

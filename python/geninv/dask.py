@@ -138,8 +138,10 @@ def _wide_solution(
     """The ridge solution is the top of the least solution for [a, sqrt(alpha) I]."""
     if not alpha:
         return _in_three_passes(a, b, cutoff, dtype)
-    damping = math.sqrt(alpha) * da.eye(len(a), chunks=len(a))
-    x: da.Array = _in_three_passes(da.hstack([a, damping]), b, cutoff, dtype)[: a.shape[1]]
+    # The query planner has neither eye nor hstack.
+    damping = da.from_array(math.sqrt(alpha) * np.eye(len(a)), chunks=len(a))
+    augmented = da.concatenate([a, damping], axis=1)
+    x: da.Array = _in_three_passes(augmented, b, cutoff, dtype)[: a.shape[1]]
     return x
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from geninv import _calls, _core, _scipy_lstsq, _settings
 from geninv._arguments import arrays as _arrays
 from geninv._arguments.cutoffs import cutoff_of as _cutoff_of
+from geninv._arguments.cutoffs import one_entry as _one_entry
 from geninv._arguments.dtypes import Array
 from geninv._arguments.dtypes import DType as _DType
 from geninv._arguments.units import require_unmasked as _require_unmasked
@@ -53,7 +54,7 @@ def _invert(
         )
         if x is not None:
             return x
-    a = _as_matrices(given)
+    a, atol, rtol = _as_matrices(given), _one_entry(atol), _one_entry(rtol)
     if not ((atol is None or atol >= 0) and (rtol is None or rtol >= 0)):
         raise ValueError(f"atol and rtol values must be positive, but are {atol} and {rtol}")
     dtype = _lapack_dtype(a.dtype)

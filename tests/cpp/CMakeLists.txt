@@ -2,6 +2,7 @@ find_path(GENINV_DOCTEST_DIR doctest/doctest.h REQUIRED)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(Threads REQUIRED)
 
+add_compile_definitions(PROJECT_VERSION="${PROJECT_VERSION}")
 add_executable(geninv_tests main.cpp test_c.cpp test_eigen.cpp test_environment.cpp test_errors.cpp
                             test_factorization.cpp test_fits.cpp test_results.cpp test_workspace.cpp)
 target_include_directories(geninv_tests SYSTEM PRIVATE ${GENINV_DOCTEST_DIR})

@@ -42,6 +42,12 @@ TEST_CASE("C: atol, which the options of an earlier release lack") {
         GENINV_ERROR_ARGUMENT);
 }
 
+TEST_CASE("C: the headers have the project's version") {
+  CHECK(std::to_string(GENINV_VERSION_MAJOR) + "." + std::to_string(GENINV_VERSION_MINOR) + "." +
+            std::to_string(GENINV_VERSION_PATCH) ==
+        PROJECT_VERSION);
+}
+
 TEST_CASE("C: each type, in both layouts") {
   const auto check = [](auto zero, auto pinv, auto solve) {
     using T = decltype(zero);

@@ -1,5 +1,11 @@
-// GENINV_API marks the symbols that a shared library exports.
+// The release, and GENINV_API, which marks the symbols that a shared library exports.
 #pragma once
+
+// NOLINTBEGIN(modernize-macro-to-enum): the preprocessor has to see them
+#define GENINV_VERSION_MAJOR 0
+#define GENINV_VERSION_MINOR 3
+#define GENINV_VERSION_PATCH 0
+// NOLINTEND(modernize-macro-to-enum)
 
 #ifndef GENINV_SHARED
 #define GENINV_API

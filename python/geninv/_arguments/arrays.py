@@ -8,6 +8,9 @@ from geninv._arguments import dimensions
 from geninv._arguments.dtypes import Array
 from geninv._arguments.units import require_no_unit, require_unmasked, unit_of
 
+# The method by which numpy.linalg gives a result the kind of its argument.
+_LINALG_WRAPPER = "__array_prepare__" if np.__version__.startswith("1.") else "__array_wrap__"
+
 
 def as_array(value: object, name: str) -> Array:
     """As NumPy takes it."""
@@ -99,9 +102,12 @@ def wrap_like(
 
     Wrapping may copy the original's unit. If `same_unit`, it has to; otherwise it must not.
     """
-    if type(original) is np.ndarray or not hasattr(original, "__array_wrap__"):
+    if type(original) is np.ndarray:
         return result
-    wrapped: Array = original.__array_wrap__(result)
+    wrap = getattr(original, "__array_wrap__" if same_unit else _LINALG_WRAPPER, None)
+    if wrap is None:
+        return result
+    wrapped: Array = wrap(result)
     if unit_of(wrapped) != (unit_of(original) if same_unit else ""):
         require_no_unit(original, name)
     return wrapped

@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -24,6 +24,15 @@ Rtol: TypeAlias = ArrayLike | Unset | None
 UNSET = Unset.UNSET
 DEFAULT_CUTOFF = 1e-15
 
+# A wrapper of NumPy's pinv may pass its default on.
+_NUMPYS_UNSET = getattr(np, "_NoValue", UNSET)
+
+
+def one_entry(value: Any) -> Any:
+    """An array of one entry as that entry, as NumPy and SciPy take it. Anything else as it is."""
+    is_sequence = isinstance(value, (np.ndarray, list, tuple))
+    return np.reshape(value, ())[()] if is_sequence and np.size(value) == 1 else value
+
 
 def cutoff_of(
     rcond: ArrayLike | None,
@@ -36,6 +45,7 @@ def cutoff_of(
 
     If some rows do not count, `count_rows` tells how many do. Only ``rtol=None`` calls it.
     """
+    rtol = UNSET if rtol is _NUMPYS_UNSET else rtol
     if rcond is not None and rtol is not UNSET:
         raise ValueError("`rtol` and `rcond` can't be both set; pass only one")
     chosen = rtol if rcond is None else rcond
@@ -46,7 +56,7 @@ def cutoff_of(
         return DEFAULT_CUTOFF
     if isinstance(chosen, REAL_SCALARS) and chosen >= 0:
         return float(chosen)
-    given = np.asarray(chosen)
+    given = np.asarray(one_entry(chosen))
     if given.dtype.kind not in "biufO":
         raise TypeError(f"the cutoff must be a real number or an array of them, not {given.dtype}")
     cutoff = np.asarray(np.maximum(given.astype(np.float64), 0))

@@ -51,7 +51,7 @@ def require_valid(array: Array, name: str, start: int = 0, *, has_skipna: bool =
 def joint_stack(
     shapes: dict[str, tuple[int, ...]], rows: int, stack: tuple[int, ...]
 ) -> tuple[int, ...]:
-    """The stack to which any weights, alpha and atol of these shapes broadcast with the one given."""
+    """The stack to which weights, alpha and atol of these shapes broadcast with the one given."""
     weights = shapes.get("weights")
     if weights is not None and weights[-1:] != (rows,):
         raise ValueError(
@@ -70,8 +70,12 @@ def joint_stack(
 
 def require_forgetting_factor(forget: float) -> None:
     try:
-        is_valid = bool(0 < forget <= 1)
+        is_valid = None if np.ndim(forget) else bool(0 < forget <= 1)
     except (TypeError, ValueError):
-        raise TypeError(f"forget must be one real number, not {forget!r}") from None
+        is_valid = None
+    if is_valid is None:
+        raise TypeError(f"forget must be one real number, not {forget!r}")
     if not is_valid:
         raise ValueError(f"forget must be above 0 and at most 1, not {forget}")
+    if float(forget) == 0:
+        raise ValueError("forget is too small for double precision; make it at least 5e-324")

@@ -4,8 +4,10 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from typing import NoReturn
 
+from geninv._arguments.caller import warn
 from geninv._patching import startup
 from geninv._patching.patch import _Patch, patch
 from geninv._patching.startup import tally
@@ -28,7 +30,10 @@ def run(command: list[str], reports: bool) -> NoReturn:
     """Runs Python with these arguments in the place of this process, so all is as under Python."""
     _patch_new_processes()
     if reports:
-        os.environ[tally.VARIABLE] = ""
+        import tempfile  # not sooner, for it loads `random`, which a program may have too
+
+        os.environ[tally.VARIABLE] = tempfile.mkdtemp(prefix="geninv-")
+        os.environ[tally.START_VARIABLE] = str(time.time_ns())
     command = [sys.executable, *command]
     if sys.platform != "win32":
         os.execv(sys.executable, command)
@@ -37,6 +42,12 @@ def run(command: list[str], reports: bool) -> NoReturn:
 
 
 def load_ipython_extension(_shell: object) -> None:
+    forkserver = getattr(sys.modules.get("multiprocessing.forkserver"), "_forkserver", None)
+    if getattr(forkserver, "_forkserver_pid", None) and not _notebook:
+        warn(
+            "multiprocessing's forkserver is running already, so its workers will not be patched; "
+            "restart the kernel, and load geninv first"
+        )
     _notebook.append(patch())
     _patch_new_processes()
 

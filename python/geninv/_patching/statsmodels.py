@@ -18,9 +18,11 @@ _SETTINGS = _core.Settings(report=_core.Report.lstsq)
 
 def _invert(x: Any, rcond: Any) -> Any:
     """The pseudoinverse and the singular values, from one factorization."""
-    inverse, _, _, s = _core.run(
+    inverse, _, rank, s = _core.run(
         readable(x, in_double(x.dtype)), None, float(rcond), _SETTINGS, None, None
     )
+    # statsmodels counts its rank from these, so a value that has gone as noise must not count.
+    s[rank:][s[rank:] > rcond * s[0]] = 0
     return (
         (inverse, s)
         if x.dtype.char in "dD"

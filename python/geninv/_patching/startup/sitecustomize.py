@@ -1,49 +1,26 @@
-"""Patches a process whose PYTHONPATH starts with this folder, once that process imports NumPy.
+"""Starts the patch in a process whose PYTHONPATH begins with this folder.
 
-Until then nothing of geninv's is imported, so a program can still set up its BLAS. The process may
-belong to another environment, with no geninv in it.
+Any Python may be started from here, so this file is valid in Python 2 as well. It imports nothing
+that Python has not loaded already, since the program may have a module of the same name.
 """
 
-import importlib
-import importlib.util
 import os
 import sys
-from typing import Any
 
 _HERE = os.path.dirname(__file__)
 
-
-def _load(name: str) -> Any:
-    """A neighbouring file, without the package around it."""
-    spec: Any = importlib.util.spec_from_file_location(name, os.path.join(_HERE, f"{name}.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def _patch() -> None:
-    # geninv imports NumPy and may import SciPy, so none of the three may be half done.
-    if _hook.running:
-        return
-    _hook.remove()
-    if importlib.util.find_spec("geninv") is not None:
-        importlib.import_module("geninv").patch()
-
-
-def _run_the_one_that_this_hides() -> None:
-    this = sys.modules.pop(__name__)
-    if importlib.util.find_spec(__name__) is None:
-        sys.modules[__name__] = this
-    else:
-        importlib.import_module(__name__)
-
-
 sys.path[:] = [entry for entry in sys.path if entry != _HERE]
-if sys.version_info >= (3, 10):  # noqa: UP036, for any Python may be started from here
-    _hook = _load("import_hooks").AfterImport(["numpy", "scipy", "geninv"], _patch)
-    _hook.install()
-    if os.environ.get("GENINV_REPORT") == "":
-        _load("tally").report_at_exit()
-    if "numpy" in sys.modules:  # as a .pth file may have seen to
-        _patch()
-_run_the_one_that_this_hides()
+if sys.version_info >= (3, 10):  # noqa: UP036
+    _names = {"__name__": "geninv_startup", "__file__": __file__}
+    for _name in "import_hooks.py", "start.py":
+        with open(os.path.join(_HERE, _name), "rb") as _file:
+            exec(compile(_file.read(), _file.name, "exec"), _names)
+
+# Goes on to any module of this name that this one hides.
+_this = sys.modules.pop(__name__)
+try:
+    __import__(__name__)
+except ImportError as _error:
+    sys.modules[__name__] = _this
+    if __name__ not in str(_error):
+        raise

@@ -4,19 +4,17 @@ Each process keeps its counts in a file of its own, in the folder that GENINV_RE
 writes them at every call, because workers are often killed. The first process adds them up.
 """
 
-import atexit
 import collections
-import json
+import contextlib
 import os
-import shutil
 import sys
-import tempfile
 import threading
+import time
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 VARIABLE = "GENINV_REPORT"
+START_VARIABLE = "GENINV_REPORT_START"  # the time in nanoseconds; the first process takes it away
 _CALLERS = 3  # shown for each function
 
 
@@ -49,47 +47,50 @@ class Tally:
 
     def _start(self) -> None:
         self._lock = threading.RLock()
-        self._file: int | None = None
+        self._path = os.path.join(self._folder, f"{os.getpid()}-{time.time_ns()}")
         self._lines: dict[Kind, tuple[int, Counts]] = {}
 
     def add(self, kind: Kind, counts: Counts) -> None:
-        with self._lock:
-            try:
-                if self._file is None:
-                    self._file = tempfile.mkstemp(dir=self._folder)[0]
-                place, before = self._lines.get(kind) or (
-                    os.lseek(self._file, 0, os.SEEK_END),
-                    Counts(),
-                )
-                after = before.plus(counts)
-                self._lines[kind] = place, after
-                line = "{:20} {:20} {:20} ".format(*after)
-                os.lseek(self._file, place, os.SEEK_SET)
-                os.write(
-                    self._file, (line if before.calls else f"{line}{json.dumps(kind)}\n").encode()
-                )
-            except OSError:
-                pass  # the report is over, and this process has outlived it
+        """The file is opened each time, since a program may close descriptors that are not its own.
+
+        That fails only if the report is over, and this process has outlived it.
+        """
+        with (
+            self._lock,
+            contextlib.suppress(OSError),
+            open(self._path, "r+b" if self._lines else "wb", buffering=0) as file,
+        ):
+            place, before = self._lines.get(kind) or (file.seek(0, os.SEEK_END), Counts())
+            after = before.plus(counts)
+            self._lines[kind] = place, after
+            line = "{:20} {:20} {:20} ".format(*after)
+            if not before.calls:
+                line += "\t".join(" ".join(field.split()) for field in kind) + "\n"
+            file.seek(place)
+            file.write(line.encode(errors="backslashreplace"))
 
 
-def report_at_exit() -> None:
-    folder = os.environ[VARIABLE] = tempfile.mkdtemp(prefix="geninv-")
-    owner = os.getpid()
-
-    def report() -> None:
-        if os.getpid() == owner:
-            text = table(list(_read(folder)))
-            shutil.rmtree(folder, ignore_errors=True)
-            print(text, file=sys.__stderr__)
-
-    atexit.register(report)
+def report(folder: str, start: int) -> None:
+    """Print the counts of all processes, and remove them. The run began at `start`."""
+    entries = list(_take(folder))
+    text, run = table(entries), max(time.time_ns() - start, 1)
+    if own := sum(counts.nanoseconds for kind, counts in entries if not kind.reason):
+        share = f"{own / run:.1%} of the run's {run / 1e9:.3g} s"
+        text += f"\ngeninv took {own / 1e9:.3g} s, or {share}."
+    print(text, file=sys.__stderr__)
 
 
-def _read(folder: str) -> Iterator[tuple[Kind, Counts]]:
-    for path in Path(folder).glob("*"):
-        for line in path.read_text().split("\n")[:-1]:
-            *numbers, kind = line.split(maxsplit=3)
-            yield Kind(*json.loads(kind)), Counts(*map(int, numbers))
+def _take(folder: str) -> Iterator[tuple[Kind, Counts]]:
+    with contextlib.suppress(OSError):
+        for name in os.listdir(folder):
+            with open(os.path.join(folder, name), "rb") as file:
+                lines = file.read().decode().split("\n")[:-1]
+            for line in lines:
+                *numbers, kind = line.split(maxsplit=3)
+                yield Kind(*kind.split("\t")), Counts(*map(int, numbers))
+            with contextlib.suppress(OSError):
+                os.remove(file.name)
+        os.rmdir(folder)
 
 
 _Entries = list[tuple[Kind, Counts]]
