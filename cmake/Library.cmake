@@ -11,6 +11,16 @@ target_compile_definitions(geninv PRIVATE GENINV_BUILDING
                            GENINV_LAPACK_SUFFIX=${geninv_symbol_suffix})
 target_link_libraries(geninv PRIVATE ${geninv_lapack})
 
+# A C compiler does not link the C++ run-time by itself.
+set(geninv_runtime ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
+list(FILTER geninv_runtime INCLUDE REGEX "^(stdc[+][+]|c[+][+]|m)$")
+list(REMOVE_DUPLICATES geninv_runtime)
+if(NOT BUILD_SHARED_LIBS)
+  foreach(library IN LISTS geninv_runtime)
+    target_link_libraries(geninv INTERFACE $<BUILD_INTERFACE:$<$<LINK_LANGUAGE:C>:${library}>>)
+  endforeach()
+endif()
+
 if(BUILD_SHARED_LIBS)
   target_compile_definitions(geninv PUBLIC GENINV_SHARED)
   # The soname is that of the release in which the C interface began, and stays so for good.

@@ -12,7 +12,7 @@ namespace geninv::bindings {
 // function to call instead. Either stops the request by raising.
 class PythonCheckpoint final : public detail::Checkpoint {
  public:
-  struct Raised {};  // the error itself waits in the thread's state
+  struct Raised : std::exception {};  // the error itself waits in the thread's state
 
   explicit PythonCheckpoint(pybind11::handle function) : function_(function) {}
 

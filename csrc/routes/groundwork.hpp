@@ -56,7 +56,7 @@ struct Groundwork {
   const SquareMatrix<T>* square = nullptr;
   const FirstPass<T>* first_pass = nullptr;
   Matrix<T> sketch;
-  std::optional<FewValues> few_values;  // if so, there is no other groundwork yet
+  const FewValues* few_values = nullptr;  // if so, there is no other groundwork yet
 };
 
 // A test that costs nothing: the smallest singular value is at most the norm of the last column.
@@ -159,7 +159,8 @@ Groundwork<T> lay_groundwork(const Problem<T>& p, Arena& arena) {
   if (const std::optional<Index> rank = few_values_kept(p, arena)) {
     const Span<const double> squares = col_squares(p.g, arena);
     work.shows_range = are_ordinary_squares<T>(squares);
-    work.few_values = {*rank, sum(squares), std::sqrt(largest(squares))};
+    work.few_values =
+        arena.make<FewValues>(FewValues{*rank, sum(squares), std::sqrt(largest(squares))});
     return work;
   }
   if (p.g.rows() != p.g.cols() || (p.routes & square_routes) == 0) {

@@ -95,7 +95,9 @@ class Answer {
 
   double alpha() const { return has_ridge_ ? at(request_.alpha, i_) : 0; }
 
-  void start() { pipeline_.emplace(request_, design_, pose<D>(), has_ridge_, arena_); }
+  void start() {
+    pipeline_ = arena_.make<Pipeline<T>>(request_, design_, pose<D>(), has_ridge_, arena_);
+  }
 
   // A b that is the same for every alpha is projected once.
   void factor_for_path(Index alphas) {
@@ -227,7 +229,7 @@ class Answer {
   Design<T> design_;
   bool has_ridge_;
   std::optional<Responses<D>> b_;  // if it has been prepared
-  std::optional<Pipeline<T>> pipeline_;
+  Pipeline<T>* pipeline_ = nullptr;
   Span<bool> determined_;
   double determined_rtol_ = -1;  // the cutoff for which that has been found
   Arena& arena_;
