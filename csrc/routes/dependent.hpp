@@ -38,17 +38,13 @@ Matrix<T> rough_null_vectors(const FirstPass<T>& pass, Arena& arena) {
 
 // The basic columns, ascending, and then the free ones. Each null vector in turn frees a column, by
 // Gaussian elimination with threshold pivoting, which keeps K small. Of the columns that pass the
-// threshold, it is the one on which the vector lies most once all are scaled to norm 1. The others
-// are then the better conditioned in that form, which is what their Gram matrix needs.
+// threshold, it is the one whose entry in the vector, times its merit, is largest.
 template <class T>
-Span<const Index> basic_then_free(const FirstPass<T>& pass, Arena& arena) {
+Span<const Index> basic_then_free(const FirstPass<T>& pass, Span<const double> merits,
+                                  Arena& arena) {
   const Span<Index> order = arena.vector<Index>(pass.d.size());
   const Arena::Frame frame(arena);
   const Matrix<T> z = rough_null_vectors(pass, arena);
-  // The first pass's own choice stands unless another is much better, for that saves a
-  // factorization.
-  const Span<double> d = clone(Matrix<double>(pass.d), arena).entries(0);
-  for (const Index place : pass.dependent) d[pass.factor.order[place]] /= bounds::free_column_share;
   const Span<bool> is_free = arena.vector<bool>(z.rows(), false);
   for (Index k = 0; k < z.cols(); ++k) {
     const double least = bounds::free_column_share * largest_entry(z.col(k));
@@ -56,8 +52,8 @@ Span<const Index> basic_then_free(const FirstPass<T>& pass, Arena& arena) {
     double top = -1;
     for (Index i = 0; i < z.rows(); ++i) {
       const double size = magnitude(z(i, k));
-      if (is_free[i] || size < least || size * d[i] <= top) continue;
-      top = size * d[i];
+      if (is_free[i] || size < least || size * merits[i] <= top) continue;
+      top = size * merits[i];
       best = i;
     }
     if (!(top >= 0 && least > 0)) return {};
@@ -75,15 +71,19 @@ Span<const Index> basic_then_free(const FirstPass<T>& pass, Arena& arena) {
 template <class T>
 class DependentRoute {
  public:
+  // If the choice of free columns is what makes it decline, it writes better `merits` for them.
   DependentRoute(const Problem<T>& p, const FirstPass<T>& pass, Span<const Index> order,
-                 Arena& arena)
+                 Span<double> merits, Arena& arena)
       : p_(p),
         pass_(pass),
         order_(order),
         basic_(order.first(order.size() - pass.dependent.size())),
         free_(order.from(basic_.size())),
+        merits_(merits),
         arena_(arena),
         rest_(problem_of_basic_columns()) {}
+
+  bool has_better_merits() const { return has_better_merits_; }
 
   Attempt<T> run() {
     Groundwork<T> work;
@@ -211,15 +211,21 @@ class DependentRoute {
 
     // Errors that are relative to G_B+ grow by this factor when they are taken relative to G+.
     const double magnification = std::hypot(1, frobenius(along_null_space) / inverse.upper);
-    if (!(magnification <= bounds::max_dependence)) return false;
     rest_.floor /= magnification;
     rest_.most_cond = cond_ / magnification;
 
     // G Z turns the null space by up to |G Z| |G+|, and G_B's range away from G's by |G Z| |y1 Z|.
     const double range_tilt = residual * frobenius(along_null_space);
     const double tilt = std::max(residual * inverse.lower, range_tilt);
-    if (!(tilt <= bounds::tilt_share * p_.tolerance(cond_))) return false;
-    if (range_tilt > p_.range_tolerance(cond_)) return false;
+    const double most_tilt = bounds::tilt_share * p_.tolerance(cond_);
+    if (!(magnification <= bounds::max_dependence && tilt <= most_tilt) ||
+        range_tilt > p_.range_tolerance(cond_)) {
+      // Freeing column j makes |y1 Z| the norm of G+'s row j, over entry j of the null vector.
+      has_better_merits_ =
+          residual * inverse.lower <= std::min(most_tilt, p_.range_tolerance(cond_));
+      copy(Matrix(merits_), Matrix(unit_weights(col_norms(y, arena_), 0)));
+      return false;
+    }
     if (is_negligible(p_, {residual}, norm)) return true;
     const double relative =
         equilibrated_size_on<T>(p_, z, dominant_direction(), pass_.d, norm, arena_);
@@ -239,16 +245,32 @@ class DependentRoute {
   Span<const Index> order_;
   Span<const Index> basic_;
   Span<const Index> free_;
+  Span<double> merits_;
   Arena& arena_;
   Problem<T> rest_;  // of the basic columns
   double cond_ = 0;  // of G, from below
+  bool has_better_merits_ = false;
 };
 
 template <class T>
 Attempt<T> dependent_route(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
   const FirstPass<T>& pass = *work.first_pass;
-  const Span<const Index> order = basic_then_free(pass, arena);
-  return order.empty() ? Attempt<T>{} : DependentRoute<T>(p, pass, order, arena).run();
+  // At first, the merits are the columns' norms. The basic ones are then the better conditioned
+  // once scaled, as their Gram matrix needs. The first pass's own choice stands unless another is
+  // much better, for that saves a factorization.
+  const Span<double> merits = clone(Matrix<double>(pass.d), arena).entries(0);
+  for (const Index place : pass.dependent)
+    merits[pass.factor.order[place]] /= bounds::free_column_share;
+  for (int choice = 0; choice < 2; ++choice) {
+    Arena::Frame frame(arena);
+    const Span<const Index> order = basic_then_free(pass, merits, arena);
+    if (order.empty()) break;
+    DependentRoute<T> route(p, pass, order, merits, arena);
+    const Attempt<T> found = route.run();
+    if (found.factorization != nullptr) frame.keep();
+    if (!route.has_better_merits()) return found;
+  }
+  return {};
 }
 
 }  // namespace geninv::detail
