@@ -66,7 +66,8 @@ function(geninv_add_core target)
   foreach(half real complex)
     set(drivers geninv_drivers_${half})
     geninv_add_variant(${target} ${drivers} solve/batch.cpp solve/kept.cpp solve/full_rank_cholesky.cpp
-                       online/update.cpp online/stream.cpp online/growing.cpp ${ARGN})
+                       online/update.cpp online/solve_summary.cpp online/stream.cpp
+                       online/growing.cpp ${ARGN})
     target_compile_options(${drivers} PRIVATE "${optimisation}")
     target_compile_definitions(${drivers} PRIVATE GENINV_BUILDING
                                $<TARGET_PROPERTY:${target},INTERFACE_COMPILE_DEFINITIONS>)

@@ -179,6 +179,20 @@ def test_a_ridge_on_a_spectrum_without_a_gap(family, shape, rng):
         assert norm(found - expected) <= 100 * cond * 2.2e-16 * norm(expected)
 
 
+@pytest.mark.parametrize("statistic", [{}, {"leverage": True}, {"loo": True}])
+@pytest.mark.parametrize("other_columns", [0, 1], ids=["a tiny row", "a repeated row"])
+def test_a_wide_design_keeps_a_row_that_only_a_tiny_column_sets_apart(
+    other_columns, statistic, rng
+):
+    a, y = np.round(100 * gaussian(rng, 6, 11)), gaussian(rng, 6)
+    a[0, 1:] = other_columns * a[1, 1:]
+    a[:, 0] *= 2.0**-55
+    fit = geninv.regress(a, y, **statistic)
+    assert fit.rank == 6
+    expected = fits.exact_fit(a, y, np.ones(6), 0, False)["coef"]
+    Draw(a, y, np.ones(6), 0, False).assert_coefficients(fit.coef, expected)
+
+
 def test_a_lone_row_and_no_column():
     fit = geninv.regress(np.zeros((1, 0)), [2.0], intercept=True, loo=True)
     assert fit.coef == 2

@@ -17,8 +17,8 @@ struct Given {
   Index stride;
 };
 
-// A caller that was compiled for an earlier release has no atol, and one for a later has more
-// fields.
+// Whether some release's geninv_options can have this size. A caller compiled before 0.4 has no
+// atol, and one compiled for a later release may have more fields.
 bool is_size_of_options(std::size_t size) {
   return (size == offsetof(geninv_options, atol) || size >= sizeof(geninv_options)) &&
          size <= 16 * sizeof(geninv_options);
@@ -49,7 +49,7 @@ Options options_of(const geninv_options* given, Index m, Index count) {
   return options;
 }
 
-// pinv if there is no b.
+// solve(a, b), or pinv(a) if there is no b.
 template <class T>
 geninv_status call(int layout, Index m, Index n, Index k, Given<const T> a,
                    std::optional<Given<const T>> b, Given<T> x, Index count, geninv_info* info,

@@ -26,7 +26,7 @@ auto with_arena(Workspace* workspace, const MatrixView<const T>& a, Index right_
   return work(WorkspaceAccess::arena(*workspace));
 }
 
-// pinv if b is null, and otherwise solve. It points into the options.
+// The request for pinv if b is null, and otherwise for solve. It points into `options`.
 template <class T>
 Request<T> request_for(StackView<const T> a, const StackView<const T>* b, StackView<T> x,
                        const Options& options) {

@@ -1,4 +1,5 @@
-// Scratch memory, taken and given back in stack order.
+// Scratch memory, taken and given back in stack order. Taking it moves a pointer, so algorithms
+// make temporary matrices freely, and an arena that is large enough never allocates.
 #pragma once
 
 #include <array>
@@ -90,11 +91,11 @@ class Arena {
   // Frees the chunks that hold nothing.
   void release_unused();
 
-  // Needs an arena from which nothing is taken.
+  // Allocates this many bytes ahead of their use. Nothing may be taken from the arena at the time.
   Span<std::byte> reserve(double bytes);
 
-  // Does nothing while memory is taken, as it is when a signal's handler makes a call within a
-  // call.
+  // Frees all memory if there is more than this. It does nothing while memory is taken, as it is
+  // when a signal's handler makes a call within a call.
   void release_if_over(std::size_t bytes);
 
  private:

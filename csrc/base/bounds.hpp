@@ -1,4 +1,5 @@
-// Every threshold that bears on accuracy, with its reason. docs/routes.md has the whole argument.
+// Every threshold that bears on accuracy, each with its reason. docs/accuracy.md states the
+// contract that they serve, and docs/routes.md explains the methods.
 //
 // The functions have internal linkage, because the vector kernels compile them for instruction sets
 // that the CPU may lack, and the linker must not pick those copies for other callers.
@@ -17,6 +18,10 @@ constexpr double growth_with_cond = 100;
 
 // The contract: the default cutoff. At or above it, rounding noise is not rank.
 constexpr double default_cutoff = 1e-15;
+
+// An absolute cutoff counts as the default one if it falls short of that by at most this fraction,
+// since the norm that relates the two has been rounded.
+constexpr double cutoff_slack = 1e-11;
 
 // Noise.
 
@@ -48,43 +53,44 @@ constexpr double pass_noise = 16 * eps;
 // and in the fit.
 constexpr double dropped_noise = growth_with_cond * eps;
 
-// Pivoting goes on until the columns that are left take no more than half of that.
+// Pivoting goes on until the columns that are left take no more than half of dropped_noise.
 constexpr double unpivoted_noise = dropped_noise / 2;
 
-// Such a factorization is cut where its columns fall under this level, or else under half of it.
-// Its smallest singular value has to clear the cutoff, and lies under its last column's norm by a
-// factor that grows as the root of the order: about 5 at 400, for random singular vectors. That
-// leaves 12 eps, where the default cutoff and `power_margin` ask for 7. From that order on, the
-// level grows as the factor does.
+// A pivoted factor is cut where its columns fall under cut_level times |G|, or else under half of
+// that. Its smallest singular value has to clear the cutoff, and lies under its last column's norm
+// by a factor that grows as the root of the order: about 5 at order 400, for random singular
+// vectors. That leaves 12 eps, where the default cutoff and `power_margin` ask for 7. From
+// cut_level_order on, the level grows as that factor does.
 constexpr double cut_level = 64 * eps;
 constexpr double cut_level_order = 400;
 
-// The Cholesky factor of a semidefinite matrix, scaled to a unit diagonal, goes on down to pivots
-// of the first size: each is the difference of numbers near 1. No rounding gives one under minus
-// the second. The factor is cut where its columns' squares fall under the third part of the
-// matrix's norm. The eigenvalue there is a tenth to a half of that, which clears the default
-// cutoff.
+// The Cholesky factorization of a semidefinite matrix with a unit diagonal goes on down to pivots
+// of this size. Each pivot is a difference of numbers near 1, so smaller ones have no digits.
 constexpr double least_scaled_pivot = 8 * eps;
+// No rounding gives such a matrix a pivot under minus this.
 constexpr double indefinite_pivot = 0x1p-26;
+// Its factor is cut where the columns' squared norms fall under this fraction of the matrix's norm.
+// The eigenvalue there is a tenth to a half of that, which clears the default cutoff.
 constexpr double semidefinite_cut = 128 * eps;
 
-// A matrix is Hermitian to rounding if no pair of entries differs by more than the first part of
-// the geometric mean of their diagonal entries, and all of them together by no more than the second
-// part of its norm. That leaves three quarters of the contract's 100 to other errors.
+// A matrix is Hermitian to rounding if no |a[i, j] - a[j, i]'| exceeds entry_asymmetry times
+// sqrt(a[i, i] a[j, j]), and |a - a'| is within total_asymmetry times |a|. That leaves three
+// quarters of the contract's 100 to other errors.
 constexpr double entry_asymmetry = residual_noise;
 constexpr double total_asymmetry = 25 * eps;
 
-// A spectrum has no gap above the noise if no value is `gap` times the next, from gap^2 times the
-// noise down. What is kept then has a condition number over 1e12, wherever it is cut.
-constexpr double gap = 10;
+// A spectrum has no gap above the noise if no value is this many times the next, from the square of
+// this times the noise down. What is kept then has a condition number over 1e12, wherever it is
+// cut.
+constexpr double spectral_gap = 10;
 
 // A column whose distance from the span of the others is under this part of its norm is not made a
 // pivot. The distance of a dependent column is a few eps times the norm of its coefficients.
 constexpr double column_noise = 64 * eps;
 
-// What a projection leaves of a column is only its rounding if it is under the first part of its
-// norm. If the second part or more is left, that is orthogonal to the basis without a second one.
+// What a projection leaves of a column is only rounding if it is under this fraction of its norm.
 constexpr double projection_noise = 4 * eps;
+// If this fraction or more is left, it is orthogonal to the basis without a second projection.
 constexpr double once_is_enough = 0.7;
 
 // The rotations of this many deletions add up to about 30 eps, which is under `column_noise`.
@@ -104,10 +110,10 @@ constexpr std::ptrdiff_t sums_in_turn = 12;  // add 2 eps, which sum_error() has
 constexpr std::ptrdiff_t mean_sum = 64;      // a mean's error must not hide a dependence: a few eps
 constexpr std::ptrdiff_t reflector_rows = 512;  // a block has up to twice as many
 
-constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split G'b only in four
+constexpr std::ptrdiff_t lane_rows = 2048;  // the lanes split the sums in G'b only in four
 
-// Turning rows through angles up to this changes their entries by about a millionth even beside a
-// row of zeros. That is far above the last place of any sum of them.
+// The largest angle in factorizations/dither.hpp. It changes a row's entries by about a millionth
+// even if its partner is a row of zeros, which is far above the last place of any sum of them.
 constexpr double dither_angle = 0x1p-9;
 
 // The relative error of a sum, in units of eps. Random terms give about 1. Equal terms are the bad
@@ -136,7 +142,7 @@ constexpr double probe_margin = 0.25;
 
 // Random null vectors show which coefficients are not determined. An entry that is t times the
 // noise is missed by each of them with probability about 1 / t.
-constexpr std::ptrdiff_t null_probes = 3;
+constexpr std::ptrdiff_t null_vectors = 3;
 
 // Each null vector of A adds 1 to the trace of alpha (A'A + alpha I)^-1. Under this, there is none.
 constexpr double null_trace = 0.9;
@@ -199,21 +205,21 @@ constexpr double free_column_share = 0.25;
 // The part of the tolerance that may go to what a dependence lacks of being exact.
 constexpr double tilt_share = 0.5;
 
-// Where only the ridge holds up a direction of the design, rounding errors of relative size e give
-// that direction about e cond^2 of the solution. Up to the first limit on the scaled condition
-// number, the computation's own stay under 1e-9. The second limit is on the share that the data's
-// own rounding may get.
+// Where the ridge outweighs the data in some direction, rounding errors of relative size e give
+// that direction about e cond^2 of the solution. Up to this scaled condition number, the share from
+// the computation's own errors stays under 1e-9.
 constexpr double ridge_cond = 2000;
+// The share that the data's own rounding may get in that way.
 constexpr double ridge_noise = 1e-4;
 
-// The square of the condition number that both limits allow, for data of this precision.
+// The square of the condition number that ridge_cond and ridge_noise allow, for data of this
+// precision.
 [[maybe_unused]] static constexpr double ridge_cond_squared(double precision) {
   const double most = ridge_cond * ridge_cond;
   return precision * most > ridge_noise ? ridge_noise / precision : most;
 }
 
-// Where a ridge takes less than this from the hat matrix, what it takes is not found by
-// subtraction.
+// Where a ridge takes less than this from the hat matrix, I - H is not found by subtraction.
 constexpr double light_ridge = 1e-8;
 
 // With a condition number over this, what a factorization has dropped may be the tail of the
@@ -235,28 +241,55 @@ constexpr double perfect_fit = 1e-8;
 // column's units. Up to this condition number that is ten digits.
 constexpr double mild_cond = 4e5;
 
+// Up to this condition number, a deficient square solve passes its residual through G' to find its
+// part in the true range. Above it, the contract's 100 cond eps covers the error of the range.
+constexpr double max_realigned_cond = 4e5;
+
+// The lanes keep a regression only if the data's own rounding, times this, is under its smallest
+// singular value. Closer cases need the pipeline's test, column by column.
+constexpr double lane_rounding_margin = 10;
+
 // Columns whose sizes are within this many binary orders are alike: what the default cutoff drops
 // would be under `droppable` if they were scaled.
 constexpr int like_sizes = 6;
 
-// The least solution in unlike units may be long at the columns' like scale, and its fit loses as
-// many eps. It may be as long as the reciprocal of this, so no smaller entry serves as a pivot.
-constexpr double weak_dependence = 0x1p-24;
+// A solution of minimum norm in the caller's units may be far longer than need be once the columns
+// are scaled, and its fit loses as many eps. That factor times the condition number may reach
+// max_lengthening, which leaves half the digits. A factor of free_lengthening is always allowed.
+constexpr double max_lengthening = 0x1p26;
+constexpr double free_lengthening = 10;
+
+// Dividing by a smaller entry of an orthonormal basis would lengthen solutions by more than that.
+constexpr double least_echelon_pivot = 1 / max_lengthening;
+
+// An entry of a null vector over this fraction of the largest is taken as real, whatever its error
+// bound says. That bound is a worst case, and grows with the condition number.
+constexpr double max_coefficient_noise = 0x1p-24;
+
+// A window whose rank is judged free of units may skip the scaling if its smallest singular value
+// is over this fraction of its norm: no column is then small enough for its units to matter.
+constexpr double unit_free_cutoff = 0x1p-24;
 
 // The usual relative error of a Gram matrix's entries, once a check has shown it to be accurate.
 constexpr double gram_noise = 8 * eps;
 
-// In a dependence that is only as exact as the data, a coefficient under this part of the largest
-// may be rounding alone, if it is within the second number of its standard errors. Those are taken
-// for errors as large as the precision, which is three times their usual size or more.
+// In a dependence that is only as exact as the data, a coefficient may be rounding alone if it is
+// under minor_coefficient times the largest, and within rounding_margin of its standard errors. The
+// standard errors assume errors as large as the precision, which is three times their usual size or
+// more.
 constexpr double minor_coefficient = 0.1;
 constexpr double rounding_margin = 2;
 
-// With a U of up to this norm, I + U U' has a Cholesky factor that is good to four digits or more.
-constexpr double most_dependence = 1e5;
+// With a U of up to this norm in fit/dependence.hpp, I + U U' has a Cholesky factor that is good to
+// four digits or more.
+constexpr double max_metric_norm = 1e5;
 
-// A leverage's complement under this has lost two digits, and is found without subtraction.
+// If 1 - leverage is under this, subtraction has lost two digits, and the row is a near row.
 constexpr double least_complement = 0.01;
+
+// A column of I - Q Q' with a norm over this is never taken for rounding noise, however large its
+// error bound is.
+constexpr double max_dropped_residual = 1e-4;
 
 // The Gram matrix's rounding errors mix its eigenvectors by the square of the condition number,
 // where the contract allows its first power. Below this cutoff they seldom pass their check.
@@ -267,8 +300,11 @@ constexpr double least_eigenvector_cutoff = 1e-3;
 constexpr double max_contraction = 0.05;
 constexpr int max_refinements = 12;
 
+// Each repeated projection gains many digits or ends its loop, so this limit is only a safeguard.
+constexpr int max_projections = 12;
+
 // Jacobi rotations stop when the cosines between columns are down to the rounding of their sums.
-// They converge quadratically, so a lane that needs `max_sweeps` is left to the general routes.
+// They converge quadratically, so a lane that needs `max_sweeps` is left to the routes.
 [[maybe_unused]] static constexpr double jacobi_cosine_squared(std::ptrdiff_t terms) {
   return static_cast<double>(16 + terms) * eps * eps;
 }
@@ -280,28 +316,32 @@ constexpr std::ptrdiff_t qr_sweeps = 8;
 // Sound vectors from divide and conquer err by less than this in the Frobenius norm, at order n.
 [[maybe_unused]] static constexpr double vector_error(double n) { return (512 + 4 * n) * eps; }
 
-// The Krylov iteration takes only cutoffs from this on, so that no value over one can be noise. Its
-// kept vectors' residuals may together be the second part of |G|. After this many products, the
-// bound on what it leaves out is within a half of the truth.
+// The Krylov iteration takes only cutoffs from this on, so that no value that it keeps can be
+// noise.
 constexpr double krylov_cutoff = 1e-12;
+// Its kept vectors have converged once their residuals together are under this fraction of |G|.
 constexpr double krylov_residual = 20 * eps;
+// After this many products, the upper bound on what it leaves out is within a half of the truth.
 constexpr int remainder_steps = 16;
 
 // Range.
 
-// With the largest entry between 1 / safe and safe, fourth powers of entries and of condition
-// numbers neither overflow nor underflow. Other matrices are first scaled by a power of two.
+// A matrix is in range if its largest entry is between 1 / safe and safe. Fourth powers of entries
+// and of condition numbers then neither overflow nor underflow. Other matrices are first scaled by
+// a power of two.
 constexpr double safe_double = 0x1p100;
 constexpr double safe_single = 0x1p20;
 
-// A column of a stream's summary is rescaled once its largest entry is the first number of binary
-// orders under 1, so that it stays moderate. Entries that are the second number under the largest
-// are dropped. The rounding errors of the others are then normal numbers.
+// A column of a stream's summary is rescaled once its largest entry is this many binary orders
+// under 1, so that it stays moderate.
 constexpr int rescaled_exponent = 280;
+// Entries that are this many binary orders under their column's largest are dropped. The rounding
+// errors of the others are then normal numbers.
 constexpr int summary_exponent_range = 400;
 
-// Rows are absorbed without scaling while norms are between 1 / moderate and this. Their squares do
-// not overflow, and what is under `smallest_square` is invisible beside them.
+// A norm is moderate if it is between 1 / moderate and moderate. Its square does not overflow, and
+// what is under `smallest_square` is invisible beside that square. Streams absorb moderate rows
+// without scaling.
 constexpr double moderate = 0x1p300;
 
 // With a forgetting factor under this, no row lives long enough to gather rounding errors.
@@ -315,7 +355,8 @@ constexpr double smallest_entry = 0x1p-250;
 // any matrix that is in range.
 constexpr double smallest_square = 0x1p-900;
 
-// What is this far below the largest entry may have underflowed when it was squared.
+// An entry this far below the largest is invisible: it cannot change a result, and may have
+// underflowed when it was squared.
 constexpr double invisible = 0x1p-100;
 
 }  // namespace geninv::detail::bounds

@@ -85,7 +85,7 @@ void conjugate_in_place(Matrix<T> a) {
 
 template <class T, class U>
 void copy(Matrix<T> to, Matrix<U> from) {
-  if constexpr (std::is_same_v<T, Plain<U>>) {
+  if constexpr (std::is_same_v<T, NonConst<U>>) {
     if (to.row_stride() != 1 && from.row_stride() != 1) {
       to = to.t();
       from = from.t();
@@ -98,7 +98,7 @@ void copy(Matrix<T> to, Matrix<U> from) {
       return;
     }
   }
-  zip(to, from, [](T& out, Plain<U> in) { out = static_cast<T>(in); });
+  zip(to, from, [](T& out, NonConst<U> in) { out = static_cast<T>(in); });
 }
 
 template <class T>
@@ -108,29 +108,30 @@ void copy_adjoint(Matrix<T> to, In<T> from) {
 
 // to = from 2^exponent, scaled in double precision.
 template <class T, class U>
-void copy_shifted(Matrix<T> to, Matrix<U> from, int exponent) {
+void copy_ldexp(Matrix<T> to, Matrix<U> from, int exponent) {
   using D = Double<T>;
   if (std::abs(exponent) < 1000) {
-    zip(to, from, [factor = std::ldexp(1.0, exponent)](T& out, Plain<U> in) {
+    zip(to, from, [factor = std::ldexp(1.0, exponent)](T& out, NonConst<U> in) {
       out = static_cast<T>(D(in) * factor);
     });
   } else {
-    zip(to, from, [=](T& out, Plain<U> in) { out = static_cast<T>(shift(D(in), exponent)); });
+    zip(to, from,
+        [=](T& out, NonConst<U> in) { out = static_cast<T>(ldexp_entry(D(in), exponent)); });
   }
 }
 
 // A column-major copy.
 template <class T>
-Matrix<Plain<T>> clone(Matrix<T> a, Arena& arena) {
-  const auto result = arena.matrix<Plain<T>>(a.rows(), a.cols());
+Matrix<NonConst<T>> clone(Matrix<T> a, Arena& arena) {
+  const auto result = arena.matrix<NonConst<T>>(a.rows(), a.cols());
   copy(result, a);
   return result;
 }
 
 // A column-major copy of the lower triangle of a square matrix. The rest is uninitialised.
 template <class T>
-Matrix<Plain<T>> clone_lower(Matrix<T> a, Arena& arena) {
-  const auto result = arena.matrix<Plain<T>>(a.rows(), a.cols());
+Matrix<NonConst<T>> clone_lower(Matrix<T> a, Arena& arena) {
+  const auto result = arena.matrix<NonConst<T>>(a.rows(), a.cols());
   for_each_panel(a.cols(), 32, [&](Index j, Index count) {
     copy(result.col_range(j, count).rows_from(j), a.col_range(j, count).rows_from(j));
   });
@@ -138,13 +139,13 @@ Matrix<Plain<T>> clone_lower(Matrix<T> a, Arena& arena) {
 }
 
 template <class T>
-Matrix<Plain<T>> clone_by_rows(Matrix<T> a, Arena& arena) {
+Matrix<NonConst<T>> clone_by_rows(Matrix<T> a, Arena& arena) {
   return clone(a.t(), arena).t();
 }
 
 template <class T>
-Matrix<Plain<T>> clone_adjoint(Matrix<T> a, Arena& arena) {
-  const auto result = arena.matrix<Plain<T>>(a.cols(), a.rows());
+Matrix<NonConst<T>> clone_adjoint(Matrix<T> a, Arena& arena) {
+  const auto result = arena.matrix<NonConst<T>>(a.cols(), a.rows());
   copy_adjoint(result, a);
   return result;
 }
@@ -152,7 +153,7 @@ Matrix<Plain<T>> clone_adjoint(Matrix<T> a, Arena& arena) {
 // a in the precision W, copied only if it has another.
 template <class W, class T>
 Matrix<const W> converted(Matrix<T> a, Arena& arena) {
-  if constexpr (std::is_same_v<W, Plain<T>>) {
+  if constexpr (std::is_same_v<W, NonConst<T>>) {
     return a;
   } else {
     const auto result = arena.matrix_like<W>(a);
@@ -246,7 +247,7 @@ inline Span<Index> inverse_order(Span<const Index> order, Arena& arena) {
   return inverse;
 }
 
-// The independent partial sums let the compiler vectorise without reordering.
+// |v|^2. The independent partial sums let the compiler vectorise without reordering.
 template <class T>
 double sum_of_squares(Span<T> v) {
   constexpr Index width = 8;
@@ -287,7 +288,7 @@ double largest_entry(Matrix<T> a) {
   constexpr Index width = 4;
   std::array<R, width> tops{};
   std::array<R, width> zeros{};  // NaN once an entry is not finite
-  const auto include = [&](Index k, Plain<T> entry) {
+  const auto include = [&](Index k, NonConst<T> entry) {
     const R size = std::max(std::abs(std::real(entry)), std::abs(std::imag(entry)));
     tops[k] = tops[k] > size ? tops[k] : size;
     zeros[k] += std::real(entry) * 0 + std::imag(entry) * 0;

@@ -32,7 +32,7 @@ double least_limit(const std::string& mount, std::string group, const char* name
   }
 }
 
-// With the swap space.
+// The bytes that this process can have, swap space included.
 double usable_memory() {
   constexpr auto unknown = static_cast<double>(PTRDIFF_MAX / 4);
 #ifdef __linux__

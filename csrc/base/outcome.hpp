@@ -8,7 +8,7 @@
 
 namespace geninv::detail {
 
-// G is the matrix, transposed if it is wide.
+// What the lanes compute. G is the caller's matrix, transposed if that is wide.
 enum class Goal : std::uint8_t {
   inverse,     // x = G+
   solve_tall,  // x = G+ b
@@ -42,6 +42,7 @@ struct PerMatrix {
   return {numbers.data + start * numbers.stride, numbers.stride};
 }
 
+// The algorithms of docs/routes.md. Those named small_ run in the lanes.
 enum class Route : std::uint8_t {
   none,  // in an outcome: nothing ran, because the matrix is empty or zero, or is still to do
   small_cholesky,
@@ -102,11 +103,12 @@ constexpr RouteSet square_routes =
 constexpr RouteSet gram_routes = only(Route::cholesky) | only(Route::second_pass);
 constexpr RouteSet checked_routes = only(Route::courrieu) - 1;
 
+// What a route reports of one matrix. `cond` estimates the condition number at that rank.
 struct Outcome {
   std::ptrdiff_t rank;
   double cond;
   Route route;
-  bool took_svd;  // of the small factor that the route found
+  bool took_svd;  // whether the route's small factor needed an SVD
 };
 
 }  // namespace geninv::detail

@@ -35,7 +35,8 @@ struct FirstDraws {
 };
 inline constexpr FirstDraws first_draws;
 
-// Column-major. For each column v, |E v| estimates the Frobenius norm of E.
+// A column-major matrix of independent entries with mean 0 and variance 1. For each column v, |E v|
+// estimates the Frobenius norm of any matrix E.
 template <class T>
 Matrix<T> random_matrix(Index rows, Index cols, Arena& arena) {
   const auto v = arena.matrix<T>(rows, cols);

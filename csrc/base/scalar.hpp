@@ -12,13 +12,13 @@
 namespace geninv::detail {
 
 template <class T>
-using Plain = std::remove_const_t<T>;
+using NonConst = std::remove_const_t<T>;
 
 template <class T>
 inline constexpr bool is_complex = !std::is_floating_point_v<T>;
 
 template <class T>
-using Real = decltype(std::real(Plain<T>{}));
+using Real = decltype(std::real(NonConst<T>{}));
 
 template <class T>
 inline constexpr bool is_single = std::is_same_v<Real<T>, float>;
@@ -26,6 +26,9 @@ inline constexpr bool is_single = std::is_same_v<Real<T>, float>;
 // The double-precision type that holds a T.
 template <class T>
 using Double = std::conditional_t<is_complex<T>, std::complex<double>, double>;
+
+template <class T>
+using Single = std::conditional_t<is_complex<T>, std::complex<float>, float>;
 
 template <class T>
 inline constexpr double epsilon = std::numeric_limits<Real<T>>::epsilon();
@@ -72,7 +75,7 @@ bool is_nan(T x) {
   return std::isnan(std::real(x)) || std::isnan(std::imag(x));
 }
 
-// In both parts, if T is complex.
+// NaN, in both parts if T is complex.
 template <class T>
 T not_a_number() {
   return T(1) * std::numeric_limits<Real<T>>::quiet_NaN();
@@ -87,7 +90,7 @@ bool is_in_range(double magnitude) {
 
 // x 2^exponent, for any exponent.
 template <class T>
-T shift(T x, int exponent) {
+T ldexp_entry(T x, int exponent) {
   if constexpr (is_complex<T>) {
     return {std::ldexp(x.real(), exponent), std::ldexp(x.imag(), exponent)};
   } else {

@@ -12,11 +12,11 @@ using Size = std::ptrdiff_t;
 // Small matrices.
 
 // The lanes take an m x n matrix, m >= n, while m n^2 is within these limits: alone, where they
-// save the set-up of the general routes, or in a stack, where they must stay in the L2 cache.
+// save the set-up of the routes, or in a stack, where they must stay in the L2 cache.
 constexpr Size single_work = 4000;
 constexpr Size stack_work = 70000;
 
-// The lanes' later attempts are slower, and lose to the general routes sooner: Jacobi rotations
+// The lanes' later attempts are slower, and lose to the routes sooner: Jacobi rotations
 // beyond `single_work`, and pivoted Gram-Schmidt beyond this order.
 constexpr Size gram_schmidt_order = 24;
 
@@ -45,8 +45,8 @@ constexpr Size shared_design_cols = 128;
 // From this many alphas, one SVD gives a design's statistics faster than an inverse for each.
 constexpr Size spectral_alphas = 6;
 
-// One factorization by the general routes takes about as long as this many multiplications in the
-// lanes, where each member costs m n^2 and the second number.
+// One factorization by the routes takes about as long as shared_work multiplications in the lanes,
+// where each member costs m n^2 + lane_overhead.
 constexpr Size shared_work = 12000;
 constexpr Size lane_overhead = 100;
 
@@ -59,7 +59,8 @@ constexpr Size equal_series = 24;
 // The lanes solve for one column after another, and take no more than this.
 constexpr Size lane_vectors = 128;
 
-// With this many right-hand sides, and this many to each column, a solve's own cost is what counts.
+// From many_vectors right-hand sides, and vectors_per_col for each column of the matrix, solving
+// costs more than factoring.
 constexpr Size many_vectors = 64;
 constexpr Size vectors_per_col = 4;
 
@@ -75,14 +76,15 @@ constexpr Size own_block_cols = 16;
 
 // The choice of route.
 
-// A matrix gains by a sketch if it has this many rows to a column, and this many more. A few
-// solutions at full rank need the second aspect.
+// An m x n matrix gains by a sketch if m >= sketch_aspect n + sketch_overhead. For a few solutions
+// at full rank, full_rank_aspect takes the place of sketch_aspect.
 constexpr Size sketch_aspect = 3;
 constexpr Size full_rank_aspect = 7;
 constexpr Size sketch_overhead = 96;
 
-// A matrix is nearly square if its rows exceed its columns by less than this part. Its SVD then
-// gains nothing from a QR factorization first, and nor does that of one in the L2 cache.
+// An m x n matrix is nearly square if m - n < square_excess n. Its SVD then gains nothing from a QR
+// factorization first. Nor does the SVD of a matrix within direct_svd_bytes, which stays in the L2
+// cache.
 constexpr double square_excess = 2.0 / 3;
 constexpr double direct_svd_bytes = 384 << 10;
 
@@ -94,18 +96,23 @@ inline bool is_nearly_square(Size rows, Size cols) {
 // the columns, a factorization that stops at the rank leaves a much smaller matrix for an SVD.
 constexpr Size low_rank = 4;
 
+// A first pass whose last pivot is under this many times the pivots' rounding error has ended for
+// lack of digits, and not at the rank.
+constexpr double last_pivot_margin = 100;
+
 // From this order, the Gram matrix's eigenvectors beat the SVD.
 constexpr Size eigenvector_order = 200;
 
-// From this order, a sample of 1 / sample_share of the columns, and as many rows, is looked at. The
-// Krylov iteration is tried if the sample's rank at the cutoff is at most this part of its order,
-// and goes on until it has 1 / krylov_share of the space.
+// From krylov_order, a square sample of 1 / sample_share of the columns is factored. The Krylov
+// iteration is tried if the sample's rank at the cutoff is at most sample_rank times its order. The
+// iteration gives up once it has 1 / krylov_share of the space.
 constexpr Size krylov_order = 200;
 constexpr Size sample_share = 5;
 constexpr double sample_rank = 0.8;
 constexpr Size krylov_share = 2;
 
-// It is not tried if the sample's rank at the noise is within this many times that at the cutoff.
+// The iteration is not tried if the sample's rank at the noise is within this many times its rank
+// at the cutoff.
 constexpr Size noise_rank = 2;
 
 // Singular values that keep this much of their size over two blocks of that iteration are a floor.
@@ -117,8 +124,8 @@ constexpr Size lu_solve_order = 192;
 // Deflating null vectors pays if they are at most 1 / deflated_nullity of all.
 constexpr Size deflated_nullity = 5;
 
-// Dependent columns are set aside, with a null vector for each, if they are no more than the first
-// of these, or than 1 / the second of all. With more, probes of the null space cost less.
+// Dependent columns are set aside, with a null vector for each, if they are at most few_dependent,
+// or at most 1 / cols_per_dependent of all. With more, probes of the null space cost less.
 constexpr Size few_dependent = 3;
 constexpr Size cols_per_dependent = 10;
 
@@ -138,8 +145,8 @@ inline bool are_few(Size vectors, Size cols) {
 // Pivoted QR goes by blocks while more than this many bytes are left to reduce.
 constexpr double unblocked_bytes = 6 << 20;
 
-// Our bidiagonalization beats LAPACK's on a matrix of up to this many bytes, or fewer if the BLAS
-// has several threads.
+// Our bidiagonalization beats LAPACK's on a matrix of up to reflector_kernel_bytes, or
+// threaded_reflector_bytes if the BLAS has several threads.
 constexpr double threaded_reflector_bytes = 4 << 20;
 constexpr double reflector_kernel_bytes = 12 << 20;
 
@@ -157,7 +164,8 @@ constexpr Size bisection_order = 8;
 // New columns are projected this many at a time.
 constexpr Size appended_cols = 32;
 
-// All are factored afresh after as many deletions as there are columns, but no fewer than this.
+// A growing fit is factored afresh after as many deletions as it has columns, but no fewer than
+// this.
 constexpr Size fewest_removals = 64;
 
 // Memory.

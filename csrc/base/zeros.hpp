@@ -1,3 +1,4 @@
+// Tells a product that one of its factors is triangular.
 #pragma once
 
 #include <cstdint>

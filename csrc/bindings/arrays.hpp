@@ -100,8 +100,8 @@ py::array new_array(int axes, std::array<Py_intptr_t, 3> shape) {
   return py::reinterpret_steal<py::array>(result);
 }
 
-// Neither a subclass nor something that only converts to an array.
-inline bool is_plain_array(py::handle object) {
+// Whether the object is an ndarray, and neither a subclass nor something that only converts to one.
+inline bool is_exact_ndarray(py::handle object) {
   return Py_TYPE(object.ptr()) == py::detail::npy_api::get().PyArray_Type_;
 }
 

@@ -50,12 +50,13 @@ inline py::object from_list(PyObject* list) {
   return is_read ? py::object(array) : py::none();
 }
 
-// A plain array as it is, but small lists and arrays of integers as float64. Otherwise None.
+// An ndarray as it is, but a small list or a small array of integers as float64. None for anything
+// else.
 inline py::object as_array(py::handle object) {
 #ifndef Py_GIL_DISABLED  // where another thread could change the list meanwhile
   if (PyList_CheckExact(object.ptr())) return from_list(object.ptr());
 #endif
-  if (!is_plain_array(object)) return py::none();
+  if (!is_exact_ndarray(object)) return py::none();
   const auto array = py::reinterpret_borrow<py::array>(object);
   const char kind = array.dtype().kind();
   if (kind != 'i' && kind != 'u' && kind != 'b') return py::reinterpret_borrow<py::object>(object);

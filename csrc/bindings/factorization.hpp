@@ -26,7 +26,8 @@ class PythonKept {
     return py::make_tuple(info.rank, info.cond, info.route);
   }
 
-  // None unless b is a plain vector or matrix that the core can read, with the right rows.
+  // The solution for b. None unless b is a vector or matrix that the core can read as it is, with
+  // the right number of rows.
   py::object solve(py::handle given) const {
     const py::object object = as_array(given);
     if (object.is_none()) return py::none();

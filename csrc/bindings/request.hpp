@@ -72,7 +72,7 @@ bool read_operands(Request<T>& request, const py::array& a, py::handle b_object)
 
 // The object as an array of doubles with these axes, if the core can read it so.
 inline std::optional<Matrix<const double>> as_doubles(py::handle object, py::ssize_t axes) {
-  if (!is_plain_array(object)) return std::nullopt;
+  if (!is_exact_ndarray(object)) return std::nullopt;
   const auto array = py::reinterpret_borrow<py::array>(object);
   if (array.ndim() != axes || !holds<double>(array)) return std::nullopt;
   return matrix_at(unchecked_view<const double>(array), 0);

@@ -97,12 +97,12 @@ bool suits_short_way(const Request<T>& request, Report report, bool is_vector) {
 }
 
 // pinv(a) if b is None, and otherwise solve(a, b), for a matrix or a stack with one axis. `terms`
-// is None or a dict.
+// is None or a dict, as read_terms() takes it.
 //
-// If `out` is an array, the result is written to it, and the arguments have been through the
-// package's intake. If it is None, this is the short way for the caller's own arguments. That gives
-// a new array, or None unless they are plain, valid and few. Saying what is wrong is left to the
-// intake.
+// If `out` is an array, the result is written to it, and Python has checked and converted the
+// arguments. If `out` is None, the arguments are the caller's own, and this is the short way that
+// small calls take. It returns a new array, or None unless the arguments are valid, small and
+// readable as they are. Python then converts them, or says what is wrong.
 inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
                       const Settings& settings, py::handle out, py::handle terms) {
   py::object result = py::none();
@@ -126,7 +126,7 @@ inline py::object run(py::handle given_a, py::handle given_b, py::handle cutoff,
       request.x = view<T>(x.cast<py::array>());
     } else {
       const bool is_vector = !b.is_none() && py::reinterpret_borrow<py::array>(b).ndim() == 1;
-      if (is_plain_array(cutoff) || !suits_short_way(request, settings.report, is_vector)) return;
+      if (is_exact_ndarray(cutoff) || !suits_short_way(request, settings.report, is_vector)) return;
       if (request.task != Task::rank) {
         x = new_result(request, is_stack, is_vector);
         request.x = unchecked_view<T>(py::reinterpret_borrow<py::array>(x));

@@ -10,7 +10,8 @@
 
 namespace geninv::bindings {
 
-// What has been seen in a or in b. The result's dtype is NumPy's for all of it together.
+// Flags for the types that a or b has had so far. The result's dtype is what NumPy would give for
+// all of them together.
 enum Kind : std::uint8_t { has_double = 1, has_complex = 2 };
 
 template <class T>
@@ -63,7 +64,8 @@ class PythonStream {
 
   std::pair<Index, Index> widths() const { return {cols_, outputs_}; }
 
-  // False if the arguments must first be converted, or refused.
+  // Adds the rows. False, with nothing changed, if Python must first convert the arguments or
+  // refuse them.
   bool update(py::handle given_a, py::handle given_b, py::handle given_forget) {
     const std::optional<double> forget = as_number(given_forget.ptr());
     const py::object a_object = as_array(given_a);

@@ -40,7 +40,8 @@ void reduce_to_band(Matrix<T> a, Span<T> q_scalars, Span<T> p_scalars, Arena& ar
 template <class T>
 class BandReduction {
  public:
-  // Writes B, from the band of the square a. Unless it `keeps` them, reflectors cannot be applied.
+  // Writes B, from the band of the square a. The reflectors are logged only if it `keeps` them, and
+  // otherwise reflect() must not be called.
   BandReduction(In<T> a, Span<double> diagonal, Span<double> superdiagonal, bool keeps,
                 Arena& arena)
       : order_(a.cols()), left_(new_log(keeps, arena)), right_(new_log(keeps, arena)) {

@@ -23,7 +23,8 @@ class Basis {
   }
 };
 
-// G = Q t, where t is r x n and of full rank, to within what the rule on rank has dropped.
+// G = Q t, where t is r x n and has full row rank. It holds but for what the rule on rank has
+// dropped.
 template <class T>
 struct Reduction {
   const Basis<T>* q = nullptr;

@@ -1,4 +1,6 @@
-// The reduction of a tall matrix to bidiagonal form by Householder reflectors.
+// Golub-Kahan bidiagonalization of a tall matrix by Householder reflectors, a = Q B P', which is
+// the first stage of an SVD. A large matrix goes by way of a band, a small one to our own kernel,
+// and the rest to LAPACK's gebrd.
 #pragma once
 
 #include <optional>
@@ -7,8 +9,9 @@
 
 namespace geninv::detail {
 
-// Whether our kernel beats LAPACK's. It works on a copy, which should stay near the core. Its sums
-// run in each lane apart, and are to be no longer there than those of a block of the QR tree.
+// Whether our kernel suits a matrix of this size. It beats LAPACK's only while its working copy
+// stays in the cache. And the sum in each lane must be no longer than those in a block of the QR
+// tree, for which bounds::reflector_noise holds.
 template <class T>
 bool suits_bidiagonal_kernel(Index rows, Index cols) {
   const double bytes = bytes_of<T>(rows, cols);
@@ -30,7 +33,8 @@ template <class T>
 class Bidiagonal {
  public:
   // The column-major a is tall and not empty. It is replaced by the reflectors, as in LAPACK.
-  // They will be applied to about this many `vectors`, and cannot be if there is no such number.
+  // `vectors` is about how many vectors they will be applied to. If it is nothing, reflect() must
+  // not be called.
   Bidiagonal(Matrix<T> a, std::optional<Index> vectors, Arena& arena)
       : diagonal(arena.vector<double>(a.cols())),
         superdiagonal(arena.vector<double>(a.cols(), 0)),
@@ -45,7 +49,7 @@ class Bidiagonal {
     }
     const Arena::Frame frame(arena);
     if (suits_bidiagonal_kernel<T>(a.rows(), a.cols())) {
-      kernels::active().bidiagonalize({reduction_of(a, q_scalars_, arena), p_scalars_.begin(),
+      kernels::active().bidiagonalize({for_reflecting(a, q_scalars_, arena), p_scalars_.begin(),
                                        diagonal.begin(), superdiagonal.begin()});
     } else {
       lapack::gebrd(a, diagonal, superdiagonal, q_scalars_, p_scalars_, arena);

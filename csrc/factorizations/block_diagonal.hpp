@@ -21,7 +21,7 @@ struct FactoredBlock {
   // The block's own, in the units of the whole.
   Span<const double> singular_values(Arena& arena) const {
     const Matrix<double> s = clone(Matrix<const double>(f->singular_values(arena)), arena);
-    copy_shifted(s, s, exponent);
+    copy_ldexp(s, s, exponent);
     return s.entries(0);
   }
 };
@@ -46,7 +46,7 @@ class BlockDiagonal final : public Factorization<T> {
       const auto inverse = arena.matrix_like<T>(x.block(0, 0, cols.size(), rows.size()));
       block.f->pseudoinverse(block.is_wide() ? inverse.t() : inverse, arena);
       if (block.is_wide()) conjugate_in_place(inverse);
-      if (block.exponent != 0) copy_shifted(inverse, inverse, -block.exponent);
+      if (block.exponent != 0) copy_ldexp(inverse, inverse, -block.exponent);
       runs_down(x) ? scatter(x, inverse, cols, rows) : scatter(x.t(), inverse.t(), rows, cols);
     }
   }
@@ -69,7 +69,7 @@ class BlockDiagonal final : public Factorization<T> {
       scatter_rows(q.col_range(done, rank), explicit_basis(own, block.place.rows.size(), arena),
                    block.place.rows);
       scatter_rows(rows.t(), own.t.t(), block.place.cols);
-      copy_shifted(rows, rows, block.exponent);
+      copy_ldexp(rows, rows, block.exponent);
       done += rank;
     }
     return {arena.make<ProductBasis<T>>(Panels<T>(q)), t};
@@ -106,7 +106,7 @@ class BlockDiagonal final : public Factorization<T> {
       gather_rows(part, b, from);
       adjoint == block.is_wide() ? block.f->solve(solution, part, arena)
                                  : block.f->solve_adjoint(solution, part, arena);
-      if (block.exponent != 0) copy_shifted(solution, solution, -block.exponent);
+      if (block.exponent != 0) copy_ldexp(solution, solution, -block.exponent);
       scatter_rows(x, solution, to);
     }
     // Callers find a NaN in b by the solution, and it may lie in a row that no block has read.

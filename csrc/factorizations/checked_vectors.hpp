@@ -1,5 +1,6 @@
-// LAPACK's divide and conquer can report success and return vectors that are orthogonal only to
-// 1e-8 (Reference-LAPACK issue 255). So what it returns is probed.
+// A check on the vectors from LAPACK's divide and conquer, bdsdc and stedc. On some singular
+// covariances, bdsdc reports success and returns vectors that are orthogonal only to 1e-8. So
+// probes measure U'U - I, V'V - I and B V - U diag(s).
 #pragma once
 
 #include "base/random.hpp"

@@ -1,4 +1,6 @@
-// The full-rank Cholesky factorization of a positive semidefinite matrix, blocked for BLAS-3.
+// The full-rank Cholesky factorization of a positive semidefinite matrix of rank r: A = L L', where
+// L is n x r. In natural order it is the one in P. Courrieu's paper (2005), and with pivoting that
+// of LAPACK's pstrf. It is blocked, so most of its work is in matrix products.
 #pragma once
 
 #include <cstdint>
@@ -190,10 +192,10 @@ Matrix<T> unpermuted_factor(const Cholesky<T>& c, Arena& arena) {
   return l;
 }
 
-// Pivot k of A = L L' is z'A z, for a combination z of the variables up to its own. This estimates
-// |D z|^2 / z'A z for each, which is the squared norm of row k of L1^-1 D, by probes. If rounding
-// has changed A by D E D, the pivot has changed by |E| times that part of itself. D = diag(d), in
-// the order of the pivots.
+// How much each pivot of A = L L' magnifies errors in A. Pivot k is z'A z, for a combination z of
+// the variables up to its own. If rounding changes A by D E D, with D = diag(d) in the order of the
+// pivots, the pivot's relative change is up to |E| |D z|^2 / z'A z. Returns an estimate of that
+// ratio for each k. It is the squared norm of row k of L1^-1 D, which probes measure.
 template <class T>
 Span<const double> pivot_magnification(In<T> l, Span<const double> d, Arena& arena) {
   const Span<double> squares = arena.vector<double>(l.cols(), 0);

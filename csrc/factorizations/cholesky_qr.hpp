@@ -21,9 +21,9 @@ namespace geninv::detail {
 template <class T>
 class CholeskyQr final : public PivotedBasis<T> {
  public:
-  // Null if a check fails. `y1` is P1^-1. Unless B is `stored`, each of its panels is computed from
-  // G's whenever it is read, by the same operations and so to the same bits. The `expected` b is
-  // projected along the way.
+  // Makes the pass, and returns null if a check fails. `y1` is P1^-1. Unless B is `stored`, each of
+  // its panels is computed from G's whenever it is read, by the same operations and so to the same
+  // bits. If a right-hand side is `expected`, Q'b is found along the way.
   static CholeskyQr* make(const Panels<T>& g, const Cholesky<T>& p, In<T> y1, bool stored,
                           In<T> expected, Arena& arena) {
     if (p.rank() == 0 || !has_small_growth(In<T>(p.l), y1, arena)) return nullptr;
@@ -58,7 +58,7 @@ class CholeskyQr final : public PivotedBasis<T> {
   }
 
  private:
-  // C is well conditioned, so its inverse serves as well as substitution.
+  // C^-1. C is well conditioned, so multiplying by its inverse is as accurate as substitution.
   Operand<T> inverse() const { return lower(inverse_.block(0, 0, count_, count_)); }
 
   // One Gram matrix of [B b G z] gives B'B, B'b and the norms of G z, for the probes z.
@@ -80,6 +80,8 @@ class CholeskyQr final : public PivotedBasis<T> {
     });
   }
 
+  // [B b G z], computed whenever a panel is read. The panels are also written to `target`, unless
+  // that is empty.
   Panels<T> computed(Matrix<T> target, Arena& arena) const {
     return Panels<T>(g_.rows(), all_cols(), arena,
                      [this, target](Index start, Index count, Arena& scratch) {
@@ -96,8 +98,8 @@ class CholeskyQr final : public PivotedBasis<T> {
     return computed({}, arena).left(width_);
   }
 
-  // Null vectors of P', so that G z = E z2. Weighting z2 by the columns' reciprocal norms makes the
-  // check hold for small columns as for large ones.
+  // Draws the probes z = [z1; z2] from the null space of P', so that G z = E z2. Dividing z2 by the
+  // columns' norms makes the check as strict for small columns as for large ones.
   void draw_probes(Arena& arena) {
     const Cholesky<T>& p = factor_;
     if (p.rank() == p.size()) return;
@@ -134,7 +136,8 @@ class CholeskyQr final : public PivotedBasis<T> {
     return true;
   }
 
-  // `norms` are those of B's columns.
+  // Whether B is well conditioned once its columns, which have these `norms`, are scaled. Its last
+  // columns may be partly rounding noise, and get a looser limit.
   bool is_well_conditioned(Span<const double> norms, Arena& arena) const {
     const Arena::Frame frame(arena);
     const auto scaled = clone(inverse_, arena);

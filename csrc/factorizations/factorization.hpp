@@ -1,4 +1,5 @@
-// What every factorization of an m x n matrix G, m >= n, offers to the code that answers.
+// The interface of every factorization of an m x n matrix G, m >= n. The code that writes results
+// knows nothing else of a route.
 #pragma once
 
 #include "base/outcome.hpp"
@@ -9,7 +10,7 @@ namespace geninv::detail {
 template <class T>
 struct Projector;
 
-// A linear map to at least as many rows as it reads.
+// A linear map of column vectors, whose images are at least as long as the vectors.
 template <class T>
 class RowMap {
  public:
@@ -30,7 +31,8 @@ class Factorization {
   // x = G+.
   virtual void pseudoinverse(Matrix<T> x, Arena& arena) const = 0;
 
-  // x = map G+, if the map can be applied to a small factor first. Returns whether it could.
+  // Writes x = map G+, if the map can be applied to a small factor first, which is cheaper. Returns
+  // whether it has.
   virtual bool mapped_pseudoinverse(Matrix<T> /*x*/, const RowMap<T>& /*map*/,
                                     Arena& /*arena*/) const {
     return false;
@@ -39,7 +41,8 @@ class Factorization {
   // A y with (G'G)+ = y' y, if one comes cheaper than G+. Otherwise it is empty.
   virtual Matrix<const T> inverse_root(Arena& /*arena*/) const { return {}; }
 
-  // G = Q t at the rank in `outcome`, which is not zero. Only the routes of a regression offer one.
+  // G = Q t at the rank in `outcome`, which is not zero. The factorizations that a regression may
+  // get offer this, and the others return an empty one.
   virtual Reduction<T> reduction(Arena& /*arena*/) const { return {}; }
 
   // The projector on G's row space, if an orthonormal basis of its null space is at hand.
@@ -49,6 +52,18 @@ class Factorization {
   virtual Span<const double> singular_values(Arena& arena) const = 0;
 
   Outcome outcome{};  // written by the route that has checked the factorization
+};
+
+// G+ = 0. It serves for a matrix of zeros, and for a caller that needs only the outcome.
+template <class T>
+class ZeroFactorization final : public Factorization<T> {
+ public:
+  explicit ZeroFactorization(const Outcome& found = {}) { this->outcome = found; }
+
+  void solve(Matrix<T> x, In<T> /*b*/, Arena& /*arena*/) const override { fill(x, 0); }
+  void solve_adjoint(Matrix<T> x, In<T> /*b*/, Arena& /*arena*/) const override { fill(x, 0); }
+  void pseudoinverse(Matrix<T> x, Arena& /*arena*/) const override { fill(x, 0); }
+  Span<const double> singular_values(Arena& /*arena*/) const override { return {}; }
 };
 
 }  // namespace geninv::detail

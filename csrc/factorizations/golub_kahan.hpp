@@ -73,7 +73,7 @@ class GolubKahan {
     const Panels<T> old(basis.left(k));
     const double noise = bounds::eps * norm_ / std::sqrt(static_cast<double>(x.rows() * block));
     zip(x, w, [&](T& out, T in) { out = in + noise * random_.next(); });
-    for (int round = 0; round < bounds::max_refinements; ++round) {
+    for (int round = 0; round < bounds::max_projections; ++round) {
       const Arena::Frame frame(arena_);
       if (k > 0) subtract_product(x, basis.left(k), adjoint_product(old, x, arena_), arena_);
       const Matrix<T> a = gram(x, arena_);

@@ -1,5 +1,5 @@
-// Extends an orthonormal basis Q by new columns W, at any rank, and finds their coordinates: W = Q
-// T to within the rounding of each column.
+// Extends an orthonormal basis Q by new columns W of any rank, and finds their coordinates T. Then
+// W = Q T, to within the rounding of each column.
 //
 // This is classical Gram-Schmidt done twice. A block is projected by matrix products, made
 // orthonormal in itself, and projected again (J. Barlow and A. Smoktunowicz, 2013).
@@ -18,8 +18,9 @@ class GramSchmidt {
 
   Index rank() const { return rank_; }
 
-  // The column-major w is of moderate size. t has a row for each column of q. heights[j] becomes
-  // the rank after column j, under which that column of t is zero.
+  // Adds the columns of w, which is column-major and of moderate size, and writes their coordinates
+  // to t. t has a row for each column of q. heights[j] becomes the rank after column j, so column j
+  // of t is zero from that row down.
   void add(In<T> w, Matrix<T> t, Span<Index> heights) {
     const Index before = rank_;
     if (w.cols() > 1 && add_block(w, t, heights)) return;
@@ -43,8 +44,9 @@ class GramSchmidt {
     detail::add(t.row_range(first, end - first), along);
   }
 
-  // What is left of w extends the basis, unless it is the rounding of a column of this norm. If a
-  // second projection still halves it, that is all it was (W. Kahan's "twice is enough").
+  // Projects w off the basis from column `first` on. What is left extends the basis, unless it is
+  // only the rounding of a column of this `norm`. It is also only rounding if a second projection
+  // still halves it (W. Kahan's "twice is enough").
   void add_column(Matrix<T> w, double norm, Index first, Matrix<T> t) {
     double size = frobenius(w);
     for (int pass = 0; pass < 2 && rank_ < q_.cols(); ++pass) {
@@ -60,7 +62,8 @@ class GramSchmidt {
     for (int pass = 0; pass < 2 && rank_ == q_.cols(); ++pass) project(w, first, rank_, t);
   }
 
-  // False if the new vectors lean too far towards the old ones, as vectors of noise do.
+  // add() by matrix products. False if the new vectors are too far from orthogonal to the old ones,
+  // as vectors of noise are.
   bool add_block(In<T> w, Matrix<T> t, Span<Index> heights) {
     const Arena::Frame frame(arena_);
     const Index old = rank_;

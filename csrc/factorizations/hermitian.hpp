@@ -1,4 +1,4 @@
-// The factorizations of a Hermitian matrix.
+// G+ for a positive semidefinite G, from a factor G = L L': by substitution with L, or by L's SVD.
 #pragma once
 
 #include "factorizations/square.hpp"
@@ -7,7 +7,7 @@
 
 namespace geninv::detail {
 
-// An n x width matrix L with G = L L'.
+// An n x width matrix L with G = L L', by a factorization of L and the projector on its range.
 template <class T>
 struct Root {
   const Factorization<T>* l;

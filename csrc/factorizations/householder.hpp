@@ -14,8 +14,9 @@ namespace geninv::detail {
 template <class T>
 class HouseholderQr final : public Basis<T> {
  public:
-  // Unless the reflectors are `stored`, memory does not grow with the number of rows. Projecting
-  // then takes another pass over g, except for the `expected` b, which goes along with this one.
+  // If the reflectors are not `stored`, memory does not grow with the number of rows, but project()
+  // takes another pass over g. It needs none for the `expected` b, whose Q'b is found during this
+  // pass.
   HouseholderQr(const Panels<T>& g, bool stored, Arena& arena, In<T> expected = {})
       : g_(g),
         expected_(stored ? In<T>{} : expected),

@@ -1,4 +1,5 @@
-// The LU factorization of a square matrix, with partial pivoting, and the inverse that it gives.
+// LU with partial pivoting, P A = L U, as in LAPACK's getrf, and the solves and inverse that it
+// gives. Ours can stop early, once a matrix has shown too many small pivots.
 #pragma once
 
 #include "products/triangular.hpp"
@@ -81,7 +82,7 @@ class Lu {
     if (is_complete_) swap_rows(Matrix<Index>(order_), swaps);
   }
 
-  // Unless it is, nothing else may be called.
+  // False if elimination was given up. Nothing else may be called then.
   bool is_complete() const { return is_complete_; }
 
   // U is its upper triangle.

@@ -10,9 +10,9 @@ namespace geninv::detail {
 template <class T>
 class NormalEquations final : public Factorization<T> {
  public:
-  // `y` is L+. `w` is W, or empty. `refines` says
-  // whether solutions need refinement to meet the contract, and `has_rough_values` whether L's
-  // singular values fall short of it.
+  // `y` is L+, and `w` is W or empty. `refines` says that solutions need refinement to meet the
+  // contract. `has_rough_values` says that L's singular values are too inexact, so that G's own
+  // have to be computed.
   NormalEquations(const SeminormalEquations<T>& equations, const Cholesky<T>& l, In<T> y, In<T> w,
                   bool refines, bool has_rough_values)
       : equations_(equations),

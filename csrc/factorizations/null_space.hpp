@@ -29,9 +29,10 @@ Matrix<T> orthonormal_complement(Matrix<T> a, Arena& arena) {
   return orthonormal_columns(a, a.cols(), a.rows() - a.cols(), arena);
 }
 
-// An orthonormal basis of the row space, or of the null space: random vectors z, of which G+ G z is
-// kept, or taken away. The bound on the fit makes that hold at any condition number. Making them
-// orthonormal magnifies their errors, which a second round takes out.
+// An orthonormal basis of G's row space, or of its null space if `is_null`. It comes from random
+// vectors z, as G+ G z or as z - G+ G z. The contract's bound on the residual makes those accurate
+// at any condition number. Making them orthonormal magnifies their errors, which a second round
+// takes out.
 template <class T>
 Matrix<T> projected_basis(const Panels<T>& g, const Factorization<T>& f, bool is_null,
                           Arena& arena) {
@@ -67,7 +68,8 @@ Matrix<T> spanning_columns(const Panels<T>& g, const Factorization<T>& f, Arena&
   return columns;
 }
 
-// At a low rank, it is what G' leaves when it is applied to a basis of G's range.
+// An orthonormal basis of G's null space. At a low rank, it is the orthogonal complement of G'
+// times a basis of G's range.
 template <class T>
 Matrix<T> null_space(const Panels<T>& g, const Factorization<T>& f, Arena& arena) {
   if (2 * f.outcome.rank >= g.cols()) return projected_basis(g, f, true, arena);

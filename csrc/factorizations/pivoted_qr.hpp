@@ -14,14 +14,14 @@
 
 namespace geninv::detail {
 
-// When to stop: once each column's squared distance from the pivots' span is at most its floor, and
-// their sum is at most the total.
+// When pivoting stops: once each column's squared distance from the pivots' span is at most
+// each[j], and the sum of those squares is at most `total`.
 struct PivotFloors {
   Span<double> each;
   double total = HUGE_VAL;
 };
 
-// A factorization by its Q, and the L of G[:, order] = Q L' + [0 E].
+// The Q and the L of a pivoted factorization G[:, order] = Q L' + [0 E].
 template <class T>
 class PivotedBasis : public Basis<T> {
  public:
@@ -58,9 +58,9 @@ class PivotedQr final : public PivotedBasis<T> {
     return reflected.top(count_);
   }
 
-  // Each block of reflectors adds noise to all of x, in proportion to c's largest entries. That
-  // shows in G G+ unless a cut has removed the smallest singular values. One product with Q adds it
-  // once.
+  // x = Q c. Each block of reflectors adds noise to all of x, in proportion to c's largest entries,
+  // and that shows in G G+ unless the smallest singular values have been cut. So at full rank Q is
+  // multiplied out first, and one product adds the noise once.
   void expand(Matrix<T> x, Matrix<T> c, Arena& arena) const override {
     const Arena::Frame frame(arena);
     if (count_ == a_.cols() && c.cols() >= count_) {
@@ -93,7 +93,7 @@ class PivotedQr final : public PivotedBasis<T> {
                            Index most, Arena& arena) {
     const Span<Index> order = identity_order(a.cols(), arena);
     const Arena::Frame frame(arena);
-    return {kernels::active().pivoted_qr({reduction_of(a, scalars, arena), squares.begin(),
+    return {kernels::active().pivoted_qr({for_reflecting(a, scalars, arena), squares.begin(),
                                           floors.each.begin(), order.begin(), floors.total, most}),
             order};
   }
@@ -192,10 +192,10 @@ class PivotedQr final : public PivotedBasis<T> {
   Cholesky<T> factor_;
 };
 
-// The floors for a matrix with column norms d and a norm of at least `norm`. Nothing corrects for
-// E, so each of its columns must be as small as rounding errors usually are: beside the column's
-// own norm, or else beside the whole matrix and under the absolute `cutoff` too. Together they must
-// be small enough to drop.
+// The floors that leave out only noise, for a matrix with the column norms d and a norm of at least
+// `norm`. Nothing corrects for E, so each of its columns must be as small as rounding errors
+// usually are. That is measured beside the column's own norm, or else beside the whole matrix and
+// the absolute `cutoff`. Together the columns must be small enough to drop.
 inline PivotFloors noise_floors(Span<const double> d, double norm, double cutoff, Arena& arena) {
   const double top = largest(d);
   const double level = std::min(cutoff, bounds::pass_noise * top);

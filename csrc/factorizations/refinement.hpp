@@ -89,8 +89,9 @@ struct SeminormalEquations {
     return half;
   }
 
-  // The |G e| under which x has nothing more to gain. Residuals in x's own precision hide what is
-  // under eps |D x|. More precise ones let e itself fall to eps |x|.
+  // The residual |G e| under which refining x gains nothing more. Residuals in x's own precision
+  // hide what is under eps |D x|, where D = diag(d). More precise ones let the error e itself fall
+  // to eps |x|.
   double goal(Span<const Double<T>> x, bool extended) const {
     if (extended || is_single<T>) return epsilon<T> * std::sqrt(sum_of_squares(x)) / inverse_norm;
     double total = 0;

@@ -1,4 +1,5 @@
-// Products of Householder reflectors, and the vector kernels that find them.
+// Applies a product of Householder reflectors in blocks, as LAPACK's ormqr does, and hands matrices
+// to the vector kernels that find reflectors.
 #pragma once
 
 #include "factorizations/dither.hpp"
@@ -47,7 +48,8 @@ struct Reflectors {
     }
   }
 
-  // From row `start` down. A reflector that does nothing gets a vector of zeros.
+  // The vectors of `count` reflectors from `start` on, without their first `start` rows. A
+  // reflector that is the identity gets a vector of zeros.
   Matrix<T> vectors(Index start, Index count, Arena& arena) const {
     const auto v = clone(below.view.block(start, start, below.rows() - start, count), arena);
     if (below.conjugated) conjugate_in_place(v);
@@ -62,8 +64,8 @@ struct Reflectors {
 
 // The column-major a, as the kernels take it. They write the reflectors' scalars.
 template <class T>
-kernels::Reduction reduction_of(Matrix<T> a, Span<T> scalars, Arena& arena) {
-  const auto scratch = arena.vector<T>(kernels::reduction_scratch(a.rows(), a.cols()));
+kernels::Reflecting for_reflecting(Matrix<T> a, Span<T> scalars, Arena& arena) {
+  const auto scratch = arena.vector<T>(kernels::reflecting_scratch(a.rows(), a.cols()));
   return {a.data(),      a.rows(),        a.cols(),       a.col_stride(),
           is_complex<T>, scalars.begin(), scratch.begin()};
 }

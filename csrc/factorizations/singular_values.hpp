@@ -1,4 +1,5 @@
-// The singular values of a tall matrix, without its vectors.
+// The singular values of a tall matrix, without its vectors: bidiagonalization, and then bisection
+// or the QR iteration.
 #pragma once
 
 #include <functional>
@@ -8,7 +9,8 @@
 
 namespace geninv::detail {
 
-// Of a bidiagonal matrix, whose entries are destroyed. Invisibly small values are given as zero.
+// The singular values of a bidiagonal matrix, whose entries are destroyed. Those under
+// bounds::invisible times the largest entry are given as zero.
 inline Span<double> bisect(Span<double> diagonal, Span<double> superdiagonal, Arena& arena) {
   const auto s = arena.vector<double>(diagonal.size(), 0);
   const double top = std::max(largest_entry(Matrix<double>(diagonal)),
@@ -37,7 +39,7 @@ bool is_diagonal(In<T> a) {
   return true;
 }
 
-// Descending, and each within a few eps of the largest.
+// a's singular values, descending. The error of each is a few eps times the largest.
 template <class T>
 Span<const double> singular_values_of(In<T> a, Arena& arena) {
   if (is_diagonal<T>(a)) {

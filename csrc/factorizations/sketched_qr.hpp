@@ -1,5 +1,6 @@
-// The preconditioner that a sketch gives to a Cholesky pass, and the forecast of whether a matrix
-// needs one.
+// Randomized Cholesky QR: pivoted QR of a small sketch S G gives the preconditioner for the pass in
+// factorizations/cholesky_qr.hpp. This file also forecasts whether a matrix needs that, or whether
+// its own Gram matrix will do.
 #pragma once
 
 #include "factorizations/cholesky_qr.hpp"
@@ -11,7 +12,7 @@ bool suits_sketch(const Panels<T>& g, Index aspect = tuning::sketch_aspect) {
   return g.rows() >= aspect * g.cols() + tuning::sketch_overhead;
 }
 
-// The part of a diagonal entry of the Gram matrix that is rounding error.
+// The rounding error of a pivot of G'G, as a fraction of that column's diagonal entry.
 template <class T>
 double pivot_noise(const Panels<T>& g) {
   return bounds::pivot_error(g.rows(), g.cols()) * epsilon<T>;
@@ -56,7 +57,8 @@ struct Depth {
   bool stops_at_noise = true;  // if not, only what is invisible goes
 };
 
-// For a matrix that is destroyed afterwards. Nothing if it is zero, not finite or out of range.
+// The floors at which pivoted QR of a should stop. Nothing if a is zero, not finite or out of
+// range.
 template <class T>
 std::optional<PivotFloors> floors_for(Matrix<T> a, const Depth& depth, Arena& arena) {
   const Span<double> d = col_squares(a, arena);
@@ -75,8 +77,8 @@ Matrix<T> sketch_by_columns(const Panels<T>& g, Arena& arena) {
   return sketch;
 }
 
-// Null if the sketch has misled, or if G is zero, not finite or out of range. A `sketch` that is at
-// hand is destroyed.
+// G = Q L' + E, by a sketch and one pass. Null if the pass finds that the sketch has misled it, or
+// if G is zero, not finite or out of range. If a `sketch` is given, it is used and destroyed.
 template <class T>
 CholeskyQr<T>* sketched_qr(const Panels<T>& g, const Depth& depth, bool stored, In<T> expected,
                            Arena& arena, Matrix<T> sketch = {}) {

@@ -47,20 +47,19 @@ class SquareFactorization : public Factorization<T> {
   Matrix<T> inverse(Arena& arena) const { return inverse_.empty() ? invert(arena) : inverse_; }
 
  private:
-  // One step of iterative refinement, x += G+ (b - G x), takes out what a moderate pivot growth
-  // adds to the residual (R. Skeel, 1980).
+  // x = G+ b, with one step of iterative refinement, x += G+ (b - G x). That takes out what a
+  // moderate pivot growth adds to the residual (R. Skeel, 1980).
   //
-  // At a deficient rank, the factors' range may be tilted by as much as the contract's floor, which
-  // lets that part of a large residual into x. G' sees only G's true range, so the residual is
-  // first replaced by (G+)' G' times itself. Beyond a mild condition number, the contract allows
-  // the tilt.
+  // At a deficient rank, the factors' range may differ from G's by an angle as large as the
+  // contract's floor, which lets that fraction of a large residual into x. G' sees only G's true
+  // range, so the residual r is first replaced by (G+)' G' r. See bounds::max_realigned_cond.
   void solve_and_refine(Matrix<T> x, In<T> b, bool adjoint, Arena& arena) const {
     const Arena::Frame frame(arena);
     substitute(x, b, adjoint, arena);
     const auto residual = clone(b, arena);
     const auto correction = arena.matrix<T>(x.rows(), x.cols());
     subtract_product(residual, adjoint ? adj(g_) : Operand<T>(g_), x, arena);
-    if (this->outcome.rank < g_.cols() && this->outcome.cond <= bounds::mild_cond) {
+    if (this->outcome.rank < g_.cols() && this->outcome.cond <= bounds::max_realigned_cond) {
       multiply(correction, adjoint ? Operand<T>(g_) : adj(g_), residual, arena);
       substitute(residual, correction, !adjoint, arena);
     }

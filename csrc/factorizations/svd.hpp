@@ -14,8 +14,8 @@ namespace geninv::detail {
 template <class T>
 class Svd final : public Factorization<T> {
  public:
-  // The column-major a is not empty, and is destroyed. It will be applied to about this many
-  // `vectors`. The rank is for the caller to decide.
+  // The column-major a is not empty, and is destroyed. The factors will be applied to about this
+  // many `vectors`. The caller decides the rank, and writes it to `outcome`.
   Svd(Matrix<T> a, Index vectors, Arena& arena)
       : b_(a, vectors, arena), svd_(b_.diagonal, b_.superdiagonal, vectors, arena) {}
 
@@ -58,7 +58,7 @@ class Svd final : public Factorization<T> {
     return result;
   }
 
-  // The products of b with the first `count` of them, U'b or V'b.
+  // U'b or V'b, for the first `count` singular vectors on this side.
   Matrix<T> coordinates(Side side, In<T> b, Index count, Arena& arena) const {
     const auto result = arena.matrix<T>(count, b.cols());
     const Arena::Frame frame(arena);

@@ -1,7 +1,8 @@
-// An n x r Cholesky factor L of full column rank, as a factorization of itself.
+// The pseudoinverse of an n x r Cholesky factor L of full column rank.
 //
 // With its rows permuted, L is lower trapezoidal. If L1 is its leading triangle and P projects on
-// its range, then L+ = [L1^-1 0] P. L'L is never formed: its condition number is the square of L's.
+// its range, then L+ = [L1^-1 0] P. The paper has L+ = (L'L)^-1 L' here, but L'L has the square of
+// L's condition number, and so is never formed.
 #pragma once
 
 #include "factorizations/factorization.hpp"

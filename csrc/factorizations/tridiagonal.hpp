@@ -34,10 +34,11 @@ class Eigensystem {
     }
   }
 
-  // To sound vectors. Unless it has, nothing else may be called, and an SVD is the way.
+  // Whether LAPACK has converged, and its vectors have passed their check. If not, nothing else may
+  // be called, and the caller turns to an SVD.
   bool has_converged() const { return has_converged_; }
 
-  // From the largest in magnitude to the smallest.
+  // The eigenvalues, from the largest in magnitude to the smallest.
   Span<const double> values() const { return values_; }
 
   // The first `count` eigenvectors.

@@ -1,11 +1,13 @@
-// Whether a design has a column that stands for an intercept, so that r2 is about the mean.
+// Finds whether a design has a constant column, which stands for an intercept. As in statsmodels,
+// r2 is then measured about the mean of y, and otherwise about zero.
 #pragma once
 
 #include "request/request.hpp"
 
 namespace geninv::detail {
 
-// Among the rows whose weight is not zero. `weights` is a row, or empty. Zeros are no constant.
+// Whether some column holds one nonzero value in all rows of positive weight. `weights` is a row,
+// or empty.
 template <class T>
 bool has_constant_column(Matrix<const T> a, Matrix<const double> weights) {
   const auto counts = [&](Index i) { return weights.empty() || weights(0, i) > 0; };
@@ -19,7 +21,7 @@ bool has_constant_column(Matrix<const T> a, Matrix<const double> weights) {
   return false;
 }
 
-// 1 or 0 for each matrix of the request.
+// For each matrix of the request, 1 if it has a constant column and otherwise 0.
 template <class T>
 PerMatrix find_constant_columns(const Request<T>& request, Arena& arena) {
   const bool has_one_matrix = request.a.stride == 0;

@@ -1,38 +1,38 @@
-// The rows' leverages, and what leaving out a row does. With the leverage h and the residual e, the
-// row's residual becomes e / (1 - h).
+// Leverages and leave-one-out residuals. The leverage h of a row is its diagonal entry in the hat
+// matrix, which takes y to the fitted values. If the row's residual is e, a fit without that row
+// misses it by e / (1 - h) (D. Belsley, E. Kuh and R. Welsch, "Regression Diagnostics", 1980).
 //
-// The hat matrix is Q H Q', where H is I without a ridge. So 1 - h and e each have a part from
-// outside Q's range, and a part from I - H. Where the fit nearly passes through the row,
-// subtraction would cancel. With x and p as in fit/near_rows.hpp, and the norms in the caller's
-// units, these do not:
+// With A = Q T, the hat matrix is Q H Q', where H is I without a ridge. So the complement 1 - h and
+// the residual e each have a part from outside Q's range, and a part from I - H. Where the fit
+// nearly passes through the row, both are tiny, and subtraction would cancel. For such a near row,
+// let x be its column of A+ and p its column of I - Q Q', as in fit/near_rows.hpp. Let X be the
+// matrix that takes y to the ridge solution. In the caller's units, these forms do not cancel:
 //
 //   1 - h = |p|^2 + alpha x' (the row's column of X),
-//   e = p' (residuals) + alpha x' (slopes).
+//   e     = p' (residuals) + alpha x' (slopes).
 //
-// If p is zero, alpha drops out of the ratio, and that is also the minimum-norm refit without a
-// ridge.
+// If p is zero, alpha drops out of the ratio e / (1 - h). The ratio then also gives the
+// minimum-norm fit without the row when there is no ridge.
 #pragma once
 
 #include "fit/near_rows.hpp"
-#include "fit/small_factor.hpp"
+#include "fit/small_fit.hpp"
 
 namespace geninv::detail {
 
 template <class T>
 class Deletion {
  public:
-  using D = Double<T>;
-
-  // X' = Q root. `ridge` is null if there is none.
-  Deletion(const Design<T>& design, const Projection<T>& projection, In<D> root,
-           const SmallFit<D>* ridge, int exponent, Arena& arena)
+  // `root` is the small matrix with X' = Q root. `ridge` is null if there is none.
+  Deletion(const Design<T>& design, const Projection<T>& projection, In<T> root,
+           const SmallFit<T>* ridge, int exponent, Arena& arena)
       : design_(design),
         projection_(projection),
         leverage_(projection.leverage),
         complement_(clone(Matrix(projection.complement), arena).entries(0)),
         by_x_(arena.vector<bool>(projection.near.size(), false)) {
     if (ridge != nullptr) {
-      const In<D> q = projection.q.left.whole(arena);
+      const In<T> q = projection.q.left.whole(arena);
       leverage_ = ridge->kept.row_squares(q, arena);
       lost_ = ridge->lost;
       add_lost_leverage(q, ridge->lost, arena);
@@ -43,36 +43,37 @@ class Deletion {
     weigh_near_rows(ridge != nullptr ? ridge->damping() : 0, exponent, arena);
   }
 
-  // Without the intercept's, and 2^excess times too large.
+  // The leverages without the intercept's share, times 2^design.excess().
   Span<const double> leverage() const { return leverage_; }
 
-  // 1 - h for each row that counts.
+  // The complement 1 - h of each row of positive weight.
   Span<const double> complement() const { return complement_; }
 
-  // Rows of X' from `start` on, with the near ones as accurate as their large factors need.
-  In<D> with_near_rows(In<D> rows, Index start, Arena& arena) const {
+  // Returns `rows`, which are those of X' from `start` on, with the near rows replaced by accurate
+  // ones. A robust covariance divides a near row by its tiny 1 - h.
+  In<T> with_near_rows(In<T> rows, Index start, Arena& arena) const {
     const Span<const Index> near = projection_.near;
     const auto first = std::lower_bound(near.begin(), near.end(), start);
     const auto last = std::lower_bound(first, near.end(), start + rows.rows());
     if (first == last) return rows;
-    const Matrix<D> result = clone_by_rows(rows, arena);
+    const Matrix<T> result = clone_by_rows(rows, arena);
     for (auto i = first; i != last; ++i) {
       copy_adjoint(result.row(*i - start), columns_.col(i - near.begin()));
     }
     return result;
   }
 
-  // The same for X' z.
-  void mend_near_rows(Matrix<D> image, In<D> z, Arena& arena) const {
+  // Replaces the near rows of image = X' z by accurate ones.
+  void mend_near_rows(Matrix<T> image, In<T> z, Arena& arena) const {
     if (projection_.near.empty()) return;
-    scatter_rows(image, product<D>(adj(columns_), z, arena), projection_.near);
+    scatter_rows(image, product<T>(adj(columns_), z, arena), projection_.near);
   }
 
-  // Replaces b, which has all the rows, by its residuals for the solutions x, and returns the
-  // residuals with each row left out in turn.
-  Matrix<D> leave_out(Matrix<D> b, In<D> x, Arena& arena) const {
+  // Replaces b, which has a row for each row of positive weight, by its residuals e for the
+  // solutions x. Returns the leave-one-out residuals e / (1 - h).
+  Matrix<T> leave_out(Matrix<T> b, In<T> x, Arena& arena) const {
     const Span<const Index> near = projection_.near;
-    const Matrix<D> left_out = arena.matrix<D>(b.rows(), b.cols());
+    const Matrix<T> left_out = arena.matrix<T>(b.rows(), b.cols());
     const Arena::Frame frame(arena);
     fill(left_out, 0);
     if (lost_ && (projection_.spans_all_rows || !near.empty())) {  // the part from I - H
@@ -81,13 +82,13 @@ class Deletion {
     }
     if (projection_.spans_all_rows) copy(b, left_out);
     for (Index i = 0; i < projection_.a.count() && !projection_.spans_all_rows; ++i) {
-      projection_.a.visit(i, arena, [&](In<D> panel, Index start) {
+      projection_.a.visit(i, arena, [&](In<T> panel, Index start) {
         subtract_product(b.row_range(start, panel.rows()), panel, x, arena);
       });
     }
-    const auto direct = arena.matrix<D>(near.size(), b.cols());
+    const auto direct = arena.matrix<T>(near.size(), b.cols());
     if (!near.empty()) multiply(direct, adj(projection_.p), b, arena);
-    const In<D> by_x = near.empty() ? In<D>() : product<D>(adj(t_), x, arena);
+    const In<T> by_x = near.empty() ? In<T>() : product<T>(adj(t_), x, arena);
     for (Index k = 0; k < near.size(); ++k) {
       if (!by_x_[k]) add(direct.row(k), left_out.row(near[k]));
       scale(direct.row(k),
@@ -102,9 +103,9 @@ class Deletion {
   }
 
  private:
-  // Adds the diagonal of Q (I - H) Q' to the complements, by subtraction where they are large
-  // anyway.
-  void add_lost_leverage(In<D> q, const HatPart<D>& lost, Arena& arena) const {
+  // Adds the diagonal of Q (I - H) Q' to the complements. A complement that is large anyway takes
+  // it as the difference of the leverages without and with the ridge, which costs nothing.
+  void add_lost_leverage(In<T> q, const HatPart<T>& lost, Arena& arena) const {
     const Arena::Frame frame(arena);
     const Span<Index> small = arena.vector<Index>(q.rows());
     Index count = 0;
@@ -115,35 +116,35 @@ class Deletion {
         complement_[i] += projection_.leverage[i] - std::ldexp(leverage_[i], -design_.excess());
       }
     }
-    const auto rows = arena.matrix<D>(count < q.rows() ? count : 0, q.cols());
+    const auto rows = arena.matrix<T>(count < q.rows() ? count : 0, q.cols());
     gather_rows(rows, q, small);
     const Span<const double> squares = lost.row_squares(count < q.rows() ? rows : q, arena);
     for (Index k = 0; k < count; ++k) complement_[small[k]] += squares[k];
   }
 
-  // The near rows' columns of X are root' z, where z' is the row of Q. That cancels if the column
-  // is short. So where the ridge changes little, the change alpha X (A+)' x is taken from the
-  // undamped x instead.
-  In<D> damped_columns(In<D> root, double damping, int exponent, Arena& arena) const {
-    const auto z = arena.matrix<D>(root.rows(), projection_.near.size());
+  // The near rows' columns of X. Each is root' z, where z' is the row of Q, but that product
+  // cancels if the column is short. So where the ridge changes an entry by less than half, the
+  // entry comes from the column x of A+ instead, as x - alpha X (A+)' x.
+  In<T> damped_columns(In<T> root, double damping, int exponent, Arena& arena) const {
+    const auto z = arena.matrix<T>(root.rows(), projection_.near.size());
     gather_rows(z.t(), projection_.q.left.whole(arena), projection_.near);
     conjugate_in_place(z);
-    const Matrix<D> columns = product<D>(adj(root), z, arena);
-    const Matrix<D> changes = clone(projection_.x, arena);
+    const Matrix<T> columns = product<T>(adj(root), z, arena);
+    const Matrix<T> changes = clone(projection_.x, arena);
     for (Index j = 0; j < changes.rows(); ++j) {
       scale(changes.row(j), square(std::ldexp(damping, design_.slope_exponent(exponent, j))));
     }
     const Span<bool> is_light = arena.vector<bool>(z.cols());  // whether alpha |x|^2 is under 1
     for (Index k = 0; k < z.cols(); ++k) {
-      D total = 0;
+      T total = 0;
       for (Index j = 0; j < changes.rows(); ++j)
         total += conjugate(projection_.x(j, k)) * changes(j, k);
       is_light[k] = std::real(total) < 1;
     }
-    multiply(changes, adj(root), product<D>(projection_.root, changes, arena), arena);
+    multiply(changes, adj(root), product<T>(projection_.root, changes, arena), arena);
     for (Index k = 0; k < z.cols() && design_.excess() == 0; ++k) {
       for (Index j = 0; j < columns.rows() && is_light[k]; ++j) {
-        const D undamped = projection_.x(j, k);
+        const T undamped = projection_.x(j, k);
         if (2 * magnitude(changes(j, k)) < magnitude(undamped))
           columns(j, k) = undamped - changes(j, k);
       }
@@ -151,23 +152,24 @@ class Deletion {
     return columns;
   }
 
-  // For each near row, t = alpha x / (1 - h), with the units squared, so that t' (slopes) is the
-  // second part of its ratio. That is used only where alpha |x|^2 is under 1, for else it would
-  // cancel.
+  // For each near row with alpha |x|^2 <= 1, sets the complement 1 - h by the formula above, and t
+  // = alpha x / (1 - h). Then t' (slopes) is the second term of the leave-one-out residual. With a
+  // heavier ridge that term would cancel, and Q (I - H) Q' serves instead. The slopes belong to the
+  // scaled columns, so entry j of t is also multiplied by the square of slope j's unit.
   void weigh_near_rows(double damping, int exponent, Arena& arena) {
     t_ = clone(projection_.x, arena);
     const auto unit = [&](Index j) {
       return design_.slope_exponent(exponent, j) + design_.excess();
     };
     for (Index k = 0; k < t_.cols(); ++k) {
-      const Span<D> t = t_.entries(k);
+      const Span<T> t = t_.entries(k);
       int top = INT_MIN / 4;  // the exponent of x's largest entry, in the caller's units
       for (Index j = 0; j < t.size(); ++j) {
-        if (t[j] != D{}) top = std::max(top, std::ilogb(magnitude(t[j])) + unit(j));
+        if (t[j] != T{}) top = std::max(top, std::ilogb(magnitude(t[j])) + unit(j));
       }
       double inside = 0;
       for (Index j = 0; j < t.size(); ++j) {
-        t[j] = shift(t[j], 2 * (unit(j) - top));
+        t[j] = ldexp_entry(t[j], 2 * (unit(j) - top));
         inside += std::real(conjugate(t[j]) * columns_(j, k));
       }
       const double alpha = square(std::ldexp(damping, top));
@@ -184,10 +186,10 @@ class Deletion {
   const Projection<T>& projection_;
   Span<const double> leverage_;
   Span<double> complement_;
-  std::optional<HatPart<D>> lost_;  // I - H, if there is a ridge
-  Span<bool> by_x_;                 // for each near row, whether t serves
-  In<D> columns_;                   // of X, for the near rows
-  Matrix<D> t_;
+  std::optional<HatPart<T>> lost_;  // I - H, if there is a ridge
+  Span<bool> by_x_;                 // for each near row, whether its column of t_ is used
+  In<T> columns_;                   // the near rows' columns of X
+  Matrix<T> t_;
 };
 
 }  // namespace geninv::detail

@@ -1,57 +1,27 @@
-// Of all solutions for a design with scaled columns, the one of minimum norm in the caller's units.
+// The minimum-norm solution in the caller's units, for a rank-deficient design whose columns have
+// been scaled.
 //
-// Some columns are basic, and the free ones depend on those: A_F = A_B K. The fit then depends on
-// c = x_B + K x_F alone. In the caller's units K is U = D_B^-1 K D_F, where D holds the columns'
-// sizes, and the minimum-norm solution has x_F = U' (I + U U')^-1 c. Its squared norm is
-// c' (I + U U')^-1 c. The largest columns are made basic, which keeps U small.
+// The r basic columns are independent, and the free columns depend on them: A_F = A_B K. So the
+// fitted values depend only on c = x_B + K x_F. Let the diagonal D hold the columns' sizes. In the
+// caller's units K becomes U = D_B^-1 K D_F, and of all x with a given c, the shortest has
 //
-// A rounding error in K that ties a large column to a tiny one would be magnified by their ratio
-// squared. So x_F is chosen without such entries. x_B then follows from all of K, which keeps the
-// fit whatever x_F is, as long as x does not grow much at the columns' like scale. Where it would,
-// the fit comes first: the units are taken as less unlike than
-// they are.
+//   x_F = U' (I + U U')^-1 c,   x_B = c - U x_F,   |x|^2 = c' (I + U U')^-1 c.
+//
+// The largest columns are made basic, which keeps U small.
+//
+// A rounding error in K that ties a large column to a tiny one would be magnified by the square of
+// their ratio. So x_F is chosen with such entries of K set to zero. x_B then follows from the whole
+// of K, which preserves the fitted values whatever x_F is, unless x is far longer for the scaled
+// columns than it need be. In that case the fit comes before the norm: each size in D is replaced
+// by its square root, until x is short enough.
 #pragma once
 
 #include "factorizations/echelon.hpp"
 
 namespace geninv::detail {
 
-// Combines the orthonormal columns of e until each has a row in which it alone is not zero, but 1:
-// Gauss-Jordan elimination, with the pivots over `least` that are largest once the rows are
-// weighted. Returns the rows, with the pivots' first, in the order of the columns.
-template <class T>
-Span<Index> to_echelon_form(Matrix<T> e, Span<const double> weights, double least, Arena& arena) {
-  const Span<Index> order = identity_order(e.rows(), arena);
-  const Span<double> open = clone(Matrix(weights), arena).entries(0);  // zero for a pivot's row
-  for (Index k = 0; k < e.cols(); ++k) {
-    Index row = order[k];
-    Index col = k;
-    double best = 0;
-    for (Index j = k; j < e.cols(); ++j) {
-      const Span<const T> column = e.entries(j);
-      for (Index i = 0; i < column.size(); ++i) {
-        const double size = magnitude(column[i]);
-        if (size * open[i] <= best || size <= least) continue;
-        best = size * open[i];
-        row = i;
-        col = j;
-      }
-    }
-    open[row] = 0;
-    std::iter_swap(&order[k], std::find(&order[k], order.end(), row));
-    swap_entries(e.col(k), e.col(col));
-    const Arena::Frame frame(arena);
-    const auto multipliers = clone(e.row(order[k]), arena);
-    const auto column = clone(e.col(k), arena);
-    for_each_entry(column, [&](T& entry) { entry /= multipliers(0, k); });
-    subtract_product(e, column, multipliers, arena);
-    copy(e.col(k), column);
-  }
-  return order;
-}
-
-// The relative error of K's entries, given the outcome of the design's factorization. A Gram
-// matrix's errors grow as the square of the condition number.
+// A bound on the relative error of K's entries, given the outcome of the design's factorization. It
+// grows as the condition number, or as its square if K has come from a Gram matrix.
 inline double dependence_error(const Outcome& found) {
   return bounds::column_noise * found.cond +
          (found.route == Route::cholesky ? bounds::gram_noise * square(found.cond) : 0);
@@ -79,7 +49,7 @@ class Dependence {
     choose_basic_columns(*row_space, of_design, has_ridge, arena);
   }
 
-  // The same for a scaled design of deficient rank, with no ridge, from its row space.
+  // For a scaled design of deficient rank with no ridge, from the projector on its row space.
   Dependence(const Projector<T>& row_space, const Outcome& of_design, Span<const int> exponents,
              Arena& arena)
       : rank_(of_design.rank),
@@ -88,8 +58,8 @@ class Dependence {
     choose_basic_columns(row_space, of_design, false, arena);
   }
 
-  // Of [I K], at the columns' like scale. Infinite if the units have been taken as less unlike than
-  // they are.
+  // The largest entry of [I K] for the scaled columns. Infinite if the sizes in D had to be evened
+  // out, so that the solution's norm is not quite the caller's.
   double largest_coefficient() const {
     return has_true_sizes_ ? std::max(largest_entry(k_), 1.0) : HUGE_VAL;
   }
@@ -98,8 +68,8 @@ class Dependence {
   Index unknowns() const { return order_.size(); }
   Span<const Index> basic() const { return order_.first(rank_); }
 
-  // D_B l D_B^-1, where l l' = I + U U'. It takes a vector with the solution's norm to c, both at
-  // the columns' like scale. Empty at full rank, where it is I.
+  // D_B l D_B^-1, where l l' = I + U U'. This matrix takes u to c, where |D_B^-1 u| is the norm of
+  // the minimum-norm solution in the caller's units. Empty at full rank, where it would be I.
   Matrix<T> metric(Arena& arena) const {
     if (k_.empty()) return {};
     const Matrix<T> l = root_of_identity_plus(adj(u_), arena);
@@ -109,7 +79,7 @@ class Dependence {
     return l;
   }
 
-  // Replaces v by the null vectors [-K; I] z, where z is the rows of v that come after the rank.
+  // Replaces v by the null vectors [-K; I] z, where z is v without its first rank() rows.
   void to_null_space(Matrix<T> v, Arena& arena) const {
     const Matrix<T> sorted = clone(v, arena);
     multiply(sorted.top(rank_), k_, sorted.rows_from(rank_), arena, -1, 0);
@@ -138,7 +108,7 @@ class Dependence {
     });
   }
 
-  // Replaces any solutions by those of minimum norm that have the same fit.
+  // Replaces any solutions x by the minimum-norm solutions with the same fitted values.
   void to_minimum_norm(Matrix<T> x, Arena& arena) const {
     const Arena::Frame frame(arena);
     const auto sorted = arena.matrix<T>(unknowns(), x.cols());
@@ -154,7 +124,8 @@ class Dependence {
   // U' (I + U U')^-1 is (I + U'U)^-1 U', and the smaller of the two is factored.
   bool is_nullity_small() const { return 2 * rank_ > unknowns(); }
 
-  // Relative to the largest, and within a range that solutions can span.
+  // The diagonal of D, divided by its largest entry. No entry is so small that a solution could
+  // overflow.
   static Span<double> relative_sizes(Span<const int> exponents, Index count, Arena& arena) {
     const Span<double> sizes = arena.vector<double>(count, 1);
     const int most = exponents.empty() ? 0 : *std::max_element(exponents.begin(), exponents.end());
@@ -174,32 +145,33 @@ class Dependence {
     return natural_cholesky(a, 0, arena).l;
   }
 
+  // Sets the basic columns, K and U, evening out the sizes for as long as split() asks for that.
   void choose_basic_columns(const Projector<T>& row_space, const Outcome& of_design, bool has_ridge,
                             Arena& arena) {
-    // Beyond `weak_dependence`, no entry of K could be told from noise, and a ridge needs them all.
+    // A ridge needs all of K's entries, even where their error bound cannot tell any from noise.
     const double error = dependence_error(of_design);
-    const double noise = error < bounds::weak_dependence ? error
-                         : has_ridge                     ? bounds::column_noise
-                                                         : bounds::weak_dependence;
+    const double noise = error < bounds::max_coefficient_noise ? error
+                         : has_ridge                           ? bounds::column_noise
+                                                               : bounds::max_coefficient_noise;
     const double least_pivot =
-        has_ridge ? std::min(error, bounds::weak_dependence) : bounds::weak_dependence;
+        has_ridge ? std::min(error, bounds::least_echelon_pivot) : bounds::least_echelon_pivot;
     const double most_growth =
         has_ridge ? HUGE_VAL
-                  : std::max(1 / (bounds::weak_dependence * of_design.cond), bounds::gap);
+                  : std::max(bounds::max_lengthening / of_design.cond, bounds::free_lengthening);
     while (!split(row_space, least_pivot, noise, most_growth, arena)) {
       roots(sizes_);
       has_true_sizes_ = false;
     }
   }
 
-  // Chooses the basic columns by their sizes. False if U is too large, or the minimum-norm
-  // solutions are more than `most_growth` times as long at the columns' like scale as they need be.
+  // Chooses the largest columns as basic, and finds K and U for them. False if U is too large to
+  // factor, or if the minimum-norm solutions, measured for the scaled columns, are more than
+  // `most_growth` times as long as they need be.
   bool split(const Projector<T>& row_space, double least_pivot, double noise, double most_growth,
              Arena& arena) {
     Arena::Frame frame(arena);
     const Matrix<T> e = clone(row_space.basis, arena);
-    if (row_space
-            .spans_null_space) {  // it is that of [-K; I], and the smallest columns become free
+    if (row_space.spans_null_space) {  // the basis spans [-K; I], and the smallest columns go free
       const Span<double> weights = arena.vector<double>(unknowns());
       for (Index j = 0; j < unknowns(); ++j) weights[j] = 1 / sizes_[j];
       order_ = to_echelon_form(e, weights, least_pivot, arena);
@@ -207,7 +179,7 @@ class Dependence {
       k_ = arena.matrix<T>(rank_, e.cols());
       gather_rows(k_, e, order_);
       scale(k_, -1);
-    } else {  // the row space is that of [I K]
+    } else {  // the basis spans the rows of [I K]
       order_ = to_echelon_form(e, sizes_, least_pivot, arena);
       k_ = arena.matrix<T>(unknowns() - rank_, rank_).t();
       gather_rows(k_.t(), e, order_.from(rank_));
@@ -220,7 +192,8 @@ class Dependence {
     return true;
   }
 
-  // Finds U, without the entries of K that may be noise, and factors it if it is small enough.
+  // Sets U = D_B^-1 K D_F, with zeros for the entries of K that are under `noise` relative to their
+  // column. Factors I + U U' unless U is too large.
   void weigh(double noise, Arena& arena) {
     factors_ = arena.vector<double>(unknowns());
     for (Index k = 0; k < unknowns(); ++k) factors_[k] = k < rank_ ? 1 / size(k) : size(k);
@@ -231,12 +204,13 @@ class Dependence {
         u_(i, j) *= magnitude(u_(i, j)) > level ? factors_[rank_ + j] * factors_[i] : 0;
       }
     }
-    const bool is_small = noise == 0 || frobenius(u_) <= bounds::most_dependence;
+    const bool is_small = noise == 0 || frobenius(u_) <= bounds::max_metric_norm;
     l_ = is_small ? root_of_identity_plus(is_nullity_small() ? Operand<T>(u_) : adj(u_), arena)
                   : Matrix<T>();
   }
 
-  // By how much expand() lengthens random solutions that have minimum norm at the like scale.
+  // |to_minimum_norm(z)| / |z| for random z in the row space, which are the shortest solutions for
+  // the scaled columns.
   double growth(const Projector<T>& row_space, Arena& arena) const {
     const Arena::Frame frame(arena);
     const auto shortest = random_matrix<T>(unknowns(), bounds::probes, arena);

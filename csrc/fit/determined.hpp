@@ -1,8 +1,9 @@
 // Which coefficients the data determine: those on which all least-squares solutions agree.
+// Statisticians call them estimable.
 //
-// The solutions differ by the vectors v of A's null space. So slope j is determined if every such
-// v[j] is zero, and the intercept if every v is orthogonal to the columns' means. A few random null
-// vectors stand for all.
+// Two solutions differ by a vector v of A's null space. So slope j is determined if v[j] = 0 for
+// every such v, and the intercept if means' v = 0 for every such v. A few random null vectors stand
+// for all.
 #pragma once
 
 #include "fit/fitted.hpp"
@@ -11,9 +12,8 @@ namespace geninv::detail {
 
 // Random vectors of A's null space, for a fit with no rows for a ridge.
 template <class T>
-Matrix<Double<T>> random_null_vectors(const Fitted<T>& fitted, Arena& arena) {
-  using D = Double<T>;
-  const Matrix<D> v = random_matrix<D>(fitted.design.width(), bounds::null_probes, arena);
+Matrix<T> random_null_vectors(const Fitted<T>& fitted, Arena& arena) {
+  const Matrix<T> v = random_matrix<T>(fitted.design.width(), bounds::null_vectors, arena);
   if (fitted.f->outcome.rank == 0) return v;
   const Arena::Frame frame(arena);
   if (fitted.small != nullptr) {
@@ -26,8 +26,8 @@ Matrix<Double<T>> random_null_vectors(const Fitted<T>& fitted, Arena& arena) {
     return v;
   }
   // v -= G+ G v, or for a wide A, whose transpose G is, v -= G G+ v. Twice removes the rounding.
-  const auto image = arena.matrix<D>(fitted.design.height(), v.cols());
-  const auto seen = arena.matrix<D>(v.rows(), v.cols());
+  const auto image = arena.matrix<T>(fitted.design.height(), v.cols());
+  const auto seen = arena.matrix<T>(v.rows(), v.cols());
   for (int round = 0; round < 2; ++round) {
     if (fitted.design.is_wide()) {
       fitted.f->solve(image, v, arena);
@@ -42,20 +42,20 @@ Matrix<Double<T>> random_null_vectors(const Fitted<T>& fitted, Arena& arena) {
   return v;
 }
 
-// Whether means' v is zero for the null vectors v, to within the errors of both. The entries of v
-// have this relative `noise`, and those that are no more than that are zero already.
+// Whether means' v = 0 for each column v, to within the errors of the means and of v. The entries
+// of v have the relative error `noise`, and those no larger than that have been set to zero.
 template <class T>
-bool is_intercept_determined(const Fitted<T>& fitted, In<Double<T>> v, double noise, Arena& arena) {
+bool is_intercept_determined(const Fitted<T>& fitted, In<T> v, double noise, Arena& arena) {
   const Design<T> design = fitted.design.damped(0);
   const Span<const double> norms = column_norms(design, fitted.p, arena);
   for (Index k = 0; k < v.cols(); ++k) {
-    Double<T> change = 0;
+    T change = 0;
     double size = 0;
     double error = noise;
     for (Index j = 0; j < v.rows(); ++j) {
-      if (design.is_constant(j) && design.means()[j] != Double<T>{}) return false;
-      if (v(j, k) == Double<T>{} || norms[j] == 0) continue;
-      const Double<T> mean = design.weighted_mean(fitted.exponent, j);
+      if (design.is_constant(j) && design.means()[j] != T{}) return false;
+      if (v(j, k) == T{} || norms[j] == 0) continue;
+      const T mean = design.weighted_mean(fitted.exponent, j);
       change += mean * v(j, k);
       size += (magnitude(mean) + norms[j]) * magnitude(v(j, k));
       error = std::max(error, design.rounding(fitted.exponent, j, norms[j]) / norms[j]);
@@ -65,8 +65,9 @@ bool is_intercept_determined(const Fitted<T>& fitted, In<Double<T>> v, double no
   return true;
 }
 
-// Writes an entry for each coefficient. `fitted` has the rank of the data, without any ridge. A
-// relative `cutoff` turns the null space by as much as cutoff * cond, as rounding does by its size.
+// Writes an entry of `determined` for each coefficient. `fitted` has no ridge, and so has the rank
+// of the data. Dropping values under a relative `cutoff` turns the null space by up to cutoff *
+// cond.
 template <class T>
 void find_determined(Span<bool> determined, const Fitted<T>& fitted, double cutoff, Arena& arena) {
   const Design<T>& design = fitted.design;
@@ -77,9 +78,9 @@ void find_determined(Span<bool> determined, const Fitted<T>& fitted, double cuto
 
   const Arena::Frame frame(arena);
   const SubnormalMode mode(Subnormals::flushed);
-  const Matrix<Double<T>> v = random_null_vectors(fitted, arena);
+  const Matrix<T> v = random_null_vectors(fitted, arena);
   const double noise =
-      std::min(dependence_error(outcome) + cutoff * outcome.cond, bounds::weak_dependence);
+      std::min(dependence_error(outcome) + cutoff * outcome.cond, bounds::max_coefficient_noise);
   const Span<bool> slopes = determined.from(design.has_intercept() ? 1 : 0);
   for (Index k = 0; k < v.cols(); ++k) {
     const double level = noise * std::max(largest_entry(v.col(k)), 1.0);

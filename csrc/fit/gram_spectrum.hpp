@@ -1,7 +1,8 @@
 // The SVD of a well-conditioned design from its Gram matrix, for half the work of an SVD proper:
 // G'G = W diag(s^2) W', and G's left singular vectors are G W diag(1 / s).
 //
-// Those are orthonormal to about cond^2 eps, and no ridge's solution has a larger error than that.
+// Those vectors are orthonormal to about cond^2 eps, and no ridge solution has a larger error than
+// that.
 #pragma once
 
 #include "factorizations/tridiagonal.hpp"
@@ -17,8 +18,8 @@ struct GramSpectrum {
   Matrix<T> y;  // diag(1 / s) W', so that the left singular vectors are G y'
 };
 
-// For a G of full rank and about this condition number, whose Gram matrix p holds. Nothing unless
-// probes show that y'y is its inverse to within the contract's floor.
+// G has full rank and about the condition number `cond`, and p holds its Gram matrix. Returns
+// nothing unless probes show that y'y is (G'G)^-1 to within the contract's floor.
 template <class T>
 std::optional<GramSpectrum<T>> gram_spectrum(const Problem<T>& p, double cond, Arena& arena) {
   if (square(cond) * bounds::eps > bounds::double_floor) return std::nullopt;

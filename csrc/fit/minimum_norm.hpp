@@ -1,6 +1,6 @@
-// A factorization of a scaled design, whose solutions have minimum norm at the columns' like scale,
-// turned into one whose solutions have minimum norm in the caller's units. They differ by null
-// vectors, so the fit is the same.
+// Wraps the factorization of a scaled, rank-deficient design. The wrapped solutions have minimum
+// norm for the scaled columns, and the wrapper's have minimum norm in the caller's units. The two
+// differ by a null vector, so the fitted values are the same.
 #pragma once
 
 #include "factorizations/factorization.hpp"

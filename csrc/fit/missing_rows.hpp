@@ -1,4 +1,4 @@
-// Missing values: a row with NaN in y or in a gets the weight zero.
+// Missing values, for `skipna`: a row with NaN in y or in a gets the weight zero.
 #pragma once
 
 #include "base/entrywise.hpp"
@@ -10,7 +10,7 @@ template <class T>
 bool has_nan(Matrix<T> a) {
   if (largest_entry(a) < HUGE_VAL) return false;
   bool found = false;
-  for_each_entry(a, [&](Plain<T> entry) { found = found || is_nan(entry); });
+  for_each_entry(a, [&](NonConst<T> entry) { found = found || is_nan(entry); });
   return found;
 }
 

@@ -1,13 +1,14 @@
-// Centring for many fits at once, whose means differ.
+// Rough centring of one design for many fits at once, whose weights and so whose means differ. Each
+// fit's column of ones does the rest.
 #pragma once
 
 #include "base/entrywise.hpp"
 
 namespace geninv::detail {
 
-// Takes from each column of the finite a the point of its range that is nearest zero, and returns
-// those. No entry grows, so whichever rows a fit uses, none of them loses a digit. The range is
-// that of the rows whose weight is not zero, or of all if there are no weights.
+// Takes from each column of the finite a the point of [min, max] that is nearest zero, and returns
+// those offsets. No entry grows, so none loses a digit, whichever rows a fit uses. The minimum and
+// maximum are over the rows of positive weight, or over all rows if `weights` is empty.
 template <class T>
 Span<T> take_offsets(Matrix<T> a, Span<const double> weights, Arena& arena) {
   const auto nearer = [](double x, double y) {

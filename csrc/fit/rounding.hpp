@@ -1,7 +1,10 @@
-// The data's own rounding is not rank. Column j of a design is known only to rounding[j], which is
-// the precision of its type times its norm before centring. A direction v is noise if |A v| is
-// within the rounding of the columns that take part in v, and stays so once the rows are scaled
-// too.
+// The data's own rounding is not rank. Column j of a design is known only to within rounding[j],
+// which is the precision of its type times its norm before centring. A direction v is noise if
+//
+//   |A v| <= |diag(rounding) v|,
+//
+// and if that stays so once the rows are scaled to like size, so that a huge row cannot hide the
+// others.
 #pragma once
 
 #include "factorizations/echelon.hpp"
@@ -11,10 +14,11 @@
 
 namespace geninv::detail {
 
-// A bound on |rounding * v| / |A v| over the directions v that f keeps. Under 1, none is noise. f
-// factors g, which is G 2^-exponent with any rows for a ridge, and y is its inverse root.
+// An upper bound on |diag(rounding) v| / |A v| over the directions v that a factorization keeps. If
+// it is under 1, none of them is noise. The factorization is of g = P 2^-exponent, and (g'g)+ =
+// y'y. `norms` holds the norms of A's columns, or is empty.
 template <class T>
-double rounding_share(const Design<T>& design, const Panels<Double<T>>& g, In<Double<T>> y,
+double rounding_share(const Design<T>& design, const Panels<T>& g, In<T> y,
                       Span<const double> norms, int exponent, Arena& arena) {
   const Arena::Frame frame(arena);
   const Span<const double> sizes =
@@ -52,52 +56,52 @@ Index count_over_rounding(const Cholesky<T>& c) {
   return rank;
 }
 
-// The rank over the rounding of [u, A before centring] with its rows scaled to like size, where u
-// stands for an intercept and is not counted. `a` is A 2^-exponent.
+// The number of singular values above the data's rounding, once the rows of [u, A before centring]
+// are scaled to norm 1. u is the intercept's column, if there is one, and is not counted. `a` is A
+// 2^-exponent.
 template <class T>
-Index rank_with_rows_scaled(const Design<T>& design, const Panels<Double<T>>& a, int exponent,
+Index rank_with_rows_scaled(const Design<T>& design, const Panels<T>& a, int exponent,
                             Arena& arena) {
-  using D = Double<T>;
   const Arena::Frame frame(arena);
   const Index ones = design.has_intercept() ? 1 : 0;
   const Index n = ones + a.cols();
-  const Panels<D> centred = design.unreflected(a, arena);
+  const Panels<T> centred = design.unreflected(a, arena);
   const auto scaled = [=, &design](Index start, Index count, Arena& scratch) {
-    const auto rows = scratch.matrix<D>(count, n);
+    const auto rows = scratch.matrix<T>(count, n);
     copy(rows.cols_from(ones), centred.read(start, count, scratch));
     for (Index j = 0; j < n && ones > 0; ++j) {
-      const D mean = j == 0 ? D(1) : design.weighted_mean(exponent, j - 1);
+      const T mean = j == 0 ? T(1) : design.weighted_mean(exponent, j - 1);
       for (Index i = 0; i < count; ++i) {
-        rows(i, j) = (j == 0 ? D{} : rows(i, j)) + mean * design.counted().unit_root(start + i);
+        rows(i, j) = (j == 0 ? T{} : rows(i, j)) + mean * design.counted().unit_root(start + i);
       }
     }
     scale_rows(rows, unit_weights(col_norms(rows.t(), scratch), 0));
     return rows;
   };
-  const Panels<D> e(centred.rows(), n, arena, scaled);
-  const Matrix<D> t = e.rows() < n ? clone(e, arena) : clone_adjoint(condensed(e, arena), arena);
+  const Panels<T> e(centred.rows(), n, arena, scaled);
+  const Matrix<T> t = e.rows() < n ? clone(e, arena) : clone_adjoint(condensed(e, arena), arena);
   const Span<double> rounding = col_norms(t, arena);
   for (Index j = 0; j < n; ++j) {
     rounding[j] *= std::max(j < ones ? 0 : design.precision(j - ones), bounds::column_noise);
   }
-  return count_over_rounding(pivoted_by_rounding<D>(t, rounding, arena)) - ones;
+  return count_over_rounding(pivoted_by_rounding<T>(t, rounding, arena)) - ones;
 }
 
-// The reduction A = Q t without the directions that are noise: A_F = A_B K for some basic columns,
-// where an entry of K that is within the rounding is zero. Otherwise it would tie a large column to
-// a tiny one. `a` is A 2^-exponent.
+// The reduction A = Q t without the directions that are noise. The basic columns are those above
+// their rounding, and each other column is replaced by its least-squares fit A_B K. An entry of K
+// that is within its own standard error is set to zero, for it would tie a large column to a tiny
+// one. `a` is A 2^-exponent.
 template <class T>
-Reduction<Double<T>> without_rounding(const Reduction<Double<T>>& whole, const Design<T>& design,
-                                      const Panels<Double<T>>& a, int exponent, Arena& arena) {
-  using D = Double<T>;
-  const In<D> t = whole.t;
+Reduction<T> without_rounding(const Reduction<T>& whole, const Design<T>& design,
+                              const Panels<T>& a, int exponent, Arena& arena) {
+  const In<T> t = whole.t;
   const Span<const double> norms = col_norms(t, arena);
   const Span<double> rounding = arena.vector<double>(t.cols());
   for (Index j = 0; j < t.cols(); ++j) {
     rounding[j] =
         std::max(design.rounding(exponent, j, norms[j]), bounds::reflector_noise * norms[j]);
   }
-  const Cholesky<D> pivoted = pivoted_by_rounding<D>(t, rounding, arena);
+  const Cholesky<T> pivoted = pivoted_by_rounding<T>(t, rounding, arena);
   Index rank = count_over_rounding(pivoted);
   if (rank < t.rows() && !design.is_summary()) {
     rank = std::max(rank, rank_with_rows_scaled(design, a, exponent, arena));
@@ -105,20 +109,21 @@ Reduction<Double<T>> without_rounding(const Reduction<Double<T>>& whole, const D
   if (rank >= pivoted.rank()) return whole;
   if (rank == 0) return {whole.q, t.top(0)};
 
-  const auto basic = arena.matrix<D>(t.rows(), rank);
+  const auto basic = arena.matrix<T>(t.rows(), rank);
   gather_cols(basic, t, pivoted.order);
-  Problem<D> p;
-  p.g = Panels<D>(basic);
+  Problem<T> p;
+  p.g = Panels<T>(basic);
   p.cutoff.rtol = 0;
   p.vectors = t.cols();
   p.keeps_blocks = true;
-  const Factorization<D>& f = *follow_plan(p, lay_groundwork(p, arena), arena);
-  const auto inverse = arena.matrix<D>(rank, t.rows());
-  const auto k = arena.matrix<D>(rank, t.cols());
+  const Factorization<T>& f = *follow_plan(p, lay_groundwork(p, arena), arena);
+  const auto inverse = arena.matrix<T>(rank, t.rows());
+  const auto k = arena.matrix<T>(rank, t.cols());
   f.pseudoinverse(inverse, arena);
   f.solve(k, t, arena);
 
-  // Rounding of this norm, spread over the rows, moves entry i of K by |row i of A_B+| times it.
+  // Rounding errors of norm e, spread over m rows, move entry i of K by about e |row i of A_B+| /
+  // sqrt(m).
   const Span<const double> reach = col_norms(inverse.t(), arena);
   for (Index j = 0; j < t.cols(); ++j) {
     double noise = square(rounding[j]);
@@ -126,15 +131,15 @@ Reduction<Double<T>> without_rounding(const Reduction<Double<T>>& whole, const D
     const double level = std::sqrt(noise / static_cast<double>(a.rows()));
     const double top = largest_entry(k.col(j));
     const Arena::Frame frame(arena);
-    const Matrix<D> minor = clone(k.col(j), arena);
+    const Matrix<T> minor = clone(k.col(j), arena);
     for (Index i = 0; i < rank && norms[j] > rounding[j]; ++i) {
       const double most =
           std::min(bounds::rounding_margin * level * reach[i], top * bounds::minor_coefficient);
       if (magnitude(minor(i, 0)) >= most) minor(i, 0) = 0;
     }
-    if (square(frobenius(product<D>(basic, minor, arena))) <= noise) subtract(k.col(j), minor);
+    if (square(frobenius(product<T>(basic, minor, arena))) <= noise) subtract(k.col(j), minor);
   }
-  return rotated<D>({whole.q, product<D>(basic, k, arena)},
+  return rotated<T>({whole.q, product<T>(basic, k, arena)},
                     orthonormal_basis(clone(basic, arena), arena), arena);
 }
 

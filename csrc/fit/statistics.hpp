@@ -1,41 +1,43 @@
-// The statistics of a regression. With A = sqrt(w) a, and X the matrix that takes sqrt(w) y to the
-// coefficients:
+// The statistics of a regression. Let A be the weighted design, and X the matrix that takes sqrt(w)
+// y to the coefficients. Then
 //
-//   the leverages h are the diagonal of A X;
-//   the degrees of freedom are the rows that count, less the leverages' sum;
-//   the covariance is X X' rss / dof, or if it is robust, X diag(|v|^2) X', where v holds the
-//   residuals, times sqrt(rows / dof) for HC1, over sqrt(1 - h) for HC2 and over 1 - h for HC3.
+//   leverages              h = the diagonal of the hat matrix A X,
+//   degrees of freedom     dof = the rows of positive weight - sum(h),
+//   classical covariance   X X' rss / dof,
+//   robust covariance      X diag(v) X',
 //
-// An intercept adds the row u' / |sqrt(w)| - means X to X, where u is sqrt(w) with norm 1.
+// where v holds each row's variance as base/statistic_formulas.hpp gives it. An intercept adds the
+// row u' / |sqrt(w)| - means X to X, where u is sqrt(w) scaled to norm 1.
 #pragma once
 
+#include "base/statistic_formulas.hpp"
 #include "fit/deletion.hpp"
 #include "fit/fitted.hpp"
 
 namespace geninv::detail {
 
-// Some series with one design, each in a column.
+// Several responses that have been solved for with one design, each in a column.
 template <class T>
 struct SolvedSeries {
   using D = Double<T>;
 
   Matrix<const T> y;  // as the caller gave them
   Centre<D> means;
-  const RightHandSides<D>& b;  // as the augmented problem took them
-  In<D> x;                     // its solutions
-  Span<const double> squares;  // of its residuals
+  const RightHandSides<D>& b;  // weighted, centred and scaled
+  In<D> x;                     // the solutions for b, at the design's scale
+  Span<const double> squares;  // the residual sums of squares, at b's scale
   In<D> slopes;                // in the caller's units
 };
 
-// What the statistics owe to the design alone, and so share between series.
+// Computes once what depends on the design alone, and then writes the statistics of any number of
+// series.
 template <class T>
 class DesignStatistics {
  public:
   using D = Double<T>;
 
-  DesignStatistics(const Request<T>& request, const Fitted<T>& fitted, Arena& arena)
+  DesignStatistics(const Request<T>& request, const Fitted<D>& fitted, Arena& arena)
       : out_(*request.regression.statistics),  // NOLINT(bugprone-unchecked-optional-access)
-        a_(fitted.design.given()),
         design_(fitted.design),
         rows_(design_.counted()),
         projection_(fitted.projection),
@@ -48,7 +50,7 @@ class DesignStatistics {
     const bool needs_root = !wants_only_variances || ridge == nullptr || !ridge->is_spectral();
     if (needs_root) root_ = fitted.covariance_root(arena);
     if (projection_ != nullptr)
-      deletion_ = arena.make<Deletion<T>>(design_, *projection_, root_, ridge, exponent_, arena);
+      deletion_ = arena.make<Deletion<D>>(design_, *projection_, root_, ridge, exponent_, arena);
     if (out_.robust != Robust::none) return;
 
     variances_ = arena.vector<double>(coefficients());
@@ -67,17 +69,15 @@ class DesignStatistics {
     if (design_.has_intercept()) cov_(0, 0) += 1;
   }
 
-  // For the series from `first` on.
+  // Writes the statistics of these series, which are the stack's members from `first` on.
   void write(Index first, const SolvedSeries<T>& series, Arena& arena) const {
     for (Index j = 0; j < series.y.cols(); ++j) {
       const std::optional<int> size = series.b.exponent(j);
-      double squares = size ? series.squares[j] : nan;
-      const double variance = dof() > 0 ? squares / dof() : nan;
-      if (dof() == 0) squares *= 0;  // the fit is exact, unless y is not finite
+      const double squares = reported_rss(size ? series.squares[j] : nan, dof());
+      const double variance = residual_variance(squares, dof());
       if (!out_.rss.empty()) out_.rss(first + j, 0) = std::ldexp(squares, 2 * size.value_or(0));
       if (!out_.dof.empty()) out_.dof(first + j, 0) = dof();
-      if (!out_.r2.empty())
-        out_.r2(first + j, 0) = 1 - squares / total_squares(series, j, first + j);
+      if (!out_.r2.empty()) out_.r2(first + j, 0) = r2_of(squares, series, j, first + j);
       if (!out_.leverage.empty()) write_leverages(out_.leverage.row(first + j));
       if (out_.robust == Robust::none) {
         write_covariance(first + j, variances_, cov_, variance, size.value_or(0), arena);
@@ -88,12 +88,7 @@ class DesignStatistics {
     const Matrix<D> residuals = clone(design_.unreflected(series.b.view(), arena), arena);
     const Matrix<D> left_out = deletion_->leave_out(residuals, series.x, arena);
     if (!out_.loo.empty()) write_loo(first, series, left_out, arena);
-    if (out_.robust == Robust::hc2) {
-      scale_rows(left_out, roots(clone(Matrix(deletion_->complement()), arena).entries(0)));
-    }
-    if (out_.robust != Robust::none) {
-      write_robust(first, series, out_.robust >= Robust::hc2 ? left_out : residuals, arena);
-    }
+    if (out_.robust != Robust::none) write_robust(first, series, residuals, left_out, arena);
   }
 
  private:
@@ -102,7 +97,7 @@ class DesignStatistics {
   double dof() const { return dof_; }
   Index coefficients() const { return intercepts_ + design_.width(); }
 
-  // The intercept's column of X' is u plus X' times this, and likewise for a root of X X'.
+  // The vector f = -|sqrt(w)| means. Times |sqrt(w)|, the intercept's column of X' is u + X' f.
   In<D> intercept_factors(Arena& arena) const {
     const auto factors = arena.matrix<D>(design_.width(), intercepts_);
     for (Index j = 0; j < factors.rows() && intercepts_ > 0; ++j) {
@@ -111,7 +106,7 @@ class DesignStatistics {
     return factors;
   }
 
-  // The intercept's column of X', if there is one.
+  // u + X' f, or no column if there is no intercept.
   In<D> intercept_column(Arena& arena) const {
     if (!design_.has_intercept()) return arena.matrix<D>(rows_.count(), intercepts_);
     const In<D> factors = intercept_factors(arena);
@@ -129,8 +124,9 @@ class DesignStatistics {
     return whole;
   }
 
-  // The sum of squares of series j, about its mean if r2 is. NaN if it is only rounding noise.
-  double total_squares(const SolvedSeries<T>& series, Index j, Index place) const {
+  // r^2 for series j, which is member `place` of the stack. With an intercept, b is centred
+  // already. With a constant column in the design, it is centred here.
+  double r2_of(double rss, const SolvedSeries<T>& series, Index j, Index place) const {
     const Span<const D> b = series.b.view().entries(j).first(design_.height());
     const double about_zero = sum_of_squares(b);
     double total = about_zero;
@@ -141,7 +137,7 @@ class DesignStatistics {
       total = 0;
       for (Index i = 0; i < b.size(); ++i) total += abs2(b[i] - mean * rows_.root(i));
     }
-    return total > column_noise_level(about_zero) ? total : nan;
+    return r_squared(rss, total, about_zero);
   }
 
   void write_leverages(Matrix<Real<T>> out) const {
@@ -152,8 +148,9 @@ class DesignStatistics {
     }
   }
 
-  // For series i, from the diagonal and any lower triangle of the augmented problem's covariance.
-  // Those lack the factor `variance`, and y has been divided by 2^y_exponent.
+  // Writes the standard errors and any covariance of series i, in the caller's units. `variances`
+  // and `cov` are the diagonal and the lower triangle at the design's scale, without the factor
+  // `variance`. y has been divided by 2^y_exponent.
   void write_covariance(Index i, Span<const double> variances, In<D> cov, double variance,
                         int y_exponent, Arena& arena) const {
     const Arena::Frame frame(arena);
@@ -173,16 +170,17 @@ class DesignStatistics {
       for (Index k = j; k < cov.rows(); ++k) {
         const D entry = cov(k, j) * (factors[k] * factors[j] * (is_scaled ? variance : 1));
         out(k, j) = static_cast<T>(
-            shift(entry, exponents[k] + exponents[j] + (is_scaled ? 2 * y_exponent : 0)));
+            ldexp_entry(entry, exponents[k] + exponents[j] + (is_scaled ? 2 * y_exponent : 0)));
       }
     }
     if (!cov.empty()) mirror_lower(out);
   }
 
-  // A row that does not count is left out already, and so gets its residual.
+  // Writes the leave-one-out residuals in y's units. A row of weight zero is left out of the fit
+  // already, and so gets its ordinary residual.
   void write_loo(Index first, const SolvedSeries<T>& series, In<D> left_out, Arena& arena) const {
     const Arena::Frame frame(arena);
-    const Span<bool> counts = arena.vector<bool>(a_.rows(), false);
+    const Span<bool> counts = arena.vector<bool>(design_.given().rows(), false);
     for (Index i = 0; i < rows_.count(); ++i) counts[rows_.place(i)] = true;
     for (Index j = 0; j < series.y.cols(); ++j) {
       const Matrix<T> out = out_.loo.row(first + j);
@@ -196,23 +194,26 @@ class DesignStatistics {
       for (Index i = 0; i < rows_.count(); ++i) {
         out(0, rows_.place(i)) = static_cast<T>(left_out(i, j) * (unit / rows_.root(i)) * rest);
       }
-      for (Index i = 0; i < a_.rows(); ++i) {
+      for (Index i = 0; i < counts.size(); ++i) {
         if (counts[i]) continue;
         D residual = series.means.taken_from(series.y(i, j), j);
-        for (Index k = 0; k < a_.cols(); ++k) {
-          residual -= design_.means().taken_from(a_(i, k), k) * series.slopes(k, j);
-        }
+        design_.given().visit([&](auto a) {
+          for (Index k = 0; k < a.cols(); ++k) {
+            residual -= design_.means().taken_from(a(i, k), k) * series.slopes(k, j);
+          }
+        });
         out(0, i) = static_cast<T>(residual);
       }
     }
   }
 
-  // Sums X diag(|v|^2) X' over panels of rows, for each column v.
-  void write_robust(Index first, const SolvedSeries<T>& series, In<D> v, Arena& arena) const {
+  // Writes the robust covariance X diag(v) X' of each series, summed over panels of rows.
+  void write_robust(Index first, const SolvedSeries<T>& series, In<D> residuals, In<D> left_out,
+                    Arena& arena) const {
     const Index n = coefficients();
     const Index width = is_empty(out_.cov) ? 0 : n;
-    const auto variances = arena.matrix<double>(n, v.cols());
-    const auto covs = arena.matrix<D>(n, width * v.cols());
+    const auto variances = arena.matrix<double>(n, residuals.cols());
+    const auto covs = arena.matrix<D>(n, width * residuals.cols());
     fill(variances, 0);
     fill(covs, 0);
     const In<D> intercept = intercept_column(arena);
@@ -224,8 +225,11 @@ class DesignStatistics {
       x = deletion_->with_near_rows(x, start, arena);
       x = joined(intercept.row_range(start, count), x, arena);
       const Span<double> squares = arena.vector<double>(count);
-      for (Index j = 0; j < v.cols(); ++j) {
-        for (Index i = 0; i < count; ++i) squares[i] = abs2(v(start + i, j));
+      for (Index j = 0; j < residuals.cols(); ++j) {
+        for (Index i = start; i < start + count; ++i) {
+          squares[i - start] = robust_variance(out_.robust, abs2(residuals(i, j)),
+                                               abs2(left_out(i, j)), deletion_->complement()[i]);
+        }
         add_row_squares(variances.entries(j), x.t(), squares);
         if (width == 0) continue;
         const Arena::Frame one(arena);
@@ -236,25 +240,23 @@ class DesignStatistics {
         add(covs.col_range(j * n, n), part);
       }
     });
-    const double factor =
-        out_.robust == Robust::hc1 ? static_cast<double>(rows_.count()) / dof() : 1;
-    for (Index j = 0; j < v.cols(); ++j) {
+    const double factor = robust_factor(out_.robust, static_cast<double>(rows_.count()), dof());
+    for (Index j = 0; j < residuals.cols(); ++j) {
       const std::optional<int> size = series.b.exponent(j);
       write_covariance(first + j, variances.entries(j), covs.col_range(j * width, width),
-                       size && dof() > 0 ? factor : nan, size.value_or(0), arena);
+                       size ? factor : nan, size.value_or(0), arena);
     }
   }
 
   const Statistics<T>& out_;
-  Matrix<const T> a_;
-  const Design<T>& design_;
+  const Design<D>& design_;
   const WeightedRows& rows_;
-  const Projection<T>* projection_;
+  const Projection<D>* projection_;
   int exponent_;
   Index intercepts_;  // 1 or 0
   double dof_;
   In<D> root_;                             // X X' = root' root, unless nothing needs it
-  const Deletion<T>* deletion_ = nullptr;  // if there is a projection
+  const Deletion<D>* deletion_ = nullptr;  // if there is a projection
   Span<double> variances_;                 // the diagonal of X X', unless the covariance is robust
   Matrix<D> cov_;                          // its lower triangle, if that is wanted too
 };

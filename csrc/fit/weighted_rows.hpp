@@ -1,5 +1,5 @@
-// The rows of a fit that count, which are those whose weight is not zero, and what is done to each:
-// a centre is taken from it, and it is multiplied by the root of its weight.
+// Weighting and centring: row i of a design becomes sqrt(w[i]) (a[i] - centre). Rows of weight zero
+// are left out, and the others are said to count. They are numbered among themselves.
 #pragma once
 
 #include <optional>
@@ -8,9 +8,9 @@
 
 namespace geninv::detail {
 
-// A row to take from every row, or nothing. It is held as origin + rest, where the origin is a row
-// of the data. Taking that first is exact for nearby entries, so an offset costs no digits, and a
-// constant column becomes zeros.
+// The row that centring subtracts, or nothing. It is held as origin + rest, where the origin is a
+// row of the data. Subtracting the origin first is exact for nearby entries, so a large offset
+// costs no digits, and a constant column becomes exact zeros.
 template <class D>
 struct Centre {
   Span<D> origin;
@@ -37,8 +37,8 @@ double largest_difference(Matrix<const T> row, const Centre<Double<T>>& centre) 
 
 class WeightedRows {
  public:
-  // `weights` is a row of `total` entries, or empty. If the rows are to be `centred`, a heaviest
-  // one comes last, and serves as the origin.
+  // `weights` is a row of `total` entries, or empty. If the rows are to be `centred`, the heaviest
+  // is moved to the end, where it serves as the origin.
   WeightedRows(Index total, Matrix<const double> weights, bool centred, Arena& arena)
       : count_(total), norm_(std::sqrt(static_cast<double>(total))) {
     if (weights.empty()) return;
@@ -68,11 +68,11 @@ class WeightedRows {
   double root(Index i) const { return has_weights() ? roots_[i] : 1; }
   Span<const double> roots() const { return roots_.first(count_); }
 
-  // The norm of all the roots, and root i divided by it.
+  // |sqrt(w)|, and entry i of sqrt(w) / |sqrt(w)|.
   double norm() const { return norm_; }
   double unit_root(Index i) const { return root(i) / norm_; }
 
-  // Whether all that count have the same entry in this column, to within this relative difference.
+  // Whether this column has one value in all rows that count, to within the relative `precision`.
   template <class T>
   bool are_alike(Matrix<const T> column, double precision) const {
     const Double<T> first = column(place(0), 0);
@@ -81,7 +81,7 @@ class WeightedRows {
                          [=](Double<T> entry) { return magnitude(entry - first) <= level; });
   }
 
-  // Whether they are whole numbers, none of them over `limit`.
+  // Whether this column holds whole numbers of at most `limit` in all rows that count.
   template <class T>
   bool are_whole(Matrix<const T> column, double limit) const {
     const auto is_whole = [=](double x) { return std::abs(x) <= limit && x == std::floor(x); };
@@ -121,13 +121,13 @@ class WeightedRows {
     });
     for (Index i = 0; i < out.rows() && exponent != 0; ++i) {  // the product itself might overflow
       const int size = std::ilogb(root(first + i));
-      copy_shifted(out.row(i), out.row(i), size - exponent);
+      copy_ldexp(out.row(i), out.row(i), size - exponent);
       scale(out.row(i), std::ldexp(root(first + i), -size));
     }
   }
 
-  // The binary exponent of the largest entry of sqrt(w) (from - centre); nothing if all are zero.
-  // Calls not_finite(place) for each row in which that is so, and leaves it out.
+  // The binary exponent of the largest entry of sqrt(w) (from - centre), or nothing if all are
+  // zero. A row that is not finite is left out, and reported by not_finite(its place in `from`).
   template <class T, class NotFinite>
   std::optional<int> size(Matrix<const T> from, const Centre<Double<T>>& centre,
                           const NotFinite& not_finite) const {
@@ -150,7 +150,8 @@ class WeightedRows {
   Span<double> column_sizes(Matrix<const T> from, const Centre<Double<T>>& centre,
                             Arena& arena) const {
     const Span<double> sizes = arena.vector<double>(from.cols(), 0);
-    for_each_panel(count_, bounds::mean_sum, [&](Index first, Index count) {
+    constexpr Index cached_rows = 64;  // which stay in the cache from one column to the next
+    for_each_panel(count_, cached_rows, [&](Index first, Index count) {
       for (Index j = 0; j < sizes.size(); ++j) {
         for (Index i = first; i < first + count; ++i) {
           const double size = magnitude(centre.taken_from(from(place(i), j), j));
@@ -163,7 +164,8 @@ class WeightedRows {
   double heaviest_root() const { return top_; }
 
  private:
-  // The loops below are compiled for both of these, so that without weights they vectorise.
+  // The loops below are compiled for each of these two types, so that without weights they
+  // vectorise.
   struct AllRows {
     const double* roots = nullptr;
     static Index place(Index i) { return i; }
@@ -204,7 +206,8 @@ class WeightedRows {
     return total;
   }
 
-  // Four rows at a time, which hides the latency of the sums in either layout.
+  // out[j] = the sum of share(i) (from(i, j) - origin[j]) over `count` rows from `first` on. Taking
+  // four rows at a time hides the latency of the additions in either layout.
   template <class T, class D, class Rows>
   static void sum_differences(D* __restrict out, Matrix<const T> from, const D* origin, Rows rows,
                               Index first, Index count) {

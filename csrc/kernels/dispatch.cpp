@@ -1,3 +1,4 @@
+// Chooses the kernels for this CPU, once.
 #include <cstdlib>
 #include <string>
 #include <string_view>

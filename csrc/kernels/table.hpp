@@ -1,4 +1,6 @@
-// The interface of the vector kernels: plain data, shared by code for all instruction sets.
+// The interface of the vector kernels. kernels.cpp is compiled once for each instruction set, and
+// each copy fills a table of function pointers. Their arguments are bare structs, so that no inline
+// code is shared between instruction sets.
 #pragma once
 
 #include <cstddef>
@@ -17,8 +19,8 @@ struct Strided {
   std::ptrdiff_t col_stride;
 };
 
-// Where a regression writes more than its coefficients. What has no data is not wanted. rss, dof
-// and r2 are doubles, and all but cov and loo are real.
+// Where a regression writes its statistics. One with no data is not wanted. rss, dof and r2 are
+// doubles, and all but cov and loo are real.
 struct Statistics {
   Strided errors;
   Strided rss;
@@ -159,27 +161,27 @@ struct Sketching {
 
 // A column-major matrix in double precision, for Householder reflectors to
 // reduce. As in LAPACK, their vectors replace the entries that they clear.
-struct Reduction {
+struct Reflecting {
   void* a;
   std::ptrdiff_t rows;
   std::ptrdiff_t cols;
   std::ptrdiff_t stride;
   bool complex;
   void* scalars;
-  void* scratch;  // room for reduction_scratch() entries, aligned to 64 bytes
+  void* scratch;  // room for reflecting_scratch() entries, aligned to 64 bytes
 };
 
 // Up to this many columns are updated together.
 constexpr std::ptrdiff_t column_group = 4;
 
-[[maybe_unused]] static constexpr std::ptrdiff_t reduction_scratch(std::ptrdiff_t rows,
-                                                                   std::ptrdiff_t cols) {
+[[maybe_unused]] static constexpr std::ptrdiff_t reflecting_scratch(std::ptrdiff_t rows,
+                                                                    std::ptrdiff_t cols) {
   return (padded(rows) + 2) * (cols + column_group + 4);
 }
 
-// For a matrix with no fewer rows than columns.
+// The arguments of bidiagonalize, for a matrix with no fewer rows than columns.
 struct Bidiagonalization {
-  Reduction left;
+  Reflecting left;
   void* right_scalars;
   double* diagonal;
   double* superdiagonal;
@@ -197,7 +199,8 @@ constexpr std::ptrdiff_t band_width = 32;
   return band_place(order + 2 * band_width, order + 2 * band_width);
 }
 
-// The reflectors from either side: sweep s has one for each band_width of the columns after s.
+// The number of reflectors from each side. Sweep s has one for every band_width of the columns
+// after s.
 [[maybe_unused]] static constexpr std::ptrdiff_t band_steps(std::ptrdiff_t order) {
   const std::ptrdiff_t whole = (order - 1) / band_width;
   return band_width * whole * (whole + 1) / 2 + (order - 1) % band_width * (whole + 1);
@@ -223,9 +226,10 @@ struct BandReflection {
   void* rows;
 };
 
-// The three arrays have an entry for each column, and are swapped as the columns are.
+// The arguments of pivoted_qr. The three arrays have an entry for each column, and are swapped as
+// the columns are.
 struct Pivoting {
-  Reduction left;
+  Reflecting left;
   double* squares;  // of the part of the column that is still to be reduced
   double* floors;   // the squares at or under which a column is no pivot
   std::ptrdiff_t* order;

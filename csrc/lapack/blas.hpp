@@ -38,7 +38,7 @@ using OperandOf = typename Identity<Operand<T>>::Type;
 
 // The conjugate transpose.
 template <class T>
-Operand<Plain<T>> adj(Matrix<T> a) {
+Operand<NonConst<T>> adj(Matrix<T> a) {
   return {a.t(), true};
 }
 
@@ -49,13 +49,13 @@ Operand<T> adj(Operand<T> a) {
 
 // A matrix that holds zeros above its diagonal.
 template <class T>
-Operand<Plain<T>> lower(Matrix<T> a) {
+Operand<NonConst<T>> lower(Matrix<T> a) {
   return {a, false, Zeros::above};
 }
 
 // One that holds zeros below it.
 template <class T>
-Operand<Plain<T>> upper(Matrix<T> a) {
+Operand<NonConst<T>> upper(Matrix<T> a) {
   return {a, false, Zeros::below};
 }
 

@@ -57,8 +57,8 @@ void Growing<T>::write_columns(Matrix<T> a) const {
   }
 }
 
-// Makes room for more columns. Rotations add up their rounding, and a repeated column would in the
-// end count as rank, so every so many removals all is factored afresh.
+// Makes room for `more` columns. After many deletions it also factors all columns afresh, since the
+// rotations' rounding errors add up, and would in the end make a repeated column count as rank.
 template <class T>
 void Growing<T>::prepare(Index more, Arena& arena) {
   require_memory(bytes_of<T>(rows(), cols() + more) +
@@ -73,7 +73,8 @@ void Growing<T>::prepare(Index more, Arena& arena) {
   if (needed > columns_.capacity()) columns_.reserve(needed + needed / 2);
 }
 
-// Finds the columns' coordinates, and extends Q and C by what they add.
+// Finds these columns' coordinates in Q, which are their columns of T. Q and C gain a column for
+// each that is independent of those before it.
 template <class T>
 void Growing<T>::factor(Span<Column> columns, Arena& arena) {
   const Index old = q_.count;
@@ -90,8 +91,8 @@ void Growing<T>::factor(Span<Column> columns, Arena& arena) {
     for (Index j = 0; j < count; ++j) {
       const SubnormalMode exact(Subnormals::exact);
       const Column& column = columns[start + j];
-      copy_shifted(scaled.col(j), as_column(column.entries.data(), column.entries.size()),
-                   -column.exponent);
+      copy_ldexp(scaled.col(j), as_column(column.entries.data(), column.entries.size()),
+                 -column.exponent);
     }
     basis.add(scaled, t, heights);
     for (Index j = 0; j < count; ++j) {
@@ -144,9 +145,11 @@ void Growing<T>::remove(Index index, Arena& arena) {
   for (Column& column : columns_) column.index -= column.index > index ? 1 : 0;
 }
 
-// Without its column, a step of T leaves a spare row. Rotations from the left, which keep each
-// column's own relative accuracy, pass that row down the later steps. A column that was no step may
-// take it over; if none does, it ends as zeros, and goes with its direction in Q.
+// Deletes a column. If it was a step, T is left with a row too many, the spare row. Each later step
+// has its last two entries rotated into one, which moves the spare row down. A later column that
+// was no step may need the spare row, and becomes a step. If none does, the spare row ends as
+// zeros, and goes with its column of Q. Rotating only from the left keeps each column's own
+// relative accuracy.
 template <class T>
 void Growing<T>::take_out(Index index, Span<Rotation> rotations) {
   const SubnormalMode mode(Subnormals::flushed);
@@ -233,7 +236,8 @@ Outcome Growing<T>::solve(Matrix<T> x, const StreamQuery& query, Arena& arena) c
   return outcome;
 }
 
-// Where a square summary would be larger than the matrix, or could not hold its range.
+// Solves as geninv.solve would, from the stored columns. This serves where a square summary would
+// be larger than the matrix, or could not hold the range of its entries.
 template <class T>
 Outcome Growing<T>::solve_from_columns(Matrix<T> x, const StreamQuery& query, Arena& arena) const {
   const Arena::Frame frame(arena);

@@ -1,8 +1,10 @@
 // Least squares on columns that come and go: the state behind both GrowingLstsq classes.
 //
-// It keeps A = Q T and C = Q'B. Q has orthonormal columns, and T is in row echelon form: each of
-// its columns is as high as the one before, or one higher. [T C] is then a summary, as a stream's
-// is.
+// It keeps A = Q T and C = Q'B, where Q has orthonormal columns. T is in row echelon form: each
+// column reaches down as far as the one before, or one row further, and in that case the column is
+// called a step. A new column is orthogonalized against Q, and a deleted one is made up for by
+// Givens rotations (J. Daniel, W. Gragg, L. Kaufman and G. Stewart, 1976). [T C] is a summary like
+// a stream's, and is solved by the same code.
 #pragma once
 
 #include <memory>
@@ -26,7 +28,7 @@ class OwnedColumns {
   Matrix<T> all() const { return Matrix<T>(col_major(entries_.get(), rows_, room_)); }
   Matrix<T> used() const { return all().left(count); }
 
-  // Makes room for `more`, or gives back room that is far more than that.
+  // Makes room for `more` columns, or gives memory back if there is far more room than that.
   void fit(Index more);
 
   Index count = 0;
@@ -63,10 +65,10 @@ class Growing {
     std::vector<T> entries;      // as the caller gave them
     std::vector<T> coordinates;  // T's column down to its last step, divided by 2^exponent
     int exponent;
-    Index index;  // the caller's, since a replaced column moves to the end
+    Index index;  // its place in the caller's order; here a replaced column moves to the end
   };
 
-  // Takes rows i and i + 1 to c' x + s' y and c y - s x.
+  // The Givens rotation that takes two rows x and y to c' x + s' y and c y - s x.
   struct Rotation {
     T c;
     T s;

@@ -1,6 +1,6 @@
-// The windows are cut into runs. This file summarises the rows that each run's windows share, and
-// kernels/online/windows.hpp goes on from there. It also answers for the windows that the kernel
-// declines.
+// Consecutive windows are grouped into runs. The windows of one run have most of their rows in
+// common. This file summarises those shared rows, kernels/online/windows.hpp adds each window's own
+// rows and solves, and this file answers the windows that the kernel declines.
 #include "online/rolling.hpp"
 
 #include <exception>
@@ -49,9 +49,11 @@ Span<const double> checked_roots(const Rolling<T>& p, Arena& arena) {
   return roots;
 }
 
-// The rows that each run shares are a few loose ones, and then a fixed number of whole blocks, one
-// of which ends where each run begins. The blocks' union is kept as a queue is in two stacks: the
-// suffixes of one period of blocks, and the prefix of the next. Nothing is ever subtracted.
+// Summarises the rows that each run's windows share. They are a few loose rows and then period_
+// whole blocks of length_ rows, so from one run to the next, a block leaves and a block arrives.
+// The blocks are kept as a queue is kept in two stacks: a summary of each suffix of the last
+// period's blocks, and one of the current period's prefix. A suffix and the prefix merge into the
+// whole, and no row is ever subtracted.
 template <class T>
 class SharedRows {
  public:
@@ -64,7 +66,8 @@ class SharedRows {
         slots_(p.window < p.a.rows() ? period_ : 0, prefix_),
         arena_(arena) {}
 
-  // For each run in turn, by the last row of its first window.
+  // Writes the summary for the run whose first window ends at row `end`. The runs must come in
+  // order.
   void summarise(WindowRows<T>& out, Index end) {
     out.clear();
     out.add(end + length_ - p_.window, end + 1 - period_ * length_, arena_);
@@ -82,7 +85,8 @@ class SharedRows {
   }
 
  private:
-  // One stream takes all the blocks, so that its rounding errors do not add up.
+  // Replaces each block's summary by that of the blocks from it on. One stream takes all the
+  // blocks, so that its compensated sums keep the rounding errors from adding up.
   void turn_into_suffixes() {
     prefix_.clear();
     for (Index slot = period_ - 1; slot > 0 && p_.proceeds(); --slot) {
@@ -101,6 +105,7 @@ class SharedRows {
   Arena& arena_;
 };
 
+// Answers all windows, with one run in each lane at a time.
 template <class T>
 class Roller {
  public:
@@ -206,9 +211,13 @@ class Roller {
     return roots.begin();
   }
 
+  // Called by the kernel for window t, which it declines. summary_ holds that window's summary, and
+  // `norm` is the norm of its R, or 0 if the summary cannot be used. Returns whether the kernel
+  // should go on.
   bool take_over(Index t, double norm) {
     if (p_.alpha > 0 && !hands_over_) return has_declined_ = is_declined_[t] = true;
-    // The kernel's sums of squares lose a tiny column. If forgetting has made it so, it is gone.
+    // A column too small to square is lost in the kernel. If forgetting has made it so small, it
+    // counts as zero. If the data have, the window needs its own rows.
     for (Index j = 0; j < n_ && p_.free_of_units; ++j) {
       if (largest_entry(summary_.col(j)) >= 1 / bounds::moderate) continue;
       fill(summary_.col(j), 0);
@@ -227,9 +236,10 @@ class Roller {
     return !failure_ && p_.proceeds();
   }
 
-  // Restores the intercepts of a run's windows. But it answers anew for those whose rows are too
-  // far from the run's origin, or so large, small or old that a double's range will not do. `newer`
-  // starts with the rows that the run shares.
+  // Finishes the run at this offset: adds the origin back to the intercepts, and solves afresh the
+  // windows that need their own rows. Those are far from the run's origin, or so large, small or
+  // old that a double's range will not do. `newer` starts as the summary of the rows that the run
+  // shares.
   void finish(WindowRows<T>& newer, Index offset) {
     const Index start = first_ + offset;
     const Index count = std::min(length_, p_.a.rows() - start);

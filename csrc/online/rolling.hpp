@@ -1,4 +1,5 @@
-// A least-squares solution for each row of a series, from the window that ends there.
+// Moving windows: for each row t, the x that minimises the sum of forget^(t - i) w[i]
+// |a[i] x - b[i]|^2 over the last `window` rows i, plus alpha |x|^2.
 #pragma once
 
 #include <functional>

@@ -1,9 +1,7 @@
 #include "online/stream.hpp"
 
-#include "online/triangle.hpp"
 #include "online/update.hpp"
 #include "request/prepare.hpp"
-#include "request/request.hpp"
 
 namespace geninv::detail {
 namespace {
@@ -17,55 +15,6 @@ std::size_t checked_entries(Index cols, Index outputs) {
   if (cols < 0 || outputs < 0) throw ArgumentError("a size is negative");
   require_memory(6 * (bytes_of<T>(cols, cols) + bytes_of<T>(cols + 1, outputs)));
   return static_cast<std::size_t>(2 * cols * (cols + outputs));
-}
-
-template <class T>
-T shifted(T value, std::int64_t exponent) {
-  shift_in_place(Matrix<T>(Span<T>(&value, 1)), exponent);
-  return value;
-}
-
-// The first row of x, from the slopes below it and the summary's first row. That holds the means,
-// times its first entry. Its columns have these exponents, unless they are empty.
-template <class T>
-void write_intercepts(Matrix<T> x, In<T> row, Span<const std::int64_t> exponents) {
-  const auto mean = [&](Index j) {
-    const T ratio = row(0, j) / std::real(row(0, 0));
-    return exponents.empty() ? ratio : shifted(ratio, exponents[j] - exponents[0]);
-  };
-  for (Index k = 0; k < x.cols(); ++k) {
-    x(0, k) = mean(x.rows() + k);
-    for (Index j = 1; j < x.rows(); ++j) x(0, k) -= mean(j) * x(j, k);
-  }
-}
-
-// solve_summary() without an intercept. `offsets` are those of Regression.
-template <class T>
-Outcome solve_triangle(Matrix<T> x, In<T> summary, double moderate_norm, const StreamQuery& query,
-                       Span<const double> offsets, Arena& arena) {
-  if (moderate_norm > 0 && query.alpha == 0) {
-    // Deflation finds the least solution in the units as they are, which must then be moderate.
-    const double precision = std::max(bounds::droppable, largest(query.precisions));
-    const double noise = precision * (1 + largest(offsets) / moderate_norm);
-    const double rtol = query.free_of_units ? std::max(bounds::weak_dependence, noise) : query.rtol;
-    const auto found = without_subnormals([&] {
-      return solve_deflated(x, summary, moderate_norm, rtol, query.free_of_units ? 0 : rtol,
-                            query.estimates_cond, arena);
-    });
-    if (found) return *found;
-  }
-  Request<T> request;
-  request.a = stack(summary.left(x.rows()).view(), 1, 0);
-  request.b = stack(summary.cols_from(x.rows()).view(), 1, 0);
-  request.x = stack(x.view(), 1, 0);
-  request.task = Task::solve;
-  request.is_summary = true;
-  request.rtol = {&query.rtol, 0};
-  request.alpha = {&query.alpha, 0};
-  request.regression.free_of_units = query.free_of_units;
-  request.regression.offsets = offsets;
-  request.regression.precisions = Matrix<const double>(query.precisions).t();
-  return run_one(request, arena);
 }
 
 }  // namespace
@@ -105,8 +54,8 @@ Stream<T>::Stream(Index cols, Index outputs, std::vector<T> halves,
   measure();
 }
 
-// The fewest rows that can have given this state. None weighs more than 1, and none makes more than
-// one row of R that is above rounding noise.
+// A lower bound on the number of rows behind this state. No row weighs more than 1, and none makes
+// more than one row of R that is above the rounding noise.
 template <class T>
 Index Stream<T>::least_rows() const {
   std::vector<bool> counts(cols_);
@@ -128,6 +77,7 @@ Matrix<const T> Stream<T>::high() const {
   return Matrix<const T>(row_major(halves_.data(), cols_, width()));
 }
 
+// Recomputes squares_ and is_moderate_ from the summary.
 template <class T>
 void Stream<T>::measure() {
   std::fill(squares_.begin(), squares_.end(), 0);
@@ -159,17 +109,18 @@ void Stream<T>::add_first_column(Span<const T> factors) {
     if (factors[j] == T{}) continue;
     const bool is_empty = largest_entry(high().col(j)) == 0;
     const std::int64_t common = is_empty ? exponents_[0] : std::max(exponents_[0], exponents_[j]);
-    for (const Index which : {0, 1}) shift_in_place(half(which).col(j), exponents_[j] - common);
+    for (const Index which : {0, 1}) ldexp_in_place(half(which).col(j), exponents_[j] - common);
     exponents_[j] = common;
-    half(0)(0, j) += shifted(factors[j] * high()(0, 0), exponents_[0] - common);
+    half(0)(0, j) += ldexp_in_any_range(factors[j] * high()(0, 0), exponents_[0] - common);
   }
   least_ = 0;
   measure();
 }
 
-// Up to as many rows as there are columns, if they keep all columns moderate. That also shows that
-// they are finite. A rotation does not mind a column's exponent, as long as the rows add nothing to
-// it.
+// The quick update, by Givens rotations. It takes no more rows than there are columns, and only if
+// every column stays of moderate size, which also shows that the rows are finite. A column with an
+// exponent of its own is allowed as long as the rows are zero in it. False, with nothing changed,
+// otherwise.
 template <class T>
 bool Stream<T>::update_by_rotations(Matrix<const T> a, Matrix<const T> b, double forget,
                                     Arena& arena) {
@@ -199,6 +150,7 @@ bool Stream<T>::update_by_rotations(Matrix<const T> a, Matrix<const T> b, double
   return true;
 }
 
+// The general update, which works on a copy so that an error changes nothing.
 template <class T>
 void Stream<T>::update_in_any_range(Matrix<const T> a, Matrix<const T> b,
                                     Span<const std::int64_t> exponents, double forget,
@@ -258,7 +210,7 @@ void Stream<T>::merge(const Stream& other, Arena& arena, Span<const Index> order
 template <class T>
 void Stream<T>::write_summary(Matrix<T> out) const {
   copy(out, high());
-  for (Index j = 0; j < width(); ++j) shift_in_place(out.col(j), exponents_[j]);
+  for (Index j = 0; j < width(); ++j) ldexp_in_place(out.col(j), exponents_[j]);
 }
 
 template <class T>
@@ -277,6 +229,7 @@ Outcome Stream<T>::solve(Matrix<T> x, const StreamQuery& query, Arena& arena) {
   return outcome;
 }
 
+// solve(), for a summary whose columns have exponents of their own or are not of moderate size.
 template <class T>
 Outcome Stream<T>::solve_with_exponents(Matrix<T> x, const StreamQuery& query, Arena& arena) const {
   // The rank depends on the relative sizes of R's columns and the ridge, so they get one scale.
@@ -288,7 +241,7 @@ Outcome Stream<T>::solve_with_exponents(Matrix<T> x, const StreamQuery& query, A
   if (common == none) common = 0;
   const Arena::Frame frame(arena);
   const auto summary = clone_by_rows(high(), arena);
-  for (Index j = 0; j < cols_; ++j) shift_in_place(summary.col(j), exponents_[j] - common);
+  for (Index j = 0; j < cols_; ++j) ldexp_in_place(summary.col(j), exponents_[j] - common);
   StreamQuery scaled = query;
   if (query.alpha > 0) scaled.alpha = std::ldexp(query.alpha, static_cast<int>(-2 * common));
   // Columns that have vanished beside the others do no harm where the cutoff drops them.
@@ -299,57 +252,10 @@ Outcome Stream<T>::solve_with_exponents(Matrix<T> x, const StreamQuery& query, A
                           : 0;
   const Outcome outcome =
       solve_summary(x, summary, is_moderate(square(norm)) ? norm : 0, scaled, arena);
-  for (Index j = 0; j < outputs_; ++j) shift_in_place(x.col(j), exponents_[cols_ + j] - common);
+  for (Index j = 0; j < outputs_; ++j) ldexp_in_place(x.col(j), exponents_[cols_ + j] - common);
   if (!query.offsets.empty()) write_intercepts<T>(x, high().row(0), {exponents_.data(), width()});
   return outcome;
 }
 
-template <class T>
-std::optional<Outcome> solve_at_full_rank(Matrix<T> x, In<T> summary, double norm,
-                                          const StreamQuery& query, double& least, Arena& arena) {
-  if (norm == 0 || query.alpha > 0 || !query.offsets.empty() || !query.precisions.empty()) {
-    return std::nullopt;
-  }
-  const SubnormalMode mode(Subnormals::flushed);
-  const In<T> r = summary.left(x.rows());
-  const double level = clear_level(query.rtol, 0.0, norm);
-  if (!(least > level)) least = least_singular_value<T>(r, level, arena);
-  if (!(least > level)) return std::nullopt;
-  copy(x, summary.cols_from(x.rows()));
-  solve_triangular(x, upper(r), arena);
-  return Outcome{x.rows(), query.estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr, false};
-}
-
-template <class T>
-Outcome solve_summary(Matrix<T> x, In<T> summary, double moderate_norm, const StreamQuery& query,
-                      Arena& arena) {
-  if (query.offsets.empty()) return solve_triangle(x, summary, moderate_norm, query, {}, arena);
-
-  // Without its first row and column, the summary is that of the centred rows. That row holds the
-  // means, times the norm of the weights' roots.
-  const Arena::Frame frame(arena);
-  const Index n = x.rows() - 1;
-  const double root = std::real(summary(0, 0));
-  const auto centred = clone_by_rows(summary.rows_from(1).cols_from(1), arena);
-  const Span<double> offsets = arena.vector<double>(n);
-  for (Index j = 0; j < n; ++j) {
-    const double noise = bounds::column_noise * magnitude(summary(0, j + 1));
-    if (largest_entry(centred.col(j)) <= noise) fill(centred.col(j), 0);
-    const double precision = query.precisions.empty() ? 0 : query.precisions[j];
-    offsets[j] = query.offsets[j + 1] * root + noise / std::max(precision, bounds::default_cutoff);
-  }
-  const double norm = moderate_norm > 0 ? frobenius(centred.left(n)) : 0;
-  const Matrix<T> slopes = x.rows_from(1);
-  Outcome outcome = solve_triangle(slopes, centred, norm, query, offsets, arena);
-  write_intercepts<T>(x, summary.row(0), {});
-  ++outcome.rank;
-  return outcome;
-}
-
 template class Stream<half::Double>;
-template std::optional<Outcome> solve_at_full_rank(Matrix<half::Double>, In<half::Double>, double,
-                                                   const StreamQuery&, double&, Arena&);
-template Outcome solve_summary(Matrix<half::Double>, In<half::Double>, double, const StreamQuery&,
-                               Arena&);
-
 }  // namespace geninv::detail

@@ -1,26 +1,13 @@
-// Least squares on rows that arrive over time: the state behind both StreamingLstsq classes.
+// Least squares on rows that arrive over time, as recursive least squares does it in QR form: the
+// state behind both StreamingLstsq classes. It is the summary of online/summary.hpp, with what is
+// known of its size.
 #pragma once
 
-#include <optional>
 #include <vector>
 
-#include "base/arena.hpp"
-#include "base/outcome.hpp"
+#include "online/solve_summary.hpp"
 
 namespace geninv::detail {
-
-// What a solution is asked for with. The outcome's cond is 0 unless it is to be estimated.
-struct StreamQuery {
-  double rtol;
-  double alpha;
-  bool estimates_cond;
-  bool free_of_units = false;  // these two are as in Regression, and leave out any intercept
-  Span<const double> precisions = {};
-
-  // Empty, unless the first column is an intercept's. Then the magnitude of what has been taken
-  // from each column's entries.
-  Span<const double> offsets = {};
-};
 
 // For T in double precision. A method that throws has changed nothing.
 template <class T>
@@ -28,15 +15,16 @@ class Stream {
  public:
   Stream(Index cols, Index outputs);
 
-  // From what halves(), exponents(), weight() and rows() have given. Throws if they cannot have. A
-  // negative number of rows is unknown.
+  // Restores a stream from what halves(), exponents(), weight() and rows() have returned, and
+  // throws if no stream could have returned them. A negative `rows` means that the number is not
+  // known.
   Stream(Index cols, Index outputs, std::vector<T> halves, std::vector<std::int64_t> exponents,
          double weight, Index rows);
 
   Index cols() const { return cols_; }
   Index outputs() const { return outputs_; }
 
-  // The row-major `high` and then `low` of online/summary.hpp.
+  // The summary's `high` and then its `low`, each row-major. See online/summary.hpp.
   const std::vector<T>& halves() const { return halves_; }
   const std::vector<std::int64_t>& exponents() const { return exponents_; }
 
@@ -55,7 +43,8 @@ class Stream {
   // Multiplies the weights by forget^steps, however small that is.
   void age(double forget, Index steps, Arena& arena);
 
-  // Column j of [a b] here is column order[j] there, unless `order` is empty.
+  // Adds the other stream's rows. Column j of [a b] here is its column order[j], unless `order` is
+  // empty.
   void merge(const Stream& other, Arena& arena, Span<const Index> order = {});
   void clear();
 
@@ -85,22 +74,10 @@ class Stream {
   double weight_ = 0;
   Index rows_ = 0;
 
-  // The rest follows from the above, and spares a step the time to find it.
+  // The rest could be computed from the members above, and is kept to save each step that time.
   std::vector<double> squares_;  // of R's columns, and no less than those of Z's
   bool is_moderate_ = true;      // whether each column, as it is stored, is zero or moderate
   double least_ = 0;             // at most R's least singular value, which new rows cannot lower
 };
-
-// The solution by substitution, if a summary's R has this norm, is moderate and is clearly of full
-// rank. `least` is at most R's least singular value, and is raised if that takes a new bound.
-template <class T>
-std::optional<Outcome> solve_at_full_rank(Matrix<T> x, In<T> summary, double norm,
-                                          const StreamQuery& query, double& least, Arena& arena);
-
-// The least-squares solution for a summary of any rank, which needs no exponents.
-// `moderate_norm` is R's Frobenius norm if all columns are of moderate size, and otherwise 0.
-template <class T>
-Outcome solve_summary(Matrix<T> x, In<T> summary, double moderate_norm, const StreamQuery& query,
-                      Arena& arena);
 
 }  // namespace geninv::detail

@@ -1,19 +1,22 @@
-// A summary of the rows [A B] seen so far: the n x (n + k) matrix [R Z] with A = Q R and Z = Q' B.
-// It has A's singular values and least-squares solutions, and is itself a block of rows to absorb.
+// A summary of the rows [A B] seen so far is the n x (n + k) matrix [R Z] with A = Q R and Z = Q'B.
+// It has A's singular values and least-squares solutions, and can itself be absorbed as a block of
+// rows. This file adds rows to a summary by Householder reflections, and discounts old ones.
 #pragma once
 
 #include <cstdint>
 
-#include "factorizations/reduction.hpp"
+#include "products/multiply.hpp"
 
 namespace geninv::detail {
 
-// The summary is high + low, both row-major. An update changes it little, so the change can be
-// computed to many more digits than the sum can hold; `low` keeps them. Rounding errors then stay
-// at a few eps however many updates there are, rather than turning an exact dependence into rank.
+// The summary is the unevaluated sum high + low, both row-major. An update changes it little, so
+// the change is known to many more digits than `high` can hold, and `low` keeps those digits.
+// Rounding errors then stay at a few eps however many updates there are, and do not turn an exact
+// dependence into rank.
 //
-// Column j is stored divided by 2^exponents[j]. That keeps its digits when forgetting shrinks it
-// without end. No column of ordinary size is scaled, and `exponents` is empty if none ever is.
+// Column j is stored divided by 2^exponents[j], so that it keeps its digits when forgetting shrinks
+// it without end. A column of ordinary size has the exponent 0. `exponents` is empty in a summary
+// that is never scaled.
 template <class T>
 struct Summary {
   Matrix<T> high;
@@ -34,7 +37,8 @@ void compensated_add(T& high, T& low, T change) {
 // 1 - sqrt(factor), without cancellation.
 inline double loss_of(double factor) { return (1 - factor) / (1 + std::sqrt(factor)); }
 
-// Multiplies the squared weights of the rows so far by `factor`, which is in (0, 1].
+// Multiplies the weights of the rows so far by `factor`, which is in (0, 1], and so the summary by
+// sqrt(factor).
 template <class T>
 void discount(const Summary<T>& summary, double factor) {
   if (factor == 1) return;
@@ -48,21 +52,27 @@ void discount(const Summary<T>& summary, double factor) {
       [=](T& high, T& low) { compensated_add(high, low, -loss * high); });
 }
 
-// The exponent of a number of this size times 2^exponent, or the lowest there is for zero.
+// The binary exponent of size 2^exponent, or the lowest integer if size is zero.
 inline std::int64_t exponent_of(double size, std::int64_t exponent) {
   return size == 0 ? std::numeric_limits<std::int64_t>::min() : std::ilogb(size) + exponent;
 }
 
 // Multiplies by 2^exponent, which may be far beyond the range of a double.
 template <class T>
-void shift_in_place(Matrix<T> a, std::int64_t exponent) {
+void ldexp_in_place(Matrix<T> a, std::int64_t exponent) {
   if (exponent != 0)
-    copy_shifted(a, a, static_cast<int>(std::clamp<std::int64_t>(exponent, -4096, 4096)));
+    copy_ldexp(a, a, static_cast<int>(std::clamp<std::int64_t>(exponent, -4096, 4096)));
 }
 
-// Chooses each column's exponent for an update that discounts by `factor` and adds `rows`, and
-// gives it to both. Column j of the rows is stored divided by 2^row_exponents[j], unless that is
-// empty.
+template <class T>
+T ldexp_in_any_range(T value, std::int64_t exponent) {
+  ldexp_in_place(Matrix<T>(Span<T>(&value, 1)), exponent);
+  return value;
+}
+
+// Before an update that discounts by `factor` and adds `rows`: chooses an exponent for each column,
+// and rescales both the summary and the rows to it. Column j of the rows comes divided by
+// 2^row_exponents[j], unless `row_exponents` is empty.
 template <class T>
 void align_exponents(const Summary<T>& summary, double factor, Matrix<T> rows,
                      Span<const std::int64_t> row_exponents) {
@@ -88,9 +98,9 @@ void align_exponents(const Summary<T>& summary, double factor, Matrix<T> rows,
     const std::int64_t chosen = size >= -bounds::rescaled_exponent                       ? 0
                                 : std::abs(size - exponent) <= bounds::rescaled_exponent ? exponent
                                                                                          : size;
-    shift_in_place(high, exponent - chosen);
-    shift_in_place(low, exponent - chosen);
-    shift_in_place(rows.col(j), incoming - chosen);
+    ldexp_in_place(high, exponent - chosen);
+    ldexp_in_place(low, exponent - chosen);
+    ldexp_in_place(rows.col(j), incoming - chosen);
     exponent = chosen;
   }
 }
@@ -152,63 +162,6 @@ void absorb_row(const Summary<T>& summary, Span<T> row, double factor) {
   kernels::active().update_by_row({summary.high.data(), summary.low.data(), row.begin(),
                                    summary.high.rows(), row.size(), summary.high.row_stride(),
                                    std::sqrt(factor), loss_of(factor), is_complex<T>});
-}
-
-// [R Z] from the Gram matrix, if the block is so well conditioned that this errs by less than the
-// contract's floor. Other rows can only raise the smallest singular value, so that bound, which is
-// the one of routes/cholesky.hpp with the columns scaled, then holds for any whole.
-template <class T>
-[[nodiscard]] bool reduce_by_cholesky(Matrix<T> out, const Panels<T>& a, In<T> b, Arena& arena) {
-  const Arena::Frame frame(arena);
-  const Index n = a.cols();
-  const auto square_matrix = gram(a, arena);
-  const Span<double> d = roots(diagonal(square_matrix, arena));
-  if (!(*std::min_element(d.begin(), d.end()) > bounds::invisible * largest(d))) return false;
-  const Cholesky<T> c = natural_cholesky(square_matrix, 0, arena);
-  if (c.rank() < n) return false;
-
-  const auto y = leading_inverse(c.l, arena);
-  const auto w = arena.matrix<T>(n, n);
-  scale_cols(y, d);
-  multiply_hermitian(w, adj(lower(y)), arena);
-  mirror_lower(w);
-  if (!(frobenius(w) * bounds::sum_error(a.rows()) * bounds::eps <= bounds::double_floor)) {
-    return false;
-  }
-  const auto z = adjoint_product(a, b, arena);
-  solve_triangular(z, lower(c.l), arena);
-  copy_adjoint(out.left(n), c.l);
-  copy(out.cols_from(n), z);
-  return true;
-}
-
-// [R Z] from a sketch and one pass, whose few rows [L' Q'b] reflectors then make triangular. The
-// pass leaves out columns that are invisible beside the largest, which a summary has to keep.
-template <class T>
-[[nodiscard]] bool reduce_by_sketch(Matrix<T> out, const Panels<T>& a, In<T> b, Arena& arena) {
-  const Arena::Frame frame(arena);
-  const CholeskyQr<T>* const qr = suits_sketch(a) ? sketched_qr(a, {}, false, b, arena) : nullptr;
-  if (qr == nullptr) return false;
-  const Index n = a.cols();
-  const Matrix<T> l = unpermuted_factor(qr->factor(), arena);
-  const double top = largest_entry(l);
-  for (Index j = 0; j < n; ++j) {
-    const double size = largest_entry(l.row(j));
-    if (size > 0 && bounds::pass_noise * size < bounds::invisible * top) return false;
-  }
-  const auto rows = arena.matrix<T>(n, out.cols());
-  fill(rows.rows_from(l.cols()), 0);
-  copy_adjoint(rows.block(0, 0, l.cols(), n), l);
-  if (!b.empty()) copy(rows.top(l.cols()).cols_from(n), qr->project(b, arena));
-  HouseholderQr<T>::reduce(out, Panels<T>(rows.left(n)), rows.cols_from(n), arena);
-  return true;
-}
-
-// Writes the summary of a tall block, which is in range, to `out`.
-template <class T>
-void reduce(Matrix<T> out, const Panels<T>& a, In<T> b, Arena& arena) {
-  if (!seems_beyond_gram(a, arena) && reduce_by_cholesky(out, a, b, arena)) return;
-  if (!reduce_by_sketch(out, a, b, arena)) HouseholderQr<T>::reduce(out, a, b, arena);
 }
 
 }  // namespace geninv::detail

@@ -1,14 +1,17 @@
-// Least squares from a summary [R Z] in O(n^2), where R is clearly of full rank, or is so but for a
+// The minimum-norm solution from a summary [R Z] in O(n^2) flops, where R has full rank but for a
 // few dependent columns. Substitution is backward stable, so only the rank needs a check.
 #pragma once
 
-#include "base/quick_tests.hpp"
+#include "base/rank_levels.hpp"
+#include "factorizations/cholesky.hpp"
 #include "online/summary.hpp"
+#include "products/estimates.hpp"
+#include "products/tall.hpp"
 
 namespace geninv::detail {
 
-// A lower bound on the least singular value of the upper triangular r. It is 0 if the diagonal
-// shows that none can exceed `level`.
+// A lower bound on the smallest singular value of the upper triangular r, from r^-1 times random
+// probes. It is 0 if the diagonal already shows that the value is not above `level`.
 template <class T>
 double least_singular_value(In<T> r, double level, Arena& arena) {
   for (Index j = 0; j < r.rows(); ++j) {
@@ -21,7 +24,8 @@ double least_singular_value(In<T> r, double level, Arena& arena) {
   return sum(norms) < HUGE_VAL ? 1 / (bounds::inverse_margin * largest(norms)) : 0;
 }
 
-// An estimate from below, for an r of full rank.
+// A lower bound on the condition number of a nonsingular triangle, by a step of the power method on
+// its inverse.
 template <class T>
 double triangle_cond(In<T> r, Arena& arena) {
   const Arena::Frame frame(arena);
@@ -33,12 +37,13 @@ double triangle_cond(In<T> r, Arena& arena) {
   return bracket_norm(r, arena).lower * largest(col_norms(v, arena));
 }
 
-// Clears the row of each column that depends on earlier ones, by rotating the rest of that row into
-// those below. Lists the other columns first in `order`, and returns their number. That is 0
-// if too much would be dropped, or too many rows rotated.
+// Deflates the summary: for each column that depends on earlier ones, rotates the rest of its row
+// into the rows below, which leaves that row out. Lists the independent columns first in `order`,
+// and returns their number. Returns 0 if too much would be dropped, or too many rows rotated.
 //
-// A column that has gone silent under forgetting is independent, but tiny. It goes the same way
-// while such columns' pivots together are under the relative cutoff `silence`.
+// A column whose input has been zero for long under forgetting is silent: independent, but tiny.
+// Silent columns are deflated too, while their pivots together are under the relative cutoff
+// `silence`.
 template <class T>
 Index deflate(Matrix<T> summary, Span<Index> order, double rtol, double silence, Arena& arena) {
   const Arena::Frame frame(arena);
@@ -70,11 +75,11 @@ Index deflate(Matrix<T> summary, Span<Index> order, double rtol, double silence,
   return dropped <= square(bounds::dropped_noise) * largest(squares) ? rank : 0;
 }
 
-// Writes the least solution for a summary in range, whose R has this Frobenius norm and a diagonal
-// that is not negative. Nothing unless the rank is clear.
+// Writes the minimum-norm solution, or returns nothing if the rank is not clear. The summary is in
+// range, and R has the Frobenius norm `norm` and a diagonal that is not negative.
 //
-// With the dependent columns last, R = R1 [I N]. The solutions are (y - N t, t) for y = R1^-1 Z,
-// and the least has (I + N'N) t = N' y.
+// With the dependent columns last, R = R1 [I N]. The solutions are (y - N t, t) for y = R1^-1 Z and
+// any t, and the shortest has (I + N'N) t = N'y.
 template <class T>
 std::optional<Outcome> solve_deflated(Matrix<T> x, In<T> summary, double norm, double rtol,
                                       double silence, bool estimates_cond, Arena& arena) {

@@ -1,6 +1,8 @@
 #include "online/update.hpp"
 
+#include "online/reduce_block.hpp"
 #include "request/prepare.hpp"
+#include "request/right_hand_sides.hpp"
 
 namespace geninv::detail {
 namespace {
@@ -27,7 +29,7 @@ void update(const Summary<T>& summary, const Rows<T>& given, double forget, Aren
     const RightHandSides<T> scaled(clone(b, arena), arena.vector<int>(b.cols(), 0), false);
     const Panels<T> panels = prepared_panels(a, {exponent}, arena);
     without_subnormals([&] { reduce(rows, panels, scaled.view(), arena); });
-    copy_shifted(rows.left(n), rows.left(n), exponent);
+    copy_ldexp(rows.left(n), rows.left(n), exponent);
     scaled.restore(rows.cols_from(n), rows.cols_from(n), 0);
   } else if (n > 0) {
     copy(rows.left(n), a);

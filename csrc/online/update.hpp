@@ -1,4 +1,5 @@
-// Adds rows to the summary behind streaming and distributed least squares.
+// Adds a block of rows to a summary, for streams and for Dask. A tall block is first reduced to a
+// triangle, which is then absorbed.
 #pragma once
 
 #include "online/summary.hpp"
@@ -13,9 +14,9 @@ struct Rows {
   Span<const std::int64_t> exponents;
 };
 
-// The summary is zero at first. The earlier rows' squared weights are multiplied by `forget`. A
-// column of b that is not finite spoils that column alone. Throws if a is not finite, before any
-// change.
+// Multiplies the weights of the summary's rows by `forget`, and adds the given rows. A new summary
+// is all zeros. A column of b that is not finite spoils that column alone. Throws, before any
+// change, if a is not finite.
 template <class T>
 void update(const Summary<T>& summary, const Rows<T>& given, double forget, Arena& arena);
 

@@ -46,9 +46,9 @@ class WindowRows {
     });
   }
 
-  // Adds `earlier`, which ended this many steps before these rows do, and is spoilt. The later rows
-  // take in the earlier, for reflections keep a light row's digits only if heavy ones are the
-  // pivots.
+  // Merges in `earlier`, whose last row is this many steps older than the last row here. `earlier`
+  // is overwritten. The later summary absorbs the earlier, because reflections keep a light row's
+  // digits only if the heavy rows are the pivots.
   void prepend(WindowRows& earlier, Index steps, Arena& arena) {
     if (earlier.stream.is_zero()) return;
     earlier.stream.age(p_->forget, steps, arena);
@@ -68,7 +68,8 @@ class WindowRows {
     prepend(earlier, steps, arena);
   }
 
-  // A summary of no rows may take any origin, and the rows to come will want one of theirs.
+  // If this summary has no rows yet, takes its origin from the rows to come, between `first` and
+  // `last`.
   void look_ahead(Index first, Index last, Arena& arena) {
     if (!p_->intercept || origin_weight_ > -HUGE_VAL || first >= last) return;
     const Arena::Frame frame(arena);
@@ -76,7 +77,8 @@ class WindowRows {
     if (weight > -HUGE_VAL) move_origin(origin_at(row, arena), -HUGE_VAL, arena);
   }
 
-  // Makes the intercepts in x those of the rows as they were given.
+  // Adds origin(b) - origin(a) slopes to the intercepts in x, so that they belong to the rows as
+  // they were given.
   void restore_intercepts(Matrix<T> x) const {
     for (Index k = 0; k < x.cols() && p_->intercept; ++k) {
       T change = origin[x.rows() + k];
@@ -93,7 +95,8 @@ class WindowRows {
     origin_weight_ += static_cast<double>(steps) * std::log2(p_->forget);
   }
 
-  // The last of the heaviest, and the binary logarithm of its weight when row `last` is due.
+  // The heaviest of these rows after forgetting, and log2 of its weight when row last - 1 has just
+  // arrived. Of equal rows it is the latest.
   std::pair<Index, double> heaviest_row(Index first, Index last) const {
     if (p_->roots.empty()) return {last - 1, 0};
     const double decay = std::log2(p_->forget);
@@ -108,7 +111,8 @@ class WindowRows {
     return best;
   }
 
-  // Entries so large that a difference might overflow give no origin.
+  // This row of [1 a b] as an origin. An entry so large that a difference might overflow is
+  // replaced by zero.
   Span<const T> origin_at(Index row, Arena& arena) const {
     const Span<T> entries = arena.vector<T>(p_->unknowns() + p_->b.cols(), T{});
     copy(Matrix<T>(entries).t().col_range(1, p_->a.cols()), p_->a.row(row));
@@ -125,7 +129,8 @@ class WindowRows {
     origin_weight_ = weight;
   }
 
-  // Some rows of a or b, whose first column in the summary is `place`.
+  // sqrt(w) (from - origin) for `count` rows from `first` on, after a column of ones if it
+  // `has_ones`. The result's first column is column `place` of the summary.
   Matrix<const T> read(Matrix<const T> from, Index first, Index count, bool has_ones, Index place,
                        Arena& arena) const {
     if (!p_->intercept && p_->roots.empty()) return from.row_range(first, count);
@@ -141,7 +146,7 @@ class WindowRows {
   }
 
   const Rolling<T>* p_;
-  double origin_weight_ = -HUGE_VAL;  // the binary logarithm of that row's
+  double origin_weight_ = -HUGE_VAL;  // log2 of the weight of the row that is the origin
 };
 
 }  // namespace geninv::detail

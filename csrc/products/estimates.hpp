@@ -53,8 +53,8 @@ struct Norm {
   bool is_sharp() const { return upper <= bounds::power_margin * lower; }
 };
 
-// From the norms of a's columns: the largest, improved by a power step if need be, and the
-// Frobenius norm.
+// Cheap bounds on |a|, from the squared norms of a's columns. The lower one is the largest column,
+// improved by a step of the power method if need be. The upper one is the Frobenius norm.
 template <class T>
 Norm bracket_norm(Matrix<T> a, Span<const double> squares, Arena& arena) {
   if (a.empty()) return {};
@@ -75,14 +75,14 @@ Norm bracket_norm(Matrix<T> a, Arena& arena) {
 template <class T>
 Norm sharpen(Norm norm, Matrix<T> a, Arena& arena) {
   const Arena::Frame frame(arena);
-  const auto starts = random_matrix<Plain<T>>(a.rows(), bounds::probes, arena);
+  const auto starts = random_matrix<NonConst<T>>(a.rows(), bounds::probes, arena);
   const double estimate = power_method(a, starts, bounds::power_steps(a.rows()), arena);
   norm.lower = std::max(norm.lower, estimate);
   norm.upper = std::min(norm.upper, bounds::power_margin * norm.lower);
   return norm;
 }
 
-// A bracket that is sharpened only if it holds `limit`.
+// Bounds on |a|, which are sharpened only if `limit` lies between the cheap ones.
 template <class T>
 Norm estimate_norm(Matrix<T> a, double limit, Arena& arena) {
   const Norm norm = bracket_norm(a, arena);

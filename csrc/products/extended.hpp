@@ -1,6 +1,6 @@
 // The residual G x - b and the gradient G'(G x - b) of a small least-squares problem, to some 23
-// digits. With the gradient, refinement goes on to digits of x that no backward-stable solver is
-// sure of.
+// digits. With a gradient so precise, iterative refinement reaches digits of x that no
+// backward-stable solver is sure of (A. Bjorck, 1967).
 #pragma once
 
 #include "base/entrywise.hpp"
@@ -9,7 +9,7 @@
 
 namespace geninv::detail {
 
-// Whether a problem is so small that this costs next to nothing.
+// Whether a problem is so small that extended precision costs next to nothing.
 inline bool affords_extended_precision(Index rows, Index cols, Index right_hand_sides) {
   return rows * cols * right_hand_sides <= tuning::extended_work;
 }

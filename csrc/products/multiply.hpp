@@ -39,15 +39,16 @@ bool suits_kernel(const Operand<T>& a, const Operand<T>& b) {
   return !streams && suits_kernel<T>(a.rows(), b.cols(), a.cols());
 }
 
-// The kernel reads its left factor by columns, and so has to pack a row-major a. For a few vectors
-// b, that takes longer than the arithmetic, and b^T a^T reads a where it lies.
+// Whether to compute (b^T a^T)^T instead. The kernel reads its left factor by columns, and so has
+// to pack a row-major a. For a few vectors b, that takes longer than the arithmetic, while b^T a^T
+// reads a where it lies.
 template <class T>
 bool suits_transposing(const Operand<T>& a, const Operand<T>& b) {
   return !is_complex<T> && b.cols() >= kernels::widest && b.cols() <= 2 * kernels::widest &&
          a.view.col_stride() == 1 && std::min(a.rows(), a.cols()) >= gemm_order;
 }
 
-// c is column-major, and nothing is empty.
+// c = alpha a b + beta c by our kernel. c is column-major, and nothing is empty.
 template <class T>
 void multiply_by_kernel(const Matrix<T>& c, const Operand<T>& a, const Operand<T>& b, Arena& arena,
                         double alpha, double beta, bool lower_only) {

@@ -24,7 +24,7 @@ Span<double> col_squares(Matrix<T> a, Arena& arena) {
   return squares;
 }
 
-// Adds them to `total`.
+// Adds the squared norms of a's columns to `total`.
 template <class T>
 void add_col_squares(Span<double> total, Matrix<T> a, Arena& arena) {
   const Arena::Frame frame(arena);

@@ -86,7 +86,7 @@ bool falls_apart(const Panels<T>& g, ColumnSets& sets, Arena& arena) {
   return false;
 }
 
-// g's blocks. Empty unless there are two or more.
+// The separate blocks of g, or none if there are fewer than two.
 template <class T>
 Span<const Block> separate_blocks(const Panels<T>& g, Arena& arena) {
   Arena::Frame frame(arena);

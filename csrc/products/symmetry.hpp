@@ -21,9 +21,9 @@ bool all_of_lower_triangle(Index order, const Visit& visit) {
   return true;
 }
 
-// Whether a - a' is rounding error: entry by entry, beside the diagonal, so that a small block
-// counts as a large one does; and as a whole, beside `norm`, which is at most |a|. A general matrix
-// is turned away at its first pair of entries.
+// Whether a - a' is only rounding error. Each entry is judged beside sqrt(a[i, i] a[j, j]), so that
+// a block of small entries counts as much as a large one. The whole is judged beside `norm`, which
+// is at most |a|. A general matrix is turned away at its first pair of entries.
 template <class T>
 bool is_hermitian_to_rounding(Matrix<const T> a, double norm, Arena& arena) {
   if (a.is_col_major()) a = a.t();

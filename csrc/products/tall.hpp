@@ -1,4 +1,6 @@
-// Products with a tall matrix, arranged for the cache and for small rounding errors.
+// Products with a tall matrix g: its Gram matrix g'g, g f, g'b and g'(g v - b). They read g once, a
+// panel at a time, and add their long sums pairwise, so that rounding errors hardly grow with the
+// rows (N. Higham, 1993).
 #pragma once
 
 #include "base/bounds.hpp"
@@ -6,7 +8,7 @@
 
 namespace geninv::detail {
 
-// The rows of g that stay in the cache from one product to the next.
+// How many rows of g stay in the cache from one product to the next.
 template <class T>
 Index cached_rows(Matrix<T> g) {
   const Index rows =
@@ -65,12 +67,12 @@ Matrix<T> gram(const Panels<T>& g, Arena& arena) {
 }
 
 template <class T>
-Matrix<Plain<T>> gram(Matrix<T> g, Arena& arena) {
-  return gram(Panels<Plain<T>>(g), arena);
+Matrix<NonConst<T>> gram(Matrix<T> g, Arena& arena) {
+  return gram(Panels<NonConst<T>>(g), arena);
 }
 
-// For a selection g of a wider matrix's columns: the factor whose product with the wider matrix is
-// g f.
+// f with rows of zeros put in, for a g that selects some columns of a wider matrix. The wider
+// matrix times the result is g f.
 template <class T, class W>
 Matrix<W> widened(const Panels<T>& g, const Operand<W>& f, Arena& arena) {
   const auto result = arena.matrix<W>(g.selection()->whole->cols(), f.cols());

@@ -1,4 +1,5 @@
-// Solves, products and inverses with a triangular matrix.
+// Solves, products and inverses with a triangular matrix. Solves and inverses recurse on halves, so
+// that most of their work is in matrix products (E. Elmroth and others, 2004).
 #pragma once
 
 #include <array>
@@ -140,8 +141,8 @@ void invert_lower(Matrix<T> y, In<T> l, Arena& arena, Diagonal diagonal = Diagon
 
 // The inverse of the leading square of a lower trapezoid.
 template <class T>
-Matrix<Plain<T>> leading_inverse(Matrix<T> l, Arena& arena) {
-  const auto y = arena.matrix<Plain<T>>(l.cols(), l.cols());
+Matrix<NonConst<T>> leading_inverse(Matrix<T> l, Arena& arena) {
+  const auto y = arena.matrix<NonConst<T>>(l.cols(), l.cols());
   invert_lower(y, l.top(l.cols()), arena);
   return y;
 }

@@ -1,10 +1,13 @@
-// The rank is decided here, for every route. The rule is the contract's:
+// The numerical rank is decided here, for every route. The rule is that of docs/accuracy.md:
 //
 //   1. A singular value at or under the cutoff is dropped.
-//   2. If the cutoff drops noise, so is a value that is tiny both in G and in G equilibrated.
+//   2. With a cutoff of 1e-15 or more, so is rounding noise: a value that is tiny both in G and in
+//   G
+//      with its rows and columns equilibrated.
 //   3. All others are kept.
 //
-// A factorization's own rounding makes values too, so evidence may leave the rule's answer open.
+// A route hands over evidence, which is either the singular values or bounds on them. A
+// factorization's own rounding makes small values too, so the evidence may leave the answer open.
 // The decision then says what would settle it.
 #pragma once
 
@@ -24,13 +27,14 @@ bool is_negligible(const RankQuestion<T>& q, const Remainder& remainder, double 
          (q.cutoff.drops_noise(norm) && remainder.relative <= bounds::droppable);
 }
 
-// Whether the values, which fall, come down to their last without a gap. If so, what is kept
-// reaches down to the noise in any case, and more of it changes nothing.
+// Whether the descending values come down to the noise without a gap. If so, the values that are
+// kept reach down to the noise wherever they are cut, and the exact rank does not matter.
 inline bool is_gapless(Span<const double> values, double noise) {
-  for (Index j = values.size() - 1; j > 0 && values[j] <= square(bounds::gap) * noise; --j) {
-    if (values[j - 1] > bounds::gap * values[j]) return false;
+  for (Index j = values.size() - 1; j > 0 && values[j] <= square(bounds::spectral_gap) * noise;
+       --j) {
+    if (values[j - 1] > bounds::spectral_gap * values[j]) return false;
   }
-  return values[values.size() - 1] <= bounds::gap * noise;
+  return values[values.size() - 1] <= bounds::spectral_gap * noise;
 }
 
 // Whether the bounds show that all values are kept. They are sharpened if that might show it.
@@ -57,7 +61,8 @@ bool keeps_all(const Cutoff& cutoff, ValueBounds<T>& b, double noise, Arena& are
          is_over_cutoff(b.is_gapless ? e.matrix.lower : e.matrix.upper, e.inverse.upper);
 }
 
-// How many of the values to keep. Nothing if that takes their vectors.
+// How many of the evidence's values to keep. Nothing if that cannot be told without their singular
+// vectors.
 template <class T>
 std::optional<Index> count_kept(const RankQuestion<T>& q, const Evidence<T>& evidence, double noise,
                                 Arena& arena) {
@@ -89,6 +94,7 @@ std::optional<Index> count_kept(const RankQuestion<T>& q, const Evidence<T>& evi
   return counted > most ? over_default : std::max(counted, certain);
 }
 
+// The rank and a lower bound on the condition number, or else what the evidence lacks.
 template <class T>
 Decision decide_rank(const RankQuestion<T>& q, Evidence<T> evidence, Arena& arena) {
   const Extremes& e = evidence.bounds.extremes;

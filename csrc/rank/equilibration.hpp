@@ -1,11 +1,13 @@
-// Equilibration scales rows and columns to like size. The contract lets a tiny singular value be
-// dropped as noise only if it is still tiny afterwards.
+// Equilibration scales a matrix's rows and columns to norm 1 (A. van der Sluis, 1969). The contract
+// lets a tiny singular value be dropped as noise only if it is still tiny afterwards. A value that
+// is small because of a column's units is not.
 //
-// A column under the cutoff holds no singular value that counts, and nor do rows that are all under
-// it together. These are left out rather than scaled up. `level` is the cutoff as an absolute size.
+// A column under the cutoff holds no singular value that is kept, and nor do rows that are under it
+// all together. Such columns and rows are left out rather than scaled up. `level` is the cutoff as
+// an absolute size.
 #pragma once
 
-#include "factorizations/reduction.hpp"
+#include "factorizations/condensed.hpp"
 #include "rank/inertia.hpp"
 
 namespace geninv::detail {

@@ -7,7 +7,7 @@
 
 namespace geninv::detail {
 
-// Whose rank is asked for. G is m x n with m >= n >= 1.
+// The matrix whose rank is asked for, and its cutoff. G is m x n with m >= n >= 1.
 template <class T>
 struct RankQuestion {
   Panels<T> g;
@@ -43,7 +43,7 @@ struct ValueBounds {
 template <class T>
 struct Evidence {
   Index count = 0;            // of the singular values that the factorization holds
-  ValueBounds<T> bounds;      // on those; on |G| alone if the values are known
+  ValueBounds<T> bounds;      // on those values; not needed if they are known
   Span<const double> values;  // descending, or empty
   Remainder remainder;
   double noise = 0;  // the largest value, relative to |G|, that the route's own rounding can make

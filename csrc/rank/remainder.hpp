@@ -1,5 +1,6 @@
-// Measures what G does on a supposed null space, by probes. A Gram matrix cannot see below 1e-8, so
-// a rank deficiency is believed only after this.
+// Measures the remainder, which is |G Z| on a supposed null space Z, by random probes. A Gram
+// matrix cannot tell a singular value under 1e-8 of the largest from zero, so its rank is believed
+// only after this measurement on G itself.
 #pragma once
 
 #include "factorizations/projector.hpp"
@@ -8,9 +9,9 @@
 
 namespace geninv::detail {
 
-// Makes null probes of random vectors: column j of the matrix gets the weight max(d) / d[j], where
-// d holds the columns' norms. What a matrix does to them bounds its norm both as it is and with its
-// columns equilibrated. A column that the cutoff would drop anyway gets no extra weight.
+// Multiplies row j of the random z by max(d) / d[j], where d holds the norms of G's columns. G z
+// then bounds the remainder both for G as it is and for G with its columns equilibrated. A column
+// that the cutoff would drop anyway gets no extra weight.
 template <class T>
 void weigh_null_probes(Matrix<T> z, Span<const double> d, const Cutoff& cutoff, Arena& arena) {
   const Arena::Frame frame(arena);
@@ -21,19 +22,20 @@ void weigh_null_probes(Matrix<T> z, Span<const double> d, const Cutoff& cutoff, 
   scale_rows(z, weights);
 }
 
-// The remainder of which the longest probe has shown this size, and this size relative to G.
+// Upper bounds on a remainder, from the length `size` of its longest image of a probe, and that
+// length `relative` to G.
 inline Remainder from_probes(double size, double relative) {
   return {size / bounds::probe_margin, relative * (bounds::droppable / bounds::residual_noise)};
 }
 
 // The squared norms of the columns of g z, as they are and with g's rows equilibrated.
 struct ImageSquares {
-  Span<double> plain;
+  Span<double> unscaled;
   Span<double> scaled;  // zeros if the cutoff does not ask for equilibrated rows
   Index rows_that_count = 0;
 };
 
-// `norm` is a lower bound on |g|.
+// The ImageSquares of g z, in one pass over g. `norm` is a lower bound on |g|.
 template <class T>
 ImageSquares image_squares(const RankQuestion<T>& q, In<T> z, double norm, Arena& arena) {
   const Cutoff cutoff = q.remainder_cutoff(norm);
@@ -43,7 +45,7 @@ ImageSquares image_squares(const RankQuestion<T>& q, In<T> z, double norm, Arena
       const Arena::Frame block(arena);
       const In<T> rows = panel.row_range(start, count);
       const auto residual = product<T>(rows, z, arena);
-      add_col_squares(found.plain, residual, arena);
+      add_col_squares(found.unscaled, residual, arena);
       if (!cutoff.equilibrates_rows() || !cutoff.drops_noise(norm)) return;
       const Span<double> weights = row_weights(rows, q.g, cutoff.at(norm), arena);
       found.rows_that_count += count_above(weights, 0);
@@ -59,10 +61,10 @@ template <class T>
 Remainder probed_remainder(const RankQuestion<T>& q, In<T> z, double norm, Index rank,
                            Arena& arena) {
   const Arena::Frame frame(arena);
-  const auto [plain, scaled, rows_that_count] = image_squares<T>(q, z, norm, arena);
-  if (!std::isfinite(sum(plain))) return {HUGE_VAL};
+  const auto [unscaled, scaled, rows_that_count] = image_squares<T>(q, z, norm, arena);
+  if (!std::isfinite(sum(unscaled))) return {HUGE_VAL};
 
-  const double size = std::sqrt(largest(plain));
+  const double size = std::sqrt(largest(unscaled));
   // Rows of norm 1 give a matrix of this rank a norm of at least sqrt(rows / rank).
   const auto rows = static_cast<double>(std::max<Index>(rows_that_count, 1));
   const double equilibrated = std::sqrt(largest(scaled) * static_cast<double>(rank) / rows);
@@ -87,10 +89,10 @@ double equilibrated_size_on(const RankQuestion<T>& q, In<T> z, In<T> v, Span<con
   scale_rows(basis, weights);
   copy(vectors.col(z.cols()), v);
 
-  const auto [plain, scaled, rows_that_count] = image_squares<T>(q, vectors, norm, arena);
+  const auto [unscaled, scaled, rows_that_count] = image_squares<T>(q, vectors, norm, arena);
   const double equilibrated =
       rows_that_count > 0 ? std::sqrt(sum(scaled.first(z.cols())) / scaled[z.cols()]) : 0;
-  return std::max(std::sqrt(sum(plain.first(z.cols()))) / norm, equilibrated);
+  return std::max(std::sqrt(sum(unscaled.first(z.cols()))) / norm, equilibrated);
 }
 
 }  // namespace geninv::detail

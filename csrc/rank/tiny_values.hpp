@@ -6,7 +6,7 @@
 // values.
 #pragma once
 
-#include "factorizations/reduction.hpp"
+#include "factorizations/condensed.hpp"
 #include "factorizations/singular_values.hpp"
 
 namespace geninv::detail {

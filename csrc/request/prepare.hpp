@@ -1,4 +1,6 @@
-// Brings input into the form that the routes expect: finite, dense, and of moderate size.
+// Brings input into the form that the routes expect: finite, in double precision, row- or
+// column-major, and in range. A matrix is in range if fourth powers of its entries neither overflow
+// nor underflow. Any other is scaled by a power of two, which is exact.
 #pragma once
 
 #include <optional>
@@ -11,7 +13,8 @@
 
 namespace geninv::detail {
 
-// Carries its entry, for a caller whose stack has another shape than the core saw.
+// The error for a NaN or infinity. It carries the entry's indices, so that a caller who has
+// reshaped its stack can name the entry in its own shape.
 struct NonFiniteEntry : NonFiniteError {
   // `index` is the matrix's place in a stack, or negative.
   NonFiniteEntry(Index i, Index j, Index index, const char* name = "the matrix")
@@ -54,14 +57,16 @@ inline int excess_exponent(double magnitude) {
   return std::ilogb(magnitude) / 2 * 2;  // even, so that a Cholesky factor scales exactly too
 }
 
-// What it takes to bring a matrix into that form, beside double precision and a dense layout.
+// The changes that a matrix needs, beside conversion to double precision and a dense layout.
 struct Preparation {
   int exponent = 0;        // divide by 2^exponent
   bool hermitian = false;  // complete it from its lower triangle
   double least = 0;        // then flush smaller entries to zero
 };
 
-// For a matrix whose largest entry has this binary exponent, and this relative cutoff.
+// The preparation of a matrix whose largest entry has the binary exponent `size`, under the
+// relative cutoff `rtol`. If it `flushes`, entries far under both the cutoff and the rounding
+// errors become zero.
 inline Preparation preparation_for(int size, bool flushes, double rtol) {
   const int exponent =
       std::abs(size) < 1000 ? excess_exponent(std::ldexp(1.0, size)) : size / 2 * 2;
@@ -74,7 +79,7 @@ bool is_ready(Matrix<const T> a, const Preparation& how) {
   return !is_single<T> && a.is_dense() && how.exponent == 0 && !how.hermitian && how.least == 0;
 }
 
-// No copy is made unless one is needed.
+// a, changed as `how` says. It is copied only if it has to change.
 template <class T>
 Matrix<const Double<T>> prepared(Matrix<const T> a, const Preparation& how, Arena& arena) {
   using D = Double<T>;
@@ -83,7 +88,7 @@ Matrix<const Double<T>> prepared(Matrix<const T> a, const Preparation& how, Aren
   }
   const SubnormalMode mode(Subnormals::exact);
   const auto result = arena.matrix_like<D>(a);
-  if (how.exponent != 0) copy_shifted(result, a, -how.exponent);
+  if (how.exponent != 0) copy_ldexp(result, a, -how.exponent);
   const auto flush = [least = how.least](D& out, auto in) {
     out = magnitude(in) < least ? D{} : D(in);
   };
@@ -96,8 +101,9 @@ Matrix<const Double<T>> prepared(Matrix<const T> a, const Preparation& how, Aren
   return result;
 }
 
-// The BLAS's own threads do not flush subnormal numbers. So if a sample of a's entries shows one
-// whose products could be subnormal, they get a copy without such entries.
+// Whether a's tiny entries should be set to zero in a copy. The BLAS's own threads do not flush
+// subnormal numbers, and are very slow on them. So a sample of a is searched for an entry whose
+// products could be subnormal.
 template <class T>
 bool needs_flushing(Matrix<const T> a) {
   if (!lapack::may_use_threads()) return false;
@@ -129,60 +135,5 @@ Panels<Double<T>> prepared_panels(Matrix<const T> a, const Preparation& how, Are
     return prepared(a.row_range(start, count), how, scratch);
   });
 }
-
-// A copy of b in the precision W, each column scaled by a power of two to a size near 1. A column
-// that is not finite becomes zero here and NaN in the solution, so it costs nothing and spoils no
-// other.
-template <class W>
-class RightHandSides {
- public:
-  // In place, for a column-major b whose columns have been divided by 2^exponents already.
-  RightHandSides(Matrix<W> b, Span<int> exponents, bool conjugated) : b_(b), exponents_(exponents) {
-    if (conjugated) conjugate_in_place(b_);
-    for (Index j = 0; j < b.cols(); ++j) {
-      const double size = largest_entry(b_.col(j));
-      if (size == 0 || !std::isfinite(size)) {
-        exponents_[j] = size == 0 ? 0 : not_finite;
-        fill(b_.col(j), 0);
-      } else {
-        exponents_[j] += std::ilogb(size);
-        copy_shifted(b_.col(j), b_.col(j), -std::ilogb(size));
-      }
-    }
-  }
-
-  Matrix<const W> view() const { return b_; }
-
-  // Column j has been divided by 2 to this power. Nothing if it is not finite.
-  std::optional<int> exponent(Index j) const {
-    return exponents_[j] == not_finite ? std::nullopt : std::optional(exponents_[j]);
-  }
-
-  // x = solution 2^exponent, with the scaling undone.
-  template <class T>
-  void restore(Matrix<T> x, In<W> solution, int exponent) const {
-    for (Index j = 0; j < x.cols(); ++j) {
-      if (exponents_[j] == not_finite) {
-        fill(x.col(j), not_a_number<T>());
-      } else {
-        copy_shifted(x.col(j), solution.col(j), exponent + exponents_[j]);
-      }
-    }
-  }
-
-  // Undoes the scaling in a sum of squares from each column.
-  void restore_squares(Span<double> out, Span<const double> squares) const {
-    for (Index j = 0; j < out.size(); ++j) {
-      out[j] = exponents_[j] == not_finite ? not_a_number<double>()
-                                           : std::ldexp(squares[j], 2 * exponents_[j]);
-    }
-  }
-
- private:
-  static constexpr int not_finite = std::numeric_limits<int>::max();
-
-  Matrix<W> b_;
-  Span<int> exponents_;
-};
 
 }  // namespace geninv::detail

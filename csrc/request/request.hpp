@@ -1,5 +1,5 @@
-// The core's one entry for pinv, solve and regress. The public C++ functions and the Python module
-// both come through here.
+// What a caller asks of the core, and the core's one entry for pinv, solve and regress, run_all().
+// The C and C++ functions and the Python module all come through here.
 #pragma once
 
 #include <optional>
@@ -9,13 +9,14 @@
 #include "base/entrywise.hpp"
 #include "base/outcome.hpp"
 #include "base/tuning.hpp"
+#include "request/sizes.hpp"
 
 namespace geninv::detail {
 
 inline constexpr double zero_for_all = 0;
 
-// Where a regression writes more than its coefficients: a row or a matrix for each series. What is
-// empty is not wanted.
+// Where a regression writes its statistics: a row or a matrix for each series. An empty one is not
+// wanted. `errors` are the standard errors.
 template <class T>
 struct Statistics {
   Matrix<Real<T>> errors;
@@ -27,7 +28,7 @@ struct Statistics {
   Matrix<double> r2 = {};
   Matrix<T> loo = {};
   Robust robust = Robust::none;
-  PerMatrix has_constant{&zero_for_all, 0};  // the core's own note, for r2
+  PerMatrix has_constant{&zero_for_all, 0};  // set by the core: whether r2 is about the mean
 };
 
 // Whether the statistics take a leverage or a residual for each row.
@@ -47,14 +48,14 @@ struct Regression {
   bool intercept = false;      // which is x's first row
   bool free_of_units = false;  // whether the rank is judged with the columns scaled to like size
   bool skipna = false;
-  Matrix<const double> precisions;  // for each matrix, each column's relative rounding, unless T's
-  Span<const double> offsets;       // of a summary that was centred: the norm that each column lost
+  Matrix<const double> precisions;  // a row of the columns' relative roundings for each matrix
+  Span<const double> offsets;       // for a centred summary, the norm that each column has lost
   std::optional<Statistics<T>> statistics;  // if there are any, b has one column
-  Matrix<bool> determined;  // unless empty, a row to write for each series; it needs the statistics
+  Matrix<bool> determined;  // a row for each series, or empty; it needs the statistics
 };
 
-// Lets a caller stop a long call. The core passes it between matrices and between blocks of
-// right-hand sides, and it stops the call by throwing.
+// Lets a caller stop a long call. The core calls pass() between matrices and between blocks of
+// right-hand sides, and pass() stops the call by throwing.
 class Checkpoint {
  public:
   virtual void pass() = 0;
@@ -113,6 +114,8 @@ bool is_damped(const Request<T>& request) {
   return request.alpha.stride != 0 || at(request.alpha, 0) > 0;
 }
 
+// A plain request is a bare pinv or solve: it has no weights, ridge, intercept, scaling or
+// statistics.
 template <class T>
 bool is_plain(const Request<T>& request) {
   return request.weights.empty() && !is_damped(request) && !request.regression.statistics &&
@@ -179,7 +182,7 @@ Request<T> slice(Request<T> request, Index start, Index count) {
   return request;
 }
 
-// Is told the outcome of each matrix of a stack.
+// Receives the outcome of each matrix of a stack.
 class Reporter {
  public:
   virtual void report(Index i, const Outcome& outcome) const = 0;
@@ -189,7 +192,7 @@ class Reporter {
 template <class T>
 void run_all(const Request<T>& request, const Reporter* reporter, Arena& arena);
 
-// The same, and if `reports`, calls report(i, outcome) for each matrix.
+// Answers the whole stack, and if it `reports`, calls report(i, outcome) for each matrix.
 template <class T, class Report>
 void run_each(const Request<T>& request, bool reports, Arena& arena, const Report& report) {
   struct Caller final : Reporter {
@@ -207,23 +210,6 @@ Outcome run_one(const Request<T>& request, Arena& arena) {
   run_each(request, true, arena, [&](Index /*zero*/, const Outcome& outcome) { result = outcome; });
   return result;
 }
-
-// Whether stacks of this shape go to the vector kernels, which use no BLAS and so no BLAS threads.
-bool fits_lanes(Index rows, Index cols);
-
-// Whether weightings of a design of this shape can share one product for their Gram matrices.
-bool fits_shared_design(Index rows, Index cols);
-
-// How many weightings, and how many series with the same weights, are worked on together.
-Index weightings_at_once(Index rows, Index cols);
-Index series_at_once(Index rows, Index cols);
-
-// How many right-hand sides are solved for together: from as many members of a stack, or from one.
-Index members_at_once(Index rows, Index cols);
-Index columns_at_once(Index rows, Index cols);
-
-// Enough scratch memory for any call on this shape.
-double scratch_bound(Index rows, Index cols, Index right_hand_sides, bool complex);
 
 inline RouteSet routes_of(Method method) {
   switch (method) {
@@ -245,6 +231,7 @@ inline Info info_of(const Outcome& outcome) {
   return {outcome.rank, cond, route_names[static_cast<std::size_t>(route)].family};
 }
 
+// The contract's floor: the relative error that is allowed however well conditioned the matrix is.
 template <class T>
 constexpr double floor_for = is_single<T> ? bounds::single_floor : bounds::double_floor;
 

@@ -1,6 +1,10 @@
-// What follows from a problem's shape alone.
+#include "request/sizes.hpp"
+
+#include <algorithm>
+
+#include "base/bounds.hpp"
+#include "base/tuning.hpp"
 #include "kernels/table.hpp"
-#include "request/request.hpp"
 
 namespace geninv::detail {
 
@@ -30,14 +34,15 @@ Index weightings_at_once(Index rows, Index cols) {
   return std::min(kernels::padded(fitting), most_weightings);
 }
 
-// The scratch memory of these series is that of two copies of the design. They are too many for
-// extended precision, which is for the few to whom its time is nothing.
+// So many series take the scratch memory of two copies of the design. They are also too many for
+// refinement in extended precision, whose time is negligible only for a few.
 Index series_at_once(Index rows, Index cols) {
   return std::max((cols + padding) / 4,
                   tuning::extended_work / std::max<Index>(rows * cols, padding) + 1);
 }
 
-// These need no copies for statistics, so that four times as many fit in that memory.
+// Members without statistics need no copies for those, so four times as many fit in the same
+// memory.
 Index members_at_once(Index rows, Index cols) { return 4 * series_at_once(rows, cols); }
 
 // A block of right-hand sides should stay in the cache, but be wide enough to pay for reading the

@@ -1,8 +1,9 @@
-// Factors a matrix of separate blocks one block at a time, under the cutoff of the whole.
+// Factors a matrix of separate blocks one block at a time, so that no block's rounding reaches
+// another: diag(G1, G2)+ = diag(G1+, G2+).
 //
-// That cutoff is relative to |G|, the largest of the blocks' norms. Each block is first factored
-// with a lower bound on |G|, so that all which it drops is under the true cutoff. |G| itself is
-// found only if a block may have kept a value that lies between the two.
+// The cutoff is still that of the whole, relative to |G|, the largest of the blocks' norms. Each
+// block is first factored with a lower bound on |G|, so whatever it drops is under the true cutoff.
+// |G| itself is found only if a block may have kept a value that lies between the two cutoffs.
 #pragma once
 
 #include <cfloat>
@@ -48,11 +49,12 @@ class ByBlocks {
   struct Part : FactoredBlock<T> {
     Norm norm;  // in the units of the whole
 
-    // An estimate of the smallest singular value that is kept. It is high by a factor of the rank
-    // at most, for so is the estimate of the condition number low.
+    // An estimate of the smallest singular value that is kept. It is too high by a factor of the
+    // rank at most, since the estimate of the condition number is too low by no more.
     double least_kept() const { return norm.lower / this->f->outcome.cond; }
   };
 
+  // The block as a tall matrix in range, with bounds on its norm.
   Part read(const Block& block) const {
     Part part{{block, submatrix(p_.g, block, arena_)}, {}};
     double top = 0;
@@ -110,7 +112,7 @@ class ByBlocks {
     return *(exact_norm_ = norm);
   }
 
-  // The route is the last resort that any block has needed.
+  // The outcome of the whole. It names the costliest route that any block has taken.
   Outcome outcome() const {
     Outcome total{};
     for (const Part& part : parts_) {

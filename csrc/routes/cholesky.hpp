@@ -1,10 +1,15 @@
-// The paper's method, pivoted and checked: G'G = L L', and G+ = W G' with W = y' y and y = L+.
+// The paper's method, pivoted and checked: G'G = L L', and G+ = W G', where W = (G'G)+ = y'y and y
+// = L+.
 //
 // Rounding changes entry (i, j) of the Gram matrix by about c eps d[i] d[j], where d holds the
-// columns' norms, and c is between 1 and sum_error(m). With D = diag(d), that makes relative errors
-// of c eps |W D| max(d) in the Frobenius norm. If that is within the tolerance for the largest c, W
-// is accurate; if not even for c = 1, it is not; in between, and whenever the rank is not full,
-// probes measure it. For a covariance, each entry of W counts, so the same goes for D W D.
+// columns' norms, and c is between 1 and sum_error(m) (N. Higham, "Accuracy and Stability of
+// Numerical Algorithms", chapters 10 and 20). With D = diag(d), that gives G+ a relative error of
+//
+//   c eps |W D| max(d),   in the Frobenius norm.
+//
+// If this is within the tolerance for the largest c, W is accurate. If it is not even for c = 1,
+// the route declines. In between, and whenever the rank is not full, probes measure the error. A
+// covariance needs each entry of W whatever the units, so there the same test is made on D W D.
 #pragma once
 
 #include "factorizations/normal_equations.hpp"
@@ -41,8 +46,9 @@ class CholeskyRoute {
     if (p_.accuracy != Accuracy::inverse && !equations.converges()) return {};
     if (!(p_.cutoff.at(pass_.norm.lower) * extremes_.inverse.lower < 1)) return {};  // in vain
 
-    // Refinement mends W's errors within its range, but neither the range nor the singular values.
-    // Those can come from G instead, at a price that is small only if G is hardly larger than L.
+    // Refinement mends W's errors within W's range, but it mends neither that range nor the
+    // singular values. The values can come from G instead, which is cheap only if G is hardly
+    // larger than L.
     const bool needs_accurate_w = p_.accuracy == Accuracy::inverse || wants_covariance() ||
                                   !is_full_rank() || (p_.wants_values && !is_hardly_tall(p_.g));
     const double scale = error_scale(needs_accurate_w);
@@ -52,8 +58,9 @@ class CholeskyRoute {
             : scale * c_eps() <= tolerance();
     if (needs_accurate_w && !accurate) return {};
 
-    // The bound on the fit has no term in the condition number, and the allowance for a large
-    // residual is in double precision's eps.
+    // Solutions are refined unless W's error is under the floor, because the contract's bound on
+    // the residual does not grow with the condition number. Single precision always refines,
+    // because the allowance for a large residual is in double precision's eps.
     const bool refines = is_single<T> || !is_full_rank() || scale * c_eps() > p_.floor;
     if (refines && p_.solves_often && is_full_rank()) return {};
     const ValueBounds<T> values{extremes_, pass_.factor.l, y_, contraction};
@@ -64,12 +71,13 @@ class CholeskyRoute {
 
  private:
   // |W D| max(d), or a bound on it from y alone that overshoots by sqrt(rank) at most. W is formed
-  // only where it is the cheaper way to multiply, or may save more than it costs.
-  double error_scale(bool measures) {
+  // only where it is the cheaper way to multiply, or where the sharper figure may save more than W
+  // costs. `needs_accurate_w` says that the figure decides whether the route accepts G.
+  double error_scale(bool needs_accurate_w) {
     const double top = largest(pass_.d);
     const double bound = top * extremes_.inverse.upper * scaled_inverse_;
     const bool may_pass = bound / static_cast<double>(l_.rank()) * epsilon<T> <= tolerance();
-    const bool pays = measures || !tuning::are_few(p_.vectors, l_.rows());
+    const bool pays = needs_accurate_w || !tuning::are_few(p_.vectors, l_.rows());
     const bool useful = p_.accuracy == Accuracy::inverse || (pays && bound * c_eps() > p_.floor);
     if (!useful || !may_pass || 2 * l_.rank() <= l_.rows()) return bound;
     w_ = l_.inverse_gram(arena_);
@@ -90,7 +98,8 @@ class CholeskyRoute {
     return (is_full_rank() && scale * c_eps() <= tolerance()) || passes_probes();
   }
 
-  // Measures the remainder too.
+  // Whether W G'G is the projector on L's range, as probes measure it. At a deficient rank, they
+  // also measure what G does on the null space, and that becomes remainder_.
   bool passes_probes() {
     const Arena::Frame frame(arena_);
     const double norm = extremes_.matrix.lower;

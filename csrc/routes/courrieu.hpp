@@ -8,7 +8,7 @@
 
 namespace geninv::detail {
 
-// Outside the contract: its solves multiply by the explicit W = L M M L'.
+// G+ = W G', with the explicit W = L M M L'. This is outside the contract.
 template <class T>
 class Courrieu final : public Factorization<T> {
  public:

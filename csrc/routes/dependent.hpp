@@ -1,10 +1,10 @@
-// A tall G of which a few columns depend on the others, such as a constant beside dummies. A
-// dependence does not change how hard the rest is, so the rest takes the route that it would take
-// alone.
+// A tall G in which a few columns depend on the others, such as a constant beside a full set of
+// dummies. A dependence does not change how hard the rest is, so the rest takes the route that it
+// would take alone.
 //
 //   1. The first pass gives the null space roughly.
-//   2. The columns on which that lies most, in the caller's units, are made free. The others, G_B,
-//      are basic, and their Gram matrix is at hand.
+//   2. The columns on which the null space lies most, in the caller's units, are called free, G_F.
+//      The others are basic, G_B, and their Gram matrix is at hand.
 //   3. K in G_F = G_B K is refined against G itself, by two thin products a step. The residual
 //      G_F - G_B K is the evidence on the rank.
 //   4. G_B is factored at full rank, and the solutions are projected off the null space [-K; I].
@@ -16,8 +16,8 @@
 
 namespace geninv::detail {
 
-// A basis of the null space, with errors of eps cond^2. Each vector is the combination of columns
-// whose squared norm is the pivot in one of the dependent places.
+// A basis of the null space, with errors of eps cond^2. For a dependent pivot in place k, the
+// vector is [L1'^-1 l; -1], where l' is row k of L and L1 the triangle above it.
 template <class T>
 Matrix<T> rough_null_vectors(const FirstPass<T>& pass, Arena& arena) {
   const Cholesky<T>& c = pass.factor;
@@ -71,7 +71,8 @@ Span<const Index> basic_then_free(const FirstPass<T>& pass, Span<const double> m
 template <class T>
 class DependentRoute {
  public:
-  // If the choice of free columns is what makes it decline, it writes better `merits` for them.
+  // `order` lists the basic columns and then the free ones. If that choice is what makes the route
+  // decline, it writes to `merits` the ones for a better choice.
   DependentRoute(const Problem<T>& p, const FirstPass<T>& pass, Span<const Index> order,
                  Span<double> merits, Arena& arena)
       : p_(p),
@@ -115,8 +116,9 @@ class DependentRoute {
   }
 
  private:
-  // G's singular values are at least G_B's, and |G| is at most |G_B| + |G_F|. So if G_B has full
-  // rank under this cutoff, G has as much.
+  // The problem for G_B, with a cutoff high enough to vouch for G. G's singular values are at least
+  // G_B's, and |G| <= |G_B| + |G_F|. So if G_B has full rank under this cutoff, G has as high a
+  // rank under its own.
   Problem<T> problem_of_basic_columns() const {
     Problem<T> rest = p_;
     rest.g = p_.g.select_cols(basic_, arena_);
@@ -126,6 +128,7 @@ class DependentRoute {
     return rest;
   }
 
+  // The Cholesky factor of G_B'G_B, with no new pass over G.
   const FirstPass<T>* pass_of_basic_columns() {
     const Cholesky<T>& c = pass_.factor;
     const Index r = basic_.size();
@@ -193,8 +196,8 @@ class DependentRoute {
     return HUGE_VAL;
   }
 
-  // Whether the rule on rank drops G Z, whose norm is the `residual`, and doing so by way of
-  // G_B keeps the contract. Tightens the tolerance for G_B to match.
+  // Whether the rule on rank drops G Z, whose norm is `residual`, and solving by way of G_B keeps
+  // the contract. Also tightens the tolerance in rest_, since G_B's errors are magnified in G+.
   bool is_null(In<T> z, double residual, const FirstPass<T>& pass) {
     const Arena::Frame frame(arena_);
     // G_B+ has the singular values of y1, and G+ those of y = [y1 0] P.

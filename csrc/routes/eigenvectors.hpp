@@ -57,7 +57,7 @@ class EigenvectorRoute {
     scale(Matrix<double>(shares_), 1 / inverse_norm_);
   }
 
-  // `d` holds the norms of G's columns.
+  // Checks the eigenvectors, and returns G+ by them. `d` holds the norms of G's columns.
   Attempt<T> run(Span<const double> d) {
     if (r_ == 0 || !passes_probes()) return {};
     const Matrix<T> y = inverse_factor();
@@ -86,9 +86,9 @@ class EigenvectorRoute {
     return scaled_frobenius(col_squares(errors.t(), arena_), shares_);
   }
 
-  // Whether F is small enough to be ignored. Weighted probes measure the rank and the forward
-  // error, and plain ones the residual G+ G - K K+, which is F with its kept rows divided by
-  // lambda.
+  // Whether F is small enough to be ignored. Probes that are weighted by w measure the rank and the
+  // forward error. Unweighted probes measure the residual G+ G - K K+, which is F with its kept
+  // rows divided by lambda.
   bool passes_probes() const {
     constexpr Index count = bounds::probes;
     const Arena::Frame frame(arena_);
@@ -101,14 +101,15 @@ class EigenvectorRoute {
     scale_rows(z, lambda_);
     subtract(fz, z);
     const auto weighted = fz.left(count);
-    const auto plain = fz.cols_from(count).top(r_);
+    const auto unweighted = fz.cols_from(count).top(r_);
     scale_rows(weighted, weights_);
-    for (Index i = 0; i < r_; ++i) scale(plain.row(i), 1 / lambda_[i]);
+    for (Index i = 0; i < r_; ++i) scale(unweighted.row(i), 1 / lambda_[i]);
     return frobenius(weighted) <= bounds::probe_margin &&
            forward_error(weighted.top(r_)) <= limit() &&
-           frobenius(plain) <= limit() * std::sqrt(r_);
+           frobenius(unweighted) <= limit() * std::sqrt(r_);
   }
 
+  // y = diag(1 / s) K', for the kept eigenvectors K.
   Matrix<T> inverse_factor() const {
     const auto y = system_.vectors(r_, arena_);
     for (Index j = 0; j < r_; ++j) scale(y.col(j), 1 / s_[j]);

@@ -1,4 +1,5 @@
-// The eigenvalues and eigenvectors of a Hermitian G, which cost half as much as its SVD.
+// A Hermitian G by its eigenvalues and eigenvectors, which cost half as much as its SVD: G = V
+// diag(lambda) V', and G+ = V diag(1 / lambda) V' over the values that are kept.
 #pragma once
 
 #include "factorizations/leading_vectors.hpp"

@@ -1,11 +1,13 @@
-// Which routes suit G, as far as the groundwork shows. Nothing here factors or changes anything.
+// Forecasts of which routes suit G, from the groundwork alone. A wrong forecast costs time, and
+// never accuracy. Nothing here factors or changes anything.
 #pragma once
 
 #include "routes/cholesky.hpp"
 
 namespace geninv::detail {
 
-// For a few solutions, a small Gram matrix costs less than LU and its checks.
+// Whether to try the Cholesky route before LU on a square G. For a few solutions, a small Gram
+// matrix costs less than LU and its checks.
 template <class T>
 bool puts_off_lu(const Problem<T>& p) {
   return p.g.cols() < tuning::lu_solve_order && p.vectors < p.g.cols() &&
@@ -22,9 +24,9 @@ class Forecast {
   bool has_first_pass() const { return pass_ != nullptr; }
   bool has_full_rank() const { return pass_ && pass_->factor.rank() == p_.g.cols(); }
 
-  // The Cholesky route's checks and refinement look at G as a whole. They serve each separate block
-  // as well only if no column but one of zeros is dropped, and the rounding of G'G makes errors
-  // under the floor, whatever the columns' units.
+  // Whether the Cholesky route would be accurate for each separate block of G, although its checks
+  // and refinement look at G as a whole. That needs two things: no column is dropped but columns of
+  // zeros, and the rounding of G'G makes errors under the floor whatever the columns' units are.
   bool gram_serves_each_block() const {
     if (!pass_) return false;
     const bool ignores_underflow = p_.cutoff.drops_noise(pass_->norm.lower);
@@ -38,11 +40,13 @@ class Forecast {
     return work_.square && pass_ && puts_off_lu(p_) && !has_low_rank();
   }
 
-  // The basic columns do not give G's singular values.
+  // Whether a few columns depend on the others. lstsq cannot set them aside, for it reports G's own
+  // singular values.
   bool has_dependent_cols() const { return pass_ && !pass_->dependent.empty() && !p_.wants_values; }
 
-  // At a low rank, pivoted QR stops sooner. Our SVD is as fast as LAPACK's eigenvectors for a small
-  // matrix, and for a few solutions, for which it forms no vectors.
+  // Whether a Hermitian G should get its eigenvectors. At a low rank, pivoted QR stops sooner. Our
+  // SVD is as fast as LAPACK's eigenvectors for a small matrix, and for a few solutions, for which
+  // it forms no vectors.
   bool suits_eigh() const {
     if (!work_.hermitian || !pass_) return work_.hermitian;
     const bool is_large = p_.g.cols() >= tuning::eigenvector_order && p_.vectors >= p_.g.cols();
@@ -59,7 +63,8 @@ class Forecast {
     return p_.cutoff.at(norm) >= bounds::droppable * norm && seems_cut();
   }
 
-  // Reflectors without pivots give a few solutions for the flops of one pass, and need no sketch.
+  // Whether G is tall enough to gain by a sketch. A few solutions at full rank need it taller,
+  // since Householder QR without pivots gives those for the flops of one pass.
   bool is_tall() const {
     const bool needs_more = tuning::are_few(p_.vectors, p_.g.cols()) && needs_no_pivots();
     return suits_sketch(p_.g, needs_more ? tuning::full_rank_aspect : tuning::sketch_aspect);
@@ -67,8 +72,8 @@ class Forecast {
 
   bool suits_pivoting() const { return !is_tall() && !needs_no_pivots(); }
 
-  // Where pivoting has failed, the triangle of a small or nearly square G would need its SVD
-  // anyway.
+  // Whether to reduce G to a triangle by Householder QR. A small or nearly square G goes straight
+  // to the SVD: once pivoting has failed to show its rank, its triangle would need an SVD anyway.
   bool suits_tree() const { return !allows(p_.routes, Route::svd) || !suits_direct_svd(p_.g); }
 
  private:
@@ -85,7 +90,7 @@ class Forecast {
     const Cholesky<T>& c = pass_->factor;
     const Index last = c.rank() - 1;
     const double norm = pass_->d[c.order[last]];
-    return abs2(c.l(last, last)) < square(bounds::gap * norm) * pivot_noise(p_.g);
+    return abs2(c.l(last, last)) < tuning::last_pivot_margin * square(norm) * pivot_noise(p_.g);
   }
 
   // Whether the cutoff lies among the singular values, with many of them above it. Where the digits

@@ -15,7 +15,8 @@
 #include "factorizations/golub_kahan.hpp"
 #include "factorizations/leading_vectors.hpp"
 #include "factorizations/svd.hpp"
-#include "routes/square.hpp"
+#include "products/power_iteration.hpp"
+#include "routes/groundwork.hpp"
 
 namespace geninv::detail {
 
@@ -70,8 +71,8 @@ class KrylovRoute {
     return now > t / 3 && now < 3 * t && now > tuning::floor_ratio * coupling_size(k - 2 * block);
   }
 
-  // Whether G's Frobenius norm shows that too many values are over the cutoff. Those that are still
-  // to come are taken to be no larger than the coupling.
+  // Whether G's Frobenius norm shows that too many values are over the cutoff. The values that are
+  // still to come are taken to be no larger than coupling_size().
   bool has_too_much_left() const {
     const auto n = static_cast<double>(p_.g.cols());
     const double seen = square(frobenius(iteration_.b()));
@@ -80,6 +81,8 @@ class KrylovRoute {
     return left > bounds::downdate_share * few_.squares && left > each * n / tuning::krylov_share;
   }
 
+  // Takes the SVD of B, and applies the tests at the top of this file. It gives an answer, or says
+  // whether more steps might.
   Look take_look() {
     const Index k = iteration_.size();
     const Svd<T> svd(clone(iteration_.b(), arena_), block, arena_);

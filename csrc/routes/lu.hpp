@@ -1,5 +1,7 @@
-// LU for a square matrix, which squares nothing. Pivot growth can spoil it, and an inverse that is
-// good from the left need not be so from the right, so all three are measured.
+// A square G by LU with partial pivoting, which does not square the condition number. Three things
+// can go wrong, and each is measured: the pivot growth, the residual X G - I, and the residual G X
+// - I, since an inverse that is good from one side need not be so from the other (N. Higham,
+// "Accuracy and Stability of Numerical Algorithms", chapter 14). A small nullity is deflated.
 #pragma once
 
 #include "factorizations/deflation.hpp"
@@ -25,13 +27,16 @@ class LuRoute {
   // A pivot under this part of G's norm may stand for a null vector.
   static constexpr double null_pivot = 1e-9;
 
+  // The other pivots must be this many times as large, or the nullity is in doubt.
+  static constexpr double null_pivot_gap = 100;
+
   Matrix<T> copy_of_g() const {
     const auto a = arena_.matrix_like<T>(g_.g);
     copy(a, g_.g);
     return a;
   }
 
-  // A U much larger than G is beyond what a step of refinement makes up for.
+  // Whether U is not much larger than G. One step of refinement cannot make up for more.
   bool has_small_pivot_growth(const Lu<T>& lu) const {
     if (!lu.is_complete()) return false;
     double squares = 0;
@@ -47,14 +52,16 @@ class LuRoute {
     return count_above(lu.pivots(arena_), singular_pivot()) < n_;
   }
 
-  // Takes each small pivot for a null vector, if they are few and well apart from the others.
+  // Takes each small pivot for a null vector, if those pivots are few and well apart from the
+  // others. Then factors the nonsingular neighbour of G that factorizations/deflation.hpp
+  // describes.
   Attempt<T> deflate(Lu<T>& lu) {
     if (has_blocks_to_keep(p_, arena_)) return {};
     const Span<const double> pivots = lu.pivots(arena_);
     const double level = null_pivot * g_.norm.lower;
     const Index rank = count_above(pivots, level);
     if (rank == n_ || tuning::deflated_nullity * (n_ - rank) > n_ ||
-        count_above(pivots, square(bounds::gap) * level) < rank) {
+        count_above(pivots, null_pivot_gap * level) < rank) {
       return {};
     }
     const auto right = arena_.matrix<T>(n_, n_ - rank);
@@ -71,7 +78,7 @@ class LuRoute {
     return has_small_pivot_growth(b) && !is_singular(b) ? checked(b, right, left) : Attempt<T>{};
   }
 
-  // The arguments are those of DeflatedLu::make().
+  // G+ from the factors b, if it passes the checks. The arguments are those of DeflatedLu::make().
   Attempt<T> checked(const Lu<T>& b, In<T> right, In<T> left) {
     auto* const f = DeflatedLu<T>::make(g_.g, b, right, left, arena_);
     if (f == nullptr) return {};

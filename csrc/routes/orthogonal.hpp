@@ -1,4 +1,6 @@
-// The routes that square nothing: four ways to G = Q L', and the SVD of G itself.
+// The routes that do not square the condition number. Four of them find G = Q L', where Q has
+// orthonormal columns, and leave the small L to routes/reduced.hpp: a second Cholesky pass, a
+// sketch and one pass, pivoted QR, and Householder QR as a tree. The fifth is the SVD of G itself.
 #pragma once
 
 #include "routes/reduced.hpp"
@@ -17,7 +19,7 @@ Attempt<T> from_pivoted(const Problem<T>& p, PivotedBasis<T>* qr, double noise, 
   return Reduced<T>(p, qr->factor(), noise, route, arena).cut_or_whole(*qr);
 }
 
-// A Cholesky pass that the first one preconditions, which must be of full rank.
+// CholeskyQR2: a second Cholesky pass, preconditioned by the first, which must have full rank.
 template <class T>
 Attempt<T> second_pass_route(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
   const FirstPass<T>& first = *work.first_pass;

@@ -1,6 +1,6 @@
-// The routes beyond the lanes, in the order in which they are tried. docs/routes.md has the same
-// tables. Each is tried only if a forecast says that it suits G. A wrong forecast costs time, and
-// never accuracy.
+// The order in which the routes are tried, for a matrix that the lanes do not answer.
+// docs/routes.md has a diagram of it. Each route is tried only if its forecast says that it suits
+// G, and may then accept G or decline it.
 #pragma once
 
 #include "routes/by_blocks.hpp"
@@ -53,7 +53,7 @@ class InverseOnDemand final : public Factorization<T> {
   const SquareFactorization<T>& f_;
 };
 
-// Each of G's separate blocks by the plan.
+// Follows the plan for each of G's separate blocks.
 template <class T>
 Attempt<T> block_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena& arena) {
   const Span<const Block> blocks = separate_blocks(p.g, arena);
@@ -63,7 +63,9 @@ Attempt<T> block_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena
   return {ByBlocks(p, blocks, factor, arena).run()};
 }
 
-// The routes that factor a square G itself. Need::values says that G's eigenvalues are due.
+// Tries the routes that factor a square G itself: Cholesky if G is Hermitian, and then LU. A result
+// with Need::values says that G is semidefinite but needs its eigenvalues, so that LU and the Gram
+// matrix would be in vain.
 template <class T>
 Attempt<T> try_square_routes(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
   Attempt<T> found;
@@ -129,7 +131,7 @@ const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Are
   }
 }
 
-// In single precision there is only the Cholesky route. Null if that declines.
+// The Cholesky route, which is the only one in single precision. Null if it declines.
 template <class T>
 const Factorization<T>* try_single_precision(const Problem<T>& p, Arena& arena) {
   Groundwork<T> work;

@@ -1,4 +1,6 @@
-// Measures the error of a computed pseudoinverse W of a Hermitian or square A with random vectors.
+// Measures the error of a computed pseudoinverse W of a square matrix A with probes, which are
+// random vectors z. For any matrix E, |E z| estimates E's Frobenius norm, and costs only a product
+// with a vector (R. Freivalds, 1979).
 #pragma once
 
 #include "factorizations/trapezoid.hpp"
@@ -6,11 +8,13 @@
 
 namespace geninv::detail {
 
-// With P the projector that W A should be, the vectors are of two kinds.
-//   - A mixed one is the sum of two independent parts of equal size. The plain part measures the
-//     Penrose residual W A - P, and the part drawn from the pseudoinverse's columns measures the
-//     forward error. The squares of the two errors add.
-//   - A null one measures how far the null space is tilted.
+// Let P be the projector that W A should be. There are two kinds of probes.
+//
+//   - A mixed probe is the sum of two independent parts of equal size. Its isotropic part measures
+//     the Penrose residual W A - P. Its other part is drawn from the pseudoinverse's columns, and
+//     measures the forward error. The squares of the two errors add.
+//   - A null probe lies in the computed null space. It measures the tilt, which is the angle
+//     between that space and the true one.
 template <class T>
 class Probes {
  public:
@@ -25,7 +29,7 @@ class Probes {
         expected_(arena.matrix<T>(order, count)) {
     const Matrix<T> drawn = draw(null(vectors_));
     const auto weight = static_cast<Real<T>>(size_ / frobenius(drawn));
-    zip(mixed(vectors_), drawn, [=](T& plain, T entry) { plain += weight * entry; });
+    zip(mixed(vectors_), drawn, [=](T& isotropic, T entry) { isotropic += weight * entry; });
     copy(expected_, mixed(vectors_));
     if (rank == order) {
       vectors_ = mixed(vectors_);

@@ -1,4 +1,6 @@
-// The number of singular values over the cutoff, noise included, where nothing else is wanted.
+// matrix_rank: the number of singular values over the cutoff, rounding noise included. No solution
+// is wanted, so a factor need not be accurate, and it is enough to bound the values that it keeps
+// and what it leaves out. Where no factor settles the count, Sylvester's law of inertia does.
 #pragma once
 
 #include "factorizations/trapezoid.hpp"
@@ -16,8 +18,8 @@ std::optional<Outcome> outcome_of(const Problem<T>& p, const Evidence<T>& eviden
   return Outcome{found.rank, found.cond, route, false};
 }
 
-// From the Cholesky factor, whose null space need not be accurate: G only has to take it to under
-// the cutoff. If it does not, one step of refinement may.
+// The rank from the first pass. Its null space need not be accurate: G only has to take that space
+// to under the cutoff. If G does not, the probes get one step of refinement.
 template <class T>
 std::optional<Outcome> rank_by_cholesky(const Problem<T>& p, const FirstPass<T>& pass,
                                         Arena& arena) {
@@ -74,7 +76,7 @@ std::optional<Outcome> rank_by_hermitian_cholesky(const Problem<T>& p, const Squ
   return outcome_of(p, evidence, Route::hermitian_cholesky, arena);
 }
 
-// From a sketch and one pass, if the cutoff covers what those leave out.
+// The rank from a sketch and one Cholesky pass, if the cutoff covers what those leave out.
 template <class T>
 std::optional<Outcome> rank_by_sketch(const Problem<T>& p, Matrix<T> sketch, Arena& arena) {
   const Arena::Frame frame(arena);
@@ -96,7 +98,7 @@ Outcome rank_by_inertia(const Problem<T>& p, Arena& arena) {
   return {t.rank(p.cutoff), 0, p.hermitian ? Route::eigh : Route::svd, false};
 }
 
-// G is finite, in range and not zero.
+// The rank of a G that is finite, in range and not zero, by the cheapest way that settles it.
 template <class T>
 Outcome rank_of(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
   std::optional<Outcome> found;

@@ -1,5 +1,6 @@
-// The last step of the routes that find G = Q L': a checked factorization of the small L. It is L
-// itself if bounds show its rank, and otherwise its SVD.
+// The last step of the routes that find G = Q L'. G has the singular values of the small L, and G+
+// = (L+)' Q'. If bounds on |L| and |L+| settle the rank, L+ comes from L's triangle. Otherwise it
+// comes from L's SVD.
 #pragma once
 
 #include "factorizations/folded.hpp"
@@ -9,8 +10,8 @@
 
 namespace geninv::detail {
 
-// The SVD of `a`, which is destroyed. But for the remainder, it has G's singular values, and on
-// this side G's right singular vectors.
+// The SVD of `a`, cut at the rank that the rule decides. a is destroyed. But for the remainder, it
+// has G's singular values, and its singular vectors on this `side` are G's right ones.
 template <class T>
 Attempt<T> truncated_svd(const Problem<T>& p, Matrix<T> a, Side side, const Remainder& remainder,
                          double noise, Route route, Arena& arena) {
@@ -39,7 +40,7 @@ class Reduced {
         norm_(bracket_norm(c.l, arena)),
         left_out_(std::sqrt(sum(c.remainder))) {}
 
-  // With all of L.
+  // The factorization with all of L's columns. It declines if E cannot be dropped.
   Attempt<T> whole(const Basis<T>& q) {
     const Index rank = c_.rank();
     const Remainder remainder = measure_remainder(l_.cols_from(rank));
@@ -60,9 +61,10 @@ class Reduced {
     return {arena_.make<Orthogonal<T>>(q, l_, equations(l, rank, inverse_norm, l->outcome.cond))};
   }
 
-  // For a pivoted L, whose columns shrink as the singular values do. Where the spectrum falls to
-  // the noise, the rank may be any that keeps no noise and drops nothing else. So it is cut there
-  // if it can be, which needs no SVD.
+  // The factorization for a pivoted L, whose columns shrink as the singular values do. Where the
+  // spectrum falls to the noise, the contract allows any rank that keeps no noise and drops nothing
+  // else. So L is cut where its columns reach the noise, if that passes the checks, and then needs
+  // no SVD.
   Attempt<T> cut_or_whole(PivotedBasis<T>& q) {
     const double orders = static_cast<double>(c_.size()) / bounds::cut_level_order;
     const double highest = bounds::cut_level * std::sqrt(std::max(orders, 1.0)) * norm();
@@ -94,7 +96,8 @@ class Reduced {
     return y1_.block(0, 0, order, order);
   }
 
-  // Of as many of L's columns as `inverse` has. Null if its range cannot be found.
+  // The leading inverse.cols() columns of L, given the inverse of their triangle. Null if their
+  // range cannot be found.
   Trapezoid<T>* trapezoid(In<T> inverse) const {
     return Trapezoid<T>::make({c_.l.left(inverse.cols()), c_.order, {}}, inverse, 2, arena_);
   }
@@ -127,7 +130,8 @@ class Reduced {
     return room >= 0 && estimate_norm(dropped, std::sqrt(room), arena_).lower <= std::sqrt(room);
   }
 
-  // Nothing unless l can be multiplied by, and the norm of its pseudoinverse shows its rank.
+  // The equations for solving with l. Nothing unless multiplying by l+ is stable, and the norm of
+  // l+ shows that all of l's singular values are to be kept.
   std::optional<SeminormalEquations<T>> by_bounds(Trapezoid<T>* l, bool gapless) const {
     if (l == nullptr) return std::nullopt;
     const Matrix<T> kept = l_.left(l->rank());
@@ -153,7 +157,8 @@ class Reduced {
             inverse_norm, bounds::reflector_noise * cond + square(dropped * inverse_norm)};
   }
 
-  // E and `dropped`, which has L's rows, and is harmless. G is read only if the cutoff is too low.
+  // The size of all that is left out: E, and the columns `dropped` of L, which is_harmless() has
+  // passed. G itself is read only if the cutoff does not cover them.
   Remainder measure_remainder(In<T> dropped) {
     Remainder found{std::hypot(left_out_, frobenius(dropped))};
     if (!is_negligible(p_, found, norm()) && p_.cutoff.drops_noise(norm())) {

@@ -19,7 +19,7 @@ inline Span<const Index> sampled_places(Index total, Index count, Arena& arena) 
   return places;
 }
 
-// The sample's rank at the cutoff. Nothing unless that shows that few of G's values are kept.
+// The sample's rank at the cutoff. Nothing unless that rank is low enough for the Krylov route.
 template <class T>
 std::optional<Index> few_values_kept(const Problem<T>& p, Arena& arena) {
   const Index n = p.g.cols();

@@ -1,9 +1,16 @@
-// The paper's method on a positive semidefinite G itself, which squares nothing: G = L L', and
-// G+ = L+' L+. G is factored once, equilibrated. All else is settled on L, in the caller's units:
+// The paper's method on a positive semidefinite G itself, which does not square the condition
+// number: G = L L', and G+ = (L+)' L+. Covariances, graph Laplacians, stiffness matrices and
+// kernels come this way.
+//
+// routes/semidefinite_factor.hpp factors G once, equilibrated, and proposes a rank. The rest is
+// settled here on the n x r factor L, in the caller's units:
 //
 //   - The minimum norm. If the pivots have made small variables basic, L's rows are pivoted again.
 //   - A spectrum that runs into the noise. L's last columns are folded into the others.
-//   - A cutoff among the eigenvalues, which are the squares of L's singular values.
+//   - A cutoff among the eigenvalues. They are the squares of L's singular values, so L gets an
+//   SVD.
+//
+// Probes check the result against G, and rank/decision.hpp has the last word on the rank.
 #pragma once
 
 #include "factorizations/folded.hpp"
@@ -23,7 +30,8 @@ class SemidefiniteRoute {
 
   // Need::values means that G is semidefinite, but needs its eigenvalues.
   Attempt<T> run() {
-    // What is dropped from variables of unlike size is judged beside the largest of them.
+    // L is cut beside the largest variable, which would be too coarse for a separate block of small
+    // ones.
     const bool are_alike = relative_size(norm()) <= std::exp2(bounds::like_sizes);
     if (factor_.rank < n_ && !are_alike && has_blocks_to_keep(p_, arena_))
       return {nullptr, Need::values};
@@ -44,13 +52,15 @@ class SemidefiniteRoute {
  private:
   double norm() const { return g_.norm.lower; }
 
-  // No eigenvalue that is kept exceeds the squared norm of a column of L.
+  // False if a column of L is certainly under the cutoff. The smallest eigenvalue that is kept is
+  // at most the squared norm of any column.
   bool may_keep_all_columns() const {
     const Arena::Frame frame(arena_);
     return count_above(col_squares(factor_.kept().l, arena_), p_.cutoff.at(norm())) == factor_.rank;
   }
 
-  // With bounds on the eigenvalues that are kept, and on what is left out.
+  // G+ at the proposed rank, if bounds on the kept eigenvalues and on the remainder confirm that
+  // rank.
   Attempt<T> by_bounds() {
     const Cholesky<T> kept = factor_.kept();
     std::optional<Root<T>> root = has_small_dependence(kept) ? trapezoid(kept) : repivoted(kept);
@@ -90,9 +100,10 @@ class SemidefiniteRoute {
     return Root<T>{l, c.rank(), l->range()};
   }
 
-  // Takes the root from L1 to P [L1 L2], where P projects on L1's range and L2 holds the columns
-  // that are noise. With O = (I - P) L2, that changes L L' by about |O| |L2|, and no eigenvalue
-  // that is dropped exceeds |O|^2. Nothing if the change is more than the contract allows.
+  // Replaces the factor L1 in `root` by P [L1 L2], where L2 holds L's columns that are noise, and P
+  // projects on L1's range. With O = (I - P) L2, that changes L L' by about |O| |L2|, and no
+  // eigenvalue that is dropped exceeds |O|^2. Returns the remainder, or nothing if the change is
+  // more than the contract allows.
   std::optional<Remainder> fold(Root<T>& root) const {
     const Cholesky<T>& c = factor_.all;
     const auto l2 = arena_.matrix<T>(n_, c.rank() - factor_.rank);
@@ -113,7 +124,7 @@ class SemidefiniteRoute {
     return Remainder{dropped + rest.norm, relative_size(dropped) + rest.relative};
   }
 
-  // With all the eigenvalues that L holds.
+  // G+ from the SVD of the whole of L, which gives every eigenvalue of G above the noise.
   Attempt<T> by_svd() {
     const Remainder rest = unfactored();
     if (!(rest.norm * bounds::probe_margin <= bounds::dropped_noise * norm())) return {};
@@ -130,8 +141,9 @@ class SemidefiniteRoute {
     return attempt;
   }
 
-  // What is left out has to be tiny both in G and in W G W, for these weights W. They equilibrate
-  // G, but only so far that what is tiny in W G W lies under the cutoff in G.
+  // The diagonal W that equilibrates G, about 1 / sqrt(G[j, j]). What is dropped as noise has to be
+  // tiny both in G and in W G W. No weight is so large that something tiny in W G W could lie over
+  // the cutoff in G.
   Span<const double> null_weights() const {
     const double least =
         p_.remainder_cutoff(norm()).at(norm()) / (bounds::droppable * factor_.scaled_norm);
@@ -147,14 +159,14 @@ class SemidefiniteRoute {
     return size * std::max(1 / norm(), square(largest(weights_)) / factor_.scaled_norm);
   }
 
-  // The remainder R, from R v for `probes` v. residual(v) gives R v for new random vectors v, which
-  // it may overwrite, and is called only if R's size in G leaves its size in W G W open.
+  // Bounds on a remainder R, from images = R v for random probes v. If R's size in G does not
+  // settle the rank, residual(v) is called for R v with weighted probes v, which it may overwrite.
   template <class Residual>
   Remainder probed(In<T> images, const Residual& residual) const {
     const double size = largest(col_norms(images, arena_));
     if (!(frobenius(images) < HUGE_VAL)) return {HUGE_VAL};
-    const Remainder plain = from_probes(size, relative_size(size));
-    if (is_negligible(p_, plain, norm())) return plain;
+    const Remainder unscaled = from_probes(size, relative_size(size));
+    if (is_negligible(p_, unscaled, norm())) return unscaled;
     const auto probes = random_matrix<T>(n_, bounds::probes, arena_);
     scale_rows(probes, weights_);
     const Matrix<T> scaled = residual(probes);
@@ -163,7 +175,7 @@ class SemidefiniteRoute {
         size, std::max(size / norm(), largest(col_norms(scaled, arena_)) / factor_.scaled_norm));
   }
 
-  // G on the null space of f, of which `z` holds refined probes.
+  // The size of G on the null space of f. `z` holds refined probes of that space.
   Remainder on_null_space(const HermitianCholesky<T>& f, In<T> z) const {
     if (z.empty()) return {};
     const Arena::Frame frame(arena_);
@@ -176,7 +188,7 @@ class SemidefiniteRoute {
     });
   }
 
-  // G - L L', for all of L's columns.
+  // The size of G - L L', with all of L's columns.
   Remainder unfactored() const {
     const Arena::Frame frame(arena_);
     const Cholesky<T>& c = factor_.all;

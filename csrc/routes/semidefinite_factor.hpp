@@ -1,9 +1,10 @@
-// G = L L' for a positive semidefinite G, by pivoted Cholesky on the equilibrated S = D^-1 G D^-1.
+// G = L L' for a positive semidefinite G, by pivoted Cholesky on the equilibrated S = D^-1 G D^-1,
+// where D is near sqrt(diag(G)).
 //
-// Rounding changes entry (i, j) of G by a few eps of sqrt(G[i, i] G[j, j]), so it is on S that
-// noise has one size for all variables, whatever their units. D holds powers of two, so scaling is
-// exact. The factorization runs into the noise, and the rank is read off afterwards. That rank is
-// only a proposal: the route checks it on G.
+// Rounding changes entry (i, j) of G by a few eps of sqrt(G[i, i] G[j, j]) (J. Demmel, 1989). So on
+// S, noise has one size for all variables, whatever their units. D holds powers of two, so scaling
+// is exact. The factorization runs on into the noise, and the rank is read off afterwards. That
+// rank is only a proposal, which routes/semidefinite.hpp checks on G.
 #pragma once
 
 #include "routes/groundwork.hpp"
@@ -13,7 +14,7 @@ namespace geninv::detail {
 template <class T>
 struct SemidefiniteFactor {
   Cholesky<T> all;     // in G's units, with the columns that are noise
-  Index rank;          // the columns before those
+  Index rank;          // the number of columns before the noise
   bool is_gapless;     // whether the columns shrink to the noise without a gap
   double scaled_norm;  // at most |S|
   double scaled_cond;  // at least S's condition number at that rank
@@ -37,7 +38,8 @@ Matrix<T> scaled_lower_triangle(In<T> g, Span<const double> weights, Arena& aren
   return s;
 }
 
-// Nothing if G is plainly not semidefinite.
+// The factor, with its proposed rank. Nothing if a diagonal entry or a pivot shows that G is not
+// semidefinite.
 template <class T>
 std::optional<SemidefiniteFactor<T>> semidefinite_factor(const Problem<T>& p,
                                                          const SquareMatrix<T>& matrix,
@@ -78,6 +80,8 @@ std::optional<SemidefiniteFactor<T>> semidefinite_factor(const Problem<T>& p,
   while (rank > 1 && squares[rank - 1] <= noise) --rank;
   const bool gapless = is_gapless(squares.first(rank), noise);
 
+  // A pivot may be far above the noise and still be noise, if it belongs to a long combination z of
+  // the variables. Each of these is |z|^2 / z'S z, the reciprocal of a Rayleigh quotient.
   const Span<const double> reciprocals =
       pivot_magnification<T>(c.l.left(rank), arena.vector<double>(rank, 1), arena);
   const auto is_noise = [=](double r) { return !(r * bounds::cut_level * norm < 1); };

@@ -1,43 +1,14 @@
-// How the routes that factor a square G itself check X = G+. Where X is wanted, the probes are
-// multiplied by it. Otherwise they go through the factors, and X is never formed.
+// The checks on X = G+ for the routes that factor a square G itself: the Penrose residuals X G - P
+// and G X - P, and bounds on |X| for the rank. Where X is wanted, the probes are multiplied by it.
+// Otherwise they go through the factors, as in LAPACK's gecon, and X is never formed.
 #pragma once
 
 #include "factorizations/square.hpp"
+#include "products/power_iteration.hpp"
 #include "routes/groundwork.hpp"
 #include "routes/probes.hpp"
 
 namespace geninv::detail {
-
-// Bounds on |X| from products with it, by the power method on X'X. After k products with X and X'
-// in turn, the longest of the probes has grown by at least |X|^k / bounds::inverse_margin (J.
-// Dixon, 1983).
-template <class T>
-class PowerIteration {
- public:
-  int steps() const { return steps_; }
-  Norm norm() const { return norm_; }
-  Matrix<const T> vectors() const { return vectors_; }
-
-  // `images` is X or X' times `vectors`, and takes their place.
-  void step(In<T> vectors, Matrix<T> images) {
-    double longest = 0;
-    for (Index j = 0; j < images.cols(); ++j) {
-      const double length = frobenius(images.col(j));
-      norm_.lower = std::max(norm_.lower, length / frobenius(vectors.col(j)));
-      if (!(length <= longest)) longest = length;
-    }
-    log_growth_ += std::log(longest);
-    norm_.upper = std::min(std::exp(log_growth_ / ++steps_), norm_.upper);
-    scale(images, 1 / longest);
-    vectors_ = images;
-  }
-
- private:
-  int steps_ = 0;
-  double log_growth_ = std::log(bounds::inverse_margin);
-  Norm norm_{0, HUGE_VAL};
-  Matrix<T> vectors_;
-};
 
 template <class T>
 class SquareCheck {
@@ -75,7 +46,8 @@ class SquareCheck {
                           tolerance());
   }
 
-  // The decision on the rank. `known` is what the route knows of the values beside their extremes.
+  // The decision on the rank, from |G|, |X| and the remainder. Without X, the power method goes on
+  // until its bounds on |X| decide. `known` holds what else the route knows of the singular values.
   Decision decide(const Remainder& remainder, const ValueBounds<T>& known = {}) {
     // No bound is known on the noise of elimination, so it is taken to be all that may be dropped.
     Evidence<T> evidence{rank_, known, {}, remainder, bounds::droppable};
@@ -121,8 +93,8 @@ class SquareCheck {
     return images;
   }
 
-  // X v, for random vectors v. Without X they start the power method, whose first
-  // step gives too low a bound for the tolerance.
+  // X v, for random vectors v. Without X, these vectors also start the power method, and it takes a
+  // second step at once, since the first gives too low a bound for the tolerance.
   Matrix<T> first_product(In<T> v) {
     const Matrix<T> images = times_inverse(v, false);
     if (!x_.empty()) return images;
@@ -156,7 +128,7 @@ class SquareCheck {
   Matrix<T> null_vectors_;
 };
 
-// X, if the problem asks for it. f keeps it.
+// X if the problem asks for it, and otherwise an empty matrix. f keeps X.
 template <class T>
 Matrix<const T> wanted_inverse(const Problem<T>& p, SquareFactorization<T>& f, Arena& arena) {
   return p.accuracy == Accuracy::inverse ? f.keep_inverse(arena) : Matrix<const T>();

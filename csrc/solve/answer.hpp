@@ -1,5 +1,5 @@
-// The one place that answers for a matrix outside the lanes: it poses the problem, has
-// fit/pipeline.hpp factor it, and hands the result to solve/output.hpp.
+// Answers for one matrix outside the lanes. This file states the problem for the routes, has
+// fit/pipeline.hpp factor the matrix, and hands the result to solve/output.hpp.
 #pragma once
 
 #include "fit/determined.hpp"
@@ -8,6 +8,7 @@
 
 namespace geninv::detail {
 
+// Whether a matrix still waits for its answer.
 inline bool is_open(const Outcome& outcome) { return outcome.route == Route::none; }
 
 template <class T>
@@ -39,7 +40,7 @@ class Answer {
     if constexpr (is_single<T>) {
       if (const auto outcome = write_in_single_precision()) return *outcome;
     }
-    // Prepared early, b can go along with a pass over the rows.
+    // If b is prepared before the factorization, a route can project it during its own pass over G.
     const Output<T> out = output(design_, i_);
     if (request_.task == Task::solve && out.is_one_block() && !out.has_many_columns() &&
         !has_ridge_ && !design_.is_wide() && !out.reads_b_in_place()) {
@@ -49,16 +50,16 @@ class Answer {
     return write(pipeline_->fit_once(alpha(), cutoff(i_)), i_);
   }
 
-  // For Task::keep. It stays in the arena.
-  Fitted<T> keep() {
+  // The fit for Task::keep, which stays in the arena.
+  Fitted<D> keep() {
     require_room();
     frame_.keep();
     start();
     return pipeline_->fit_once(alpha(), cutoff(i_));
   }
 
-  // For `members` from i on, which have this weighted design and a ridge of their own. They share
-  // its Gram matrix or its factor with the other calls, of which `alphas` are left with this one.
+  // Writes one step of a path of `alphas` ridges on this design: the `members` from i on, which
+  // share an alpha. All steps share the design's Gram matrix or its small factor.
   Outcome write_on_path(Index i, Index members, Index alphas) {
     members_ = members;
     if (!pipeline_) {
@@ -78,14 +79,14 @@ class Answer {
     return write(pipeline_->fit(at(request_.alpha, i), cutoff(i)), i);
   }
 
-  // For a matrix whose other results the lanes have written.
+  // Writes `determined` alone, for a matrix whose other results the lanes have written.
   void write_determined() {
     start();
     write_determined(nullptr, i_);
   }
 
  private:
-  Output<T> output(const Design<T>& design, Index i) const {
+  Output<T> output(const Design<D>& design, Index i) const {
     return Output<T>(request_, i, members_, design, arena_);
   }
 
@@ -96,10 +97,17 @@ class Answer {
   double alpha() const { return has_ridge_ ? at(request_.alpha, i_) : 0; }
 
   void start() {
-    pipeline_ = arena_.make<Pipeline<T>>(request_, design_, pose<D>(), has_ridge_, arena_);
+    const auto& statistics = request_.regression.statistics;
+    const FitOptions options{request_.regression.free_of_units,
+                             request_.task == Task::rank,
+                             has_ridge_,
+                             statistics.has_value(),
+                             statistics && looks_at_rows(*statistics),
+                             statistics && leaves_rows_out(*statistics)};
+    pipeline_ = arena_.make<Pipeline<D>>(options, design_, pose<D>(), arena_);
   }
 
-  // A b that is the same for every alpha is projected once.
+  // Factors the design for a path of alphas. If they all share b, Q'b is found here, once.
   void factor_for_path(Index alphas) {
     pipeline_->factor(alphas);
     SmallFactor<D>& small = *pipeline_->small_factor();
@@ -108,14 +116,15 @@ class Answer {
     without_subnormals([&] { small.remember(b_->b.view(), arena_); });
   }
 
-  Outcome write(const Fitted<T>& found, Index i) {
+  Outcome write(const Fitted<D>& found, Index i) {
     output(found.design, i).write(found, b_);
     if (wants_determined(request_)) write_determined(&found, i);
     return with_intercept(found.f->outcome);
   }
 
-  // What the data determine does not depend on alpha, so a path finds it once for each cutoff.
-  void write_determined(const Fitted<T>* found, Index i) {
+  // Writes `determined` for the members from i on. It does not depend on alpha, so a path finds it
+  // once for each cutoff. `found` is the fit, or null.
+  void write_determined(const Fitted<D>* found, Index i) {
     const double rtol = request_.regression.free_of_units ? 0 : at(request_.rtol, i);
     if (std::exchange(determined_rtol_, rtol) != rtol) {
       const Arena::Frame frame(arena_);
@@ -123,7 +132,7 @@ class Answer {
         return pipeline_->without_ridge(cutoff(i), takes_gram).fit_once(0, cutoff(i));
       };
       const bool serves = found != nullptr && pipeline_->shows_null_space(*found);
-      const Fitted<T> undamped = serves ? *found : fit_anew(true);
+      const Fitted<D> undamped = serves ? *found : fit_anew(true);
       find_determined(determined_, undamped, rtol, arena_);
       // A wide design may have been left in unlike units, where a large column hardly shows in the
       // null vectors.
@@ -141,8 +150,9 @@ class Answer {
     return outcome;
   }
 
-  // A regression needs errors that are small beside each column, which elimination on G itself does
-  // not give. The rank of a summary comes here only if it is in doubt.
+  // The routes whose errors suit this request. A regression needs errors that are small beside each
+  // column, which Cholesky and LU on a square G itself do not give. Nor do they help a summary,
+  // which comes here only if its rank is in doubt.
   RouteSet allowed_routes() const {
     const bool factors_g_itself = request_.task == Task::rank
                                       ? request_.hermitian
@@ -168,7 +178,7 @@ class Answer {
                    3 * bytes_of<D>(n, n));
   }
 
-  // All but the matrix.
+  // The problem for the routes, in the precision W, with all but its matrix filled in.
   template <class W>
   Problem<W> pose() const {
     Problem<W> p;
@@ -195,9 +205,9 @@ class Answer {
     return p;
   }
 
-  // The Cholesky route can meet the contract in single precision only well away from square. A
-  // solve must be refined in double, which mends the errors of a tall problem, and pays with few
-  // right-hand sides.
+  // Answers in single precision by the Cholesky route, or returns nothing. That route meets the
+  // contract only well away from square. A solve must be refined in double, which works for a tall
+  // problem, and pays only with few right-hand sides.
   std::optional<Outcome> write_in_single_precision() const {
     if (has_ridge_ || request_.regression.free_of_units || needs_flushing(a_)) return std::nullopt;
     const Output<T> out = output(design_, i_);
@@ -226,10 +236,10 @@ class Answer {
   RouteSet routes_;
   Matrix<const T> a_;
   Matrix<T> x_;
-  Design<T> design_;
+  Design<D> design_;
   bool has_ridge_;
   std::optional<Responses<D>> b_;  // if it has been prepared
-  Pipeline<T>* pipeline_ = nullptr;
+  Pipeline<D>* pipeline_ = nullptr;
   Span<bool> determined_;
   double determined_rtol_ = -1;  // the cutoff for which that has been found
   Arena& arena_;

@@ -1,79 +1,14 @@
-// Shares out a stack: runs with one design to one factorization, small matrices to the vector
-// kernels, and the rest to the general routes, one by one.
+// Divides a stack's work. Members that share a design get one factorization, small matrices go to
+// the lanes, and the rest go to the routes one by one.
 #include "fit/constant_columns.hpp"
 #include "fit/missing_rows.hpp"
 #include "solve/answer.hpp"
+#include "solve/lane_review.hpp"
 #include "solve/lanes.hpp"
 #include "solve/sharing.hpp"
 
 namespace geninv::detail {
 namespace {
-
-// The lanes keep the zeros between separate blocks, but hold each block only to the tolerance and
-// the cutoff of the whole. So unless the whole is easy, one matrix of several blocks is answered
-// anew.
-template <class T>
-bool needs_its_blocks(const Request<T>& request, const Outcome& found, Arena& arena) {
-  const Matrix<const T> a = matrix_at(request.a, 0);
-  const bool is_easy = found.rank == std::min(a.rows(), a.cols()) &&
-                       found.cond * bounds::growth_with_cond * bounds::eps <= floor_for<T>;
-  if (is_easy || is_open(found) || place_of(request, 0) >= 0 || request.task == Task::rank ||
-      request.routes != checked_routes) {
-    return false;
-  }
-  const Arena::Frame frame(arena);
-  const auto whole = prepared(a, {0, request.hermitian}, arena);
-  return !separate_blocks(Panels<Double<T>>(whole), arena).empty();
-}
-
-// The lanes work in the caller's units, and know little of the data's rounding. Where neither may
-// bear on the rank, their answer for matrix i stands only if it is plainly as good as the
-// pipeline's.
-template <class T>
-bool is_clear_case(const Request<T>& request, Index i, const Outcome& found, double precision,
-                   Arena& arena) {
-  const bool by_svd =
-      found.took_svd || found.route == Route::svd || found.route == Route::small_svd;
-  const bool is_mild = found.cond <= bounds::mild_cond;
-  const bool is_deficient = found.rank < request.x.first.rows;
-  if (!is_mild && (by_svd || is_deficient)) return false;
-  if (precision > bounds::droppable && found.cond * precision * bounds::gap > 1) return false;
-  if (!is_deficient) return true;
-  const Arena::Frame frame(arena);
-  Design<T> design(request, i, arena);
-  design.scale_unlike_columns({}, arena);
-  return !design.is_scaled();  // for then, what has been dropped is noise
-}
-
-// Whether the lanes' fit of matrix i shows that the data determine every coefficient. Each null
-// direction would add 1 to the degrees of freedom, beyond the rows less the coefficients.
-template <class T>
-bool determines_all(const Request<T>& request, Index i, const Outcome& found) {
-  const Index coefficients = request.x.first.rows;
-  if (found.rank < coefficients || at(request.alpha, i) == 0) return found.rank == coefficients;
-  const auto& statistics = request.regression.statistics;
-  if (!request.regression.free_of_units || !statistics || statistics->dof.empty()) return false;
-  Index rows = request.a.first.rows;
-  for_each_entry(weights_of(request, i), [&](double weight) { rows -= weight == 0 ? 1 : 0; });
-  return statistics->dof(i, 0) - static_cast<double>(rows - coefficients) < bounds::null_trace;
-}
-
-// Takes back the lanes' regressions that are no clear cases, and completes the others.
-template <class T>
-void review_lanes(const Request<T>& request, Span<Outcome> outcomes, Arena& arena) {
-  const double precision = coarsest_precision(request);
-  for (Index i = 0; i < outcomes.size(); ++i) {
-    if (is_open(outcomes[i])) continue;
-    if (request.regression.free_of_units &&
-        !is_clear_case(request, i, outcomes[i], precision, arena)) {
-      outcomes[i] = {};
-    } else if (wants_determined(request) && determines_all(request, i, outcomes[i])) {
-      fill(request.regression.determined.row(i), true);
-    } else if (wants_determined(request)) {
-      Answer<T>(request, i, 1, request.routes, arena).write_determined();
-    }
-  }
-}
 
 // Answers the members for which is_wanted(i) holds, all of which have one weighted design. Those
 // with the same alpha and cutoff are solved together, and all the ridges share one factor. Calls
@@ -113,7 +48,8 @@ void note_constant_columns(Request<T>& request, Arena& arena) {
   }
 }
 
-// For a run of members from `start` on, which have one weighted design.
+// Answers a run of members that have one weighted design. The first is member `start` of the whole
+// stack.
 template <class T>
 void run_shared(Request<T> request, Index start, const Reporter* reporter, Arena& arena) {
   const Arena::Frame frame(arena);
@@ -132,7 +68,7 @@ void run_shared(Request<T> request, Index start, const Reporter* reporter, Arena
   answer_one_design(request, request.routes, [](Index /*i*/) { return true; }, report, arena);
 }
 
-// For the members from `start` on that the lanes have left open.
+// Answers by the routes those members from `start` on that the lanes have left open.
 template <class T>
 void answer_one_by_one(const Request<T>& request, Index start, RouteSet routes,
                        Span<Outcome> outcomes, Arena& arena) {
@@ -143,7 +79,7 @@ void answer_one_by_one(const Request<T>& request, Index start, RouteSet routes,
   }
 }
 
-// For a batch with weights, a ridge or statistics.
+// Answers a batch that is not plain: it has weights, a ridge, an intercept or statistics.
 template <class T>
 void run_weighted(Request<T> request, Span<Outcome> outcomes, Arena& arena) {
   const Arena::Frame frame(arena);
@@ -185,8 +121,8 @@ void run_batch(const Request<T>& request, Index start, Span<Outcome> outcomes, A
     answer_one_by_one(request, start, request.routes & plan.then, outcomes, arena);
   } else {
     const Request<T> part = slice(request, start, outcomes.size());
-    part.regression.skipna&& has_missing_rows(part) ? run_with_missing_rows(part, outcomes, arena)
-                                                    : run_weighted(part, outcomes, arena);
+    const bool has_gaps = part.regression.skipna && has_missing_rows(part);
+    has_gaps ? run_with_missing_rows(part, outcomes, arena) : run_weighted(part, outcomes, arena);
   }
   if (!request.hermitian || request.task != Task::invert || !request.weights.empty()) return;
   for (Index i = 0; i < outcomes.size(); ++i) {

@@ -86,7 +86,7 @@ Info write_cholesky_factor(In<T> a, Matrix<T> l, std::optional<double> rtol, boo
   }
   Matrix<D> factor = unpermuted_factor(c, arena);
   if (!pivot) factor = in_natural_order(whole, factor, floor, arena);
-  copy_shifted(l.left(factor.cols()), factor, exponent / 2);
+  copy_ldexp(l.left(factor.cols()), factor, exponent / 2);
   fill(l.cols_from(factor.cols()), 0);
   const double cond = c.rank() == 0 ? 0 : abs2(c.l(0, 0) / c.l(c.rank() - 1, c.rank() - 1));
   return {factor.cols(), cond, "cholesky"};

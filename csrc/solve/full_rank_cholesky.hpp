@@ -1,4 +1,5 @@
-// The full-rank Cholesky factor of a caller's matrix.
+// geninv.full_rank_cholesky: A = L L' for a positive semidefinite A of rank r, where L is n x r.
+// This is step 2 of P. Courrieu's method (2005), offered by itself.
 #pragma once
 
 #include <optional>

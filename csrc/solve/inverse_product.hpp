@@ -15,8 +15,8 @@
 
 namespace geninv::detail {
 
-// Whether x, as the pseudoinverse of p, is within `limit` in the first two errors, and allows the
-// third. f solves with p as accurately as the contract asks.
+// Whether x, as the pseudoinverse of p, has |E P z| and |P E b| within `limit`, and an |E| that the
+// contract allows. f solves with p as accurately as the contract asks, and so stands for P+.
 template <class D>
 bool multiplies_accurately(In<D> x, const Panels<D>& p, const Factorization<D>& f, double limit,
                            Arena& arena) {
@@ -37,8 +37,8 @@ bool multiplies_accurately(In<D> x, const Panels<D>& p, const Factorization<D>& 
          limit * std::sqrt(count);
 }
 
-// x = inverse b, by sums of at most `terms` terms. A few of those are added in turn, and the
-// results pairwise.
+// x = inverse b, with small rounding errors: no product sums more than `terms` terms, a few such
+// products are added in turn, and those totals are added pairwise.
 template <class T>
 void multiply_in_short_sums(Matrix<T> x, In<T> inverse, In<T> b, Index terms, Arena& arena) {
   const Index sums = (b.rows() + terms - 1) / terms;
@@ -52,21 +52,21 @@ void multiply_in_short_sums(Matrix<T> x, In<T> inverse, In<T> b, Index terms, Ar
                });
 }
 
-// X, with any weights in it and in the caller's units. Empty if its product may not be accurate.
-template <class T>
-In<Double<T>> inverse_for_products(const Fitted<T>& fitted, Arena& arena) {
-  using D = Double<T>;
-  const Design<T>& design = fitted.design;
+// X diag(sqrt(w)) in the caller's units. Empty if multiplying b by it might break the contract with
+// this `floor`.
+template <class D>
+In<D> inverse_for_products(const Fitted<D>& fitted, double floor, Arena& arena) {
+  const Design<D>& design = fitted.design;
   const Outcome& outcome = fitted.f->outcome;
   const double rounding = bounds::sum_error(bounds::short_sum) * bounds::eps * outcome.cond;
-  if (fitted.small != nullptr || outcome.rank == 0 || rounding > floor_for<T>) return {};
+  if (fitted.small != nullptr || outcome.rank == 0 || rounding > floor) return {};
 
   Arena::Frame result_frame(arena);
   const auto result = arena.matrix<D>(design.width(), design.given().rows());
   {
     const Arena::Frame frame(arena);
     const Matrix<D> whole = without_subnormals([&] { return fitted.augmented_inverse(arena); });
-    const double limit = bounds::probe_margin * floor_for<T>;
+    const double limit = bounds::probe_margin * floor;
     const auto check = [&] {
       return multiplies_accurately<D>(whole, fitted.p, *fitted.f, limit, arena);
     };
@@ -78,8 +78,9 @@ In<Double<T>> inverse_for_products(const Fitted<T>& fitted, Arena& arena) {
   return result;
 }
 
-// The product in single precision. Its rounding errors are at most sum_error eps |X| |b|, and a
-// large residual gives no allowance for those. So each column is held to the floor by its own |x|.
+// x = X b in single precision. The rounding errors are at most sum_error eps |X| |b|. A large
+// residual earns no allowance for those, so each column is accepted only if its |x| / |b| is large
+// enough.
 template <class T>
 class SingleProduct {
  public:
@@ -96,8 +97,8 @@ class SingleProduct {
     return !inverse_.empty() && b.is_dense() && x.is_dense();
   }
 
-  // x = X b. Returns the columns that have to be done again in double precision, if they are few.
-  // Otherwise all have to be, and this product serves no more.
+  // Writes x = X b, and returns the columns that have to be done again in double precision. If
+  // those are many it returns nothing, and serves() is false from then on.
   std::optional<Span<const Index>> multiply(Matrix<T> x, In<T> b, Arena& arena) {
     const SubnormalMode mode(Subnormals::flushed);
     const Span<const double> of_b = col_squares(b, arena);  // which brings b into the cache

@@ -6,7 +6,8 @@ namespace geninv::detail {
 
 namespace {
 
-// The right singular vectors of A's smallest values, which a ridge does not turn.
+// Writes the right singular vectors of A's z.cols() smallest values. They are those of [A;
+// sqrt(alpha) I] too.
 template <class T>
 void write_least_singular_vectors(Matrix<T> z, const Design<T>& design, Arena& arena) {
   const std::optional<int> size = design.size();
@@ -85,7 +86,8 @@ void Kept<T>::pseudoinverse(Matrix<T> x, Arena& arena) const {
   if (!x.empty()) parts_->write(Task::invert, x, {}, arena);
 }
 
-// A wide matrix is G's transpose, so its null space is the conjugate of what G's range leaves.
+// For a wide matrix, which is G's transpose, the null space is the conjugate of the orthogonal
+// complement of G's range.
 template <class T>
 void Kept<T>::null_space(Matrix<T> z, Arena& arena) const {
   if (z.empty()) return;

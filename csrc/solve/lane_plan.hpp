@@ -1,5 +1,6 @@
-// Which requests go to the vector kernels. They try small_cholesky, small_qr and small_svd in turn,
-// and hand on the matrices that they decline to the routes of plan.hpp.
+// Which requests go to the lanes, the vector kernels that hold one small matrix in each place of a
+// vector register. The lanes try small_cholesky, small_qr and small_svd in turn, and leave the
+// matrices that they decline to the routes of routes/plan.hpp.
 #pragma once
 
 #include "kernels/table.hpp"
@@ -14,8 +15,8 @@ struct LanePlan {
   bool pivots = true;            // whether small_qr goes on to pivoted Gram-Schmidt
 };
 
-// Before the lanes' own attempts, for many weightings of one design: small_cholesky on Gram
-// matrices from one product.
+// Whether the request has many weightings of one design. Their Gram matrices then come from one
+// matrix product, and the lanes try small_cholesky on those first.
 template <class T>
 bool suits_shared_design(const Request<T>& request) {
   const auto& statistics = request.regression.statistics;
@@ -31,7 +32,7 @@ constexpr RouteSet without_small_svd = small_routes & ~only(Route::small_svd);
 // `order` is the matrices' shorter side, and they are `tiny` if within tuning::single_work.
 template <class T>
 LanePlan plan_for_stack(const Request<T>& request, Index order, bool tiny) {
-  const bool counts = request.task == Task::rank;  // which the general routes do for less
+  const bool counts = request.task == Task::rank;  // the routes find a rank alone more cheaply
   const bool rotates = tiny && (!counts || order < tuning::single_svd_order);
   LanePlan plan{kernels::active().stack, rotates ? small_routes : without_small_svd};
   plan.pivots = counts ? tiny : order <= tuning::gram_schmidt_order;
@@ -47,7 +48,8 @@ LanePlan plan_for_tiny_matrix(const Request<T>& request, Index order) {
   return plan;
 }
 
-// Asking for the kernels alone removes the limits on their sizes.
+// The plan for this request. If it allows only the lanes' routes, as tests do, the limits on size
+// are lifted.
 template <class T>
 LanePlan plan_lanes(const Request<T>& request) {
   const MatrixView<const T>& a = request.a.first;

@@ -1,4 +1,4 @@
-// Hands a request to the vector kernels.
+// Translates a request into the bare structs that the lanes take, and runs them.
 #pragma once
 
 #include "fit/offsets.hpp"
@@ -9,9 +9,9 @@ namespace geninv::detail {
 
 template <class T>
 kernels::Strided strided(const StackView<T>& stack, Index start, bool transposed = false) {
-  constexpr Index parts = is_complex<Plain<T>> ? 2 : 1;
+  constexpr Index parts = is_complex<NonConst<T>> ? 2 : 1;
   const Matrix<T> a = transposed ? matrix_at(stack, start).t() : matrix_at(stack, start);
-  return {const_cast<Plain<T>*>(a.data()), parts * stack.stride, parts * a.row_stride(),
+  return {const_cast<NonConst<T>*>(a.data()), parts * stack.stride, parts * a.row_stride(),
           parts * a.col_stride()};
 }
 
@@ -21,7 +21,7 @@ kernels::Strided strided_rows(Matrix<T> rows) {
   return rows.empty() ? kernels::Strided{} : strided(columns_of(rows), 0);
 }
 
-// For the matrices from `start` on, which is 0 unless the request is plain.
+// The batch of the matrices from `start` on. `start` is 0 unless the request is plain.
 template <class T>
 kernels::Batch batch_of(const Request<T>& request, Index start, Span<Outcome> outcomes) {
   const MatrixView<const T>& a = request.a.first;

@@ -1,4 +1,12 @@
-// Asks a fitted design for what the caller wants, and writes that.
+// Writes what the caller wants from a factored design: the pseudoinverse, solutions, residuals or
+// singular values. A block of right-hand sides goes one of three ways, the cheapest first:
+//
+//   1. x = X b by one product, where solve/inverse_product.hpp shows that to be accurate;
+//   2. through the factors, with b as the caller gave it;
+//   3. through the factors, with b weighted, centred and scaled by solve/series.hpp.
+//
+// The first two do not scan b. A column that needs scaling shows in its solution, and goes the
+// third way.
 #pragma once
 
 #include "solve/inverse_product.hpp"
@@ -19,7 +27,7 @@ class Output {
   using D = Double<T>;
 
   // For `members` of the stack from i on, which differ in their right-hand sides alone.
-  Output(const Request<T>& request, Index i, Index members, const Design<T>& design, Arena& arena)
+  Output(const Request<T>& request, Index i, Index members, const Design<D>& design, Arena& arena)
       : request_(request),
         i_(i),
         members_(members),
@@ -35,15 +43,15 @@ class Output {
   // Whether all the right-hand sides are solved for together.
   bool is_one_block() const { return members_ == 1 && x_.cols() <= block_width(); }
 
-  // If b is not finite, or in need of scaling, that shows in the solution.
+  // Whether the factors, in the precision W, can read all of b where it lies.
   template <class W = D>
   bool reads_b_in_place() const {
     return std::is_same_v<W, T> && takes_b_as_given() && is_one_block() &&
            matrix_at(request_.b, i_).is_dense();
   }
 
-  // `prepared` is b, if that is at hand.
-  void write(const Fitted<T>& found, const std::optional<Responses<D>>& prepared = {}) const {
+  // Writes all results. `prepared` is the weighted and scaled b, if that is at hand already.
+  void write(const Fitted<D>& found, const std::optional<Responses<D>>& prepared = {}) const {
     if (request_.task == Task::invert) write_inverse(found);
     if (request_.task == Task::solve && (!x_.empty() || wants_squares(request_))) {
       write_solutions(found, prepared);
@@ -60,7 +68,8 @@ class Output {
     without_subnormals([&] { f.pseudoinverse(design_.is_wide() ? x_.t() : x_, arena_); });
   }
 
-  // For a factorization in single precision. False if b has to be prepared after all.
+  // Solves by a factorization in single precision. False if a solution is out of range, so that b
+  // has to be scaled after all.
   bool solve_in_place(const Factorization<T>& f, const Panels<T>& g) const {
     const Arena::Frame frame(arena_);
     const Columns<T> all{matrix_at(request_.b, i_), x_, i_, 0};
@@ -117,7 +126,7 @@ class Output {
     }
   }
 
-  void write_inverse(const Fitted<T>& found) const {
+  void write_inverse(const Fitted<D>& found) const {
     if constexpr (!is_single<T>) {
       if (design_.is_plain() && found.exponent == 0 && x_.is_dense())
         return invert_in_place(*found.f);
@@ -126,10 +135,11 @@ class Output {
     design_.write_inverse(x_, inverse, found.exponent);
   }
 
-  void write_solutions(const Fitted<T>& found, const std::optional<Responses<D>>& prepared) const {
+  void write_solutions(const Fitted<D>& found, const std::optional<Responses<D>>& prepared) const {
     const bool may_multiply = has_many_columns() && found.exponent == 0 &&
                               !request_.regression.statistics && !request_.regression.intercept;
-    const In<D> inverse = may_multiply ? inverse_for_products(found, arena_) : In<D>();
+    const In<D> inverse =
+        may_multiply ? inverse_for_products(found, floor_for<T>, arena_) : In<D>();
     const auto solve_unprepared = [&](const Columns<T>& columns) {
       const Columns<T> rest = solve_as_given(columns, found, inverse);
       if (rest.x.cols() > 0) SeriesWriter<T>(request_, found, arena_).write(rest, {});
@@ -150,9 +160,9 @@ class Output {
     });
   }
 
-  // Solves without a look at b: by `inverse`, or if that is empty, by the factors. Returns the
-  // columns that have to be prepared after all, as their solutions show.
-  Columns<T> solve_as_given(const Columns<T>& columns, const Fitted<T>& found,
+  // Solves without scanning b: by the product with `inverse`, or by the factors if that is empty.
+  // Returns the columns whose solutions show that b has to be scaled after all.
+  Columns<T> solve_as_given(const Columns<T>& columns, const Fitted<D>& found,
                             In<D> inverse) const {
     const Arena::Frame frame(arena_);
     const In<D> b = prepared(columns.b, {}, arena_);
@@ -169,12 +179,13 @@ class Output {
       if (!is_sound) squares = col_squares(x, arena_);
     }
     if (static_cast<void*>(x.data()) != columns.x.data()) {
-      found.exponent == 0 ? copy(columns.x, x) : copy_shifted(columns.x, x, -found.exponent);
+      found.exponent == 0 ? copy(columns.x, x) : copy_ldexp(columns.x, x, -found.exponent);
     }
     return columns_in_doubt(columns, squares);
   }
 
-  // A product can be written where it belongs, and the factors need a column-major matrix.
+  // Where to compute x. A product can be written straight to the caller's array, but the factors
+  // need a column-major matrix.
   Matrix<D> room_for(Matrix<T> x, bool is_product) const {
     if constexpr (!is_single<T>) {
       if (is_product && x.is_dense()) return x;
@@ -190,8 +201,9 @@ class Output {
     std::copy(squares.begin(), squares.end(), request_.residuals.from(columns.column).begin());
   }
 
-  // From the first column to the last whose solution, of these squared norms, is out of range.
-  // Columns of zeros, and those that are not finite, are common as masks, and are settled here.
+  // The columns from the first to the last whose solution is out of range, given the solutions'
+  // squared norms. Columns of b that are zero or not finite are common as masks, and get their
+  // zeros or NaN here.
   Columns<T> columns_in_doubt(const Columns<T>& columns, Span<const double> squares) const {
     constexpr double most = bounds::safe_double * bounds::safe_double;
     const bool settles = design_.count() == columns.b.rows() && !wants_squares(request_);
@@ -213,7 +225,7 @@ class Output {
   const Request<T>& request_;
   Index i_;
   Index members_;
-  const Design<T>& design_;
+  const Design<D>& design_;
   Matrix<T> x_;
   Arena& arena_;
 };

@@ -1,5 +1,7 @@
-// Solves for right-hand sides that have to be prepared, a block at a time, and writes the solutions
-// and any statistics.
+// The last step of a regression: weighs, centres and scales a block of right-hand sides, solves for
+// them, and writes the coefficients and any statistics in the caller's units. With an intercept,
+//
+//   intercept = mean(y) - means(a) slopes.
 #pragma once
 
 #include "fit/statistics.hpp"
@@ -27,7 +29,7 @@ class SeriesWriter {
  public:
   using D = Double<T>;
 
-  SeriesWriter(const Request<T>& request, const Fitted<T>& fitted, Arena& arena)
+  SeriesWriter(const Request<T>& request, const Fitted<D>& fitted, Arena& arena)
       : request_(request),
         design_(fitted.design),
         a_(fitted.p.top(design_.rows())),
@@ -42,7 +44,8 @@ class SeriesWriter {
     a_ = Panels<D>(is_complex<T> ? clone_adjoint(a_.whole(arena), arena) : a_.whole(arena).t());
   }
 
-  // `prepared` is their b, if it is at hand.
+  // Writes the results for these columns. `prepared` is their weighted and scaled b, if that is at
+  // hand.
   void write(const Columns<T>& columns, const std::optional<Responses<D>>& prepared) const {
     const Arena::Frame frame(arena_);
     const Matrix<const T> y = columns.b;
@@ -60,7 +63,8 @@ class SeriesWriter {
   }
 
  private:
-  // If A is wide, it is conjugated as b is, and has a row for each of P's.
+  // P+ b. For a wide A it is (P+)' b, which is the conjugate of the solution, followed by a part t
+  // for any rows of a ridge.
   Matrix<D> solution(In<D> b) const {
     const SubnormalMode mode(Subnormals::flushed);
     const Index n = design_.width();
@@ -69,8 +73,9 @@ class SeriesWriter {
     return x;
   }
 
-  // Where A has full row rank, the ridge alone leaves a residual, and subtraction would lose it. In
-  // any other nearly perfect fit, x's own error may be most of the residual, so x is polished.
+  // The residual sums of squares |A x - b|^2. Where A has full row rank, only the ridge leaves a
+  // residual, and subtraction would lose it, so it comes from I - H. In any other nearly perfect
+  // fit, x's own error may be most of the residual, so x is refined first.
   Span<double> squares_of(Matrix<D> whole, In<D> b) const {
     const SubnormalMode mode(Subnormals::flushed);
     const Matrix<D> x = whole.top(design_.width());
@@ -97,6 +102,7 @@ class SeriesWriter {
     return squares;
   }
 
+  // One step of iterative refinement: x -= P+ (P x - b).
   void refine(Matrix<D> x, In<D> b) const {
     const auto misfit = arena_.matrix<D>(b.rows(), 1);
     const auto error = arena_.matrix<D>(x.rows(), 1);
@@ -134,7 +140,7 @@ class SeriesWriter {
   }
 
   const Request<T>& request_;
-  const Design<T>& design_;
+  const Design<D>& design_;
   Panels<D> a_;  // A, conjugated if it is wide; G if no residuals are wanted
   const Factorization<D>& f_;
   const SmallFit<D>* ridge_;  // f, if it is the small factor's and has a ridge

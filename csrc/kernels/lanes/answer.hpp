@@ -1,7 +1,7 @@
-// The one place that answers in the lanes. As in the other routes, a kernel finds a factorization
-// of G and checks it. The factorization offers, for column vectors x and b:
+// Writes the results of the lanes. As with the routes, a kernel first finds a factorization of G
+// and checks it. For column vectors x and b, and a matrix X, that factorization offers:
 //
-//   pseudoinverse(x)              x = G+, the only matrix x here
+//   pseudoinverse(X)              X = G+
 //   solve(x, b, scratch)          x = G+ b
 //   solve_adjoint(x, b, scratch)  x = (G+)' b
 #pragma once
@@ -10,7 +10,8 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// What a kernel has found in each lane. The rest counts only where it has `accepted`.
+// What a kernel has found in each lane. The other fields are meaningful only in the lanes that are
+// `accepted`.
 template <class V>
 struct Verdict {
   Mask<V> accepted;
@@ -20,17 +21,19 @@ struct Verdict {
   Mask<V> suits_ridge{};  // whether bounds on the scaled columns show what is_safe() asks
 };
 
-// The lanes in which a ridge cannot have made much of an exact dependence. See bounds::ridge_cond.
+// The lanes in which a ridge cannot have turned an exact dependence into a large error. See
+// bounds::ridge_cond.
 template <class E>
-Mask<Pack<E>> is_safe(const Group<E>& group, const Verdict<Pack<E>>& verdict) {
+Mask<Pack<E>> is_safe(const LaneGroup<E>& group, const Verdict<Pack<E>>& verdict) {
   const double most = bounds::ridge_cond_squared(group.batch().precision);
   return verdict.suits_ridge || verdict.cond * verdict.cond <= most ||
          group.gather(group.batch().alpha) == 0.0;
 }
 
-// Returns the lanes whose right-hand sides are finite and need no scaling.
+// Solves for all right-hand sides and stores the solutions. Returns the lanes whose right-hand
+// sides were finite and needed no scaling.
 template <class E, class Factorization>
-Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Scratch scratch) {
+Mask<Pack<E>> write_solutions(const LaneGroup<E>& group, const Factorization& f, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   const bool tall = batch.goal == Goal::solve_tall;
@@ -52,7 +55,7 @@ Mask<Pack<E>> write_solutions(const Group<E>& group, const Factorization& f, Scr
 
 // Writes and reports the answers. The lanes that it does not report are left to later routes.
 template <class E, class Factorization>
-void answer(const Group<E>& group, const Factorization& f, Verdict<Pack<E>> verdict,
+void answer(const LaneGroup<E>& group, const Factorization& f, Verdict<Pack<E>> verdict,
             Scratch scratch) {
   const Batch& batch = group.batch();
   if (batch.rows < batch.m) verdict.accepted = verdict.accepted && is_safe(group, verdict);
@@ -70,7 +73,7 @@ void answer(const Group<E>& group, const Factorization& f, Verdict<Pack<E>> verd
     verdict.accepted =
         verdict.accepted && SmallRegression<E>(group, scratch).write(f, verdict.rank);
   }
-  if (batch.weights.data != nullptr) {  // the general routes leave out the rows that do not count
+  if (batch.weights.data != nullptr) {  // the routes leave out the rows that do not count
     verdict.accepted = verdict.accepted && rows_that_count(group, scratch) >= verdict.rank;
   }
   group.report(verdict.accepted, verdict.rank, verdict.cond, verdict.route);

@@ -1,4 +1,6 @@
-// The attempts that the lanes make on a batch, in their order.
+// The order of the lanes' attempts on a batch: Cholesky, a second Cholesky pass, pivoted
+// Gram-Schmidt, and Jacobi's SVD. The matrices that one attempt declines are packed into full
+// vectors again for the next.
 #pragma once
 
 #include "kernels/lanes/small_qr.hpp"
@@ -8,7 +10,7 @@
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
 template <class E>
-using Kernel = void (*)(const Group<E>&, Scratch);
+using Kernel = void (*)(const LaneGroup<E>&, Scratch);
 
 // The problems of a batch that have no answer yet.
 template <class E>
@@ -18,8 +20,8 @@ class OpenProblems {
     for (Index i = 0; i < count_; ++i) open_[i] = i;
   }
 
-  // Runs a kernel on them, packed into full vectors; if `only_full_rank`, on those that an earlier
-  // kernel has shown to be so.
+  // Runs a kernel on the open problems, a vector at a time. With `only_full_rank`, it takes only
+  // those that an earlier kernel has shown to have full rank.
   void attempt(Route route, Kernel<E> kernel, bool only_full_rank = false) {
     if (!allows(batch_.routes, route)) return;
     Index chosen[batch_size];
@@ -33,7 +35,7 @@ class OpenProblems {
     }
     count_ = kept;
     for (Index start = 0; start < count; start += width<Pack<E>>) {
-      kernel(Group<E>(batch_, chosen + start, count - start), Scratch(batch_.scratch));
+      kernel(LaneGroup<E>(batch_, chosen + start, count - start), Scratch(batch_.scratch));
     }
   }
 
@@ -45,7 +47,7 @@ class OpenProblems {
 
 // With its sizes and strides known to the compiler, the first attempt has no loops left.
 template <class E, Index order>
-[[gnu::flatten]] void small_cholesky_of_order(const Group<E>& group, Scratch scratch) {
+[[gnu::flatten]] void small_cholesky_of_order(const LaneGroup<E>& group, Scratch scratch) {
   Batch batch = group.batch();
   batch.rows = batch.m = batch.n = order;
   batch.weights.data = nullptr;
@@ -54,7 +56,7 @@ template <class E, Index order>
   batch.single = batch.complex = batch.hermitian = batch.intercept = false;
   batch.g.row_stride = batch.x.row_stride = order;
   batch.g.col_stride = batch.x.col_stride = 1;
-  small_cholesky(Group<E>(batch, group), scratch);
+  small_cholesky(LaneGroup<E>(batch, group), scratch);
 }
 
 template <class E>

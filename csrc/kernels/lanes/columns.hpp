@@ -5,8 +5,9 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// Every operation on one column is one of the next two. Their functions are given either entries or
-// vectors of entries, and must take zeros to zero.
+// Every operation on a column is either update_entries() or accumulate(). The function that they
+// apply is given single entries or whole blocks of them, and must take zeros to zero, since blocks
+// are padded with zeros.
 
 // v[i] = update(v[i], u[i]).
 template <class E, class U, class Update>
@@ -24,8 +25,8 @@ template <class E, class U, class Update>
   for (Index i = 0; i < v.rows; ++i) v[i] = update(v[i], u[i]);
 }
 
-// Four partial sums hide the latency, and cut the rounding error of a long sum of like terms to a
-// quarter.
+// accumulate() for a long column. Four partial sums hide the latency, and cut the rounding error of
+// a long sum of like terms to a quarter.
 template <class S, class E, class Add>
 S accumulate_long(Lanes<E> u, Lanes<E> v, const Add& add) {
   S totals[4] = {};
@@ -132,7 +133,8 @@ void set_identity(Lanes<E> a) {
   }
 }
 
-// Every factorization calls what follows. Inlining it would only cost time to compile.
+// The functions below are not inlined: every factorization calls them, and copies would only cost
+// time to compile.
 
 // c = a' v, with the accurate sums of inner_product().
 template <class E>

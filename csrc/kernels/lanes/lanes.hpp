@@ -1,4 +1,6 @@
-// Small matrices whose entries are packs, and the memory that holds them.
+// The lanes' matrices. A pack is a vector register that holds the same entry of several matrices,
+// one in each lane. Arithmetic on a matrix of packs is then the scalar algorithm run on all those
+// matrices at once, with masks in place of branches.
 #pragma once
 
 #include "base/bounds.hpp"
@@ -26,8 +28,9 @@ struct Lanes {
   Lanes col(Index j) const { return {&(*this)(0, j), rows, 1, row_stride, col_stride}; }
 };
 
-// A single real matrix fills no lanes, so it is vectorised down its columns instead. For that, they
-// are padded with zeros to whole blocks of `widest` entries.
+// Whether E is one real number, as it is for a single real matrix. That fills no lanes, so it is
+// vectorised down its columns instead, which are padded with zeros to whole blocks of `widest`
+// entries.
 template <class E>
 constexpr bool has_blocks = sizeof(E) == sizeof(double);
 
@@ -54,7 +57,8 @@ Mask<V> is_in_range(V magnitude) {
   return magnitude >= 1 / bounds::safe_double && magnitude <= bounds::safe_double;
 }
 
-// Hands out the batch's scratch memory. A copy gives back, when it goes, what was taken from it.
+// Hands out the batch's scratch memory. It is a pointer, so what is taken from a copy is free again
+// once the copy goes.
 class Scratch {
  public:
   explicit Scratch(void* memory) : next_(memory) {}
@@ -66,7 +70,7 @@ class Scratch {
     return data;
   }
 
-  // Column-major.
+  // A new column-major matrix.
   template <class E>
   Lanes<E> take(Index rows, Index cols = 1) {
     if constexpr (has_blocks<E>) {

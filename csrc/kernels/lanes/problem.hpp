@@ -1,16 +1,17 @@
-// What the kernels share: reading G, and the contract's tolerance and cutoff.
+// What the lanes' kernels share: loading G and b, and the contract's tolerance and cutoff.
 #pragma once
 
-#include "base/quick_tests.hpp"
+#include "base/rank_levels.hpp"
 #include "kernels/lanes/small_product.hpp"
 #include "kernels/lanes/weights.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// For a wide problem, the conjugate is taken too: then x = (G+)' b, as in the general routes.
-// With an intercept, the columns' means go to `means`, unless that is null.
+// Loads the augmented matrix of each lane: centred, weighted, and with any rows for a ridge. For a
+// wide solve it is conjugated too, so that x = (G+)' b as in the routes. With an intercept, the
+// columns' means are written to `means`, unless that is null.
 template <class E>
-Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch, E* means = nullptr) {
+Lanes<E> load_matrix(const LaneGroup<E>& group, Scratch& scratch, E* means = nullptr) {
   const Batch& batch = group.batch();
   const Lanes<E> g = group.take_like(batch.g, batch.m, batch.n, scratch);
   group.load(g.top(batch.rows), batch.g);
@@ -32,7 +33,7 @@ Lanes<E> load_matrix(const Group<E>& group, Scratch& scratch, E* means = nullptr
 // Completes the b of the augmented problem, whose top holds the caller's entries. Returns the lanes
 // in which it is finite and needs no scaling.
 template <class E>
-[[gnu::always_inline]] inline Mask<Pack<E>> prepare_right_hand_sides(const Group<E>& group,
+[[gnu::always_inline]] inline Mask<Pack<E>> prepare_right_hand_sides(const LaneGroup<E>& group,
                                                                      Lanes<E> b, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
@@ -48,18 +49,21 @@ template <class E>
   return ordinary;
 }
 
-// Keeps subnormal numbers out of the products. g is whole, and is declined unless it is in range.
+// Sets g's tiniest entries to zero, which keeps subnormal numbers out of the products. That is
+// harmless, because a g that is not in range is declined. g must be a whole matrix, and not a block
+// of one.
 template <class E>
 Lanes<E> flush_tiny_entries(Lanes<E> g) {
   using V = Pack<E>;
   const Lanes<E> all = all_entries(g);
-  const Lanes<V> packs{reinterpret_cast<V*>(all.data), all.rows * Group<E>::parts, 1, 1, 0};
+  const Lanes<V> packs{reinterpret_cast<V*>(all.data), all.rows * LaneGroup<E>::parts, 1, 1, 0};
   update_entries(packs, packs, [](auto x, auto /*same*/) {
     return select(magnitude(x) < bounds::smallest_entry, decltype(x){}, x);
   });
   return g;
 }
 
+// The relative error that the contract allows: max(floor, 100 cond eps).
 template <class V>
 V tolerance(const Batch& batch, V cond) {
   return max(cond * (bounds::growth_with_cond * bounds::eps), splat<V>(batch.floor));

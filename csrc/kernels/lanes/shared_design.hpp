@@ -38,7 +38,7 @@ class SharedDesignKernel {
  public:
   using V = Pack<E>;
 
-  SharedDesignKernel(const Group<E>& group, const SharedDesign& shared, Scratch scratch)
+  SharedDesignKernel(const LaneGroup<E>& group, const SharedDesign& shared, Scratch scratch)
       : group_(group),
         batch_(group.batch()),
         shared_(shared),
@@ -51,7 +51,7 @@ class SharedDesignKernel {
     const CheckedGram<E> gram(group_, load_gram(), scratch_);
     Verdict<V> verdict = gram.verdict;
     const V count = count_positive(weights_);
-    // Under this weight, nothing that the driver has flushed to zero can matter.
+    // With weights in range, no entry that solve/lanes.hpp has flushed to zero can matter.
     verdict.accepted =
         verdict.accepted && count >= verdict.rank && largest_entry(weights_) <= bounds::safe_double;
     verdict.accepted =
@@ -75,8 +75,9 @@ class SharedDesignKernel {
   }
 
  private:
-  // Completes any intercept too, for a b that `mean` was taken from. y is the inverse of the
-  // Cholesky factor, and is destroyed. Returns the lanes whose results can be trusted.
+  // Writes the statistics, and moves any intercept in x back to the uncentred data. `mean` has been
+  // taken from b. y is the inverse of the Cholesky factor, and is destroyed. Returns the lanes
+  // whose results can be trusted.
   Mask<V> write_statistics(Lanes<E> x, Lanes<E> b, E mean, Lanes<E> y, V dof) {
     for (Index k = 0; k < y.rows * y.cols; ++k) y.data[k] = conj(y.data[k]);
     const Misfit<V> misfit{weigh_residual(x, b), dof, b_squares_};
@@ -93,8 +94,8 @@ class SharedDesignKernel {
   }
 
   const E* load_offsets() {
-    V* const packs = scratch_.array<V>((batch_.n - 1) * Group<E>::parts);
-    for (Index k = 0; k < (batch_.n - 1) * Group<E>::parts; ++k) {
+    V* const packs = scratch_.array<V>((batch_.n - 1) * LaneGroup<E>::parts);
+    for (Index k = 0; k < (batch_.n - 1) * LaneGroup<E>::parts; ++k) {
       packs[k] = splat<V>(shared_.offsets[k]);
     }
     return reinterpret_cast<const E*>(packs);
@@ -142,7 +143,8 @@ class SharedDesignKernel {
     multiply_shared<true>(c, transposed, weighted_);
   }
 
-  // Returns the lanes whose b is finite and needs no scaling.
+  // x = (a' W a + alpha I)^-1 a' W b, where W = diag(w), with a step of refinement in the lanes
+  // that need one. Returns the lanes whose b is finite and needs no scaling.
   Mask<V> solve(Lanes<E> x, Lanes<E> b, const CheckedGram<E>& gram) {
     b_squares_ = weigh([&](Index i) { return b[i]; });
     project(x);
@@ -160,7 +162,7 @@ class SharedDesignKernel {
     return is_ordinary || (b_squares_ == 0.0 && largest_entry(b) == 0.0);
   }
 
-  const Group<E>& group_;
+  const LaneGroup<E>& group_;
   const Batch& batch_;
   const SharedDesign& shared_;
   Lanes<V> weights_;
@@ -176,7 +178,7 @@ void attempt_shared_design(const Batch& batch, const SharedDesign& shared) {
   for (Index start = 0; start < batch.count; start += w) {
     Index members[w];
     for (Index i = 0; i < w; ++i) members[i] = start + i;
-    const Group<E> group(batch, members, batch.count - start);
+    const LaneGroup<E> group(batch, members, batch.count - start);
     SharedDesignKernel<E>(group, shared, Scratch(batch.scratch)).run();
   }
 }

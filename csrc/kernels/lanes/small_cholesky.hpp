@@ -1,5 +1,6 @@
-// The first attempt on each lane: Cholesky without pivoting, of the Gram matrix or of a Hermitian
-// matrix itself. A pivot that is not positive turns into NaN or infinity, which fails every check.
+// The lanes' first attempt, which is the paper's method at full rank: G'G = L L' without pivoting,
+// and G+ = (L L')^-1 G'. A Hermitian G is factored itself. A pivot that is not positive turns into
+// NaN or infinity, which fails every check.
 #pragma once
 
 #include "kernels/lanes/answer.hpp"
@@ -9,7 +10,7 @@ namespace geninv::detail::kernels::GENINV_NAMESPACE {
 // A matrix of more than twice this order is factored this many columns at a time.
 constexpr Index lane_panel = 4;
 
-// A = L L', y = L^-1 and once it is formed, the whole of w = A^-1 = y' y.
+// A = L L', with y = L^-1. After form_w(), w holds both triangles of A^-1 = y'y.
 template <class E>
 struct SmallCholesky {
   Triangle<E> l;
@@ -61,7 +62,8 @@ struct SmallCholesky {
     if constexpr (!has_blocks<E>) mirror_lower(w);  // blocks give the whole product
   }
 
-  // n times the square of what bounds::max_growth limits.
+  // The sum of |column j of L|^2 |row j of y|^2, which is n times the square of the growth in
+  // bounds::max_growth.
   Pack<E> growth_squares() const {
     Pack<E> total{};
     for (Index j = 0; j < y.cols; ++j) {
@@ -78,7 +80,7 @@ struct SmallCholesky {
     l.solve_adjoint(v);
   }
 
-  // As a factorization of A itself.
+  // The interface of answer.hpp, for G = A.
 
   void pseudoinverse(Lanes<E> x) const { copy(x, w); }
   void solve(Lanes<E> x, Lanes<E> b, Scratch /*scratch*/) const {
@@ -92,7 +94,7 @@ struct SmallCholesky {
 template <class E>
 struct SmallNormalEquations {
   Lanes<E> g;
-  Index rows;  // a solution for those beyond, which are the ridge's, serves only to refine
+  Index rows;  // the data's rows of g; any below them are the ridge's
   const SmallCholesky<E>& gram;
   Mask<Pack<E>> refines;
 
@@ -131,7 +133,8 @@ struct SmallNormalEquations {
   }
 };
 
-// The lower triangle of g' g. Its sums are split, for no check sees their error in a second pass.
+// The lower triangle of g'g. Long sums are split, because in a second pass no check would see their
+// error.
 template <class E>
 Lanes<E> gram(Lanes<E> g, Scratch& scratch) {
   const Lanes<E> a = scratch.take<E>(g.cols, g.cols);
@@ -157,7 +160,7 @@ struct CheckedGram {
   Verdict<V> verdict{};
   Mask<V> refines{};
 
-  [[gnu::always_inline]] CheckedGram(const Group<E>& group, Lanes<E> a, Scratch& scratch)
+  [[gnu::always_inline]] CheckedGram(const LaneGroup<E>& group, Lanes<E> a, Scratch& scratch)
       : squares(diagonal(a, scratch)), factor(a, scratch) {
     const Batch& batch = group.batch();
     const Index n = batch.n;
@@ -168,7 +171,7 @@ struct CheckedGram {
         abs2(factor.l.reciprocals[n - 1]) * squares[n - 1] * c_eps <= bounds::max_contraction;
     if (!any(has_digits)) return;
 
-    // Solutions do without W, and with a bound on |W D| from y alone.
+    // Solutions do not need W = (G'G)^-1, so for them |W D| is bounded from y alone.
     const bool has_w = batch.accuracy != Accuracy::solutions;
     const Lanes<V> inverses = Scratch(scratch).take<V>(n);  // W's diagonal
     if (has_w) {
@@ -222,7 +225,7 @@ struct CheckedGram {
 };
 
 template <class E>
-void small_cholesky(const Group<E>& group, Scratch scratch) {
+void small_cholesky(const LaneGroup<E>& group, Scratch scratch) {
   const Lanes<E> g = flush_tiny_entries(load_matrix(group, scratch));
   // The ridge's rows add only to the diagonal, but blocks cannot stop short of them.
   const Index rows = has_blocks<E> ? g.rows : group.batch().rows;
@@ -234,9 +237,10 @@ void small_cholesky(const Group<E>& group, Scratch scratch) {
          scratch);
 }
 
-// For a positive definite G. The errors of its inverse are eps cond times the factor's growth.
+// Inverts a positive definite G by its own Cholesky factor. The errors are eps cond times the
+// factor's growth.
 template <class E>
-void small_hermitian_cholesky(const Group<E>& group, Scratch scratch) {
+void small_hermitian_cholesky(const LaneGroup<E>& group, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   const Index n = batch.n;

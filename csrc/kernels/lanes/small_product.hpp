@@ -1,4 +1,4 @@
-// Products of small matrices.
+// c = a b for the lanes' matrices, in tiles whose sums stay in registers.
 #pragma once
 
 #include "base/tuning.hpp"
@@ -18,7 +18,7 @@ enum class Shape : char {
   triangular,        // all of c is wanted, and a is upper triangular
 };
 
-// c = a b for a single real matrix, whose c is column-major. So is a, or else both a' and b are.
+// c = a b for a single real matrix. c is column-major. Either a is too, or both a' and b are.
 template <Shape shape>
 void multiply_blocks(Lanes<double> c, Lanes<double> a, Lanes<double> b) {
   if (a.row_stride != 1) {

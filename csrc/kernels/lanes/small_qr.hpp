@@ -1,9 +1,10 @@
-// The second attempt on each lane, for any condition number and any clear rank: Gram-Schmidt with
-// pivoting and reorthogonalisation, G = Q L' + E, and then the same on L = V T', for a
-// complete orthogonal decomposition G = Q T V' + E. With F = V T^-1, G+ is F Q'.
+// The lanes' attempt for any condition number and any clear rank: a complete orthogonal
+// decomposition (G. Golub and C. Van Loan, "Matrix Computations", section 5.4.7). Gram-Schmidt with
+// pivoting and reorthogonalization gives G = Q L' + E, where E is the remainder that is dropped.
+// Gram-Schmidt on L gives L = V T'. So G = Q T V' + E, and G+ = F Q' with F = V T^-1.
 //
-// Lanes choose their pivots by masks, so nothing is permuted. A lane that has reached its rank goes
-// on with zeros, which leaves its result the same whatever its neighbours are.
+// The lanes choose their pivots by masks, so nothing is permuted. A lane that has reached its rank
+// goes on with zeros, so its result does not depend on its neighbours.
 #pragma once
 
 #include "kernels/lanes/answer.hpp"
@@ -15,7 +16,7 @@ class SmallQr {
  public:
   using V = Pack<E>;
 
-  SmallQr(const Group<E>& group, Scratch scratch)
+  SmallQr(const LaneGroup<E>& group, Scratch scratch)
       : group_(group),
         batch_(group.batch()),
         e_(load_matrix(group, scratch)),
@@ -48,7 +49,7 @@ class SmallQr {
       const Mask<V> visible = accepted && !full && sqrt(remainder_) > norm_ * bounds::pass_noise;
       if (any(visible)) correct(visible);
     }
-    // Statistics square F, so a matrix that had to be scaled leaves them to the general routes.
+    // Statistics square F, so a matrix that had to be scaled leaves them to the routes.
     if (batch_.accuracy == Accuracy::covariance) accepted = accepted && factor_ == 1.0;
     for (Index k = 0; k < f_.cols; ++k) scale(f_.col(k), factor_);
     answer(group_, *this, {accepted, rank_, cond, Route::small_qr}, scratch_);
@@ -103,8 +104,9 @@ class SmallQr {
 
   V cutoff() const { return atol_ + rtol_ * norm_; }
 
-  // Copies the largest column of E that is neither noise nor under the cutoff to q, and returns its
-  // squared norm. That is zero if there is none, and so is q beside lanes that have one.
+  // Copies to q the largest column of E that is neither noise nor under the cutoff, and returns its
+  // squared norm. In a lane with no such column that norm is zero, and so is q if other lanes go
+  // on.
   V choose_pivot(Lanes<E> q) {
     const V least = cutoff() * cutoff();
     V best{};
@@ -128,11 +130,13 @@ class SmallQr {
     return best;
   }
 
-  // The root and the division need not wait for each other.
+  // 1 / sqrt(squares), or 0 if that would overflow. In this form the root and the division run side
+  // by side.
   static V inverse_norm(V squares) {
     return select(squares > bounds::smallest_square, sqrt(squares) * (1.0 / squares), V{});
   }
 
+  // G = Q L' + E.
   void factor() {
     Index k = 0;
     for (; k < batch_.n; ++k) {
@@ -167,7 +171,8 @@ class SmallQr {
     }
   }
 
-  // Finds V, T and F, and the squares of F's largest column, of all F, and of the growth.
+  // Finds V, T and F. Writes the squared norm of F's largest column, the squared Frobenius norm of
+  // F, and the rank times the square of the growth in bounds::max_growth.
   void invert(V& largest_squares, V& squares, V& growth) {
     Scratch scratch = scratch_;
     const Lanes<E> t = t_.below;
@@ -186,7 +191,8 @@ class SmallQr {
     }
   }
 
-  // The rule of rank/remainder.hpp, on E itself rather than on probes.
+  // The lanes in which the contract lets E be dropped. This is the rule of rank/remainder.hpp,
+  // applied to E itself rather than to probes.
   Mask<V> is_negligible() const {
     const V size = sqrt(remainder_);
     const Mask<V> covered = is_covered(size, cutoff(), norm_);
@@ -210,7 +216,8 @@ class SmallQr {
                        scaled * rank_ <= counted * (noise * noise));
   }
 
-  // Q += E F, once E is orthogonal to Q to its own precision.
+  // Corrects G+ for E to first order in these lanes: Q += E F, once E has been made orthogonal to Q
+  // to its own precision.
   void correct(Mask<V> lanes) {
     const Lanes<E> c = Scratch(scratch_).take<E>(batch_.n);
     for (Index j = 0; j < batch_.n; ++j) remove_components(e_.col(j), q_, c);
@@ -220,7 +227,7 @@ class SmallQr {
     }
   }
 
-  const Group<E>& group_;
+  const LaneGroup<E>& group_;
   const Batch& batch_;
   Lanes<E> e_;  // G at first
   Lanes<E> q_;
@@ -242,7 +249,7 @@ class SmallQr {
 };
 
 template <class E>
-void small_qr(const Group<E>& group, Scratch scratch) {
+void small_qr(const LaneGroup<E>& group, Scratch scratch) {
   SmallQr<E>(group, scratch).run();
 }
 

@@ -1,6 +1,6 @@
-// For a lane that is of full rank, but too ill-conditioned for one Cholesky factorization: two, as
-// in factorizations/cholesky_qr.hpp. With G'G = L L' and Q = G L'^-1, G+ is L'^-1 Q+. Q is nearly
-// orthonormal, so its normal equations are accurate.
+// CholeskyQR2, for a lane that has full rank but is too ill conditioned for one Cholesky
+// factorization. With G'G = L L' and Q = G L'^-1, G+ = L'^-1 Q+. Q is nearly orthonormal, so its
+// normal equations are accurate. factorizations/cholesky_qr.hpp has the method for large matrices.
 #pragma once
 
 #include "kernels/lanes/small_cholesky.hpp"
@@ -33,7 +33,7 @@ struct SmallCholeskyQr {
 
 // The first attempt has found these lanes in range, and their singular values above the cutoff.
 template <class E>
-void small_second_pass(const Group<E>& group, Scratch scratch) {
+void small_second_pass(const LaneGroup<E>& group, Scratch scratch) {
   using V = Pack<E>;
   const Index n = group.batch().n;
   const Lanes<E> g = flush_tiny_entries(load_matrix(group, scratch));

@@ -1,7 +1,7 @@
-// The last attempt on each lane, for a cutoff among the singular values: one-sided Jacobi.
-// Rotations make the columns of U = G V orthogonal, so that their norms s are the singular values,
-// and G+ = V diag(1 / s^2) U' over those kept. A lane that has converged is rotated by exactly
-// nothing.
+// The lanes' last attempt, for a cutoff among the singular values: the one-sided Jacobi SVD (M.
+// Hestenes, 1958). Rotations make the columns of U = G V orthogonal. Their norms s are then the
+// singular values, and G+ = V diag(1 / s^2) U' over the values that are kept. A lane that has
+// converged is rotated by the exact identity, so its result does not depend on its neighbours.
 #pragma once
 
 #include "kernels/lanes/answer.hpp"
@@ -76,7 +76,7 @@ struct SmallSvd {
 };
 
 template <class E>
-void small_svd(const Group<E>& group, Scratch scratch) {
+void small_svd(const LaneGroup<E>& group, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   const Index n = batch.n;

@@ -1,34 +1,36 @@
-// A tall regression in the lanes. fit/statistics.hpp has the formulas.
+// The statistics of a tall regression in the lanes. fit/statistics.hpp has the definitions, and
+// base/statistic_formulas.hpp the formulas that both use.
 #pragma once
 
+#include "base/statistic_formulas.hpp"
 #include "kernels/lanes/problem.hpp"
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// What the lanes report of a fit beside its covariance.
+// A fit's residual sum of squares and its degrees of freedom.
 template <class V>
 struct Misfit {
   V rss;
   V dof;
   V squares;  // of the weighted b
 
-  V variance() const { return select(dof > 0.0, rss / dof, splat<V>(NAN)); }
+  V variance() const { return residual_variance(rss, dof); }
 
-  // A nearly perfect fit is left to the general routes, which refine it, unless no degree of
-  // freedom is left.
+  // The lanes whose rss has enough digits. A nearly perfect fit is left to the routes, which refine
+  // it, unless it has no degree of freedom.
   Mask<V> is_resolved() const {
     return dof == 0.0 || rss >= squares * (bounds::perfect_fit * bounds::perfect_fit);
   }
 };
 
-// y is not weighted, and has been centred if there is an intercept.
+// Stores rss, dof and r2. y is not weighted, and has been centred if there is an intercept.
 template <class E>
-void write_misfit(const Group<E>& group, const Misfit<Pack<E>>& misfit, Lanes<E> y,
+void write_misfit(const LaneGroup<E>& group, const Misfit<Pack<E>>& misfit, Lanes<E> y,
                   Lanes<Pack<E>> weights) {
   using V = Pack<E>;
   const Statistics& out = group.batch().statistics;
-  const Group<V> reals = group.reals();
-  const V rss = select(misfit.dof > 0.0, misfit.rss, V{});
+  const LaneGroup<V> reals = group.reals();
+  const V rss = reported_rss(misfit.rss, misfit.dof);
   reals.scatter(rss, out.rss);
   reals.scatter(misfit.dof, out.dof);
   if (out.r2.data == nullptr) return;
@@ -38,13 +40,13 @@ void write_misfit(const Group<E>& group, const Misfit<Pack<E>>& misfit, Lanes<E>
     const E mean = sum * (has_constant / total_weight(weights));
     total = weighted_sum(weights, [=](Index i) { return abs2(y[i] - mean); });
   }
-  const Mask<V> varies = total > column_noise_level(misfit.squares);
-  reals.scatter(select(varies, 1.0 - rss / total, splat<V>(NAN)), out.r2);
+  reals.scatter(r_squared(rss, total, misfit.squares), out.r2);
 }
 
-// The covariance is root root' variance.
+// Stores the covariance, variance root root', and the standard errors, which are the square roots
+// of its diagonal.
 template <class E>
-void write_covariance(const Group<E>& group, Lanes<E> root, Pack<E> variance, Scratch scratch) {
+void write_covariance(const LaneGroup<E>& group, Lanes<E> root, Pack<E> variance, Scratch scratch) {
   using V = Pack<E>;
   const Statistics& out = group.batch().statistics;
   if (out.errors.data != nullptr) {
@@ -62,9 +64,9 @@ void write_covariance(const Group<E>& group, Lanes<E> root, Pack<E> variance, Sc
   group.store(cov, out.cov);
 }
 
-// The first row of x, and of a root of its covariance, is for columns that `offsets` were taken
-// from. Makes it that for the columns as they were. Returns the lanes in which rounding errors as
-// large as the offsets' cannot account for a singular value.
+// Undoes the centring: x[0] -= offsets' slopes, and the same for the first row of the covariance's
+// `root`. Returns the lanes in which the rounding of entries as large as the offsets cannot account
+// for a singular value.
 template <class E>
 Mask<Pack<E>> restore_offsets(Lanes<E> x, Lanes<E> root, const E* offsets, Pack<E> total_weight,
                               double precision) {
@@ -75,7 +77,7 @@ Mask<Pack<E>> restore_offsets(Lanes<E> x, Lanes<E> root, const E* offsets, Pack<
     add_multiple(root.t().col(0), root.t().col(j), factor);
     reach += abs2(factor) * sum_of_squares(root.t().col(j));
   }
-  const double noise = bounds::gap * max(precision, bounds::default_cutoff);
+  const double noise = bounds::lane_rounding_margin * max(precision, bounds::default_cutoff);
   return is_in_range(sqrt(total_weight)) && reach * total_weight * (noise * noise) < 1.0;
 }
 
@@ -90,7 +92,7 @@ class SmallRegression {
  public:
   using V = Pack<E>;
 
-  SmallRegression(const Group<E>& group, Scratch scratch)
+  SmallRegression(const LaneGroup<E>& group, Scratch scratch)
       : group_(group),
         batch_(group.batch()),
         first_slope_(batch_.intercept ? 1 : 0),
@@ -104,8 +106,8 @@ class SmallRegression {
         leverage_(scratch.take<V>(batch_.rows)),
         scratch_(scratch) {}
 
-  // By a factorization f of this rank, which counts any intercept. Returns the lanes whose results
-  // can be trusted.
+  // Writes the coefficients and statistics from the factorization f. `rank` counts any intercept.
+  // Returns the lanes whose results can be trusted.
   template <class Factorization>
   Mask<V> write(const Factorization& f, V rank) {
     load_series();
@@ -141,7 +143,8 @@ class SmallRegression {
     return batch_.statistics.loo.data != nullptr || batch_.statistics.robust >= Robust::hc2;
   }
 
-  // The general routes scale a design whose inverse's squares might leave the range of doubles.
+  // Sets the residuals, and returns their sums. A design that is out of range is not trusted, since
+  // the squares of its inverse might overflow.
   Misfit<V> find_residuals(V rank) {
     const V squares = sum_of_squares(residuals_);
     multiply_vector<true>(residuals_, g_, slopes());
@@ -153,7 +156,8 @@ class SmallRegression {
     return {sum_of_squares(residuals_.top(batch_.rows)), max(dof, V{}), squares};
   }
 
-  // A complement that cancels is left to the general routes.
+  // Sets the leverages h. If 1 - h is needed and has cancelled, the lane is left to
+  // fit/deletion.hpp.
   void find_leverages() {
     const V share = batch_.intercept ? 1.0 / total_weight(weights_) : V{};
     V top{};
@@ -168,8 +172,8 @@ class SmallRegression {
     group_.reals().store(leverage_, batch_.statistics.leverage);
   }
 
-  // From the rows without their weights, so that those which do not count get a residual too. This
-  // destroys g and y.
+  // Stores the leave-one-out residuals e / (1 - h). e comes from the rows without their weights, so
+  // that rows of weight zero get a residual too. This destroys g_ and y_.
   void write_loo() const {
     const Lanes<E> a = g_.top(batch_.rows);
     group_.load(a, batch_.g);
@@ -189,20 +193,20 @@ class SmallRegression {
     trusted_ = restore_offsets(x_, inverse_, means_, total, batch_.precision) && trusted_;
   }
 
-  // Makes the inverse a root of the robust covariance. Returns the factor that it still lacks.
+  // Multiplies column i of inverse_ by the standard deviation of row i, so that inverse_ inverse_'
+  // is the robust covariance but for a common factor. Returns that factor.
   V weigh_by_residuals(const Misfit<V>& misfit) const {
     const Robust kind = batch_.statistics.robust;
     for (Index i = 0; i < batch_.rows; ++i) {
-      V squares = abs2(residuals_[i]);
-      if (kind >= Robust::hc2) squares /= 1.0 - leverage_[i];
-      if (kind == Robust::hc3) squares /= 1.0 - leverage_[i];
-      scale(inverse_.col(i), sqrt(squares));
+      const V squares = abs2(residuals_[i]);
+      const V complement = needs_complements() ? 1.0 - leverage_[i] : splat<V>(1);
+      const V loo_squares = squares / (complement * complement);
+      scale(inverse_.col(i), sqrt(robust_variance(kind, squares, loo_squares, complement)));
     }
-    const V factor = kind == Robust::hc1 ? count_positive(weights_) / misfit.dof : splat<V>(1);
-    return select(misfit.dof > 0.0, factor, splat<V>(NAN));
+    return robust_factor(kind, count_positive(weights_), misfit.dof);
   }
 
-  const Group<E>& group_;
+  const LaneGroup<E>& group_;
   const Batch& batch_;
   Index first_slope_;
   E* means_;

@@ -9,8 +9,9 @@ namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
 #ifdef GENINV_HAS_VECTORS
 
-// Moves `size` consecutive numbers of each lane, a square at a time. The last square overlaps.
-// What lies `ahead` of them is fetched into the cache for the next group.
+// Loads or stores `size` consecutive numbers of each lane, by transposing one square of width x
+// width numbers at a time. The last square overlaps the one before. The numbers that lie `ahead` of
+// these are prefetched for the next group.
 template <bool loading, class R>
 void move_run(Vector* packs, R* const (&lanes)[GENINV_WIDTH], Index offset, Index size,
               Index ahead) {
@@ -41,19 +42,21 @@ void move_run(Vector* packs, R* const (&lanes)[GENINV_WIDTH], Index offset, Inde
 
 #endif
 
-// The problems of a batch that are in the lanes now. Spare lanes repeat the last one.
+// The problems of a batch that are in the lanes now, one to a lane. Spare lanes repeat the last
+// problem.
 template <class E>
-class Group {
+class LaneGroup {
  public:
   using V = Pack<E>;
   static constexpr Index parts = sizeof(E) / sizeof(V);
 
-  Group(const Batch& batch, const Index* members, Index count) : batch_(batch) {
+  LaneGroup(const Batch& batch, const Index* members, Index count) : batch_(batch) {
     for (Index i = 0; i < width<V>; ++i) members_[i] = members[min(i, count - 1)];
   }
 
   // Another group's problems, in a copy of their batch.
-  Group(const Batch& batch, const Group& other) : Group(batch, other.members_, width<V>) {}
+  LaneGroup(const Batch& batch, const LaneGroup& other)
+      : LaneGroup(batch, other.members_, width<V>) {}
 
   const Batch& batch() const { return batch_; }
 
@@ -74,8 +77,8 @@ class Group {
                   : move<false, double>(a, target, first_col);
   }
 
-  // The group's problems, for their real arrays.
-  Group<V> reals() const { return {batch_, members_, width<V>}; }
+  // The same problems, for loading and storing real arrays.
+  LaneGroup<V> reals() const { return {batch_, members_, width<V>}; }
 
   V gather(PerMatrix numbers) const {
     V result = splat<V>(numbers.data[0]);
@@ -95,7 +98,7 @@ class Group {
     }
   }
 
-  // As an earlier attempt has reported it.
+  // The condition numbers that an earlier attempt has reported.
   V cond() const {
     V result{};
     for (Index i = 0; i < width<V>; ++i) set_lane(result, i, batch_.outcomes[members_[i]].cond);

@@ -1,6 +1,6 @@
-// Weights and ridge in the lanes. As in fit/design.hpp, the kernels are given the
-// augmented matrix [G; sqrt(alpha) I], where G is sqrt(w) a or its transpose. Here a row of weight
-// zero stays, as zeros.
+// Weights, centring and the ridge in the lanes. As in fit/design.hpp, the kernels factor the
+// augmented matrix [G; sqrt(alpha) I], where G is diag(sqrt(w)) a or its transpose. Here a row of
+// weight zero is not removed, but becomes zeros.
 #pragma once
 
 #include "kernels/lanes/columns.hpp"
@@ -8,9 +8,9 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// One for each row of the caller's matrix, and all 1 if the batch has none.
+// The weights of the caller's rows, which are all 1 if the batch has none.
 template <class E>
-Lanes<Pack<E>> load_weights(const Group<E>& group, Scratch& scratch) {
+Lanes<Pack<E>> load_weights(const LaneGroup<E>& group, Scratch& scratch) {
   const Batch& batch = group.batch();
   const Lanes<Pack<E>> weights = scratch.take<Pack<E>>(batch.wide ? batch.n : batch.rows);
   if (batch.weights.data != nullptr) {
@@ -53,7 +53,7 @@ template <class E>
 
 // Centres each column of a. Their means go to `means`, unless that is null.
 template <class E>
-void centre_columns(const Group<E>& group, Lanes<E> a, E* means, Scratch scratch) {
+void centre_columns(const LaneGroup<E>& group, Lanes<E> a, E* means, Scratch scratch) {
   const Lanes<Pack<E>> weights = load_weights(group, scratch);
   const Pack<E> total = total_weight(weights);
   for (Index j = 0; j < a.cols; ++j) {
@@ -70,16 +70,16 @@ V count_positive(Lanes<V> weights) {
 }
 
 template <class E>
-Pack<E> rows_that_count(const Group<E>& group, Scratch scratch) {
+Pack<E> rows_that_count(const LaneGroup<E>& group, Scratch scratch) {
   const Batch& batch = group.batch();
   if (batch.weights.data != nullptr) return count_positive(load_weights(group, scratch));
   return splat<Pack<E>>(static_cast<double>(batch.wide ? batch.n : batch.rows));
 }
 
-// Multiplies the rows of a by the roots of any weights. Returns the lanes in which the rows that
-// count were zero already, so that nothing has been lost to underflow.
+// Multiplies row i of a by sqrt(w[i]). Returns the lanes in which a was zero already in all rows of
+// positive weight, so that a zero result there is no underflow.
 template <class E>
-[[gnu::noinline]] Mask<Pack<E>> weigh_rows(const Group<E>& group, Lanes<E> a, Scratch scratch) {
+[[gnu::noinline]] Mask<Pack<E>> weigh_rows(const LaneGroup<E>& group, Lanes<E> a, Scratch scratch) {
   using V = Pack<E>;
   const Lanes<V> weights = load_weights(group, scratch);
   V top{};
@@ -105,7 +105,7 @@ void clear_tail(Lanes<E> a, Index first) {
 
 // Completes the augmented matrix, whose top holds the caller's entries.
 template <class E>
-[[gnu::noinline]] void weigh_and_damp(const Group<E>& group, Lanes<E> g, Scratch scratch) {
+[[gnu::noinline]] void weigh_and_damp(const LaneGroup<E>& group, Lanes<E> g, Scratch scratch) {
   using V = Pack<E>;
   const Batch& batch = group.batch();
   clear_tail(g, batch.rows);

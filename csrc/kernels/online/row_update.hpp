@@ -8,8 +8,13 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// One entry, or a vector of them. The sum is exact unless the change exceeds `high`, and then it
-// errs by no more than the change has.
+// Applies the rotation to an entry high + low of the summary and the entry `rest` of the new row,
+// or to vectors of them:
+//
+//   high + low += conj(sine) rest - loss high,   rest = cosine rest - sine keep high,
+//
+// where loss = 1 - keep cosine. The sum is exact unless the change exceeds `high`, and then it errs
+// by no more than the change itself does.
 template <class E, class V>
 [[gnu::always_inline]] inline void rotate_entry(E& high, E& low, E& rest, E sine, V cosine, V keep,
                                                 V loss) {

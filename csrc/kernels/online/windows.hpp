@@ -51,7 +51,7 @@ class WindowKernel {
   static constexpr Index height = 4;  // the rows that one reflection absorbs
   static constexpr Index parts = is_real<E> ? 1 : 2;
 
-  // The rows that a run shares, with their weights in its first window.
+  // The summary of the rows that some consecutive windows share, weighted as in the first of them.
   struct Node {
     E* summary;  // the upper trapezoid, packed by rows
     V squares;   // of R's entries
@@ -61,7 +61,7 @@ class WindowKernel {
   Index first_slope() const { return w_.intercept ? 1 : 0; }
   Index entries() const { return n_ * cols_ - n_ * (n_ - 1) / 2; }
 
-  // Indexed by column, from the diagonal on.
+  // Row i of a node's summary. It is indexed by column, and only the columns from i on exist.
   E* row(const Node& node, Index i) const { return node.summary + i * cols_ - i * (i + 1) / 2; }
 
   // Lane l gets the entry at place(l).
@@ -181,7 +181,8 @@ class WindowKernel {
     return to;
   }
 
-  // Absorbs sqrt(alpha) I, which brings the node's ridge up to the whole.
+  // Absorbs the rows sqrt(alpha) I. The root gets the whole ridge, and a later node what forgetting
+  // has taken from it.
   void add_ridge(Node& node, double alpha) {
     if (alpha == 0) return;
     for (Index start = 0; start < n_; start += height) {
@@ -209,7 +210,7 @@ class WindowKernel {
     return node.least > level;
   }
 
-  // Finds the squares of each row of R^-1, and returns their sum.
+  // Sets inverse_squares_ to the squared norms of the rows of R^-1, and returns their sum.
   V invert(const Node& node) const {
     for (Index j = 0; j < n_; ++j) reciprocals_[j] = 1.0 / real(row(node, j)[j]);
     V total{};
@@ -227,14 +228,15 @@ class WindowKernel {
     return total;
   }
 
-  // Of R's column j, from row `first` down.
+  // The squared norm of R's column j, from row `first` down.
   V column_squares(const Node& node, Index j, Index first) const {
     V squares{};
     for (Index i = first; i <= j; ++i) squares += abs2(row(node, i)[j]);
     return squares;
   }
 
-  // certify() for the lanes in doubt, with their columns scaled. No other window inherits this.
+  // certify() with the columns scaled, for the lanes in doubt: whether |diag(rounding) R^-1| < 1,
+  // as in fit/rounding.hpp. No other window inherits the result.
   Mask<V> certify_scaled(const Node& node, Mask<V> in_doubt) const {
     constexpr double least = 1 / (bounds::moderate * bounds::moderate);
     const auto noise = [&](Index j) {
@@ -252,12 +254,13 @@ class WindowKernel {
     return may_clear && share < 1.0;
   }
 
-  // The lanes in which the ridge cannot have made much of an exact dependence: either the rows hold
-  // up every direction, or the scaled condition number is small.
+  // The lanes in which the ridge cannot have turned an exact dependence into a large error: either
+  // the data outweigh the ridge in every direction, or the scaled condition number is small. See
+  // bounds::ridge_cond.
   Mask<V> certify_ridge(const Node& node) const {
     const V least = node.least * node.least;
-    const Mask<V> is_plain = least > 2 * w_.alpha || least * w_.ridge_cond_squared > node.squares;
-    if (!any(!is_plain)) return is_plain;
+    const Mask<V> is_certain = least > 2 * w_.alpha || least * w_.ridge_cond_squared > node.squares;
+    if (!any(!is_certain)) return is_certain;
     invert(node);
     V total{};
     V scaled{};
@@ -265,21 +268,21 @@ class WindowKernel {
       total += inverse_squares_[j];
       scaled += inverse_squares_[j] * column_squares(node, j, 0);
     }
-    return is_plain || total * (2 * w_.alpha) < 1.0 || scaled <= w_.ridge_cond_squared;
+    return is_certain || total * (2 * w_.alpha) < 1.0 || scaled <= w_.ridge_cond_squared;
   }
 
   // The lanes in which no column's mean is far from the origin, beside its spread.
   Mask<V> is_near_origin(const Node& node) const {
     constexpr double reach = bounds::origin_distance * bounds::origin_distance;
-    const Mask<V> is_plain = node.least * node.least * reach > node.squares;
+    const Mask<V> is_certain = node.least * node.least * reach > node.squares;
     Mask<V> is_near = V{} == V{};
-    for (Index j = 1; j < n_ && any(!is_plain); ++j) {
+    for (Index j = 1; j < n_ && any(!is_certain); ++j) {
       is_near = is_near && abs2(row(node, 0)[j]) <= column_squares(node, j, 1) * reach;
     }
     return is_near;
   }
 
-  // The rank is full, and the condition number is estimated from below.
+  // Writes a window's outcome: full rank, and a lower bound on the condition number.
   void report(const Node& node, Index window) const {
     invert(node);
     V top{};
@@ -311,6 +314,8 @@ class WindowKernel {
     return descend(right, middle, last, spare);
   }
 
+  // Solves this window in each lane by back substitution, and hands the lanes in doubt to
+  // take_over. False if the caller wants no more.
   bool answer(const Node& node, Index window, Mask<V> is_clear) const {
     if (w_.precisions != nullptr) is_clear = is_clear || certify_scaled(node, !is_clear);
     if (w_.alpha > 0) is_clear = is_clear && certify_ridge(node);
@@ -367,7 +372,7 @@ class WindowKernel {
   E* sums_;
   V* reciprocals_;
   V* inverse_squares_;
-  V rtol_;  // over the cutoff, and over the rounding of any column beside its offset
+  V rtol_;  // at least the cutoff, and any column's rounding relative to the column of ones
 };
 
 inline void run_windows(const Windows& w) {

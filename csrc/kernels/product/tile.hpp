@@ -84,7 +84,7 @@ template <Index breadth, Index vectors, class R>
 }
 
 enum class Loop : char {
-  plain,
+  general,
   // Nearly all of a large product's time is in whole tiles of a packed band. Their loop is unrolled
   // and has constant strides, for with narrow vectors it has no instruction to spare. It fetches as
   // much as a column of b has.
@@ -92,7 +92,7 @@ enum class Loop : char {
   fetching,  // a cache line for each row of b
 };
 
-template <Index vectors, Index breadth, Loop loop = Loop::plain, class R>
+template <Index vectors, Index breadth, Loop loop = Loop::general, class R>
 [[gnu::noinline]] void tile(const Band<R>& band, const Panel<R>& panel) {
   constexpr bool packed = loop == Loop::packed;
   constexpr Index w = reals<R>;

@@ -10,7 +10,7 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// The update that is owed is a += old_v y + x u.
+// The trailing matrix lags one step behind: a += old_v y + x u is still to be applied.
 template <class E, class S>
 class Bidiagonalizer {
  public:
@@ -36,8 +36,9 @@ class Bidiagonalizer {
   static constexpr Index w = width<Vector>;
   static constexpr Index group = PackedMatrix<E, S>::group;
 
-  // Afterwards y is the new one for these columns, u holds their entries of row k as the left
-  // reflector leaves them, and z has their share of a u'.
+  // Applies the pending update to a group of columns from j on. Afterwards y holds their part of
+  // the next update, u their entries of row k as the left reflector leaves them, and z their share
+  // of a u'.
   void visit_columns(Index k, Index j, S tau) {
     E y[group], u[group], products[group];
     for (Index c = 0; c < group; ++c) {

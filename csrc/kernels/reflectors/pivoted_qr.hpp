@@ -7,7 +7,7 @@
 
 namespace geninv::detail::kernels::GENINV_NAMESPACE {
 
-// The update that is owed is a += v y.
+// The trailing matrix lags one step behind: a += v y is still to be applied.
 template <class E, class S>
 class PivotedQrFactorizer {
  public:
@@ -34,8 +34,8 @@ class PivotedQrFactorizer {
   static constexpr Index w = width<Vector>;
   static constexpr Index group = PackedMatrix<E, S>::group;
 
-  // The longest column that is above its floor. Failing that, the longest of all if they are too
-  // much together, and otherwise n.
+  // The next pivot: the longest column that is above its floor. If there is none, it is the longest
+  // of all while their squares exceed the allowed total, and after that n.
   Index choose_pivot(Index k) const {
     Index best = n_;
     double longest = 0;

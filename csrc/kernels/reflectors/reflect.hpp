@@ -39,7 +39,7 @@ class PackedMatrix {
   static constexpr Index w = width<Vector>;
   static constexpr Index group = is_real<E> ? column_group : column_group / 2;
 
-  explicit PackedMatrix(const Reduction& p)
+  explicit PackedMatrix(const Reflecting& p)
       : p_(p), packs_((p.rows + w - 1) / w), scratch_(p.scratch) {
     a_ = zeros<E>(packs_ * (p.cols + group));
     for (Index j = 0; j < p.cols; ++j) {
@@ -110,7 +110,7 @@ class PackedMatrix {
     return data;
   }
 
-  const Reduction& p_;
+  const Reflecting& p_;
   Index packs_;  // in a column
   Scratch scratch_;
   E* a_;

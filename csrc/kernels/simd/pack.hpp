@@ -1,4 +1,4 @@
-// Arithmetic on packs of doubles, one from each of several matrices. A plain double is a pack of
+// Arithmetic on packs of doubles, one from each of several matrices. A lone double is a pack of
 // one.
 //
 // The kernels are compiled once for each instruction set, each time into a namespace of that name.
@@ -126,7 +126,7 @@ struct Complex {
   friend Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
 };
 
-// Each of these comes for real and for complex packs.
+// Each function below is overloaded for real and for complex packs.
 
 template <class V>
 V real(V a) {

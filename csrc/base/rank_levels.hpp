@@ -13,7 +13,8 @@ template <class V>
   return a > b ? a : b;
 }
 
-// A singular value above this level is rank. `norm` is at least |G|, and `noise` is relative to it.
+// atol + max(rtol, noise) |G|. A singular value above this level is certainly kept. `norm` is at
+// least |G|.
 template <class V>
 [[maybe_unused]] static V clear_level(V rtol, V atol, V norm, double noise = bounds::droppable) {
   return atol + larger(rtol * norm, noise * norm);
@@ -25,11 +26,11 @@ template <class V>
   return size + bounds::invisible * norm <= cutoff;
 }
 
-// Whether the contract wants rounding noise dropped too. A cutoff that is given as an absolute size
-// is to count as the relative one does, although the norm is rounded.
+// Whether the absolute `cutoff` is at least noise_cutoff |G|, so that the contract wants rounding
+// noise dropped too.
 template <class V>
 [[maybe_unused]] static auto drops_noise(V cutoff, V norm, double noise_cutoff) {
-  return cutoff >= noise_cutoff * (1 - bounds::double_floor) * norm;
+  return cutoff >= noise_cutoff * (1 - bounds::cutoff_slack) * norm;
 }
 
 // A singular value at or under this level is not rank: it is within the cutoff, or it would be
@@ -40,7 +41,8 @@ template <class V>
   return drops_noise(cutoff, norm, noise_cutoff) ? raised : cutoff;
 }
 
-// A column's squared distance from the span of others is noise up to this level.
+// The squared distance from other columns' span up to which a column with this sum of `squares`
+// depends on them.
 template <class V>
 [[maybe_unused]] static V column_noise_level(V squares) {
   return squares * (bounds::column_noise * bounds::column_noise);

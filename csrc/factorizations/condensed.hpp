@@ -1,5 +1,5 @@
-// Takes a tall matrix to a small one with the same singular values, to within rounding errors that
-// are small beside each column.
+// Condenses a tall matrix to a small one with the same singular values, to within rounding errors
+// that are small beside each column.
 #pragma once
 
 #include "factorizations/householder.hpp"
