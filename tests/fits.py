@@ -76,7 +76,7 @@ def exact_deletions(a, y, alpha=0.0, intercept=False):
 
 
 def exact_estimator(a, alpha=0.0):
-    """For exact data in any units. A vanishing ridge gives the least norm."""
+    """For exact data in any units. A vanishing ridge gives the minimum norm."""
     with mpmath.workdps(1500):
         g = mpmath.matrix(a)
         ridge = (float(alpha) or mpmath.mpf(10) ** -700) * mpmath.eye(g.cols)
@@ -86,7 +86,7 @@ def exact_estimator(a, alpha=0.0):
 def exact_fit(a, y, weights, alpha=0.0, intercept=False):
     """coef, stderr, rss, dof, leverage, loo and the HC3 errors, in long arithmetic.
 
-    A vanishing ridge gives the least norm. Every row has a positive weight.
+    A vanishing ridge gives the minimum norm. Every row has a positive weight.
     """
     with mpmath.workdps(500):
         g = mpmath.matrix(np.c_[np.ones((len(a), int(intercept))), a])

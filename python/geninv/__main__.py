@@ -18,7 +18,7 @@ _USAGE = __doc__.partition("\n")[0] if __doc__ else ""
 
 
 def _interpreter_options() -> list[str]:
-    """Those that came before ``-m geninv``, such as -u or -W error."""
+    """The options that came before ``-m geninv``, such as -u or -W error."""
     given = sys.orig_argv[1 : len(sys.orig_argv) - len(sys.argv) + 1]
     if not given or not given[-1].endswith("geninv"):
         return []

@@ -15,7 +15,7 @@ import numpy as np
 
 from geninv import _core
 
-# Decorated names come first: a library may export plain ones too, for an older interface.
+# Decorated names come first: a library may export undecorated ones too, for an older interface.
 _NAME_PATTERNS = (
     "scipy_{}_64_",
     "{}_64_",
@@ -43,7 +43,7 @@ class Library:
     address_of: Callable[[str], int]
 
     def integer_bits(self) -> int:
-        """A library with 32-bit integers overwrites only half of each -1."""
+        """32 or 64. `ilaver` writes over some -1s, and with 32 bits over only half of each."""
         version = [ctypes.c_int64(-1) for _ in range(3)]
         ilaver = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(self.address_of("ilaver"))
         ilaver(*map(ctypes.byref, version))
@@ -85,7 +85,10 @@ def _spelled(handle: ctypes.CDLL, pattern: str) -> Library:
 
 
 def _from_numpy() -> Library:
-    """A library may have its BLAS under one spelling, and all that is needed only under another."""
+    """NumPy's own library, under each spelling of the symbols that it may use.
+
+    A library may have its BLAS under one spelling, and all that is needed only under another.
+    """
     failure: Exception = LookupError("it exposes no BLAS")
     for handle in _numpys_libraries():
         for pattern in _NAME_PATTERNS:

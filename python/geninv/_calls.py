@@ -1,4 +1,4 @@
-"""Has the core answer a problem, for one matrix or a stack."""
+"""Passes a checked problem to the core, as one matrix or as a stack."""
 
 import math
 from typing import Any

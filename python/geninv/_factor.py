@@ -58,7 +58,7 @@ class Factorization:
         alpha: float,
         method: str,
     ) -> None:
-        """`a` is in double precision. Nothing else has it or the weights, which may be empty."""
+        """Factor `a`, which is in double precision. No one else holds `a` or the weights."""
         kind = _core.ComplexKept if dtype.kind == "c" else _core.RealKept
         self._kept = kind(a, weights, alpha, rcond, atol, routes_of(method))
         self._arguments = {"rcond": rcond, "weights": weights, "alpha": alpha, "method": method}

@@ -146,7 +146,7 @@ class Fit:
         return group_labels.places_among(self.groups, found)
 
     def _fitted_by_groups(self, numbers: Numbers, places: Array) -> Array:
-        """Each row is a stack's member of its own, with its group's coefficients."""
+        """The predictions of a fit with groups: each row times its own group's coefficients."""
         if numbers.values.ndim == 1:
             return self._fitted_by_groups(numbers.map(lambda v: v[None]), places)[..., 0][()]
         *series, _, cols = self.coef.shape
@@ -166,7 +166,7 @@ class Fit:
         return y
 
     def _rows_of(self, a: ArrayLike) -> Numbers:
-        """With the design's columns, in their order and their units."""
+        """New rows to predict for, with the design's columns in their order and their units."""
         a = dimensions.with_columns_last(a, self._column_dimension, self._names)
         dimensions.joint_stack([("a", a, 2)], self._stack_dimensions)
         source, ticks = tables.source_of(a, "a"), dict(self._ticks)

@@ -27,7 +27,7 @@ _BY_ROWS = {"leverage": 0.0, "loo": np.nan}
 class Batch:
     """Some groups of like size."""
 
-    groups: Array  # (G,): their places among all
+    groups: Array  # (G,): the groups' places among all groups
     rows: Array  # (G, M): their rows in the table, the last repeated to fill up
     is_own: Array  # (G, M): false for those repeats
 

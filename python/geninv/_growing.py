@@ -186,7 +186,7 @@ class GrowingLstsq:
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        """Built-in types only, so that the format depends on no version of NumPy."""
+        """The saved form. It has built-in types only, so it depends on no version of NumPy."""
         with self._turns:
             (a, b), a_dtype = self._fit.arrays(), self._a_dtype
         saved: dict[str, Any] = {"version": _FORMAT_VERSION, "cols": a.shape[1]}
@@ -212,7 +212,7 @@ class GrowingLstsq:
 
 
 def _new_fit(b: Array, dtype: DType) -> _core.RealGrowing:
-    """With no columns, and in this dtype of double precision."""
+    """The core's state for b, with no columns yet, in this dtype of double precision."""
     require_room(2 * b.size * dtype.itemsize, "b")
     kind = _core.ComplexGrowing if dtype.kind == "c" else _core.RealGrowing
     return kind(readable(b, dtype))

@@ -29,7 +29,7 @@ class Info:
 
 
 def info_of(outcomes: NDArray[np.void]) -> Info:
-    """For a stack."""
+    """The `Info` of a stack, from the core's array of outcomes."""
     routes = np.array(_core.route_names)[outcomes["route"]]
     routes[outcomes["took_svd"]] = "svd"
     return Info(outcomes["rank"].copy(), outcomes["cond"].copy(), routes)

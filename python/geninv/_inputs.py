@@ -1,7 +1,7 @@
-"""The one intake: a call's arguments, each converted and checked once.
+"""The intake, which converts and checks each of a call's arguments once.
 
-A small call on plain arrays has no time for this. It goes to the core first, which answers or else
-leaves all to this module.
+A small call on bare ndarrays has no time for this. It goes to the core first, which either answers
+or leaves the call to this module.
 """
 
 import dataclasses
@@ -39,7 +39,7 @@ class Problem:
     skipna: bool | None = None  # None in a function that has no such argument
 
     def names(self) -> Names | None:
-        """Those of a's columns."""
+        """The names of a's columns, if it has any."""
         return None if self.source is None else self.source.names()
 
     def counted_rows(self) -> Array:
@@ -96,10 +96,11 @@ def take(
     ticks: Ticks | None = None,
     groups: Source | None = None,
 ) -> Problem:
-    """If `series`, b is called y, and has its rows along the last axis.
+    """The `Problem` that these arguments pose, or an error that names what is wrong with them.
 
-    The functions with a `skipna` also require equal indexes. `ticks` gets the units of a's dates.
-    Of `groups`, only the index is looked at.
+    If `series`, b is called y, and has its rows along the last axis. The functions with a `skipna`
+    also require equal indexes. `ticks` gets the units of a's dates. Of `groups`, only the index is
+    looked at.
     """
     design = source_of(a, "a")
     numbers = [design.read(ticks)]

@@ -42,7 +42,7 @@ def lstsq(
     Returns
     -------
     x : (N,) or (N, K) ndarray
-        The solution of least norm.
+        The minimum-norm solution.
     residuals : (1,), (K,) or (0,) ndarray
         Each column's sum of squared residuals; empty unless the rank is N and M > N.
     rank : int
@@ -87,12 +87,12 @@ def lstsq(
 
 
 def _as_in_lapack(rcond: Any) -> Any:
-    """A number that is not strictly between 0 and 1 stands for the machine's precision."""
+    """The cutoff as LAPACK's gelsd reads it: outside (0, 1), it is the machine's precision."""
     return _EPS / 2 if rcond <= 0 or rcond >= 1 else rcond
 
 
 def _lstsq_of_their_type(a: object, b: object, rcond: float | None) -> Any:
-    """Dask's version takes no rcond. Subclasses of ndarray end in NumPy's, which may need one."""
+    """Call the array type's own lstsq. Dask's takes no rcond, while NumPy's may need one."""
     if rcond is None and not all(isinstance(value, np.ndarray) for value in (a, b)):
         return _numpy_lstsq(a, b)
     return _numpy_lstsq(a, b, rcond)

@@ -43,7 +43,10 @@ _last_error = types.ExternalFunction(_V1_SYMBOLS[0].format("error"), types.CPoin
 
 @register_jitable
 def _raise(status: int) -> None:
-    """numba frees no array that is in use when an error is raised, so this is called apart."""
+    """Raise the error for a status.
+
+    This is called apart from the work, since numba frees no array that is in use during a raise.
+    """
     if status == _BOTH_CUTOFFS:
         raise ValueError("`rtol` and `rcond` can't be both set; pass only one")
     if status == _NAN_CUTOFF:
@@ -155,7 +158,7 @@ def _keep(_context: Any, *arrays: Any) -> Any:
 
 
 def _pinv_overload(in_order: Any) -> Any:
-    """For a result that in_order(x) lays out."""
+    """numba's overload of pinv, whose result x is laid out by ``in_order(x)``."""
 
     def choose(
         a: Any,

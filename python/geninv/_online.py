@@ -14,7 +14,10 @@ KINDS = "float32", "float64", "complex64", "complex128"  # as the core numbers t
 
 
 def solve_for_alphas(solve: Callable[[float, bool], Any], alphas: Array, return_info: bool) -> Any:
-    """``solve(alpha, True)`` gives (x, rank, cond, route). Without the report, it gives x."""
+    """The solutions for one alpha or an array of them, with any `Info`.
+
+    ``solve(alpha, True)`` gives (x, rank, cond, route), and ``solve(alpha, False)`` gives x.
+    """
     if not alphas.ndim:
         found = solve(float(alphas), return_info)
         return (found[0], Info(*found[1:])) if return_info else found

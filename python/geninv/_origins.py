@@ -45,7 +45,7 @@ class Centred(NamedTuple):
 
 
 def centred(problem: Problem) -> Centred | None:
-    """None if no column gains by it."""
+    """The problem with its integers and dates moved, or None if no column gains by that."""
     a, b = (
         _moved(numbers, problem) if _has_large_integers(numbers) else None
         for numbers in problem.numbers
@@ -58,7 +58,10 @@ def centred(problem: Problem) -> Centred | None:
 
 
 def difference(parts: Parts, origin: Parts) -> Array:
-    """Rounded only at its own size. Neighbours' leading parts cancel exactly, so they go first."""
+    """``sum(parts) - sum(origin)``, rounded only at the size of the difference.
+
+    The leading parts of nearby numbers cancel exactly, so they are subtracted first.
+    """
     result = parts[0] - origin[0]
     for ours, theirs in itertools.zip_longest(parts[1:], origin[1:], fillvalue=0.0):
         result = result + ours - theirs
@@ -124,7 +127,10 @@ def _has_large_integers(numbers: Numbers) -> bool:
 
 
 def _moved(numbers: Numbers, problem: Problem) -> Moved | None:
-    """Each origin is the entry nearest zero that counts, so no entry grows more than twofold."""
+    """The columns less their origins, which are their entries nearest zero that count.
+
+    So no entry grows more than twofold.
+    """
     parts = numbers.parts()
     counts = _in_any_fit(problem.counted_rows(), parts[0].shape[:-1])[..., None]
     counts = counts & np.isfinite(parts[0])
@@ -143,7 +149,7 @@ def _moved(numbers: Numbers, problem: Problem) -> Moved | None:
 
 
 def _in_any_fit(counted: Array, shape: tuple[int, ...]) -> Array:
-    """For an array with rows of this shape, those that count in any of the fits that share them."""
+    """Which rows of an array of this shape count in any of the fits that share the array."""
     joint = np.broadcast_shapes(counted.shape, shape)
     padded = (1,) * (len(joint) - len(shape)) + shape
     shared = tuple(axis for axis, size in enumerate(padded) if size == 1)

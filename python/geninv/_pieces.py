@@ -48,11 +48,11 @@ class Piece:
         return None
 
     def index(self, stack: tuple[int, ...]) -> tuple[int | Array, ...]:
-        """Of its members in a stack of this shape."""
+        """The index of the piece's members in a stack of this shape."""
         return *self.rest, *np.unravel_index(np.asarray(self.members), stack[len(self.rest) :])
 
     def of(self, array: Array) -> Array:
-        """As `view_of`, or else a copy."""
+        """The piece's part of an array over the stack: a view if possible, and otherwise a copy."""
         view = self.view_of(array)
         return (
             array[self.index(array.shape[: len(self.rest) + self.axes])] if view is None else view
@@ -82,7 +82,7 @@ def piece_axes(arrays: dict[str, Array]) -> list[int]:
 
 
 def pieces(arrays: dict[str, Array], axes: int, skipna: bool) -> Iterator[Piece]:
-    """Along the stack's last `axes` axes."""
+    """The pieces of the stack, each of which runs along its last `axes` axes."""
     *stack, rows, cols = arrays["a"].shape
     count = math.prod(stack[-axes:])
     along = range(len(stack) - axes, len(stack))
@@ -106,7 +106,7 @@ def pieces(arrays: dict[str, Array], axes: int, skipna: bool) -> Iterator[Piece]
 
 
 def column_pieces(shape: tuple[int, ...], columns: int) -> Iterator[slice]:
-    """Of the right-hand sides of one matrix of this shape."""
+    """The pieces of the right-hand sides of one matrix of this shape."""
     length = _shared_length(sum(shape), shape) if min(shape) else columns
     count = max(columns // length, 1)
     return (slice(columns * i // count, columns * (i + 1) // count) for i in range(count))
@@ -117,17 +117,17 @@ def _varies(array: Array, axes: range) -> bool:
 
 
 def _columns(arrays: dict[str, Array]) -> int:
-    """Of each member's right-hand side."""
+    """The number of columns in each member's right-hand side."""
     return int(arrays["b"].shape[-1]) if "b" in arrays else 0
 
 
 def _factoring_work(rows: int, cols: int) -> int:
-    """In multiplications, with those that the lanes could do in a member's overhead."""
+    """The multiplications that one factorization costs, with a member's fixed overhead."""
     return rows * cols * min(rows, cols) + 100
 
 
 def _shared_length(entries: int, shape: tuple[int, ...]) -> int:
-    """For members of this many entries each, which share one matrix of this shape."""
+    """The members to a piece, if each has so many entries and all share a matrix of this shape."""
     most = max(_core.entries_per_shared_piece, _COLUMNS_TO_FACTOR * min(shape) * sum(shape))
     return max(most // max(entries, 1), 1)
 

@@ -17,7 +17,7 @@ _SMALL = 1e-4
 
 
 def describe(fit: "Fit", names: Sequence[str], why_nan: str) -> str:
-    """`names` are those of the coefficients."""
+    """The text of ``repr(fit)``. `names` are those of the coefficients."""
     is_nan = np.asarray(np.isnan(fit.coef).any(axis=-1))
     deficient = np.count_nonzero((np.asarray(fit.rank) < len(names)) & ~is_nan)
     why = f": {why_nan}" * bool(why_nan)
@@ -99,7 +99,7 @@ def _ends(count: int, each: int, most: int) -> list[int | None]:
 
 
 def _aligned(rows: Iterable[Sequence[str]]) -> list[str]:
-    """The first column to the left, and the others to the right."""
+    """The rows as lines of a table, with the first column aligned left and the others right."""
     first, *others = zip(*rows, strict=True)
     columns = [[entry.ljust(max(map(len, first))) for entry in first]]
     columns += ([entry.rjust(max(map(len, column))) for entry in column] for column in others)
@@ -107,9 +107,10 @@ def _aligned(rows: Iterable[Sequence[str]]) -> list[str]:
 
 
 def _tiny_columns(fit: "Fit") -> list[int]:
-    """Those that are far smaller than all the others, and than 1, as the errors show.
+    """The columns that are far smaller than all the others, and than 1.
 
-    A column's root mean square, outside the others' span, is about sqrt(rss) / dof / stderr.
+    Their sizes come from the standard errors: a column's root mean square, outside the others'
+    span, is about sqrt(rss) / dof / stderr.
     """
     errors = np.asarray(fit.stderr, float)
     order = [int(j) for j in np.argsort(-errors) if 0 < errors[j] < np.inf]

@@ -55,7 +55,7 @@ def regress(
         As for `solve`.
     intercept : bool, optional
         If true, a constant comes first among the coefficients. `alpha` does not shrink it, and only
-        the slopes are of least norm. The columns are centred, so a large offset costs no digits.
+        the slopes have minimum norm. The columns are centred, so a large offset costs no digits.
     skipna : bool, optional
         If true, a row with NaN in `y`, `a` or `weights` gets the weight zero. Otherwise NaN in a
         series makes its results NaN, and NaN elsewhere is an error.

@@ -57,7 +57,7 @@ def _total_weights(counts: Array, forget: float) -> Array:
 def _cleaned(
     a: Array, b: Array, weights: Array | None, skipna: bool
 ) -> tuple[Array, Array, Array | None, Array | None]:
-    """With zeros for what is not finite. Also gives where that spoils b, or None."""
+    """The arrays with zeros for what is not finite, and where b had such entries, or None."""
     if np.isfinite(a).all() and np.isfinite(b).all():
         return a, b, weights, None
     if skipna:
@@ -72,7 +72,7 @@ def _cleaned(
 
 
 def _one_by_one(w: _Windows, settings: _core.Settings) -> tuple[Array, Info]:
-    """Windows of fewer rows than columns are smaller than their summaries, so solve a stack."""
+    """Solve the windows as a stack, which costs less if they have fewer rows than columns."""
 
     def windows_of(rows: Array) -> Array:
         padded = np.pad(rows, [(w.span - 1, 0)] + [(0, 0)] * (rows.ndim - 1))

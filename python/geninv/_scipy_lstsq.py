@@ -31,7 +31,7 @@ Result = tuple[Array, Any, Any, Array | None]
 
 
 def cutoff_of(cond: Any, driver: str, eps: float) -> float:
-    """The values that stand for the machine's precision differ between LAPACK's drivers."""
+    """The relative cutoff for SciPy's `cond`. Drivers differ in which values mean eps."""
     if cond is None:
         return eps
     cutoff = float(one_entry(cond))
@@ -41,7 +41,7 @@ def cutoff_of(cond: Any, driver: str, eps: float) -> float:
 
 
 def _of_matrix(a: Array, b: Array, cutoff: float, driver: str) -> Result | None:
-    """Singular values come in double precision only. None if an argument must be converted."""
+    """lstsq of one matrix, with singular values in double. None if an argument needs converting."""
     found = _core.run(a, b, cutoff, _REFINED if driver == "gelsy" else _WITH_SPECTRUM, None, None)
     if found is None:
         return None
@@ -63,7 +63,7 @@ def _in_single_precision(result: Result, dtype: DType) -> Result:
         return x.astype(dtype), residues.astype(dtype), rank, s.astype(np.float32)
 
 
-def of_plain_arrays(a: object, b: object, cond: Any, driver: str) -> Result | None:
+def of_ndarrays(a: object, b: object, cond: Any, driver: str) -> Result | None:
     """The short way, for one matrix and right-hand sides of one of LAPACK's dtypes. Else None."""
     if type(a) is not np.ndarray or type(b) is not np.ndarray or a.ndim != 2:
         return None
@@ -127,7 +127,7 @@ def _with_spectra(
 
 
 def of_any(a: Array, b: Array, dtype: DType, cutoff: float, driver: str) -> Result:
-    """For matrices and stacks of any dtype, whose result has this one."""
+    """lstsq for matrices and stacks of any dtype, with results of this `dtype`."""
     if a.ndim < 2:
         raise LinAlgError(f"Input array a has shape {a.shape}; for a column, pass a.reshape(-1, 1)")
     shape = arrays.solution_shape(a.shape, b.shape, "Shape mismatch")
@@ -164,7 +164,10 @@ def scipy_predates_1_18() -> bool:
 
 
 def as_before_1_18(result: Result, cols: int) -> Result:
-    """Residues were real, and empty for a deficient rank. A stack of mixed ranks was an error."""
+    """The result as SciPy laid it out before 1.18.
+
+    Residues were real, and empty for a deficient rank. A stack of mixed ranks was an error.
+    """
     x, residues, rank, s = result
     if residues.size and (rank < cols if isinstance(rank, np.integer) else np.all(rank < cols)):
         residues = np.empty((*np.shape(rank), 0), x.dtype)

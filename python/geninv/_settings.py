@@ -24,5 +24,5 @@ def settings_of(method: str, hermitian: bool, reports: bool) -> Settings:
 
 @functools.lru_cache
 def settings_with(reports: bool, **fields: Any) -> Settings:
-    """Making them anew would show in a small call."""
+    """The core's settings for these options. They are cached, to save a small call the time."""
     return Settings(report=Report.outcome if reports else Report.nothing, **fields)

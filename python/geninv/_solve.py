@@ -67,7 +67,7 @@ def solve(
     return_info: bool = False,
     workers: int = 1,
 ) -> Array | tuple[Array, Info]:
-    """Compute ``pinv(a) @ b``, the least-squares solution of least norm, without forming pinv(a).
+    """Compute ``pinv(a) @ b``, the minimum-norm least-squares solution, without forming pinv(a).
 
     It is the least x that minimises ``sum(weights * abs(a @ x - b)**2) + alpha * sum(abs(x)**2)``.
 

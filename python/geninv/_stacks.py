@@ -52,7 +52,7 @@ def count_workers(workers: int | None) -> int:
 
 
 def _share_with_blas(workers: int, rows: int, cols: int) -> int:
-    """Each worker that calls the BLAS brings that library's threads, if their number is known."""
+    """How many workers the cores allow, if each one brings the BLAS's own threads."""
     if workers == 1 or _core.fits_lanes(rows, cols):
         return workers
     try:  # with MKL or OpenMP, a limit that the caller's thread has set holds for no other
@@ -115,7 +115,7 @@ def _broadcast(named: dict[str, Array], stack: tuple[int, ...]) -> dict[str, Arr
 
 
 def _readable(part: Array, dtype: DType) -> Array:
-    """What all members of a piece share is converted once."""
+    """A piece's array as the core can read it. What all members share is converted once."""
     if part.dtype != dtype and part.strides[0] == 0:
         return np.broadcast_to(readable(part[:1], dtype), part.shape)
     return readable(part, dtype)
@@ -173,7 +173,7 @@ def run(problem: Problem, x: Array, settings: _core.Settings, workers: int) -> A
 
 
 def run_columns(problem: Problem, x: Array, settings: _core.Settings, workers: int) -> Any:
-    """For one matrix, whose right-hand sides may be many. Returns what the core does."""
+    """Solve with one matrix for many right-hand sides, in pieces. Returns what the core does."""
     terms: dict[str, Any] = dict(problem.terms)
     for name in terms.keys() & GIVEN_TERMS:
         terms[name] = readable(terms[name], DOUBLE) if terms[name].ndim else float(terms[name])

@@ -57,7 +57,7 @@ def _copy_of(stream: _core.Stream) -> _core.Stream:
 
 
 class StreamingLstsq:
-    """The least-squares solution of least norm for all rows so far, at any rank.
+    """The minimum-norm least-squares solution for all rows so far, at any rank.
 
     It keeps a triangular factor, so its memory does not depend on the number of rows, and a row of
     N columns costs O(N^2), with its solution while the rank is clear. The first update fixes the
@@ -268,7 +268,7 @@ class StreamingLstsq:
         return _online.solve_for_alphas(solve_one, alphas, bool(return_info))  # type: ignore[no-any-return]
 
     def __getstate__(self) -> dict[str, Any]:
-        """Built-in types only, so that the format depends on no version of NumPy."""
+        """The saved form. It has built-in types only, so it depends on no version of NumPy."""
         saved: dict[str, Any] = {"version": _FORMAT_VERSION}
         if self._stream is not None:
             halves, exponents, weight, rows, a_kind, b_kind, is_vector = self._stream.save()

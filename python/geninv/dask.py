@@ -44,10 +44,10 @@ _LARGEST_SHORT_SIDE = 16384  # a summary then takes 2 GiB, and a task holds abou
 
 
 def _as_dask(value: Any, name: str, rows: int | None = None) -> da.Array:
-    """A frame is read now to count its rows, unless it has to have these."""
+    """The value as a Dask array. A frame is read now to count its rows, unless `rows` is given."""
     if frame := _frames.frame_of(value, name):
         return frame.counted() if rows is None else frame.gathered(rows)
-    _units.require_plain(value, name)
+    _units.require_no_unit_or_mask(value, name)
     array: da.Array = (
         value if isinstance(value, da.Array) else da.asarray(_tables.as_numbers(value, name))
     )
@@ -67,7 +67,7 @@ def _require_short_side(a: da.Array) -> None:
 
 
 def _rechunked(array: da.Array, chunks: Any) -> da.Array:
-    """By plain tasks, since a peer-to-peer shuffle cannot be run again for a later pass."""
+    """The array rechunked by ordinary tasks, since a peer-to-peer shuffle cannot be run again."""
     # The query planner makes a broken graph of a rechunk in stages, so there it gets only one.
     threshold = sys.maxsize if config.get("array.query-planning", False) else None
     result: da.Array = array.rechunk(chunks, threshold=threshold, method="tasks")
@@ -135,7 +135,7 @@ def _in_three_passes(a: da.Array, b: da.Array | None, cutoff: Cutoff, dtype: DTy
 def _wide_solution(
     a: da.Array, b: da.Array, cutoff: Cutoff, alpha: float, dtype: DType
 ) -> da.Array:
-    """The ridge solution is the top of the least solution for [a, sqrt(alpha) I]."""
+    """The solution for a wide a. With a ridge, it is the top of pinv([a, sqrt(alpha) I]) @ b."""
     if not alpha:
         return _in_three_passes(a, b, cutoff, dtype)
     # The query planner has neither eye nor hstack.
@@ -159,7 +159,7 @@ def _weighted(rows: da.Array, weights: da.Array) -> da.Array:
 
 
 def _as_term(value: Any, name: str, rows: int | None = None) -> Any:
-    """A Dask array or series is checked as it is computed, and anything else at once."""
+    """Weights or alpha. A lazy value is checked as it is computed, and any other at once."""
     if not (isinstance(value, da.Array) or _is_dask_frame(value)):
         return _weights.as_weights(value, name)
     array = _as_dask(value, name, rows if value.ndim == 1 else None)
@@ -170,7 +170,7 @@ def _as_term(value: Any, name: str, rows: int | None = None) -> Any:
 def _solve_frame(
     a: Any, b: Any, rcond: ArrayLike | None, rtol: Rtol, weights: Any, alpha: Any
 ) -> da.Array | None:
-    """Reads nothing yet. None if a is no frame, or if the call needs the number of its rows."""
+    """The lazy solution for a Dask frame. None if a is no frame, or its length is needed first."""
     frame = _frames.frame_of(a, "a")
     if frame is None or frame.ndim < 2 or not 0 < frame.shape[1] <= _LARGEST_SHORT_SIDE:
         return None

@@ -149,7 +149,7 @@ def lstsq(
     check_finite: bool = True,
     lapack_driver: str | None = None,
 ) -> tuple[Array, Any, Any, Array | None]:
-    """Compute the least-squares solution of least norm, as `scipy.linalg.lstsq` does.
+    """Compute the minimum-norm least-squares solution, as `scipy.linalg.lstsq` does.
 
     The results are laid out as in SciPy 1.18, or during a `patch`, as in the installed SciPy.
 
@@ -185,7 +185,7 @@ def lstsq(
     if driver not in ("gelsd", "gelss", "gelsy"):
         raise ValueError(f'LAPACK driver "{driver}" is not found; pass "gelsd", "gelss" or "gelsy"')
     is_older = this._replacement.is_installed and _scipy_lstsq.scipy_predates_1_18()
-    result = _scipy_lstsq.of_plain_arrays(a, b, cond, driver)
+    result = _scipy_lstsq.of_ndarrays(a, b, cond, driver)
     if result is None:
         a, b = _as_array(a, "a"), np.atleast_1d(_as_array(b, "b"))
         dtype = np.promote_types(a.dtype, b.dtype)

@@ -72,7 +72,7 @@ auto pinv(const Eigen::MatrixBase<A>& a, const Options& options, Workspace& work
   return detail::eigen_pinv(a.derived(), options, workspace);
 }
 
-/// pinv(a) b, the least-squares solution of least norm.
+/// pinv(a) b, the minimum-norm least-squares solution.
 template <class A, class B>
 auto solve(const Eigen::MatrixBase<A>& a, const Eigen::MatrixBase<B>& b,
            const Options& options = {}) {

@@ -25,7 +25,7 @@ class GENINV_API Factorization {
   Index cols() const;
   Info info() const;
 
-  /// Writes the least-squares solution of least norm for the rows x k matrix `b` to the cols x k
+  /// Writes the minimum-norm least-squares solution for the rows x k matrix `b` to the cols x k
   /// matrix `x`. Given a Workspace that is sized for this shape and k, it allocates nothing.
   void solve(MatrixView<const T> b, MatrixView<T> x) const;
   void solve(MatrixView<const T> b, MatrixView<T> x, Workspace& workspace) const;

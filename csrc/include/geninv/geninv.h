@@ -95,7 +95,7 @@ GENINV_API void geninv_workspace_destroy(geninv_workspace* workspace);
 
 /* geninv_?pinv writes the pseudoinverse of the m x n matrix a to the n x m matrix x.
  *
- * geninv_?solve writes pinv(a) b, the least-squares solution of least norm, to x. b is m x nrhs and
+ * geninv_?solve writes pinv(a) b, the minimum-norm least-squares solution, to x. b is m x nrhs and
  * x is n x nrhs. A column of b that is not finite gives a column of NaN.
  *
  * Their _stack versions take `count` matrices, each a stride of entries after the one before. In an

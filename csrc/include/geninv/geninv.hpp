@@ -139,7 +139,7 @@ template <class T>
 GENINV_API void pinv(detail::Inputs<T> a, StackView<T> x, Info* infos, const Options& options,
                      Workspace& workspace);
 
-/// Writes pinv(a) b, the least-squares solution of least norm, to `x`. `a` is m x n, `b` is m x k
+/// Writes pinv(a) b, the minimum-norm least-squares solution, to `x`. `a` is m x n, `b` is m x k
 /// and `x` is n x k. A column of `b` that is not finite gives a column of NaN.
 template <class T>
 GENINV_API Info solve(detail::Input<T> a, detail::Input<T> b, MatrixView<T> x,

@@ -7,7 +7,7 @@
 
 namespace geninv {
 
-/// The least-squares solution of least norm for all rows so far, at any rank.
+/// The minimum-norm least-squares solution for all rows so far, at any rank.
 ///
 /// It keeps a triangular factor, in double precision whatever T is. A row costs O(n^2), and so does
 /// a solution while the rank is clear and there is no alpha. The constructor allocates all that a

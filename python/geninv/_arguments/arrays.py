@@ -13,7 +13,7 @@ _LINALG_WRAPPER = "__array_prepare__" if np.__version__.startswith("1.") else "_
 
 
 def as_array(value: object, name: str) -> Array:
-    """As NumPy takes it."""
+    """The value as NumPy would convert it, or an error that says why it cannot be."""
     if hasattr(value, "toarray") and not hasattr(value, "__array__"):
         raise LinAlgError(f"{name} is a sparse matrix, and geninv is dense: call {name}.toarray()")
     try:
@@ -114,7 +114,7 @@ def wrap_like(
 
 
 def without_unit(b: object) -> object:
-    """A right-hand side that is an ndarray may have a unit, which x then gets."""
+    """b without any unit. Only an ndarray may have one, and x then gets it."""
     require_unmasked(b, "b")
     return np.asarray(b) if isinstance(b, np.ndarray) else b
 
@@ -133,14 +133,17 @@ def given(**arguments: tuple[object, object]) -> dict[str, object]:
 
 
 def non_finite_error(index: tuple[int, ...], name: str = "the matrix") -> LinAlgError:
-    """It has the attribute `entry`, as the core's errors do."""
+    """The error for a NaN or infinity. Like the core's, it has the index as `entry`."""
     error = LinAlgError(_core.non_finite_message(str(index), name))
     vars(error)["entry"] = index
     return error
 
 
 def require_room(size: int, what: str = "the results") -> None:
-    """The allocator alone may say yes to this many bytes, and leave the process to be killed."""
+    """Raise MemoryError unless the machine has this many bytes.
+
+    The allocator alone may say yes, and leave the process to be killed when it uses them.
+    """
     try:
         _core.require_memory(size)
     except MemoryError:

@@ -26,7 +26,10 @@ _TICKS = {
 
 
 def as_numbers(entries: Array, what: str, ticks: Ticks, label: str = "") -> Numbers:
-    """Masked integers are missing. Dates count in the label's `ticks`, which gets a new unit."""
+    """A column's entries as numbers, of which masked integers are missing.
+
+    Dates are counted in the unit ``ticks[label]``. If there is none yet, theirs is entered.
+    """
     if type(entries) is not np.ndarray:
         return Numbers.of_integers(np.ma.getdata(entries), np.ma.getmaskarray(entries))
     if entries.dtype.kind in "OSTU":
@@ -106,7 +109,7 @@ def _spells_number(text: str | bytes) -> bool:
 
 
 def _as_numpy_time(entry: Any) -> Any:
-    """In UTC, and in the entry's own unit."""
+    """A date or duration as NumPy's own type, in UTC and in the entry's own unit."""
     if hasattr(entry, "to_numpy"):
         return entry.to_numpy()
     if getattr(entry, "tzinfo", None) is not None:

@@ -1,4 +1,4 @@
-"""`rcond` and `rtol`."""
+"""Turns `rcond` or `rtol` into the relative cutoff, by NumPy's conventions."""
 
 import enum
 from collections.abc import Callable

@@ -16,14 +16,14 @@ _DEFAULT_NAME = re.compile(r"dim_\d+")
 
 
 def of(value: Any) -> Dimensions:
-    """Those of an array, or of a Dataset as a table. Anything else has none."""
+    """The dimensions of an xarray array, or of a Dataset as a table. Anything else has none."""
     if has(value, "data_vars"):
         return (*next((each.dims for each in value.values()), ()), VARIABLES)
     return tuple(value.dims) if has(value, "isel") else ()
 
 
 def named(value: Any) -> Dimensions:
-    """With None for xarray's default names."""
+    """The value's dimensions, with None in the place of xarray's default names."""
     return tuple([None if _DEFAULT_NAME.fullmatch(str(each)) else each for each in of(value)])
 
 
@@ -36,7 +36,10 @@ def variables_of(dataset: Any, name: str) -> list[Any]:
 
 
 def with_columns_last(value: Any, dimension: object, names: Sequence[str]) -> Any:
-    """An array whose columns lie along this dimension, or have these names, on any axis."""
+    """The array, transposed so that its columns lie along the last axis.
+
+    The columns' axis is the one with this `dimension`, or the one whose labels are these `names`.
+    """
     if len(found := of(value)) < 2 or VARIABLES in found:
         return value
     if dimension not in found:

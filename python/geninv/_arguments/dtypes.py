@@ -21,7 +21,7 @@ def is_added_real(dtype: DType) -> bool:
 
 @functools.lru_cache
 def result_dtype(*dtypes: DType) -> DType:
-    """As in numpy.linalg: single precision only if all is, and other numbers count as double."""
+    """The result's dtype, as in numpy.linalg: single precision only if every argument has it."""
     for dtype in dtypes:
         if dtype.kind not in "biu" and dtype.char not in "fdFD" and not is_added_real(dtype):
             raise TypeError(

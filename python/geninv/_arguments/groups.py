@@ -1,4 +1,4 @@
-"""`groups`: a label for each row, read as numbers that count the labels in their order."""
+"""Reads `groups`, which has a label for each row, as each row's place among the sorted labels."""
 
 from typing import Any, NamedTuple
 
@@ -13,12 +13,12 @@ MISSING = -1
 
 
 class Groups(NamedTuple):
-    labels: Array  # those that occur: sorted, or for ordered categories in their own order
-    codes: Array  # for each row, its label's place among them, or MISSING
+    labels: Array  # the labels that occur: sorted, or for ordered categories in their own order
+    codes: Array  # for each row, its label's place in `labels`, or MISSING
 
 
 def read(source: Source, rows: int | None, *, allows_missing: bool) -> Groups:
-    """`rows` is how many labels there must be, or None for one label that is in no list."""
+    """The groups of this many `rows`. With None, the source is one label, outside any list."""
     entries, order = _entries_of(source) if rows is not None else (_as_array([source.value]), None)
     if entries.shape != (1 if rows is None else rows,):
         raise ValueError(
@@ -86,7 +86,7 @@ def _entries_of(source: Source) -> tuple[Array, list[Any] | None]:
 
 
 def _as_array(labels: Any) -> Array:
-    """NumPy would make text of a number or a NaN among text, and more axes of tuples."""
+    """The labels as a vector. NumPy alone would make text of a NaN among text, and split tuples."""
     kinds = set(map(type, labels))
     if len(kinds) == 1 and issubclass(next(iter(kinds)), (float, str, np.generic, list)):
         return np.array(labels)
@@ -108,7 +108,7 @@ def _find_missing(entries: Array) -> Array:
 
 
 def _count(entries: Array, order: list[Any] | None) -> Groups:
-    """For labels of which none is missing."""
+    """The distinct labels and each entry's place among them. No entry is missing."""
     kind = entries.dtype.kind
     if kind == "c":
         raise TypeError("groups holds complex numbers, which cannot be ordered")

@@ -28,7 +28,7 @@ class Rows(NamedTuple):
 
 
 def rows_of(source: Source, axis: int) -> Rows | None:
-    """None if it has no labels for the axis that runs over the rows."""
+    """The labels of the axis that runs over the source's rows, or None if it has none."""
     value = source.value
     if not source.is_table:
         return None
@@ -62,7 +62,7 @@ def check_rows(arguments: list[Rows | None], *, strict: bool = False) -> None:
 
 
 def _check_dimensions(first: Rows, second: Rows) -> None:
-    """In a square array, the wrong axis has the right length."""
+    """Compare the names of two row axes, since in a square array the wrong axis fits too."""
     if not (first.dimensions and second.dimensions):
         return
     ours, theirs = first.dimensions[first.axis], second.dimensions[second.axis]
@@ -94,5 +94,5 @@ def places_of(wanted: Names, names: Names) -> list[int] | None:
 
 
 def listed(names: list[str], most: int = 10) -> str:
-    """For a message."""
+    """The first few names, as text for a message."""
     return f"{names[:most]}" + f" and {len(names) - most} more" * (len(names) > most)

@@ -17,7 +17,7 @@ from geninv._arguments import dimensions
 from geninv._arguments.columns import not_numeric
 from geninv._arguments.dtypes import Array
 from geninv._arguments.traits import has
-from geninv._arguments.units import require_plain
+from geninv._arguments.units import require_no_unit_or_mask
 
 # A table's labels, and a function that gives its columns.
 Columns: TypeAlias = tuple[Sequence[object], Callable[[], list[Any]]]
@@ -60,7 +60,7 @@ def is_dask_frame(value: object) -> bool:
 
 
 def columns_of(table: Any, name: str) -> Columns | None:
-    """None for a single column or an array, and for a table that narwhals does not know."""
+    """The table's columns. None for one column, an array, or a table unknown to narwhals."""
     if has(table, "data_vars"):
         return list(table), lambda: dimensions.variables_of(table, name)
     if has_index(table) and table.ndim == 2:  # its names may repeat
@@ -81,7 +81,7 @@ def columns_of(table: Any, name: str) -> Columns | None:
 
 
 def entries_of(column: Any, what: str, expression: str) -> Array:
-    """As a NumPy array that has lost nothing. Integers with gaps are masked.
+    """The column as a NumPy array that has lost no digit. Integers with gaps are masked.
 
     Messages call the column `what`, and their advice writes it as `expression`.
     """
@@ -89,7 +89,7 @@ def entries_of(column: Any, what: str, expression: str) -> Array:
     if series is None and has_index(column):
         return np.asarray(column.to_numpy())
     if series is None:
-        require_plain(column, expression)
+        require_no_unit_or_mask(column, expression)
         return np.asarray(column)
     dtype = series.dtype
     if type(dtype).__name__ in ("Categorical", "Enum"):
@@ -102,7 +102,7 @@ def entries_of(column: Any, what: str, expression: str) -> Array:
 
 
 def labels_of(column: Any) -> tuple[Array, list[Any] | None]:
-    """As `entries_of`, but categories are welcome. Also their order, if they have one."""
+    """The column's entries, which may be categories, and the categories' order if they have one."""
     series = _as_series(column)
     kind = type(getattr(series, "dtype", None)).__name__
     if kind not in ("Categorical", "Enum"):
@@ -115,7 +115,7 @@ def labels_of(column: Any) -> tuple[Array, list[Any] | None]:
 
 
 def _fields_of(column: Any) -> Columns | None:
-    """A column of structs is a table."""
+    """The fields of a column of structs, which make a table."""
     series = _as_series(column)
     if series is None or not hasattr(series.dtype, "fields"):
         return None

@@ -20,7 +20,10 @@ WHOLE_IN_DOUBLE = 2**53
 
 @dataclasses.dataclass(slots=True)
 class Numbers:
-    """Columns lie along the last axis. `eps` and `parts` read the data, so they wait for a call."""
+    """An array whose columns lie along its last axis, and the type that each column came in.
+
+    `eps` and `parts` have to read the data, so they are computed only when they are called.
+    """
 
     values: Array  # in one dtype, with NaN for what is missing
     type_eps: float | Array  # of the type that each column came in; 0 for integers and dates
@@ -77,7 +80,10 @@ class Numbers:
         return np.where(is_exact.all(axis=-2), 0.0, self.type_eps)
 
     def parts(self) -> Parts:
-        """One part as a rule, two for large 64-bit integers, and up to three for 128-bit ones."""
+        """Arrays of doubles whose exact sum is the data.
+
+        As a rule there is one. Large 64-bit integers need two, and 128-bit ones up to three.
+        """
         if self.values.dtype.kind in "iu":
             return split(self.values)
         return np.asarray(self.values, in_double(self.values.dtype)), *self.remainders

@@ -13,7 +13,7 @@ from geninv._arguments.caller import warn
 from geninv._arguments.columns import Ticks
 from geninv._arguments.dtypes import DOUBLE, Array, DType
 from geninv._arguments.precision import WHOLE_IN_DOUBLE, Numbers, largest, type_eps
-from geninv._arguments.units import PLAIN_TYPES, require_plain
+from geninv._arguments.units import PLAIN_TYPES, require_no_unit_or_mask
 
 Names: TypeAlias = tuple[str, ...]
 
@@ -42,7 +42,7 @@ class Source:
         places: Sequence[int] | None = None,
         known: Names | None = None,
     ) -> Numbers:
-        """`places` are those along the last axis that are wanted.
+        """The numbers, or only the columns at these `places` along the last axis.
 
         Dates are counted in their column's `ticks`, to which the units of new columns are added.
         `known` says that the last axis runs over columns, and gives the names that they had before.
@@ -50,7 +50,7 @@ class Source:
         value = self.value
         if not self.is_table:
             if type(value) is not np.ndarray:
-                require_plain(value, self.name)
+                require_no_unit_or_mask(value, self.name)
             array = as_array(value, self.name)
             return Numbers.of(array if places is None else array[..., places])
         ticks = {} if ticks is None else ticks
@@ -104,7 +104,7 @@ def is_table(value: object) -> bool:
 
 
 def source_of(value: Any, name: str) -> Source:
-    """A Dask frame is computed, and any other lazy table refused."""
+    """The argument as a `Source`. A Dask frame is computed, and any other lazy table refused."""
     kind = type(value)
     if kind in PLAIN_TYPES and not (kind is np.ndarray and value.dtype.names):
         return Source(name, value)
@@ -119,7 +119,7 @@ def source_of(value: Any, name: str) -> Source:
 
 
 def as_numbers(value: object, name: str) -> Array:
-    """As the functions with no twin in NumPy take it: tables too, but no unit or mask."""
+    """An array or table as numbers, for the functions that NumPy lacks. Units and masks raise."""
     return source_of(value, name).read().values
 
 
@@ -128,13 +128,13 @@ def with_unit_of(b: object, x: Array) -> Array:
 
 
 def _field_names(value: object) -> Names | None:
-    """Those of a record array."""
+    """The names of a record array's fields."""
     dtype = getattr(value, "dtype", None)
     return dtype.names if isinstance(dtype, np.dtype) else None
 
 
 def _labels_of(value: Any, name: str) -> Any:
-    """Along the last axis of something that is read as one array."""
+    """The labels along the last axis of a value that is read as one array."""
     if type(value) in PLAIN_TYPES:
         return None
     if isinstance(value, (list, tuple)):

@@ -11,7 +11,7 @@ class UnitError(TypeError):
     """An argument has a unit that the result would lose, or get wrong."""
 
 
-def require_plain(value: object, name: str) -> None:
+def require_no_unit_or_mask(value: object, name: str) -> None:
     """Refuse what np.asarray would silently strip: a unit, or a mask that hides entries.
 
     It computes nothing of a Dask array, and so sees the unit of its chunks but not their masks.

@@ -1,4 +1,4 @@
-"""`weights`, `alpha`, `atol` and `forget`."""
+"""Converts and checks `weights`, `alpha`, `atol` and `forget`."""
 
 import numpy as np
 
@@ -7,9 +7,9 @@ from geninv._arguments.tables import as_numbers
 
 
 def as_weights(value: object, name: str, *, skipna: bool | None = None) -> Array:
-    """Real numbers that are finite and not negative. If `skipna`, NaN stands for zero.
+    """The value as real numbers that are finite and not negative.
 
-    It is None in a function that has no such argument.
+    With `skipna`, NaN stands for zero. `skipna` is None in a function that has no such argument.
     """
     array = as_numbers(float(value) if type(value) is int else value, name)
     require_real(array.dtype, name)
@@ -27,7 +27,7 @@ def require_real(dtype: DType, name: str) -> None:
 
 
 def _are_valid(array: Array) -> bool:
-    """Takes no memory, and reads a broadcast entry once."""
+    """Whether all entries are finite and not negative. A broadcast entry is read only once."""
     if not array.ndim:
         return 0 <= float(array) < np.inf
     own = array[tuple(slice(None if stride else 1) for stride in array.strides)]

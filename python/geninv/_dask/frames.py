@@ -30,7 +30,7 @@ class Frame:
         self._partitions = frame.to_delayed()
 
     def is_aligned_with(self, other: "Frame") -> bool:
-        """By Dask's own rule, under which unknown divisions are equal if they are equally many."""
+        """Whether the partitions match. As in Dask, unknown divisions do if they are as many."""
         return self.divisions == other.divisions and len(self._partitions) == len(other._partitions)
 
     def counted(self) -> da.Array:
@@ -61,11 +61,11 @@ class Frame:
 
 class _Summary(NamedTuple):
     matrix: Array
-    rows: int  # those that count
+    rows: int  # the rows of positive weight
 
 
 def frame_of(value: Any, name: str) -> Frame | None:
-    """None if it is no frame or series of Dask's."""
+    """The value as a `Frame`, or None if it is no frame or series of Dask's."""
     return Frame(value, name) if libraries.is_dask_frame(value) else None
 
 

@@ -2,7 +2,7 @@
 
 A least-squares problem in G needs only the summary of its rows.
 
-The least solution of a problem in the wide matrix W = G^T lies in the range of W', where ' is the
+The minimum-norm solution for the wide matrix W = G^T lies in the range of W', where ' is the
 conjugate transpose. It takes three passes:
 
 1. Summarize G, which gives its rank, and its leading singular values s and right vectors V.
@@ -30,7 +30,7 @@ from geninv._arguments.dtypes import Array, DType, rounded
 from geninv._arguments.weights import require_valid
 from geninv._dask import summary as summaries
 
-# The least singular value allowed in Q, with columns of norm 1. Rounding errors in x = Q y grow
+# The smallest singular value allowed in Q, with columns of norm 1. Rounding errors in x = Q y grow
 # by its inverse, and the contract leaves room for a factor of 100.
 _LEAST_INDEPENDENCE = 0.1
 # A block that moves by more than this share of its norm between reads holds other data. It leaves
@@ -64,7 +64,7 @@ class Coordinates(NamedTuple):
 
 
 def weigh(rows: Array, weights: Array, start: Array) -> Array:
-    """The rows times the roots of a column of weights. Its first row locates a bad weight."""
+    """Row i times sqrt(weights[i]). `start` is the block's first row, for naming a bad weight."""
     require_valid(weights[:, 0], "weights", start.item())
     counted = np.where(weights > 0, rows, 0)
     with np.errstate(all="ignore"):
@@ -76,7 +76,7 @@ def weigh(rows: Array, weights: Array, start: Array) -> Array:
 
 
 def summarize(g: Array, start: Array, b: Array | None = None, *, transposed: bool) -> Array:
-    """The summary of a block of [G b]. Its first row and `transposed` locate a bad entry."""
+    """The summary of a block of [G b]. `start` and `transposed` serve to name a bad entry."""
     try:
         return summaries.of_rows(g, g[:, :0] if b is None else b)
     except LinAlgError:

@@ -14,7 +14,10 @@ _bindings: dict[tuple[str, str], dict[str, Any]] = {}  # from a module and a nam
 
 
 def _search(functions: list[Any]) -> None:
-    """The module that defines an original is left out, for pickles look for it there."""
+    """Find the names that are bound to these functions.
+
+    The module that defines an original is left out, for pickles look for it there.
+    """
     homes = {id(f): inspect.unwrap(getattr(f, "_implementation", f)).__globals__ for f in functions}
     for module_name in sys.modules.copy().keys() - _searched:
         module = sys.modules.get(module_name)

@@ -25,7 +25,7 @@ def with_fallback(replacement: Replacement) -> Function:
     ndarray = np.ndarray
 
     def call(*args: Any, **kwargs: Any) -> Any:
-        # Small calls take microseconds, so those on plain arrays skip the checks.
+        # Small calls take microseconds, so those on bare ndarrays skip the checks.
         is_plain = len(args) >= count and type(args[0]) is ndarray is type(args[last])
         if dispatches and (warns_without_rcond or not is_plain) and kwargs.keys() <= theirs.keys():
             arrays = args[:count]

@@ -54,7 +54,7 @@ def _prepare(replacement: Replacement) -> None:
 
 
 def _install() -> None:
-    """In the modules that have been imported so far, if a patch is active."""
+    """Put geninv's functions into the modules that are imported so far, if a patch is active."""
     with _lock:
         if not _active:
             return

@@ -46,7 +46,7 @@ def _is_as_expected(function: Any) -> bool:
 
 @functools.cache
 def stand_in_for(original: Any) -> Function | None:
-    """None if the function is to be left alone."""
+    """geninv's version of `pinv_extended`, or None if the original is to be left alone."""
     if not _is_as_expected(original):
         return None
 

@@ -51,9 +51,10 @@ class Tally:
         self._lines: dict[Kind, tuple[int, Counts]] = {}
 
     def add(self, kind: Kind, counts: Counts) -> None:
-        """The file is opened each time, since a program may close descriptors that are not its own.
+        """Add to the counts of this kind of call.
 
-        That fails only if the report is over, and this process has outlived it.
+        The file is opened each time, since a program may close descriptors that are not its own.
+        Opening fails only if the report is over, and this process has outlived it.
         """
         with (
             self._lock,
@@ -97,7 +98,7 @@ _Entries = list[tuple[Kind, Counts]]
 
 
 def _grouped(entries: Iterable[tuple[Kind, Counts]], field: str) -> list[tuple[str, _Entries]]:
-    """The longest in time first."""
+    """The entries grouped by this field, with the groups that took longest first."""
     groups = collections.defaultdict(list)
     for entry in entries:
         groups[getattr(entry[0], field)].append(entry)
