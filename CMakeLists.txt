@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22...4.0)
-project(geninv VERSION 0.3.0 LANGUAGES CXX
+project(geninv VERSION 0.4.0 LANGUAGES CXX
         DESCRIPTION "A fast Moore-Penrose pseudoinverse that checks its answers")
 
 if(PROJECT_IS_TOP_LEVEL)
@@ -12,7 +12,7 @@ endif()
 
 include(cmake/Core.cmake)
 if(SKBUILD AND PROJECT_IS_TOP_LEVEL)
-  include(cmake/PythonModule.cmake)
+  add_subdirectory(csrc/bindings)
 else()
   include(cmake/Lapack.cmake)
   include(cmake/Library.cmake)

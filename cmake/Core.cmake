@@ -6,6 +6,16 @@ if(NOT CMAKE_CXX_FLAGS MATCHES "(^| )[-/]O")
   set(geninv_unchosen "$<CONFIG:>")
 endif()
 
+# A call spends its time in the kernels, so in a release build by GCC the rest gets less than -O3.
+# The first set compiles a third faster, and runs as fast. The second saves another third, and makes
+# a call of some microseconds about 5% slower. It is for the complex types and the bindings.
+set(geninv_gcc_release "$<AND:$<OR:$<CONFIG:Release>,${geninv_unchosen}>,$<CXX_COMPILER_ID:GNU>>")
+set(geninv_loop_flags -fpeel-loops -ftree-vectorize -fvect-cost-model=dynamic)
+set(geninv_optimisation "$<${geninv_gcc_release}:-O2;${geninv_loop_flags}>")
+set(geninv_light_flags -O1 ${geninv_loop_flags} -fstrict-aliasing -finline-small-functions
+                       -findirect-inlining -fipa-sra -fexpensive-optimizations -falign-loops=16)
+set(geninv_light_optimisation "$<${geninv_gcc_release}:${geninv_light_flags}>")
+
 function(geninv_configure target)
   target_compile_options(${target} PRIVATE "$<${geninv_unchosen}:$<IF:$<BOOL:${MSVC}>,/O2,-O3>>")
   target_compile_definitions(${target} PRIVATE "$<${geninv_unchosen}:NDEBUG>")
@@ -55,11 +65,8 @@ endfunction()
 
 # Further arguments are drivers that only this target needs.
 function(geninv_add_core target)
-  # A call spends its time in the kernels. The rest compiles a third faster with these than -O3.
-  set(flags -O2 -fpeel-loops -ftree-vectorize -fvect-cost-model=dynamic)
-  set(optimisation "$<$<AND:$<OR:$<CONFIG:Release>,${geninv_unchosen}>,$<CXX_COMPILER_ID:GNU>>:${flags}>")
   geninv_configure(${target})
-  target_compile_options(${target} PRIVATE "${optimisation}")
+  target_compile_options(${target} PRIVATE "${geninv_optimisation}")
   foreach(source base/arena base/memory_limit kernels/dispatch request/sizes)
     target_sources(${target} PRIVATE ${PROJECT_SOURCE_DIR}/csrc/${source}.cpp)
   endforeach()
@@ -68,10 +75,11 @@ function(geninv_add_core target)
     geninv_add_variant(${target} ${drivers} solve/batch.cpp solve/kept.cpp solve/full_rank_cholesky.cpp
                        online/update.cpp online/solve_summary.cpp online/stream.cpp
                        online/growing.cpp ${ARGN})
-    target_compile_options(${drivers} PRIVATE "${optimisation}")
     target_compile_definitions(${drivers} PRIVATE GENINV_BUILDING
                                $<TARGET_PROPERTY:${target},INTERFACE_COMPILE_DEFINITIONS>)
   endforeach()
+  target_compile_options(geninv_drivers_real PRIVATE "${geninv_optimisation}")
+  target_compile_options(geninv_drivers_complex PRIVATE "${geninv_light_optimisation}")
   target_compile_definitions(geninv_drivers_complex PRIVATE GENINV_COMPLEX)
   geninv_add_kernels(${target} baseline 2)
 

@@ -58,7 +58,7 @@ class Arena {
   }
 
   template <class T>
-  Span<T> vector(Index size, T value) {
+  [[gnu::noinline]] Span<T> vector(Index size, T value) {
     const Span<T> result = vector<T>(size);
     std::fill(result.begin(), result.end(), value);
     return result;
@@ -67,7 +67,7 @@ class Arena {
   // An uninitialised column-major matrix. Long columns start on a cache line, and never a multiple
   // of 512 bytes apart, which would put a whole row into a few sets of the cache.
   template <class T>
-  Matrix<T> matrix(Index rows, Index cols) {
+  [[gnu::noinline]] Matrix<T> matrix(Index rows, Index cols) {
     constexpr auto line = static_cast<Index>(alignment / sizeof(T));
     Index leading = rows;
     if (rows > 8) {
@@ -81,7 +81,7 @@ class Arena {
   // An uninitialised matrix that is row-major if `model` is, so that copying between the two is
   // sequential.
   template <class T, class U>
-  Matrix<T> matrix_like(Matrix<U> model) {
+  [[gnu::noinline]] Matrix<T> matrix_like(Matrix<U> model) {
     if (std::abs(model.row_stride()) <= std::abs(model.col_stride())) {
       return matrix<T>(model.rows(), model.cols());
     }
@@ -109,8 +109,9 @@ class Arena {
     std::size_t size = 0;
   };
 
-  // Sizes are doubles, which cannot wrap around however absurd the request.
-  void* take(double bytes) {
+  // Sizes are doubles, which cannot wrap around however absurd the request. This and the functions
+  // that make matrices are not inlined, since their thousand copies would be a tenth of the code.
+  [[gnu::noinline]] void* take(double bytes) {
     if (bytes >= static_cast<double>(chunks_[chunk_].size - used_)) advance(bytes);
     void* const start = chunks_[chunk_].memory.get() + used_;
     used_ += rounded(bytes);

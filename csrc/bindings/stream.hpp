@@ -17,6 +17,27 @@ enum Kind : std::uint8_t { has_double = 1, has_complex = 2 };
 template <class T>
 constexpr int kind_of = (is_single<T> ? 0 : has_double) | (is_complex<T> ? has_complex : 0);
 
+using AnyMatrix =
+    std::variant<Matrix<const float>, Matrix<const double>, Matrix<const std::complex<float>>,
+                 Matrix<const std::complex<double>>>;
+
+inline int kind_in(const AnyMatrix& any) {
+  return std::visit([](auto a) -> int { return kind_of<std::decay_t<decltype(*a.data())>>; }, any);
+}
+
+// The matrix in the precision T, which is complex if the matrix is.
+template <class T>
+Matrix<const T> converted_to(const AnyMatrix& any, Arena& arena) {
+  const auto convert = [&](auto a) -> Matrix<const T> {
+    if constexpr (is_complex<T> || !is_complex<std::decay_t<decltype(*a.data())>>) {
+      return converted<T>(a, arena);
+    } else {
+      return {};
+    }
+  };
+  return std::visit(convert, any);
+}
+
 class PythonStream {
  public:
   using Complex = std::complex<double>;
@@ -78,7 +99,7 @@ class PythonStream {
       with_right_side(given_b, a.ndim() == 1, [&](auto b) {
         const auto rows = a.ndim() == 1 ? given.t() : given;
         is_done = rows.cols() == cols_ && b.rows() == rows.rows() && b.cols() == outputs_;
-        if (is_done) add(rows, b, *forget);
+        if (is_done) add(rows, b, rows.rows(), *forget);
       });
     });
     return is_done;
@@ -162,15 +183,13 @@ class PythonStream {
     });
   }
 
-  template <class A, class B>
-  void add(Matrix<const A> a, Matrix<const B> b, double forget) {
-    const double size = entries() + static_cast<double>(a.rows() * cols_);
-    change(kind_of<A>, kind_of<B>, size, [&](auto& stream, Arena& arena) {
+  // Adds this many rows, in whichever types they come.
+  void add(const AnyMatrix& a, const AnyMatrix& b, Index rows, double forget) {
+    const double size = entries() + static_cast<double>(rows * cols_);
+    change(kind_in(a), kind_in(b), size, [&](auto& stream, Arena& arena) {
       using T = typename std::decay_t<decltype(stream.halves())>::value_type;
-      if constexpr (is_complex<T> || !(is_complex<A> || is_complex<B>)) {
-        const Arena::Frame frame(arena);
-        stream.update(converted<T>(a, arena), converted<T>(b, arena), forget, arena);
-      }
+      const Arena::Frame frame(arena);
+      stream.update(converted_to<T>(a, arena), converted_to<T>(b, arena), forget, arena);
     });
   }
 
