@@ -111,7 +111,8 @@ Span<std::byte> Arena::reserve(double bytes) {
 }
 
 void Arena::release_if_over(std::size_t bytes) {
-  if (capacity_ > bytes && chunk_ == 0 && used_ == 0) release_from(0);
+  if (chunk_ != 0 || used_ != 0) return;
+  for (std::size_t kept = chunks_.size(); capacity_ > bytes;) release_from(--kept);
 }
 
 ThreadArena::ThreadArena() : arena_(this_threads_arena()) {}

@@ -94,8 +94,8 @@ class Arena {
   // Allocates this many bytes ahead of their use. Nothing may be taken from the arena at the time.
   Span<std::byte> reserve(double bytes);
 
-  // Frees all memory if there is more than this. It does nothing while memory is taken, as it is
-  // when a signal's handler makes a call within a call.
+  // Frees the last chunks until no more than this is left. It does nothing while memory is taken,
+  // as it is when a signal's handler makes a call within a call.
   void release_if_over(std::size_t bytes);
 
  private:

@@ -4,6 +4,7 @@
 
 #include "base/outcome.hpp"
 #include "factorizations/basis.hpp"
+#include "products/triangular.hpp"
 
 namespace geninv::detail {
 
@@ -40,6 +41,13 @@ class Factorization {
 
   // A y with (G'G)+ = y' y, if one comes cheaper than G+. Otherwise it is empty.
   virtual Matrix<const T> inverse_root(Arena& /*arena*/) const { return {}; }
+
+  // Both triangles of (G'G)+ = y'y, where inverse_root() has a y.
+  virtual Matrix<const T> inverse_gram(Arena& arena) const {
+    const Matrix<T> w = gram(inverse_root(arena), arena);
+    mirror_lower(w);
+    return w;
+  }
 
   // G = Q t at the rank in `outcome`, which is not zero. The factorizations that a regression may
   // get offer this, and the others return an empty one.

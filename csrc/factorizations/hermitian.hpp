@@ -31,7 +31,7 @@ class HermitianCholesky final : public SquareFactorization<T> {
   }
 
   Matrix<T> invert(Arena& arena) const override {
-    if (root_.trapezoid != nullptr) return root_.trapezoid->inverse_gram(arena);
+    if (root_.trapezoid != nullptr) return root_.trapezoid->inverse_outer_product(arena);
     return inverse_gram_of(*root_.l, root_.range.basis.rows(), root_.width, arena);
   }
 

@@ -58,6 +58,10 @@ class NormalEquations final : public Factorization<T> {
 
   Matrix<const T> inverse_root(Arena& /*arena*/) const override { return y_; }
 
+  Matrix<const T> inverse_gram(Arena& arena) const override {
+    return w_.empty() ? Factorization<T>::inverse_gram(arena) : w_;
+  }
+
   Reduction<T> reduction(Arena& arena) const override {
     return {arena.make<ProductBasis<T>>(equations_.g, y_),
             clone_adjoint(unpermuted_factor(l_, arena), arena)};

@@ -94,7 +94,7 @@ class Trapezoid final : public Factorization<T> {
   }
 
   // The whole of (L L')+ = L+' L+, column-major.
-  Matrix<T> inverse_gram(Arena& arena) const {
+  Matrix<T> inverse_outer_product(Arena& arena) const {
     // With a null space of up to a sixteenth, projecting the inverse of the leading triangle is
     // cheaper than squaring L+.
     constexpr Index small_nullity = 16;

@@ -287,14 +287,15 @@ class Design {
   In<T> unreflected(In<T> z, Arena& arena) const {
     if (!is_reflected()) return z;
     const Index last = height();
-    const auto result = arena.matrix<T>(count(), z.cols());
-    for (Index j = 0; j < z.cols(); ++j) {
-      T along = 0;
-      for (Index i = 0; i < last; ++i) along += z(i, j) * rows_.unit_root(i);
-      result(last, j) = -along;
-      along /= 1 + rows_.unit_root(last);
-      for (Index i = 0; i < last; ++i) result(i, j) = z(i, j) - along * rows_.unit_root(i);
-    }
+    const auto result =
+        runs_down(z) ? arena.matrix<T>(count(), z.cols()) : arena.matrix<T>(z.cols(), count()).t();
+    const Arena::Frame frame(arena);
+    const auto u = arena.matrix<T>(last, 1);
+    for (Index i = 0; i < last; ++i) u(i, 0) = rows_.unit_root(i);
+    const Matrix<T> along = product<T>(z.t(), u, arena).t();
+    zip(result.row(last), along, [](T& out, T in) { out = -in; });
+    copy(result.top(last), z);
+    multiply(result.top(last), u, along, arena, -1 / (1 + rows_.unit_root(last)), 1);
     return result;
   }
 

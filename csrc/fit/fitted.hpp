@@ -40,9 +40,8 @@ struct Fitted {
   // projection, X' = Q R.
   In<T> covariance_root(Arena& arena) const {
     if (design.is_wide() && !gram.empty()) {  // X is the transpose of W G', with W = y'y
-      const auto w = detail::gram(f->inverse_root(arena), arena);
+      const In<T> w = f->inverse_gram(arena);
       const auto root = arena.matrix<T>(design.rows(), design.cols()).t();
-      mirror_lower(w);
       multiply_by_adjoint(root, w, p.top(design.rows()), arena);
       conjugate_in_place(root);
       return root;
@@ -58,8 +57,7 @@ struct Fitted {
     const Span<double> floors = diagonal(gram, arena);
     scale(Matrix(floors), bounds::least_scaled_pivot);
     const Cholesky<T> c = cholesky(clone_lower(gram, arena), floors, Pivoting::threshold, arena);
-    const auto w = detail::gram(y, arena);
-    mirror_lower(w);
+    const In<T> w = f->inverse_gram(arena);
     const auto permuted = arena.matrix<T>(w.rows(), w.cols());
     gather_rows(permuted, w, c.order);
     return product<T>(adj(lower(c.l)), permuted, arena);

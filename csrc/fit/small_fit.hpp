@@ -121,7 +121,7 @@ class SmallFit final : public Factorization<T> {
     std::fill(of_slopes.begin(), of_slopes.end(), 0);
     std::fill(of_f.begin(), of_f.end(), 0);
     add_row_squares(of_slopes, factor_.vectors, weights);
-    add_row_squares(of_f, product<T>(adj(f), factor_.vectors, arena), weights);
+    add_row_squares(of_f, product<T>(adj(factor_.vectors), f, arena).t(), weights);
   }
 
   const SmallFactor<T>& factor() const { return factor_; }

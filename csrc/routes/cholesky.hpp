@@ -80,7 +80,7 @@ class CholeskyRoute {
     const bool pays = needs_accurate_w || !tuning::are_few(p_.vectors, l_.rows());
     const bool useful = p_.accuracy == Accuracy::inverse || (pays && bound * c_eps() > p_.floor);
     if (!useful || !may_pass || 2 * l_.rank() <= l_.rows()) return bound;
-    w_ = l_.inverse_gram(arena_);
+    w_ = l_.inverse_outer_product(arena_);
     return top * scaled_frobenius(col_squares(w_, arena_), pass_.d);
   }
 

@@ -79,4 +79,29 @@ void answer(const LaneGroup<E>& group, const Factorization& f, Verdict<Pack<E>> 
   group.report(verdict.accepted, verdict.rank, verdict.cond, verdict.route);
 }
 
+// That interface as virtual functions.
+template <class E>
+struct AnyFactorization {
+  virtual void pseudoinverse(Lanes<E> x) const = 0;
+  virtual void solve(Lanes<E> x, Lanes<E> b, Scratch scratch) const = 0;
+  virtual void solve_adjoint(Lanes<E> x, Lanes<E> b, Scratch scratch) const = 0;
+};
+
+// answer(), for all attempts but the usual first one. They take long enough to hide a virtual call,
+// and so share one compiled copy of the code above.
+template <class E, class Factorization>
+void answer_indirectly(const LaneGroup<E>& group, const Factorization& factorization,
+                       const Verdict<Pack<E>>& verdict, Scratch scratch) {
+  struct Wrapper final : AnyFactorization<E> {
+    explicit Wrapper(const Factorization& wrapped) : f(wrapped) {}
+    void pseudoinverse(Lanes<E> x) const override { f.pseudoinverse(x); }
+    void solve(Lanes<E> x, Lanes<E> b, Scratch s) const override { f.solve(x, b, s); }
+    void solve_adjoint(Lanes<E> x, Lanes<E> b, Scratch s) const override {
+      f.solve_adjoint(x, b, s);
+    }
+    const Factorization& f;
+  };
+  answer<E, AnyFactorization<E>>(group, Wrapper(factorization), verdict, scratch);
+}
+
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

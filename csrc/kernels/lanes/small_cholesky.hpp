@@ -264,10 +264,10 @@ void small_hermitian_cholesky(const LaneGroup<E>& group, Scratch scratch) {
                   (bounds::sum_error(n) * bounds::eps / static_cast<double>(n));
   const Mask<V> accepted = is_in_range(norm) && error <= tolerance(batch, least_cond) &&
                            clears_cutoff(group.rtol(), group.atol(), norm, inverse_norm);
-  answer(group, f,
-         {accepted, splat<V>(static_cast<double>(n)), sqrt(least_cond * norm * inverse_norm),
-          Route::small_cholesky},
-         scratch);
+  answer_indirectly(group, f,
+                    {accepted, splat<V>(static_cast<double>(n)),
+                     sqrt(least_cond * norm * inverse_norm), Route::small_cholesky},
+                    scratch);
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

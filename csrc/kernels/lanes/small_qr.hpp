@@ -52,7 +52,7 @@ class SmallQr {
     // Statistics square F, so a matrix that had to be scaled leaves them to the routes.
     if (batch_.accuracy == Accuracy::covariance) accepted = accepted && factor_ == 1.0;
     for (Index k = 0; k < f_.cols; ++k) scale(f_.col(k), factor_);
-    answer(group_, *this, {accepted, rank_, cond, Route::small_qr}, scratch_);
+    answer_indirectly(group_, *this, {accepted, rank_, cond, Route::small_qr}, scratch_);
   }
 
   void pseudoinverse(Lanes<E> x) const { multiply<Conjugate::second>(x, f_, q_.t()); }

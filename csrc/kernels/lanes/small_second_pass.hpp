@@ -52,8 +52,8 @@ void small_second_pass(const LaneGroup<E>& group, Scratch scratch) {
   const Mask<V> accepted =
       distance <= bounds::near_orthonormal * bounds::near_orthonormal &&
       first.growth_squares() <= rank * (bounds::max_growth * bounds::max_growth);
-  answer(group, SmallCholeskyQr<E>{first, {q, q.rows, second, Mask<V>{}}, first.w},
-         {accepted, rank, group.cond(), Route::small_qr}, scratch);
+  answer_indirectly(group, SmallCholeskyQr<E>{first, {q, q.rows, second, Mask<V>{}}, first.w},
+                    {accepted, rank, group.cond(), Route::small_qr}, scratch);
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE

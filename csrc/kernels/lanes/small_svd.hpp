@@ -116,8 +116,9 @@ void small_svd(const LaneGroup<E>& group, Scratch scratch) {
     smallest = select(kept, min(s[j], smallest), smallest);
     scale(v.col(j), select(kept, 1.0 / (s[j] * s[j]), V{}));
   }
-  answer(group, SmallSvd<E>{u, v},
-         {accepted, rank, select(rank > 0.0, top / smallest, V{}), Route::small_svd}, scratch);
+  answer_indirectly(group, SmallSvd<E>{u, v},
+                    {accepted, rank, select(rank > 0.0, top / smallest, V{}), Route::small_svd},
+                    scratch);
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE
