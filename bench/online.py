@@ -18,6 +18,13 @@ def _stream(a: Array, y: Array, alpha: float) -> Array:
     return [fit.update(row, v, FORGET).solve(alpha=alpha) for row, v in zip(a, y, strict=True)][-1]
 
 
+def _seeded_stream(a: Array, y: Array, alpha: float) -> Array:
+    """The ridge as rows of its own, with no forgetting."""
+    cols = a.shape[1]
+    fit = geninv.StreamingLstsq().update(np.sqrt(alpha) * np.eye(cols), np.zeros(cols))
+    return [fit.update(row, v).solve() for row, v in zip(a, y, strict=True)][-1]
+
+
 def _recursive_least_squares(a: Array, y: Array) -> Array:
     covariance, x = 1e9 * np.eye(a.shape[1]), np.zeros(a.shape[1])
     for row, value in zip(a, y, strict=True):
@@ -38,6 +45,7 @@ def steps() -> Iterator[Row]:
             "geninv us": partial(_stream, a, y, 0.0),
             "a column repeated": partial(_stream, repeated, y, 0.0),
             "with alpha": partial(_stream, a, y, 1e-3),
+            "seeded with alpha": partial(_seeded_stream, a, y, 1e-3),
         }
         times = race(*calls.values(), budget=1, rounds=2)  # ms for 1,000 steps
         yield {

@@ -26,7 +26,7 @@ def lstsq(
 ) -> tuple[Array, Array, np.intc, Array]:
     """Return the least-squares solution of ``a @ x = b``.
 
-    A drop-in for `numpy.linalg.lstsq`. `solve` is faster, as it needs no singular values.
+    A drop-in for `numpy.linalg.lstsq`. `solve` is usually faster, as it needs no singular values.
 
     Parameters
     ----------

@@ -69,7 +69,8 @@ def solve(
 ) -> Array | tuple[Array, Info]:
     """Compute ``pinv(a) @ b``, the minimum-norm least-squares solution, without forming pinv(a).
 
-    It is the least x that minimises ``sum(weights * abs(a @ x - b)**2) + alpha * sum(abs(x)**2)``.
+    It is the shortest x that minimises
+    ``sum(weights * abs(a @ x - b)**2) + alpha * sum(abs(x)**2)``.
 
     Parameters
     ----------

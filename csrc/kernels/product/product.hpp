@@ -5,6 +5,9 @@
 //
 // Tiles are real. A complex column counts as a real one of twice the height, and then
 // a b = a re(b) + (i a) im(b), so only the packing knows of complex numbers (F. Van Zee, 2020).
+//
+// Strassen's method is not used. Its errors are bounded only in norm, while the bound on a Gram
+// matrix needs each entry's, and no check comes after the last product of a pseudoinverse.
 #pragma once
 
 #include "kernels/product/packing.hpp"
