@@ -17,10 +17,15 @@ class Reference:
         self.a = a.astype(np.result_type(a, np.float64)) / self.scale
         self.svd = u, s, vh = np.linalg.svd(self.a, full_matrices=False)
         self.norm = s.max(initial=0)
-        self.cond = s[0] / (s[rank - 1] - s[rank:].max(initial=0)) if rank else 1
         self.kept = u[:, :rank] * s[:rank] @ vh[:rank]
         self.inverse = (u[:, :rank] / s[:rank] @ vh[:rank]).conj().T
         self.floor = 1e-5 if np.finfo(a.dtype).bits == 32 else 1e-11
+
+    @property
+    def cond(self):
+        """The largest singular value over the gap at the cut. fit_excess needs no gap."""
+        s, rank = self.svd[1], self.rank
+        return s[0] / (s[rank - 1] - s[rank:].max(initial=0)) if rank else 1
 
     def pinv_excess(self, x):
         assert x.shape == self.a.shape[::-1]

@@ -84,6 +84,7 @@ def test_the_command_loads_no_module_before_the_program(python):
     assert python("-m", "geninv", "--report", "-c", code).startswith(python("-c", code))
 
 
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 1 imports the real random")
 def test_a_program_may_have_a_random_of_its_own_and_copy_a_loader(python, tmp_path):
     (tmp_path / "game").mkdir()
     (tmp_path / "game" / "random.py").write_text("roll = 4")

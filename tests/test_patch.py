@@ -182,7 +182,6 @@ CALLS = {
     "lstsq's default": lambda: np.linalg.lstsq(GRADED, np.ones(100)),
     "lstsq's rcond='warn'": lambda: np.linalg.lstsq(A, B, rcond="warn"),
     "keywords": lambda: np.linalg.lstsq(b=B, a=A, rcond=None),
-    "NumPy's mark for no value": lambda: np.linalg.pinv(A, rtol=np._NoValue),
     "empty float16": lambda: np.linalg.pinv(np.empty((0, 2), np.float16)),
     "empty, any cutoff": lambda: np.linalg.pinv(np.empty((0, 2)), [0.1, 0.2]),
     "complex cutoff": lambda: np.linalg.pinv(A, 0.5 + 0j),
@@ -194,6 +193,8 @@ CALLS = {
     "unchecked": lambda: scipy.linalg.pinvh([[2, np.nan], [1, 2]], check_finite=False),
     "masked": lambda: scipy.linalg.pinv(np.ma.masked_equal(A, 1)),
 }
+if not np.__version__.startswith("1."):  # rtol came with NumPy 2
+    CALLS["NumPy's mark for no value"] = lambda: np.linalg.pinv(A, rtol=np._NoValue)
 
 
 def outcome(call):

@@ -102,7 +102,7 @@ def wrap_like(
 
     Wrapping may copy the original's unit. If `same_unit`, it has to; otherwise it must not.
     """
-    if type(original) is np.ndarray:
+    if type(original) in (np.ndarray, np.memmap):  # NumPy 1 would give a memmap that maps no file
         return result
     wrap = getattr(original, "__array_wrap__" if same_unit else _LINALG_WRAPPER, None)
     if wrap is None:
