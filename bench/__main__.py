@@ -59,6 +59,7 @@ SUITES: dict[str, Suite] = {
     "peak": peak.peak,
     "accuracy": cases.accuracy,
     "memory": large.memory,
+    "square_memory": large.square_memory,
     "sweep": small.sweep,
     "stacks": small.stacks,
     "table1": table1.table,

@@ -1,6 +1,7 @@
 """Memory, and problems that outgrow it. Peak memory is read as Linux gives it."""
 
 import re
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import geninv
 import numpy as np
 
-from bench.inputs import difference, graded, normal
+from bench.inputs import Array, difference, graded, normal
 from bench.timing import Row, in_new_process, seconds
 
 
@@ -36,6 +37,33 @@ def memory() -> Iterator[Row]:
             "geninv.pinv": in_new_process(_extra_memory, geninv.pinv, order, cond, False),
             "geninv.solve": in_new_process(_extra_memory, geninv.solve, order, cond, True),
         }
+
+
+def _square_memory(function: Any, file: Path, solving: bool) -> float:
+    a: Array = np.load(file)  # making it in this process would set a peak
+    operands = (a, normal(len(a))) if solving else (a,)
+    before = peak_bytes()
+    function(*operands, 1e-5)
+    return (peak_bytes() - before) / a.nbytes
+
+
+def square_memory() -> Iterator[Row]:
+    """The same for a square matrix with a geometric spectrum, and a cutoff of 1e-5."""
+    calls = {
+        "NumPy pinv": (np.linalg.pinv, False),
+        "geninv.pinv": (geninv.pinv, False),
+        "NumPy lstsq": (np.linalg.lstsq, True),
+        "geninv.solve": (geninv.solve, True),
+        "geninv.lstsq": (geninv.lstsq, True),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "a.npy"
+        for kept, cond in (("5%", 1e100), ("half", 1e10), ("all", 1e2)):
+            np.save(file, graded(4000, 4000, cond))
+            yield {"values kept": kept} | {
+                name: in_new_process(_square_memory, function, file, solving)
+                for name, (function, solving) in calls.items()
+            }
 
 
 def _on_a_cluster(solver: str, rows: int, limit: str) -> Row:

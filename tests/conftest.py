@@ -49,3 +49,26 @@ def python(tmp_path):
         return done.stdout + done.stderr
 
     return run
+
+
+PEAK = """
+import re, numpy as np, geninv
+peak = lambda: 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+rng = np.random.default_rng(0)
+{setup}
+before = peak()
+{call}
+print((peak() - before) / a.nbytes)
+"""
+
+
+@pytest.fixture
+def peak_memory(python):
+    """What `call` adds to a fresh interpreter's peak, in units of the `a` that `setup` makes."""
+    if sys.platform != "linux":
+        pytest.skip("reads /proc")
+
+    def measure(setup, call):
+        return float(python("-c", PEAK.format(setup=setup, call=call), OPENBLAS_NUM_THREADS="1"))
+
+    return measure

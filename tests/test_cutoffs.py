@@ -222,3 +222,13 @@ def test_only_a_factorization_with_atol_needs_the_second_format():
     del saved["atol"]
     with pytest.raises(ValueError, match=r"damaged.*atol"):
         f.__setstate__(saved)
+
+
+@pytest.mark.slow
+def test_an_inverse_cut_mid_spectrum_needs_no_more_memory_than_numpys(rng, tmp_path, peak_memory):
+    np.save(tmp_path / "a.npy", from_spectrum(rng, 2200, 2200, np.geomspace(1, 1e-14, 2200)))
+    ours, numpys = (
+        peak_memory("a = np.load('a.npy')", f"{module}.pinv(a, 1e-7)")
+        for module in ("geninv", "np.linalg")
+    )
+    assert ours <= numpys

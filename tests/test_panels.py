@@ -1,7 +1,5 @@
 """Tall problems that are too large to copy, and so are worked on by panels."""
 
-import sys
-
 import geninv
 import numpy as np
 import pytest
@@ -56,23 +54,16 @@ def test_b_goes_along_with_the_factorization(method, algorithm, rng):
         assert max(reference.solve_excess(b, each), reference.fit_excess(b, each)) <= 1
 
 
-PEAK = """
-import re, numpy as np, geninv
-peak = lambda: 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-rng = np.random.default_rng(0)
+TALL = """
 a = np.empty((400_000, 50), "{dtype}", "{order}")
 mixer = np.geomspace(1, {least}, 50)[:, None] * np.linalg.qr(rng.standard_normal((50, 50)))[0]
 for start in range(0, len(a), 1000):
     a[start : start + 1000] = rng.standard_normal((1000, 50)) @ mixer
 b = a[:, 0] + a[:, 1]
-before = peak()
-geninv.solve(a, b, method="{method}")
-print((peak() - before) / a.nbytes)
 """
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize(
     ("least", "dtype", "order", "method"),
     [
@@ -82,6 +73,6 @@ print((peak() - before) / a.nbytes)
         (1e-7, "d", "C", "qr"),
     ],
 )
-def test_an_ill_conditioned_matrix_is_not_copied(least, dtype, order, method, python):
-    script = PEAK.format(least=least, dtype=dtype, order=order, method=method)
-    assert float(python("-c", script, OPENBLAS_NUM_THREADS="1")) < 0.1
+def test_an_ill_conditioned_matrix_is_not_copied(least, dtype, order, method, peak_memory):
+    setup = TALL.format(least=least, dtype=dtype, order=order)
+    assert peak_memory(setup, f"geninv.solve(a, b, method={method!r})") < 0.1

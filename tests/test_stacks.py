@@ -136,18 +136,7 @@ def test_memory_does_not_grow_with_the_stack(dtype, rng):
     assert overhead(400_000) < overhead(50_000) + 100_000
 
 
-PEAK = """
-import re, numpy as np, geninv
-peak = lambda: 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-a = np.random.default_rng(0).standard_normal({shape}){transposed}
-before = peak()
-{call}
-print((peak() - before) / a.nbytes)
-"""
-
-
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize(("shape", "transposed"), [((200_000, 100), ""), ((100, 200_000), ".T")])
 @pytest.mark.parametrize(
     ("call", "limit"),
@@ -157,6 +146,5 @@ print((peak() - before) / a.nbytes)
         ("geninv.lstsq(a, a[:, 0])", 0.15),
     ],
 )
-def test_a_tall_matrix_is_not_copied(shape, transposed, call, limit, python):
-    script = PEAK.format(shape=shape, transposed=transposed, call=call)
-    assert float(python("-c", script, OPENBLAS_NUM_THREADS="1")) < limit
+def test_a_tall_matrix_is_not_copied(shape, transposed, call, limit, peak_memory):
+    assert peak_memory(f"a = rng.standard_normal({shape}){transposed}", call) < limit

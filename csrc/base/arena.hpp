@@ -27,15 +27,18 @@ class Arena {
   class Frame {
    public:
     explicit Frame(Arena& arena) : arena_(&arena), chunk_(arena.chunk_), used_(arena.used_) {}
-    ~Frame() {
-      if (arena_ == nullptr) return;
-      arena_->chunk_ = chunk_;
-      arena_->used_ = used_;
-    }
+    ~Frame() { give_back(); }
     Frame(const Frame&) = delete;
     Frame& operator=(const Frame&) = delete;
 
     void keep() { arena_ = nullptr; }
+
+    // Gives back now what has been taken so far.
+    void give_back() const {
+      if (arena_ == nullptr) return;
+      arena_->chunk_ = chunk_;
+      arena_->used_ = used_;
+    }
 
    private:
     Arena* arena_;

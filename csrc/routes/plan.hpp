@@ -94,10 +94,11 @@ const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Are
     rest.routes &= ~only(Route::krylov);
     return follow_plan(rest, lay_groundwork(rest, arena), arena);
   }
-  if (work.square) {
-    const Attempt<T> found = try_square_routes(p, work, arena);
-    if (found.factorization != nullptr) return found.factorization;
-    if (found.need != Need::values || !allows(p.routes, Route::eigh)) lay_gram(p, work, arena);
+  const Attempt<T> as_square = work.square ? try_square_routes(p, work, arena) : Attempt<T>{};
+  if (as_square.factorization != nullptr) return as_square.factorization;
+  Arena::Frame later_groundwork(arena);
+  if (work.square && (as_square.need != Need::values || !allows(p.routes, Route::eigh))) {
+    lay_gram(p, work, arena);
   }
 
   struct Step {
@@ -126,8 +127,12 @@ const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Are
   const F forecast(p, work, arena);
   for (const Step* step = plan;; ++step) {
     if (((p.routes | only(Route::svd)) & step->needs) == 0 || !(forecast.*step->suits)()) continue;
+    // The SVD needs the most memory, and no groundwork. It never declines, so nothing follows it.
+    if (step->needs == only(Route::svd)) later_groundwork.give_back();
     const Attempt<T> found = attempt(step->run, p, work, arena);
-    if (found.factorization != nullptr) return found.factorization;
+    if (found.factorization == nullptr) continue;
+    later_groundwork.keep();
+    return found.factorization;
   }
 }
 
