@@ -246,9 +246,9 @@ def on_sigint():
 
 
 def long_path(rng):
-    """One call to the core, whose alphas all need a factorization for their cutoff."""
-    a, alphas = gaussian(rng, 300, 150), np.geomspace(1e-9, 1e-8, 4000)
-    settings, x = _core.Settings(), np.zeros((len(alphas), 150, 1))
+    """One call to the core, with enough alphas for it to take seconds."""
+    a, alphas = gaussian(rng, 500, 400), np.geomspace(1e-9, 1e-8, 200_000)
+    settings, x = _core.Settings(), np.zeros((len(alphas), 400, 1))
     operands = (np.broadcast_to(v, (len(alphas), *v.shape)) for v in (a, a[:, :1]))
     return (*operands, 0.5, settings, x), {"alpha": alphas}
 

@@ -219,9 +219,6 @@ constexpr double ridge_noise = 1e-4;
   return precision * most > ridge_noise ? ridge_noise / precision : most;
 }
 
-// Where a ridge takes less than this from the hat matrix, I - H is not found by subtraction.
-constexpr double light_ridge = 1e-8;
-
 // With a condition number over this, what a factorization has dropped may be the tail of the
 // spectrum, and no exact dependence.
 constexpr double gapless_cond = 1e10;
@@ -240,6 +237,12 @@ constexpr double perfect_fit = 1e-8;
 // An SVD of the unscaled design gives each coefficient and standard error to eps cond, whatever its
 // column's units. Up to this condition number that is ten digits.
 constexpr double mild_cond = 4e5;
+
+// A level of factorizations/graded_svd.hpp keeps the singular values down to graded_level times its
+// largest, which have eleven digits. Its SVD takes the columns down to graded_columns times the
+// largest, which it still tells apart. The others' angles to what is kept are then under 1e-7.
+constexpr double graded_level = 1e-5;
+constexpr double graded_columns = 1e-12;
 
 // Up to this condition number, a deficient square solve passes its residual through G' to find its
 // part in the true range. Above it, the contract's 100 cond eps covers the error of the range.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/random.hpp"
+#include "factorizations/factorization.hpp"
 #include "factorizations/pivoted_qr.hpp"
 
 namespace geninv::detail {

@@ -15,8 +15,8 @@
 // minimum-norm fit without the row when there is no ridge.
 #pragma once
 
+#include "fit/filtered_fit.hpp"
 #include "fit/near_rows.hpp"
-#include "fit/small_fit.hpp"
 
 namespace geninv::detail {
 
@@ -25,22 +25,18 @@ class Deletion {
  public:
   // `root` is the small matrix with X' = Q root. `ridge` is null if there is none.
   Deletion(const Design<T>& design, const Projection<T>& projection, In<T> root,
-           const SmallFit<T>* ridge, int exponent, Arena& arena)
+           const FilteredFit<T>* ridge, int exponent, Arena& arena)
       : design_(design),
         projection_(projection),
+        ridge_(ridge),
         leverage_(projection.leverage),
         complement_(clone(Matrix(projection.complement), arena).entries(0)),
         by_x_(arena.vector<bool>(projection.near.size(), false)) {
-    if (ridge != nullptr) {
-      const In<T> q = projection.q.left.whole(arena);
-      leverage_ = ridge->kept.row_squares(q, arena);
-      lost_ = ridge->lost;
-      add_lost_leverage(q, ridge->lost, arena);
-    }
+    if (ridge != nullptr) damp_leverages(projection.q.left.whole(arena), arena);
     if (projection.near.empty()) return;
     columns_ =
-        ridge != nullptr ? damped_columns(root, ridge->damping(), exponent, arena) : projection.x;
-    weigh_near_rows(ridge != nullptr ? ridge->damping() : 0, exponent, arena);
+        ridge != nullptr ? damped_columns(root, ridge->damping, exponent, arena) : projection.x;
+    weigh_near_rows(ridge != nullptr ? ridge->damping : 0, exponent, arena);
   }
 
   // The leverages without the intercept's share, times 2^design.excess().
@@ -76,9 +72,10 @@ class Deletion {
     const Matrix<T> left_out = arena.matrix<T>(b.rows(), b.cols());
     const Arena::Frame frame(arena);
     fill(left_out, 0);
-    if (lost_ && (projection_.spans_all_rows || !near.empty())) {  // the part from I - H
+    if (ridge_ != nullptr &&
+        (projection_.spans_all_rows || !near.empty())) {  // the part from I - H
       copy(left_out,
-           projection_.q.expand(lost_->times(projection_.q.project(b, arena), arena), arena));
+           projection_.q.expand(ridge_->lost_part(projection_.q.project(b, arena)), arena));
     }
     if (projection_.spans_all_rows) copy(b, left_out);
     for (Index i = 0; i < projection_.a.count() && !projection_.spans_all_rows; ++i) {
@@ -103,23 +100,18 @@ class Deletion {
   }
 
  private:
-  // Adds the diagonal of Q (I - H) Q' to the complements. A complement that is large anyway takes
-  // it as the difference of the leverages without and with the ridge, which costs nothing.
-  void add_lost_leverage(In<T> q, const HatPart<T>& lost, Arena& arena) const {
-    const Arena::Frame frame(arena);
-    const Span<Index> small = arena.vector<Index>(q.rows());
-    Index count = 0;
-    for (Index i = 0; i < q.rows(); ++i) {
-      if (complement_[i] < bounds::least_complement) {
-        small[count++] = i;
-      } else {
-        complement_[i] += projection_.leverage[i] - std::ldexp(leverage_[i], -design_.excess());
-      }
+  // Sets the leverages to the diagonal of Q H Q', and adds that of Q (I - H) Q' to the complements.
+  // If no complement is small, that is safely found as the leverage which the ridge has taken.
+  void damp_leverages(In<T> q, Arena& arena) {
+    const Span<double> leverage = arena.vector<double>(q.rows(), 0);
+    add_row_squares(leverage, q, ridge_->kept);
+    leverage_ = leverage;
+    if (count_above(complement_, bounds::least_complement) < q.rows()) {
+      return add_row_squares(complement_, q, ridge_->lost);
     }
-    const auto rows = arena.matrix<T>(count < q.rows() ? count : 0, q.cols());
-    gather_rows(rows, q, small);
-    const Span<const double> squares = lost.row_squares(count < q.rows() ? rows : q, arena);
-    for (Index k = 0; k < count; ++k) complement_[small[k]] += squares[k];
+    for (Index i = 0; i < q.rows(); ++i) {
+      complement_[i] += projection_.leverage[i] - std::ldexp(leverage[i], -design_.excess());
+    }
   }
 
   // The near rows' columns of X. Each is root' z, where z' is the row of Q, but that product
@@ -184,11 +176,11 @@ class Deletion {
 
   const Design<T>& design_;
   const Projection<T>& projection_;
+  const FilteredFit<T>* ridge_;
   Span<const double> leverage_;
   Span<double> complement_;
-  std::optional<HatPart<T>> lost_;  // I - H, if there is a ridge
-  Span<bool> by_x_;                 // for each near row, whether its column of t_ is used
-  In<T> columns_;                   // the near rows' columns of X
+  Span<bool> by_x_;  // for each near row, whether its column of t_ is used
+  In<T> columns_;    // the near rows' columns of X
   Matrix<T> t_;
 };
 

@@ -17,7 +17,7 @@ Matrix<T> random_null_vectors(const Fitted<T>& fitted, Arena& arena) {
   if (fitted.f->outcome.rank == 0) return v;
   const Arena::Frame frame(arena);
   if (fitted.small != nullptr) {
-    fitted.small->factor().to_null_space(v, arena);
+    fitted.small->factor.to_null_space(v, arena);
     return v;
   }
   if (const auto* row_space = fitted.f->row_space_projector();
@@ -71,8 +71,8 @@ bool is_intercept_determined(const Fitted<T>& fitted, In<T> v, double noise, Are
 template <class T>
 void find_determined(Span<bool> determined, const Fitted<T>& fitted, double cutoff, Arena& arena) {
   const Design<T>& design = fitted.design;
-  const Outcome& outcome = fitted.small ? fitted.small->factor().outcome : fitted.f->outcome;
-  const Index rank = fitted.small ? fitted.small->factor().rank() : outcome.rank;
+  const Outcome& outcome = fitted.small ? fitted.small->factor.outcome : fitted.f->outcome;
+  const Index rank = fitted.small ? fitted.small->factor.rank() : outcome.rank;
   std::fill(determined.begin(), determined.end(), design.count() > 0);
   if (design.count() == 0 || rank == design.width()) return;
 

@@ -2,8 +2,9 @@
 // and X are those of fit/design.hpp.
 #pragma once
 
+#include "fit/filtered_fit.hpp"
+#include "fit/gram_checks.hpp"
 #include "fit/near_rows.hpp"
-#include "fit/small_fit.hpp"
 
 namespace geninv::detail {
 
@@ -16,7 +17,11 @@ struct Fitted {
   const Factorization<T>* f = nullptr;        // the factorization of P, or the same as `small`
   const SmallFit<T>* small = nullptr;         // X from the small factor, or null
   const Projection<T>* projection = nullptr;  // null unless the statistics need leverages
-  In<T> gram = {};                            // G'G, if P has rows for a ridge
+  const FilteredFit<T>* ridge = nullptr;      // the same as `small`, if that filters for a ridge
+  const UndampedGram<T>* undamped = nullptr;  // if P has rows for a ridge, and this was needed
+
+  // Whether G'G shows that a design with rows for a ridge has no dependence.
+  bool is_regular() const { return undamped != nullptr && undamped->is_regular; }
 
   // P+, laid out so that X is row-major.
   Matrix<T> augmented_inverse(Arena& arena) const {
@@ -39,7 +44,8 @@ struct Fitted {
   // A matrix R with R'R = X X', which is the covariance for errors of variance 1. If there is a
   // projection, X' = Q R.
   In<T> covariance_root(Arena& arena) const {
-    if (design.is_wide() && !gram.empty()) {  // X is the transpose of W G', with W = y'y
+    if (design.is_wide() && design.has_ridge_rows() &&
+        f->outcome.route == Route::cholesky) {  // X is the transpose of W G', with W = y'y
       const In<T> w = f->inverse_gram(arena);
       const auto root = arena.matrix<T>(design.rows(), design.cols()).t();
       multiply_by_adjoint(root, w, p.top(design.rows()), arena);
@@ -48,15 +54,13 @@ struct Fitted {
     }
     const In<T> y = design.is_wide() ? In<T>() : f->inverse_root(arena);
     if (small != nullptr || (!y.empty() && !design.has_ridge_rows())) return y;
-    if (y.empty() || gram.empty()) {
+    if (y.empty() || undamped == nullptr) {
       const Matrix<T> x = explicit_inverse(arena);
       conjugate_in_place(x);
       return x.t();
     }
     // X X' is W G'G W with W = y'y, and G'G = L L'.
-    const Span<double> floors = diagonal(gram, arena);
-    scale(Matrix(floors), bounds::least_scaled_pivot);
-    const Cholesky<T> c = cholesky(clone_lower(gram, arena), floors, Pivoting::threshold, arena);
+    const Cholesky<T>& c = undamped->factor;
     const In<T> w = f->inverse_gram(arena);
     const auto permuted = arena.matrix<T>(w.rows(), w.cols());
     gather_rows(permuted, w, c.order);
@@ -68,11 +72,9 @@ struct Fitted {
   // cancels when few degrees of freedom are left.
   double degrees_of_freedom(Arena& arena) const {
     const Arena::Frame frame(arena);
-    const Index rank = small != nullptr ? small->factor().rank() : f->outcome.rank;
+    const Index rank = small != nullptr ? small->factor.rank() : f->outcome.rank;
     const auto without_ridge = static_cast<double>(design.count() - design.has_intercept() - rank);
-    if (small != nullptr && small->damping() > 0) {
-      return without_ridge + small->lost.trace();
-    }
+    if (small != nullptr) return without_ridge + small->lost_trace(arena);
     if (!design.has_ridge_rows() || rank == 0) return without_ridge;
     return std::max(
         without_ridge + square(design.damping(exponent) * frobenius(f->inverse_root(arena))), 0.0);

@@ -15,9 +15,9 @@
 // once, with or without a ridge.
 #pragma once
 
+#include "fit/augmented_fit.hpp"
 #include "fit/fitted.hpp"
 #include "fit/minimum_norm.hpp"
-#include "fit/rounding.hpp"
 #include "routes/rank_alone.hpp"
 
 namespace geninv::detail {
@@ -66,12 +66,16 @@ class Pipeline {
                               work.first_pass->dependent.empty();
     const Factorization<T>* const f =
         is_full_rank ? cholesky_route(p, work, arena_).factorization : nullptr;
-    if (f == nullptr || !is_accurate(design, p.g, f->inverse_root(arena_), work.first_pass->d)) {
-      return std::nullopt;
-    }
-    frame.keep();
+    if (f == nullptr) return std::nullopt;
     Fitted<T> found{design, p.g, 0, f};
-    if (alpha > 0) found.gram = gram_;
+    const bool is_accurate =
+        is_gram_accurate(design, p.g, f->inverse_root(arena_), work.first_pass->d,
+                         design.is_wide() && !is_rank_alone_, options_.free_of_units, arena_);
+    if (alpha > 0 && !design.is_wide() && (options_.has_statistics || !is_accurate)) {
+      found.undamped = arena_.make<UndampedGram<T>>(design, gram_, arena_);
+    }
+    if (!is_accurate && !found.is_regular()) return std::nullopt;
+    frame.keep();
     if (options_.looks_at_rows) found.projection = project(g_, *f, f->inverse_root(arena_));
     return found;
   }
@@ -112,26 +116,24 @@ class Pipeline {
       return;
     }
 
-    const auto spans_all_rows = [&](Index found) {
-      return found == design_.height() && !design_.is_scaled();
-    };
+    // Of a ridge's statistics, the spectrum gives the leverages, and the residuals of a fit that
+    // would otherwise pass through every row.
     const auto wants_spectrum = [&](Index found) {
-      return alphas >= tuning::spectral_alphas ||
-             (options_.has_ridge && options_.looks_at_rows && spans_all_rows(found));
+      return options_.has_ridge && (alphas > 1 || options_.looks_at_rows ||
+                                    (options_.has_statistics && found == design_.height()));
     };
     if (is_clear && wants_spectrum(rank)) small_ = reduce_by_gram_spectrum();
     if (small_ == nullptr) {
       small_ = options_.has_ridge ? reduce_for_ridge(is_clear, needs_minimum_norm)
                                   : reduce(*f_, is_clear);
-      if (wants_spectrum(small_->rank()) && small_->rank() > 0 &&
-          !has_blocks(Panels<T>(small_->m())))
-        small_->find_spectrum(arena_);
+      if (wants_spectrum(small_->rank())) small_->find_spectrum(arena_);
     }
     if (!options_.looks_at_rows) return;
     const Panels<T> q(design_.unreflected(small_->store_basis(arena_), arena_));
-    const auto root = [&] { return SmallFit<T>(*small_, 0, 0, 0, arena_).inverse_root(arena_); };
-    projection_ = project(g_, {q}, small_->rank(), root,
-                          !small_->s.empty() && spans_all_rows(small_->rank()));
+    const auto root = [&] { return small_fit(0, noise_only()).first->inverse_root(arena_); };
+    const bool is_spanned =
+        options_.has_ridge && small_->rank() == design_.height() && !design_.is_scaled();
+    projection_ = project(g_, {q}, small_->rank(), root, is_spanned);
   }
 
   bool is_factored() const { return f_ != nullptr; }
@@ -143,15 +145,11 @@ class Pipeline {
     return fit(alpha, cutoff);
   }
 
-  // Whether this fit shows A's null space, for fit/determined.hpp. A ridge in the Gram matrix may
-  // hide it: each null vector adds 1 to the trace of alpha (A'A + alpha I)^-1, but so do many weak
-  // directions together.
+  // Whether this fit shows A's null space, for fit/determined.hpp.
   bool shows_null_space(const Fitted<T>& found) const {
     if (!options_.has_ridge) return true;
     if (!options_.free_of_units) return false;
-    if (found.small != nullptr) return !is_factored_again_;
-    const Arena::Frame frame(arena_);
-    return !found.design.is_wide() && !leans_on_ridge(found.design, found.f->inverse_root(arena_));
+    return found.small != nullptr ? !is_factored_again_ : found.is_regular();
   }
 
   // A new pipeline for the null space of the same design, with no ridge and no statistics. If it
@@ -179,11 +177,8 @@ class Pipeline {
     if (small_ == nullptr) return {design_, g_, exponent_, f_, nullptr, projection_};
     const Design<T> design = design_.damped(alpha);
     const SubnormalMode mode(Subnormals::flushed);
-    const Cutoff own = cutoff_for(design, cutoff);
-    auto* const small =
-        arena_.make<SmallFit<T>>(*small_, design.damping(0), own.rtol, own.atol, arena_);
-    if (alpha > 0 && options_.has_statistics) small->find_hat_parts(arena_);
-    return {design, g_, exponent_, small, small, projection_};
+    const auto [small, filtered] = small_fit(design.damping(0), cutoff_for(design, cutoff));
+    return {design, g_, exponent_, small, small, projection_, alpha > 0 ? filtered : nullptr};
   }
 
  private:
@@ -197,10 +192,19 @@ class Pipeline {
         flushes_(design.given().visit([](auto a) { return needs_flushing(a); })),
         arena_(arena) {}
 
-  // Whether alpha trace((P'P)^-1) >= 1 / 2, where (P'P)^-1 = y'y. If not, the data outweigh the
-  // ridge in every direction.
-  static bool leans_on_ridge(const Design<T>& design, In<T> y) {
-    return 2 * square(design.damping(0) * frobenius(y)) >= 1;
+  // The fit from the small factor, and the same again if it is by filter factors. A cutoff that may
+  // lie among the singular values of [A; damping I] needs those.
+  std::pair<const SmallFit<T>*, const FilteredFit<T>*> small_fit(double damping,
+                                                                 const Cutoff& cutoff) const {
+    if (damping > 0 && !small_->has_spectrum()) {
+      const double norm = std::hypot(small_->norm(std::ilogb(damping), arena_), 2);
+      const double level = cutoff.atol / damping + (cutoff.rtol > 0 ? cutoff.rtol * norm : 0);
+      if (level >= 1) small_->find_spectrum(arena_);
+    }
+    if (!small_->has_spectrum())
+      return {arena_.make<AugmentedFit<T>>(*small_, damping, arena_), {}};
+    const auto* const filtered = arena_.make<FilteredFit<T>>(*small_, damping, cutoff, arena_);
+    return {filtered, filtered};
   }
 
   // The cutoff that drops what is noise after equilibration, and nothing else.
@@ -211,23 +215,6 @@ class Pipeline {
   Cutoff cutoff_for(const Design<T>& design, Cutoff given) const {
     given.atol = std::ldexp(given.atol, -design.excess() / 2);
     return options_.free_of_units ? noise_only() : given;
-  }
-
-  // Whether the normal equations are as accurate as the four steps would be. (P'P)^-1 = y'y, and d
-  // holds the norms of P's columns.
-  //
-  // The route has checked P's own solution, which leaves three risks. A direction in which the
-  // ridge outweighs the data may be an exact dependence. A wide design's columns may be in unlike
-  // units. And a small singular value may be the data's own rounding.
-  bool is_accurate(const Design<T>& design, const Panels<T>& p, In<T> y,
-                   Span<const double> d) const {
-    const Arena::Frame frame(arena_);
-    const double cond = scaled_frobenius(col_squares(y, arena_), d);
-    const bool leans = leans_on_ridge(design, y);
-    if ((leans || (design.is_wide() && !is_rank_alone_)) && cond > bounds::ridge_cond) return false;
-    if (!options_.free_of_units) return true;
-    const double share = rounding_share(design, p, y, d, 0, arena_);
-    return leans ? share * cond <= bounds::ridge_noise : share < 1;
   }
 
   // Whether this matrix falls into blocks that an SVD must not mix.
@@ -382,7 +369,9 @@ class Pipeline {
       const SubnormalMode mode(Subnormals::exact);
       f_ = factor_design(drops_noise ? noise_only() : Cutoff{0, 0, design_.is_summary()});
     }
-    return reduce(*f_, true);
+    SmallFactor<T>* const small = reduce(*f_, true);
+    if (!drops_noise) small->rank_above_noise = found.rank;
+    return small;
   }
 
   // The hat matrix for Q = G y'.

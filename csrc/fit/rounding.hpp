@@ -111,12 +111,7 @@ Reduction<T> without_rounding(const Reduction<T>& whole, const Design<T>& design
 
   const auto basic = arena.matrix<T>(t.rows(), rank);
   gather_cols(basic, t, pivoted.order);
-  Problem<T> p;
-  p.g = Panels<T>(basic);
-  p.cutoff.rtol = 0;
-  p.vectors = t.cols();
-  p.keeps_blocks = true;
-  const Factorization<T>& f = *follow_plan(p, lay_groundwork(p, arena), arena);
+  const Factorization<T>& f = *factor_at_full_rank<T>(basic, Accuracy::inverse, t.cols(), arena);
   const auto inverse = arena.matrix<T>(rank, t.rows());
   const auto k = arena.matrix<T>(rank, t.cols());
   f.pseudoinverse(inverse, arena);

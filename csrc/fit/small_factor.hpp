@@ -12,11 +12,20 @@
 // solves it.
 #pragma once
 
-#include "factorizations/svd.hpp"
+#include "factorizations/graded_svd.hpp"
 #include "fit/dependence.hpp"
 #include "fit/gram_spectrum.hpp"
 
 namespace geninv::detail {
+
+// A's singular values in the caller's units, s[k] 2^exponents[k], once Q holds its left singular
+// vectors. A vectors = Q diag(s).
+template <class T>
+struct Spectrum {
+  Span<const double> s;
+  Span<const int> exponents;
+  Matrix<const T> vectors;
+};
 
 template <class T>
 class SmallFactor {
@@ -34,6 +43,7 @@ class SmallFactor {
     const auto basic = arena.matrix<T>(rank(), rank());
     gather_cols(basic, a.t, dependence_->basic());
     reduction_ = {a.q, metric_.empty() ? basic : product<T>(basic, lower(metric_), arena)};
+    if (rank() == 0) spectrum_.vectors = arena.matrix<T>(unknowns_, 0);
     for (Index k = 0; k < rank() && !exponents.empty(); ++k) {
       exponents_[k] += exponents[dependence_->basic()[k]];
     }
@@ -53,11 +63,10 @@ class SmallFactor {
   }
 
   // For an A of full rank whose columns are in the caller's units, from the SVD of g, which is A or
-  // for a wide A its transpose. Then Q and V are A's singular vectors, and M is diagonal.
+  // for a wide A its transpose. Then Q and V are A's singular vectors.
   SmallFactor(const Panels<T>& g, bool is_wide, const GramSpectrum<T>& of_g, const Outcome& found,
               Arena& arena)
       : outcome(found),
-        s(of_g.s),
         unknowns_(is_wide ? g.rows() : g.cols()),
         rows_(is_wide ? g.cols() : g.rows()),
         exponents_(arena.vector<int>(g.cols(), 0)),
@@ -67,13 +76,9 @@ class SmallFactor {
       conjugate_in_place(v_);
       conjugate_in_place(of_g.w);
     }
-    const auto m = arena.matrix<T>(rank(), rank());
-    set_identity(m);
-    scale_cols(m, s);
-    reduction_ = {is_wide ? arena.make<ProductBasis<T>>(Panels<T>(of_g.w))
-                          : arena.make<ProductBasis<T>>(g, of_g.y),
-                  m};
-    vectors = v_;
+    reduction_.q = is_wide ? arena.make<ProductBasis<T>>(Panels<T>(of_g.w))
+                           : arena.make<ProductBasis<T>>(g, of_g.y);
+    spectrum_ = {of_g.s, exponents_, v_};
   }
 
   Index rank() const { return exponents_.size(); }
@@ -83,12 +88,20 @@ class SmallFactor {
   Index rows() const { return rows_; }
   Index unknowns() const { return unknowns_; }
   const Basis<T>& q() const { return *reduction_.q; }
-  In<T> m() const { return reduction_.t; }
+  In<T> m() const { return reduction_.t; }  // empty once there is a spectrum
 
   // The binary exponents of D's diagonal, and the largest of them.
   Span<const int> exponents() const { return exponents_; }
   int top_exponent() const {
     return rank() == 0 ? 0 : *std::max_element(exponents_.begin(), exponents_.end());
+  }
+
+  // |M D| 2^-exponent, in the Frobenius norm.
+  double norm(int exponent, Arena& arena) const {
+    const Arena::Frame frame(arena);
+    const Span<double> norms = col_norms(m(), arena);
+    for (Index k = 0; k < rank(); ++k) norms[k] = std::ldexp(norms[k], exponents_[k] - exponent);
+    return std::sqrt(sum_of_squares(norms));
   }
 
   // V u, as a new matrix.
@@ -110,7 +123,8 @@ class SmallFactor {
 
   // Forms Q as a matrix, and uses that from here on.
   In<T> store_basis(Arena& arena) {
-    const Matrix<T> q = explicit_basis(reduction_, rows_, arena);
+    const auto q = arena.matrix<T>(rows_, rank());
+    if (!q.empty()) reduction_.q->write(q, arena);
     reduction_.q = arena.make<ProductBasis<T>>(Panels<T>(q));
     return q;
   }
@@ -124,27 +138,20 @@ class SmallFactor {
     return is_known ? clone(known_.second, arena) : q().project(b, arena);
   }
 
-  // Takes the SVD M D 2^-top_exponent() = U diag(s) W', after which an alpha costs no
-  // factorization. Q becomes Q U, and M becomes U'M.
+  // Takes the SVD M D = U S W', after which an alpha costs no factorization. Q becomes Q U.
   void find_spectrum(Arena& arena) {
-    const Matrix<T> in_own_units = clone(m(), arena);
-    const Span<double> sizes = arena.vector<double>(rank());
-    for (Index k = 0; k < rank(); ++k) sizes[k] = std::ldexp(1.0, exponents_[k] - top_exponent());
-    scale_cols(in_own_units, sizes);
-    const Svd<T> svd(in_own_units, rank(), arena);
-    s = svd.singular_values(arena);
-    reduction_ = rotated<T>(reduction_, svd.vectors(Side::left, rank(), arena), arena);
-    const Matrix<T> w = svd.vectors(Side::right, rank(), arena);
-    scale_rows(w, sizes);
-    vectors = solutions(w, arena);
+    if (has_spectrum()) return;
+    const GradedSvd<T> svd(m(), exponents_, arena);
+    reduction_ = {arena.make<RotatedBasis<T>>(q(), svd.u), {}};
+    spectrum_ = {svd.s, svd.exponents, solutions(svd.k, arena)};
   }
 
-  Outcome outcome;  // of A's factorization
+  bool has_spectrum() const { return spectrum_.s.size() == rank(); }
+  const Spectrum<T>& spectrum() const { return spectrum_; }
 
-  // Both are empty until there is an SVD. The ridge solution is then vectors diag(s / (s^2 +
-  // alpha)) z, where alpha has been divided by 4^top_exponent().
-  Span<const double> s;
-  Matrix<const T> vectors;
+  Outcome outcome;  // of A's factorization
+  // Under rank() if the spectrum runs into the noise, and the noise has been kept.
+  Index rank_above_noise = std::numeric_limits<Index>::max();
 
  private:
   std::optional<Dependence<T>> dependence_;
@@ -154,6 +161,7 @@ class SmallFactor {
   Matrix<T> metric_;
   Matrix<T> v_;  // V, unless dependence_ stands for it
   Reduction<T> reduction_;
+  Spectrum<T> spectrum_;
   std::pair<In<T>, In<T>> known_;  // a b, and Q'b
 };
 

@@ -44,11 +44,12 @@ class DesignStatistics {
         exponent_(fitted.exponent),
         intercepts_(request.regression.intercept ? 1 : 0),
         dof_(fitted.degrees_of_freedom(arena)) {
-    const SmallFit<D>* const ridge = design_.is_damped() ? fitted.small : nullptr;
+    const FilteredFit<D>* const ridge = fitted.ridge;
     const bool wants_only_variances = out_.robust == Robust::none && is_empty(out_.cov) &&
                                       (projection_ == nullptr || projection_->near.empty());
-    const bool needs_root = !wants_only_variances || ridge == nullptr || !ridge->is_spectral();
+    const bool needs_root = !wants_only_variances || ridge == nullptr || may_underflow();
     if (needs_root) root_ = fitted.covariance_root(arena);
+    if (may_underflow()) lifts_ = find_lifts(arena);
     if (projection_ != nullptr)
       deletion_ = arena.make<Deletion<D>>(design_, *projection_, root_, ridge, exponent_, arena);
     if (out_.robust != Robust::none) return;
@@ -57,15 +58,16 @@ class DesignStatistics {
     const Span<double> of_slopes = variances_.from(intercepts_);
     const In<D> factors = intercept_factors(arena);
     const In<D> intercept = needs_root ? product<D>(root_, factors, arena) : In<D>();
+    const In<D> slopes = lifted(root_, arena);
     if (needs_root) {
-      copy(Matrix(of_slopes), Matrix(col_squares(root_, arena)));
+      copy(Matrix(of_slopes), Matrix(col_squares(slopes, arena)));
       if (intercepts_ > 0) variances_[0] = square(frobenius(intercept));
     } else {
       ridge->write_variances(of_slopes, variances_.first(intercepts_), factors, arena);
     }
     if (design_.has_intercept()) variances_[0] += 1;
     if (is_empty(out_.cov)) return;
-    cov_ = gram(joined(intercept, root_, arena), arena);
+    cov_ = gram(joined(intercept, slopes, arena), arena);
     if (design_.has_intercept()) cov_(0, 0) += 1;
   }
 
@@ -96,6 +98,32 @@ class DesignStatistics {
 
   double dof() const { return dof_; }
   Index coefficients() const { return intercepts_ + design_.width(); }
+
+  // Whether the columns' sizes are so far apart that a variance may underflow at the design's
+  // scale. A column of size d that a ridge or a dependence ties to one of size e has a row of X of
+  // about (d / e)^2.
+  bool may_underflow() const {
+    const Span<const int> sizes = design_.column_exponents();
+    const auto [least, most] = std::minmax_element(sizes.begin(), sizes.end());
+    return design_.is_scaled() && *most - *least > std::ilogb(bounds::safe_double);
+  }
+
+  // The powers of two that bring the largest entry in each row of X up to about 1.
+  Span<const double> find_lifts(Arena& arena) const {
+    const Span<double> lifts = arena.vector<double>(root_.cols());
+    for (Index j = 0; j < lifts.size(); ++j) {
+      const double top = std::clamp(largest_entry(root_.col(j)), bounds::smallest_square, 1.0);
+      lifts[j] = std::ldexp(1.0, -std::ilogb(top));
+    }
+    return lifts;
+  }
+
+  In<D> lifted(In<D> slopes, Arena& arena) const {
+    if (lifts_.empty()) return slopes;
+    const Matrix<D> result = clone_by_rows(slopes, arena);
+    scale_cols(result, lifts_);
+    return result;
+  }
 
   // The vector f = -|sqrt(w)| means. Times |sqrt(w)|, the intercept's column of X' is u + X' f.
   In<D> intercept_factors(Arena& arena) const {
@@ -158,6 +186,7 @@ class DesignStatistics {
     const Span<double> factors = arena.vector<double>(coefficients(), 1);
     for (Index j = intercepts_; j < coefficients(); ++j) {
       exponents[j] = design_.slope_exponent(exponent_, j - intercepts_);
+      if (!lifts_.empty()) exponents[j] -= std::ilogb(lifts_[j - intercepts_]);
     }
     if (intercepts_ > 0) factors[0] = std::frexp(1 / rows_.norm(), &exponents[0]);
     for (Index j = 0; j < out_.errors.cols(); ++j) {
@@ -223,7 +252,7 @@ class DesignStatistics {
       const Arena::Frame frame(arena);
       In<D> x = product<D>(right.t(), q.left.read(start, count, arena).t(), arena).t();
       x = deletion_->with_near_rows(x, start, arena);
-      x = joined(intercept.row_range(start, count), x, arena);
+      x = joined(intercept.row_range(start, count), lifted(x, arena), arena);
       const Span<double> squares = arena.vector<double>(count);
       for (Index j = 0; j < residuals.cols(); ++j) {
         for (Index i = start; i < start + count; ++i) {
@@ -255,6 +284,7 @@ class DesignStatistics {
   int exponent_;
   Index intercepts_;  // 1 or 0
   double dof_;
+  Span<const double> lifts_;               // empty unless may_underflow()
   In<D> root_;                             // X X' = root' root, unless nothing needs it
   const Deletion<D>* deletion_ = nullptr;  // if there is a projection
   Span<double> variances_;                 // the diagonal of X X', unless the covariance is robust

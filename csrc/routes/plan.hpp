@@ -136,6 +136,21 @@ const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Are
   }
 }
 
+// The checked factorization of a small, tall a from which no value is to be dropped. It will be
+// applied to this many `vectors`.
+template <class T>
+const Factorization<T>* factor_at_full_rank(In<T> a, Accuracy accuracy, Index vectors,
+                                            Arena& arena) {
+  Problem<T> p;
+  p.g = Panels<T>(a);
+  p.cutoff.rtol = 0;
+  p.accuracy = accuracy;
+  if (accuracy == Accuracy::covariance) p.routes &= ~square_routes;
+  p.vectors = vectors;
+  p.keeps_blocks = true;
+  return follow_plan(p, lay_groundwork(p, arena), arena);
+}
+
 // The Cholesky route, which is the only one in single precision. Null if it declines.
 template <class T>
 const Factorization<T>* try_single_precision(const Problem<T>& p, Arena& arena) {

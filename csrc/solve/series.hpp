@@ -34,7 +34,8 @@ class SeriesWriter {
         design_(fitted.design),
         a_(fitted.p.top(design_.rows())),
         f_(*fitted.f),
-        ridge_(design_.is_damped() ? fitted.small : nullptr),
+        ridge_(fitted.ridge),
+        refines_(!design_.is_wide() && (fitted.small == nullptr || !design_.is_damped())),
         exponent_(fitted.exponent),
         arena_(arena) {
     if (!request.regression.statistics) return;
@@ -83,13 +84,13 @@ class SeriesWriter {
       scale(whole.rows_from(x.rows()), design_.damping(exponent_));
       return col_squares(whole.rows_from(x.rows()), arena_);
     }
-    if (statistics_ && ridge_ != nullptr && ridge_->factor().rank() == design_.height() &&
+    if (statistics_ && ridge_ != nullptr && ridge_->factor.rank() == design_.height() &&
         !b.empty()) {
-      const Matrix<D> z = ridge_->factor().coordinates(b, arena_);
-      return col_squares(ridge_->lost.times(z, arena_), arena_);
+      const Matrix<D> z = ridge_->factor.coordinates(b, arena_);
+      return col_squares(ridge_->lost_part(z), arena_);
     }
     const Span<double> squares = residual_squares<D>(a_, x, b.top(a_.rows()), arena_);
-    for (Index j = 0; j < x.cols() && ridge_ == nullptr && !design_.is_wide(); ++j) {
+    for (Index j = 0; j < x.cols() && refines_; ++j) {
       if (!(squares[j] < square(bounds::perfect_fit) * sum_of_squares(b.entries(j)))) continue;
       const Arena::Frame frame(arena_);
       if (!affords_extended_precision(b.rows(), x.rows(), 1)) {
@@ -143,7 +144,8 @@ class SeriesWriter {
   const Design<D>& design_;
   Panels<D> a_;  // A, conjugated if it is wide; G if no residuals are wanted
   const Factorization<D>& f_;
-  const SmallFit<D>* ridge_;  // f, if it is the small factor's and has a ridge
+  const FilteredFit<D>* ridge_;  // the same as f, or null
+  bool refines_;  // whether f is P's pseudoinverse for a tall A, so that it can refine a solution
   int exponent_;
   Arena& arena_;
   std::optional<DesignStatistics<T>> statistics_;
