@@ -84,10 +84,12 @@ def check_regress(seed):
         given |= {"intercept": d.intercept, "skipna": True}
         fit = geninv.regress(**given)
         by_rows = geninv.regress(**given, leverage=True, loo=True, robust="HC3")
+        left_out = geninv.regress(**given, loo=True)
         for each in fit, by_rows:
             d.assert_coefficients(each.coef[member], exact["coef"])
         assert_allclose(by_rows.leverage[member][:-1], exact["leverage"], atol=TOLERANCE)
-        assert norm(by_rows.loo[member][:-1] - exact["loo"]) <= TOLERANCE * norm(exact["loo"])
+        for each in by_rows, left_out:
+            assert norm(each.loo[member][:-1] - exact["loo"]) <= TOLERANCE * norm(exact["loo"])
         if exact["dof"] < 1e-100:  # none is left, but for the vanishing ridge
             continue
         assert_allclose(fit.dof[member], exact["dof"], rtol=TOLERANCE)

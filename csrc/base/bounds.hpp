@@ -290,6 +290,10 @@ constexpr double max_metric_norm = 1e5;
 // If 1 - leverage is under this, subtraction has lost two digits, and the row is a near row.
 constexpr double least_complement = 0.01;
 
+// With a ridge, the singular vectors give 1 - leverage with the loss of three digits at most, if it
+// is over this fraction of the largest alpha / (s^2 + alpha).
+constexpr double least_damped_complement = 1e-6;
+
 // A column of I - Q Q' with a norm over this is never taken for rounding noise, however large its
 // error bound is.
 constexpr double max_dropped_residual = 1e-4;

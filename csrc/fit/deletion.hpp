@@ -23,9 +23,10 @@ namespace geninv::detail {
 template <class T>
 class Deletion {
  public:
-  // `root` is the small matrix with X' = Q root. `ridge` is null if there is none.
+  // `root` is the small matrix with X' = Q root. `ridge` is null if there is none. Unless
+  // the covariance `is_robust`, with_near_rows() and mend_near_rows() must not be called.
   Deletion(const Design<T>& design, const Projection<T>& projection, In<T> root,
-           const FilteredFit<T>* ridge, int exponent, Arena& arena)
+           const FilteredFit<T>* ridge, bool is_robust, int exponent, Arena& arena)
       : design_(design),
         projection_(projection),
         ridge_(ridge),
@@ -33,7 +34,7 @@ class Deletion {
         complement_(clone(Matrix(projection.complement), arena).entries(0)),
         by_x_(arena.vector<bool>(projection.near.size(), false)) {
     if (ridge != nullptr) damp_leverages(projection.q.left.whole(arena), arena);
-    if (projection.near.empty()) return;
+    if (projection.near.empty() || (!is_robust && is_spectrum_enough())) return;
     columns_ =
         ridge != nullptr ? damped_columns(root, ridge->damping, exponent, arena) : projection.x;
     weigh_near_rows(ridge != nullptr ? ridge->damping : 0, exponent, arena);
@@ -85,7 +86,7 @@ class Deletion {
     }
     const auto direct = arena.matrix<T>(near.size(), b.cols());
     if (!near.empty()) multiply(direct, adj(projection_.p), b, arena);
-    const In<T> by_x = near.empty() ? In<T>() : product<T>(adj(t_), x, arena);
+    const In<T> by_x = t_.empty() ? In<T>() : product<T>(adj(t_), x, arena);
     for (Index k = 0; k < near.size(); ++k) {
       if (!by_x_[k]) add(direct.row(k), left_out.row(near[k]));
       scale(direct.row(k),
@@ -112,6 +113,16 @@ class Deletion {
     for (Index i = 0; i < q.rows(); ++i) {
       complement_[i] += projection_.leverage[i] - std::ldexp(leverage[i], -design_.excess());
     }
+  }
+
+  // Whether Q (I - H) Q' gives every near row its 1 - h. Q's entries err by about eps, which
+  // changes that by eps sqrt((1 - h) |I - H|).
+  bool is_spectrum_enough() const {
+    if (ridge_ == nullptr) return false;
+    const double least =
+        std::max(bounds::least_damped_complement * largest(ridge_->lost), bounds::smallest_square);
+    return std::all_of(projection_.near.begin(), projection_.near.end(),
+                       [&](Index i) { return complement_[i] > least; });
   }
 
   // The near rows' columns of X. Each is root' z, where z' is the row of Q, but that product

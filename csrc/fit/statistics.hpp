@@ -50,8 +50,10 @@ class DesignStatistics {
     const bool needs_root = !wants_only_variances || ridge == nullptr || may_underflow();
     if (needs_root) root_ = fitted.covariance_root(arena);
     if (may_underflow()) lifts_ = find_lifts(arena);
-    if (projection_ != nullptr)
-      deletion_ = arena.make<Deletion<D>>(design_, *projection_, root_, ridge, exponent_, arena);
+    if (projection_ != nullptr) {
+      deletion_ = arena.make<Deletion<D>>(design_, *projection_, root_, ridge,
+                                          out_.robust != Robust::none, exponent_, arena);
+    }
     if (out_.robust != Robust::none) return;
 
     variances_ = arena.vector<double>(coefficients());
