@@ -80,11 +80,13 @@ void Arena::advance(double bytes) {
   used_ = 0;
 }
 
-// Either way the sizes grow geometrically, so there are enough chunks for any memory.
+// Either way the sizes grow geometrically, so there are enough chunks for any memory. A generous
+// chunk has a sixteenth to spare, so that it can be used again for a few vectors and a matrix of
+// the same size.
 double Arena::chunk_size(std::size_t chunk, double bytes) const {
   constexpr double page = 4096;
   const auto capacity = static_cast<double>(capacity_);
-  if (growth_ == Growth::generous) return std::max({bytes + 1, capacity / 2, 16 * page});
+  if (growth_ == Growth::generous) return std::max({bytes * 17 / 16, capacity / 2, 16 * page});
   const double least = std::min(capacity / 4, page * std::exp2(static_cast<double>(chunk) / 3));
   return std::ceil(std::max(bytes + page / 2, least) / page) * page;
 }

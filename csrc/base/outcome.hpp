@@ -59,6 +59,7 @@ enum class Route : std::uint8_t {
   sketch,
   pivoted_qr,
   krylov,
+  carried_svd,
   courrieu,
 };
 
@@ -68,7 +69,7 @@ struct RouteName {
   std::string_view family = own;
 };
 
-constexpr std::array<RouteName, 16> route_names{{{"trivial"},
+constexpr std::array<RouteName, 17> route_names{{{"trivial"},
                                                  {"small_cholesky"},
                                                  {"small_qr"},
                                                  {"small_svd"},
@@ -83,6 +84,7 @@ constexpr std::array<RouteName, 16> route_names{{{"trivial"},
                                                  {"sketch", "second_pass"},
                                                  {"pivoted_qr", "qr"},
                                                  {"krylov", "svd"},
+                                                 {"carried_svd", "svd"},
                                                  {"courrieu"}}};
 
 // The routes that a call may take, one bit each. The SVD is always there as the last resort.

@@ -3,6 +3,7 @@
 // algorithms, and those of the product kernel in kernels/product/blocks.hpp.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 
 namespace geninv::detail::tuning {
@@ -118,6 +119,10 @@ constexpr Size noise_rank = 2;
 // Singular values that keep this much of their size over two blocks of that iteration are a floor.
 constexpr double floor_ratio = 0.9;
 
+// A pivot of LU that is under the cutoff by less than this factor is taken to show that the cutoff
+// lies among the singular values, and not in a gap.
+constexpr double near_pivot = 10;
+
 // From this order, LU solves a square system faster than its Gram matrix does.
 constexpr Size lu_solve_order = 192;
 
@@ -152,6 +157,10 @@ constexpr double reflector_kernel_bytes = 12 << 20;
 
 // From this order, bidiagonalization goes by way of a band, unless many vectors are wanted.
 constexpr Size band_order = 600;
+
+// How many QR sweeps are aimed at the cut of a bidiagonal matrix of order n. That is enough for
+// evenly spread values, whose relative gaps are 1 / n.
+inline Size aimed_sweeps(Size n) { return static_cast<Size>(16 * std::sqrt(n)); }
 
 // The QR iteration's rotations beat divide and conquer for up to this many real vectors.
 constexpr Size rotated_cols = 224;

@@ -34,42 +34,37 @@ class Bidiagonal {
  public:
   // The column-major a is tall and not empty. It is replaced by the reflectors, as in LAPACK.
   // `vectors` is about how many vectors they will be applied to. If it is nothing, reflect() must
-  // not be called.
-  Bidiagonal(Matrix<T> a, std::optional<Index> vectors, Arena& arena)
+  // not be called, but for one case: a `carried` c is replaced by Q'c, and then P is kept within a.
+  Bidiagonal(Matrix<T> a, std::optional<Index> vectors, Arena& arena, Matrix<T> carried = {})
       : diagonal(arena.vector<double>(a.cols())),
         superdiagonal(arena.vector<double>(a.cols(), 0)),
         a_(a),
         q_scalars_(arena.vector<T>(a.cols())),
-        p_scalars_(arena.vector<T>(a.cols())) {
+        p_scalars_(arena.vector<T>(a.cols())),
+        has_band_(a.cols() >= tuning::band_order &&
+                  tuning::are_few(vectors.value_or(0), a.cols())) {
     dither(a, false, arena);
-    if (a.cols() >= tuning::band_order && tuning::are_few(vectors.value_or(0), a.cols())) {
-      reduce_to_band(a, q_scalars_, p_scalars_, arena);
-      band_.emplace(a.top(a.cols()), diagonal, superdiagonal, vectors.has_value(), arena);
-      return;
+    has_band_ ? reduce_to_band(a, q_scalars_, p_scalars_, arena) : reduce_in_one_stage(arena);
+    if (!carried.empty()) reflect_by_first_stage(carried, Side::left, true, arena);
+    if (!has_band_) return;
+    const Index n = a.cols();
+    if (!carried.empty()) {
+      right_log_ = SweepLog<T>::below_diagonal(a.top(n));  // in the place of Q1
+      carried = carried.top(n);
+    } else if (vectors) {
+      const auto logs = arena.matrix<T>(n, n);
+      left_log_ = SweepLog<T>::below_diagonal(logs);
+      right_log_ = SweepLog<T>::above_diagonal(logs);
     }
-    const Arena::Frame frame(arena);
-    if (suits_bidiagonal_kernel<T>(a.rows(), a.cols())) {
-      kernels::active().bidiagonalize({for_reflecting(a, q_scalars_, arena), p_scalars_.begin(),
-                                       diagonal.begin(), superdiagonal.begin()});
-    } else {
-      lapack::gebrd(a, diagonal, superdiagonal, q_scalars_, p_scalars_, arena);
-    }
+    reduce_band<T>(a.top(n), diagonal, superdiagonal, left_log_, right_log_, carried, arena);
   }
 
   // c = Q c or Q' c for the left side, and the same with P for the right.
   void reflect(Matrix<T> c, Side side, bool adjoint, Arena& arena) const {
-    const Index skipped = band_ ? kernels::band_width : 1;  // the columns that P leaves alone
-    const Index rest = a_.cols() - skipped;
-    if (band_ && !adjoint) band_->reflect(c.top(a_.cols()), side, adjoint, arena);
-    if (side == Side::left) {
-      if (adjoint) dither(c, false, arena);
-      Reflectors<T>{a_, q_scalars_}.apply(c, adjoint, arena);
-      if (!adjoint) dither(c, true, arena);
-    } else {
-      const Reflectors<T> p{adj(a_.block(0, skipped, rest, rest)), p_scalars_};
-      p.apply(c.rows_from(skipped), adjoint, arena);
-    }
-    if (band_ && adjoint) band_->reflect(c.top(a_.cols()), side, adjoint, arena);
+    const SweepLog<T>& log = side == Side::left ? left_log_ : right_log_;
+    if (adjoint) reflect_by_first_stage(c, side, true, arena);
+    if (has_band_) log.reflect(c.top(a_.cols()), adjoint, arena);
+    if (!adjoint) reflect_by_first_stage(c, side, false, arena);
   }
 
   Index length(Side side) const { return side == Side::left ? a_.rows() : a_.cols(); }
@@ -78,10 +73,36 @@ class Bidiagonal {
   Span<double> superdiagonal;
 
  private:
+  void reduce_in_one_stage(Arena& arena) const {
+    const Arena::Frame frame(arena);
+    if (suits_bidiagonal_kernel<T>(a_.rows(), a_.cols())) {
+      kernels::active().bidiagonalize({for_reflecting(a_, q_scalars_, arena), p_scalars_.begin(),
+                                       diagonal.begin(), superdiagonal.begin()});
+    } else {
+      lapack::gebrd(a_, diagonal, superdiagonal, q_scalars_, p_scalars_, arena);
+    }
+  }
+
+  // reflect(), by the reflectors that are stored in a.
+  void reflect_by_first_stage(Matrix<T> c, Side side, bool adjoint, Arena& arena) const {
+    if (side == Side::left) {
+      if (adjoint) dither(c, false, arena);
+      Reflectors<T>{a_, q_scalars_}.apply(c, adjoint, arena);
+      if (!adjoint) dither(c, true, arena);
+      return;
+    }
+    const Index skipped = has_band_ ? kernels::band_width : 1;  // the columns that P leaves alone
+    const Index rest = a_.cols() - skipped;
+    const Reflectors<T> p{adj(a_.block(0, skipped, rest, rest)), p_scalars_};
+    p.apply(c.rows_from(skipped), adjoint, arena);
+  }
+
   Matrix<T> a_;
   Span<T> q_scalars_;
   Span<T> p_scalars_;
-  std::optional<BandReduction<T>> band_;  // if there are two stages
+  bool has_band_;  // whether there are two stages
+  SweepLog<T> left_log_;
+  SweepLog<T> right_log_;
 };
 
 }  // namespace geninv::detail

@@ -3,58 +3,45 @@
 // vector that they are applied to, and nothing before.
 #pragma once
 
+#include <optional>
+
 #include "base/entrywise.hpp"
 #include "kernels/table.hpp"
 
 namespace geninv::detail {
 
-// U' B V is diagonal. U' is the product of the left rotations in turn, and V' of the right.
-struct RotationLog {
-  Span<kernels::Sweep> sweeps;
-  Span<kernels::Rotation> left;
-  Span<kernels::Rotation> right;
-};
-
-class BidiagonalQr {
+// Sweeps of the iteration, in place on the diagonal d and the superdiagonal e.
+class BidiagonalSweeps {
  public:
-  // Works in place on the diagonal d and the superdiagonal e.
-  BidiagonalQr(Span<double> d, Span<double> e, Arena& arena)
+  using Rotation = kernels::Rotation;
+
+  BidiagonalSweeps(Span<double> d, Span<double> e)
       : d_(d),
         e_(e),
-        log_{arena.vector<kernels::Sweep>(bounds::qr_sweeps * d.size()),
-             arena.vector<kernels::Rotation>(room(d.size())),
-             arena.vector<kernels::Rotation>(room(d.size()))},
         negligible_(bounds::eps / 8 *
                     std::max(largest_entry(Matrix<double>(d)), largest_entry(Matrix<double>(e)))) {}
 
-  // Leaves the singular values in d, with signs and in no order. False if the log runs out of room.
-  [[nodiscard]] bool run() {
-    for (Index last = d_.size() - 1; last > 0;) {
-      Index first = last;
-      double least = std::abs(d_[last]);
-      for (; first > 0 && !splits_after(first - 1); --first) {
-        least = std::min(least, std::abs(d_[first - 1]));
-      }
-      if (first == last) {
-        --last;
-        continue;
-      }
-      if (sweeps_ == log_.sweeps.size() || steps_ + last - first > log_.left.size()) return false;
-      log_.sweeps[sweeps_++] = {first, last, steps_};
-      // A zero on the diagonal would stop a shifted sweep. One without a shift takes it to the end.
-      least <= negligible_ ? sweep_without_shift(first, last) : sweep(first, last);
-    }
-    return true;
+  // The first row of the block that ends in row `last`. The negligible entry of e before it is set
+  // to zero.
+  Index start_of_block(Index last) {
+    Index first = last;
+    while (first > 0 && !splits_after(first - 1)) --first;
+    return first;
   }
 
-  RotationLog log() const { return {log_.sweeps.first(sweeps_), log_.left, log_.right}; }
+  // One sweep of a block, which writes last - first rotations for each side. If no shift is given,
+  // it is the one that splits off the last row soonest.
+  void sweep(Index first, Index last, std::optional<double> shift, Span<Rotation> left,
+             Span<Rotation> right) {
+    // A zero on the diagonal would stop a shifted sweep. One without a shift takes it to the end.
+    const auto is_zero = [&](double entry) { return std::abs(entry) <= negligible_; };
+    if (std::any_of(&d_[first], &d_[last] + 1, is_zero)) {
+      return sweep_without_shift(first, last, left, right);
+    }
+    shifted_sweep(first, last, shift ? *shift : trailing_value(last), left, right);
+  }
 
  private:
-  using Rotation = kernels::Rotation;
-
-  // Two sweeps for each value take n^2 steps.
-  static Index room(Index n) { return n * (2 * n + bounds::qr_sweeps); }
-
   bool splits_after(Index i) {
     const double size = std::abs(e_[i]);
     if (size > negligible_ && size > bounds::eps * std::abs(d_[i + 1])) return false;
@@ -74,7 +61,7 @@ class BidiagonalQr {
   }
 
   // The singular value of the trailing 2 x 2 block that is nearer to its last column's norm.
-  double shift(Index last) const {
+  double trailing_value(Index last) const {
     const double f = std::abs(d_[last - 1]);
     const double g = e_[last - 1];
     const double h = std::abs(d_[last]);
@@ -83,17 +70,17 @@ class BidiagonalQr {
   }
 
   // Chases a bulge from the top of the block to its end. (f, g) is the pair to rotate next.
-  void sweep(Index first, Index last) {
-    const double sigma = shift(last);
+  void shifted_sweep(Index first, Index last, double sigma, Span<Rotation> lefts,
+                     Span<Rotation> rights) {
     double f = (d_[first] - sigma) * (d_[first] + sigma) / d_[first];
     double g = e_[first];
-    for (Index i = first; i < last; ++i, ++steps_) {
+    for (Index i = first; i < last; ++i) {
       double length = 0;
-      const Rotation right = log_.right[steps_] = rotation(f, g, length);
+      const Rotation right = rights[i - first] = rotation(f, g, length);
       if (i > first) e_[i - 1] = length;
       const double above = right.c * e_[i] - right.s * d_[i];
       const double corner = right.c * d_[i + 1];
-      const Rotation left = log_.left[steps_] =
+      const Rotation left = lefts[i - first] =
           rotation(right.c * d_[i] + right.s * e_[i], right.s * d_[i + 1], d_[i]);
       f = left.c * above + left.s * corner;
       d_[i + 1] = left.c * corner - left.s * above;
@@ -105,14 +92,14 @@ class BidiagonalQr {
   }
 
   // The form of J. Demmel and W. Kahan (1990), which subtracts nothing.
-  void sweep_without_shift(Index first, Index last) {
+  void sweep_without_shift(Index first, Index last, Span<Rotation> lefts, Span<Rotation> rights) {
     Rotation right{1, 0};
     Rotation left{1, 0};
-    for (Index i = first; i < last; ++i, ++steps_) {
+    for (Index i = first; i < last; ++i) {
       double length = 0;
-      right = log_.right[steps_] = rotation(d_[i] * right.c, e_[i], length);
+      right = rights[i - first] = rotation(d_[i] * right.c, e_[i], length);
       if (i > first) e_[i - 1] = left.s * length;
-      left = log_.left[steps_] = rotation(left.c * length, d_[i + 1] * right.s, d_[i]);
+      left = lefts[i - first] = rotation(left.c * length, d_[i + 1] * right.s, d_[i]);
     }
     const double corner = d_[last] * right.c;
     d_[last] = corner * left.c;
@@ -121,10 +108,64 @@ class BidiagonalQr {
 
   Span<double> d_;
   Span<double> e_;
-  RotationLog log_;
   double negligible_;
-  Index sweeps_ = 0;
-  Index steps_ = 0;
+};
+
+// U' B V is diagonal. U' is the product of the left rotations in turn, and V' of the right.
+struct RotationLog {
+  Span<kernels::Sweep> sweeps;
+  Span<kernels::Rotation> left;
+  Span<kernels::Rotation> right;
+};
+
+// Sweeps until d holds the singular values, with signs and in no order. Nothing if the log runs out
+// of room. Two sweeps for each value take n^2 rotations, and there is room for twice that.
+inline std::optional<RotationLog> diagonalize(Span<double> d, Span<double> e, Arena& arena) {
+  const Index room = d.size() * (2 * d.size() + bounds::qr_sweeps);
+  const auto sweeps = arena.vector<kernels::Sweep>(bounds::qr_sweeps * d.size());
+  const auto left = arena.vector<kernels::Rotation>(room);
+  const auto right = arena.vector<kernels::Rotation>(room);
+  BidiagonalSweeps iteration(d, e);
+  Index count = 0;
+  for (Index last = d.size() - 1, steps = 0; last > 0;) {
+    const Index first = iteration.start_of_block(last);
+    if (first == last) {
+      --last;
+      continue;
+    }
+    if (count == sweeps.size() || steps + last - first > room) return std::nullopt;
+    sweeps[count++] = {first, last, steps};
+    iteration.sweep(first, last, std::nullopt, left.from(steps), right.from(steps));
+    steps += last - first;
+  }
+  return RotationLog{sweeps.first(count), left, right};
+}
+
+// A matrix whose rows the kernel can rotate: row-major, and padded to whole vectors. It starts as
+// zeros.
+template <class T>
+class RotatedRows {
+ public:
+  RotatedRows() = default;
+  RotatedRows(Index rows, Index cols, Arena& arena)
+      : padded_(arena.matrix<T>(kernels::padded(cols), rows).t()), cols_(cols) {
+    fill(padded_, 0);
+  }
+
+  Matrix<T> view() const { return padded_.left(cols_); }
+
+  // Makes the sweeps, or undoes them. The rotations are real, so a complex entry is two columns.
+  void rotate(Span<const kernels::Sweep> sweeps, Span<const kernels::Rotation> rotations,
+              bool undo) const {
+    constexpr Index parts = is_complex<T> ? 2 : 1;
+    kernels::active().rotate({reinterpret_cast<double*>(padded_.data()), parts * padded_.cols(),
+                              parts * padded_.row_stride(), sweeps.begin(), sweeps.size(),
+                              rotations.begin(), undo});
+  }
+
+ private:
+  Matrix<T> padded_;
+  Index cols_ = 0;
 };
 
 }  // namespace geninv::detail

@@ -48,10 +48,10 @@ class BidiagonalSvd {
   void analyze(Matrix<T> coordinates, Side side, In<T> c, Arena& arena) const {
     if (!u_.empty()) return multiply(coordinates, adj(matrix(side, coordinates.rows())), c, arena);
     const Arena::Frame frame(arena);
-    const Matrix<T> rows = padded_rows(c.cols(), arena);
-    copy(rows.left(c.cols()), c);
-    rotate(rows, side, false);
-    gather_rows(coordinates, rows, order_);
+    const RotatedRows<T> rows(s_.size(), c.cols(), arena);
+    copy(rows.view(), c);
+    rows.rotate(log_.sweeps, rotations(side), false);
+    gather_rows(coordinates, rows.view(), order_);
     if (side == Side::right) scale_rows(coordinates, signs_);
   }
 
@@ -59,11 +59,11 @@ class BidiagonalSvd {
   void synthesize(Matrix<T> c, Side side, Matrix<T> coordinates, Arena& arena) const {
     if (!u_.empty()) return multiply(c, matrix(side, coordinates.rows()), coordinates, arena);
     const Arena::Frame frame(arena);
-    const Matrix<T> rows = padded_rows(c.cols(), arena);
+    const RotatedRows<T> rows(s_.size(), c.cols(), arena);
     if (side == Side::right) scale_rows(coordinates, signs_);
-    scatter_rows(rows, coordinates, order_);
-    rotate(rows, side, true);
-    copy(c, rows.left(c.cols()));
+    scatter_rows(rows.view(), coordinates, order_);
+    rows.rotate(log_.sweeps, rotations(side), true);
+    copy(c, rows.view());
   }
 
   // Writes U's leading columns.
@@ -78,10 +78,10 @@ class BidiagonalSvd {
  private:
   bool iterate(Span<double> e, Arena& arena) {
     Arena::Frame frame(arena);
-    BidiagonalQr qr(s_, e, arena);
-    if (!qr.run()) return false;
+    const std::optional<RotationLog> log = diagonalize(s_, e, arena);
+    if (!log) return false;
     frame.keep();
-    log_ = qr.log();
+    log_ = *log;
     const Span<double> values = std::exchange(s_, e);
     order_ = order_by_magnitude(values, arena);
     signs_ = arena.vector<double>(values.size());
@@ -96,19 +96,8 @@ class BidiagonalSvd {
     return (side == Side::left ? u_ : v_).left(cols);
   }
 
-  // A row-major matrix of zeros with at least this many columns, and whole vectors of them.
-  Matrix<T> padded_rows(Index cols, Arena& arena) const {
-    const auto rows = arena.matrix<T>(kernels::padded(cols), s_.size()).t();
-    fill(rows, 0);
-    return rows;
-  }
-
-  // The rotations are real, so a complex entry is just two columns.
-  void rotate(Matrix<T> rows, Side side, bool undo) const {
-    constexpr Index parts = is_complex<T> ? 2 : 1;
-    kernels::active().rotate({reinterpret_cast<double*>(rows.data()), parts * rows.cols(),
-                              parts * rows.row_stride(), log_.sweeps.begin(), log_.sweeps.size(),
-                              (side == Side::left ? log_.left : log_.right).begin(), undo});
+  Span<const kernels::Rotation> rotations(Side side) const {
+    return side == Side::left ? log_.left : log_.right;
   }
 
   Span<double> s_;

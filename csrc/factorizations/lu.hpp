@@ -19,6 +19,13 @@ void swap_rows(Matrix<T> a, Span<const Index> swaps) {
 struct SmallPivots {
   double level = -1;
   Index allowed = 0;
+  double largest = 0;  // of those so far
+  Index others = 0;    // the number of pivots over the level so far
+
+  void note(double pivot) {
+    if (pivot <= level) largest = std::max(largest, pivot);
+    pivot <= level ? --allowed : ++others;
+  }
 
   bool are_too_many() const { return allowed < 0; }
 };
@@ -40,7 +47,7 @@ void factor_lu_panel(Matrix<T> a, Span<Index> swaps, SmallPivots& small, Arena& 
     Index pivot = k;
     while (pivot + 1 < a.rows() && magnitude(column[pivot]) < top) ++pivot;
     swaps[k] = pivot;
-    if (top <= small.level) --small.allowed;
+    small.note(top);
     for (Index j = 0; j < a.cols(); ++j) std::swap(a(k, j), a(pivot, j));
     const T inverse = top > bounds::smallest_square ? T(1) / column[k] : T{};
     for (T& entry : column.from(k + 1)) entry *= inverse;
@@ -75,15 +82,17 @@ class Lu {
   Lu(Matrix<T> g, SmallPivots small, Arena& arena)
       : transposed_(!g.is_col_major()),
         factors_(transposed_ ? g.t() : g),
-        order_(identity_order(g.rows(), arena)) {
+        order_(identity_order(g.rows(), arena)),
+        small_(small) {
     const auto swaps = arena.vector<Index>(g.rows());
-    factor_lu(factors_, swaps, small, arena);
-    is_complete_ = !small.are_too_many();
-    if (is_complete_) swap_rows(Matrix<Index>(order_), swaps);
+    factor_lu(factors_, swaps, small_, arena);
+    if (is_complete()) swap_rows(Matrix<Index>(order_), swaps);
   }
 
-  // False if elimination was given up. Nothing else may be called then.
-  bool is_complete() const { return is_complete_; }
+  const SmallPivots& small_pivots() const { return small_; }
+
+  // False if elimination was given up. Nothing below may be called then.
+  bool is_complete() const { return !small_.are_too_many(); }
 
   // U is its upper triangle.
   Matrix<const T> factors() const { return factors_; }
@@ -150,7 +159,7 @@ class Lu {
   bool transposed_;
   Matrix<T> factors_;
   Span<Index> order_;  // row i of P A is row order_[i] of A
-  bool is_complete_ = false;
+  SmallPivots small_;
 };
 
 }  // namespace geninv::detail

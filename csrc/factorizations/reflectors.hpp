@@ -31,10 +31,10 @@ struct Reflectors {
   void apply(Matrix<T> c, bool adjoint, bool is_triangular, Arena& arena) const {
     const Index count = below.cols();
     const Index block = block_size(c.cols());
-    const Index blocks = c.empty() ? 0 : (count + block - 1) / block;
-    for (Index step = 0; step < blocks; ++step) {
+    const Index steps = c.empty() ? 0 : (count + block - 1) / block;
+    for (Index step = 0; step < steps; ++step) {
       const Arena::Frame frame(arena);
-      const Index start = (adjoint ? step : blocks - 1 - step) * block;
+      const Index start = (adjoint ? step : steps - 1 - step) * block;
       const auto v = vectors(start, std::min(block, count - start), arena);
       const auto inverse = gram(v, arena);
       for (Index j = 0; j < v.cols(); ++j) {
@@ -42,9 +42,13 @@ struct Reflectors {
       }
       const Operand<T> t_adjoint = lower(leading_inverse(inverse, arena));
       const auto part = c.rows_from(start).cols_from(is_triangular ? start : 0);
-      const auto along = adjoint_product(Panels<T>(v), part, arena);
-      subtract_product(part, v, product<T>(adjoint ? t_adjoint : adj(t_adjoint), along, arena),
-                       arena);
+      for_each_panel(part.cols(), blocks::product_cols, [&](Index first, Index cols) {
+        const Arena::Frame scratch(arena);
+        const Matrix<T> panel = part.col_range(first, cols);
+        const auto along = adjoint_product(Panels<T>(v), panel, arena);
+        subtract_product(panel, v, product<T>(adjoint ? t_adjoint : adj(t_adjoint), along, arena),
+                         arena);
+      });
     }
   }
 

@@ -86,7 +86,7 @@ class Deletion {
     }
     const auto direct = arena.matrix<T>(near.size(), b.cols());
     if (!near.empty()) multiply(direct, adj(projection_.p), b, arena);
-    const In<T> by_x = t_.empty() ? In<T>() : product<T>(adj(t_), x, arena);
+    const In<T> by_x = t_.cols() == 0 ? In<T>() : product<T>(adj(t_), x, arena);
     for (Index k = 0; k < near.size(); ++k) {
       if (!by_x_[k]) add(direct.row(k), left_out.row(near[k]));
       scale(direct.row(k),

@@ -50,7 +50,7 @@ constexpr Kernels table() noexcept {
   kernels.sketch = add_to_sketch;
   kernels.bidiagonalize = bidiagonalize;
   kernels.chase_bulges = chase_bulges;
-  kernels.reflect_by_band_log = reflect_by_band_log;
+  kernels.reflect_by_sweep = reflect_by_sweep;
   kernels.pivoted_qr = pivoted_qr;
   kernels.rotate = rotate_rows;
   kernels.bisect = bisect;

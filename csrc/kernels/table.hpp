@@ -199,31 +199,25 @@ constexpr std::ptrdiff_t band_width = 32;
   return band_place(order + 2 * band_width, order + 2 * band_width);
 }
 
-// The number of reflectors from each side. Sweep s has one for every band_width of the columns
-// after s.
-[[maybe_unused]] static constexpr std::ptrdiff_t band_steps(std::ptrdiff_t order) {
-  const std::ptrdiff_t whole = (order - 1) / band_width;
-  return band_width * whole * (whole + 1) / 2 + (order - 1) % band_width * (whole + 1);
-}
-
-// Each log is null, or gets band_width entries for each step: a reflector's scalar, and then its
-// vector but for the leading 1.
+// One sweep of a band. It has a reflector from each side for every band_width of the rows after
+// row `sweep`. `left` and `right` are null, or get an entry for each of those rows: each
+// reflector's scalar, and then its vector but for the leading 1.
 struct Band {
   double* entries;
   std::ptrdiff_t order;
+  std::ptrdiff_t sweep;
   bool complex;
   void* left;
   void* right;
 };
 
-// Multiplies by the product of a log's reflectors, or by its adjoint. There is a pack for each row,
-// and band_width more of zeros.
+// Multiplies `count` rows, each of which is a pack, by one sweep's reflectors or their adjoints.
 struct BandReflection {
-  const void* log;
-  std::ptrdiff_t order;
+  const void* reflectors;
+  void* rows;
+  std::ptrdiff_t count;
   bool complex;
   bool adjoint;
-  void* rows;
 };
 
 // The arguments of pivoted_qr. The three arrays have an entry for each column, and are swapped as
@@ -347,7 +341,7 @@ struct Kernels {
   void (*sketch)(const Sketching&);
   void (*bidiagonalize)(const Bidiagonalization&);
   void (*chase_bulges)(const Band&);
-  void (*reflect_by_band_log)(const BandReflection&);
+  void (*reflect_by_sweep)(const BandReflection&);
   std::ptrdiff_t (*pivoted_qr)(const Pivoting&);  // returns the rank
   void (*rotate)(const Rotations&);
   void (*bisect)(const Squares&);

@@ -1,11 +1,9 @@
-// Counts singular values without finding them.
-//
-// Reflectors take the matrix to a real symmetric tridiagonal T. By Sylvester's law of inertia, T -
-// x I has as many positive pivots as T has eigenvalues above x. The count is exact for a T whose
-// entries differ by a few eps each (W. Kahan, 1966).
+// Counts singular values without finding them. Reflectors take the matrix to a real symmetric
+// tridiagonal T, whose eigenvalues factorizations/sturm.hpp counts.
 #pragma once
 
 #include "factorizations/bidiagonal.hpp"
+#include "factorizations/sturm.hpp"
 #include "rank/cutoff.hpp"
 
 namespace geninv::detail {
@@ -56,21 +54,13 @@ class Inertia {
         counts_negatives_(counts_negatives) {}
 
   Index count_above(double level) const {
-    return positive_pivots(1, level) + (counts_negatives_ ? positive_pivots(-1, level) : 0);
-  }
-
-  // Of sign T - level I. A zero pivot is taken as just under zero, so a value at the level does not
-  // count. Should the next one overflow, the one after it is right again.
-  Index positive_pivots(double sign, double level) const {
-    Index count = 0;
-    double update = 0;
+    SturmCount positive(level);
+    SturmCount negative(level);  // the eigenvalues of -T
     for (Index j = 0; j < diagonal_.size(); ++j) {
-      const double pivot = sign * diagonal_[j] - level - update;
-      count += pivot > 0 ? 1 : 0;
-      const double entry = subdiagonal_[j];
-      update = entry * (entry / (pivot != 0 ? pivot : -bounds::smallest_square));
+      positive.add(diagonal_[j], subdiagonal_[j]);
+      if (counts_negatives_) negative.add(-diagonal_[j], subdiagonal_[j]);
     }
-    return count;
+    return positive.count() + negative.count();
   }
 
   Span<double> diagonal_;

@@ -63,6 +63,10 @@ class Forecast {
     return p_.cutoff.at(norm) >= bounds::droppable * norm && seems_cut();
   }
 
+  bool suits_carried_svd() const {
+    return may_carry_b(p_) && (work_.needs_values || needs_svd_of_all());
+  }
+
   // Whether G is tall enough to gain by a sketch. A few solutions at full rank need it taller,
   // since Householder QR without pivots gives those for the flops of one pass.
   bool is_tall() const {

@@ -15,12 +15,20 @@ class LuRoute {
   LuRoute(const Problem<T>& p, const SquareMatrix<T>& g, Arena& arena)
       : p_(p), g_(g), n_(g.g.rows()), arena_(arena) {}
 
+  // Need::values means that the cutoff seems to lie among the singular values.
   Attempt<T> run() {
     // With more null vectors than can be deflated, elimination stops as soon as they show.
     Lu<T> lu(copy_of_g(), {singular_pivot(), n_ / tuning::deflated_nullity}, arena_);
-    if (!has_small_pivot_growth(lu)) return {};
     const Matrix<T> none = arena_.matrix<T>(n_, 0);
-    return is_singular(lu) ? deflate(lu) : checked(lu, none, none);
+    Attempt<T> found;
+    if (has_small_pivot_growth(lu)) found = is_singular(lu) ? deflate(lu) : checked(lu, none, none);
+    if (found.factorization != nullptr) return found;
+    const SmallPivots& small = lu.small_pivots();
+    const bool is_near =
+        found.need == Need::values || tuning::near_pivot * small.largest > small.level;
+    const bool seems_cut = is_near && tuning::low_rank * small.others >= n_ &&
+                           p_.cutoff.at(g_.norm.lower) >= bounds::droppable * g_.norm.lower;
+    return {nullptr, seems_cut ? Need::values : Need::nothing};
   }
 
  private:
@@ -48,9 +56,7 @@ class LuRoute {
     return clear_level(p_.cutoff.rtol, p_.cutoff.atol, g_.norm.lower);
   }
 
-  bool is_singular(const Lu<T>& lu) const {
-    return count_above(lu.pivots(arena_), singular_pivot()) < n_;
-  }
+  bool is_singular(const Lu<T>& lu) const { return lu.small_pivots().others < n_; }
 
   // Takes each small pivot for a null vector, if those pivots are few and well apart from the
   // others. Then factors the nonsingular neighbour of G that factorizations/deflation.hpp
@@ -74,8 +80,8 @@ class LuRoute {
 
     const Matrix<T> neighbour = copy_of_g();
     multiply(neighbour, left, adj(right), arena_, g_.norm.lower, 1);
-    const Lu<T> b(neighbour, {}, arena_);
-    return has_small_pivot_growth(b) && !is_singular(b) ? checked(b, right, left) : Attempt<T>{};
+    const Lu<T> b(neighbour, {singular_pivot(), 0}, arena_);
+    return has_small_pivot_growth(b) ? checked(b, right, left) : Attempt<T>{};
   }
 
   // G+ from the factors b, if it passes the checks. The arguments are those of DeflatedLu::make().

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "routes/by_blocks.hpp"
+#include "routes/carried_svd.hpp"
 #include "routes/courrieu.hpp"
 #include "routes/dependent.hpp"
 #include "routes/eigenvectors.hpp"
@@ -64,8 +65,8 @@ Attempt<T> block_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena
 }
 
 // Tries the routes that factor a square G itself: Cholesky if G is Hermitian, and then LU. A result
-// with Need::values says that G is semidefinite but needs its eigenvalues, so that LU and the Gram
-// matrix would be in vain.
+// with Need::values says that G needs its eigenvalues or singular values, so that the Gram matrix
+// would be in vain.
 template <class T>
 Attempt<T> try_square_routes(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
   Attempt<T> found;
@@ -75,7 +76,7 @@ Attempt<T> try_square_routes(const Problem<T>& p, const Groundwork<T>& work, Are
   if (found.factorization == nullptr && found.need == Need::nothing &&
       allows(p.routes, Route::lu) && !puts_off_lu(p)) {
     found = attempt(lu_route<T>, p, work, arena);
-    found.need = Need::nothing;
+    if (!may_carry_b(p)) found.need = Need::nothing;  // the Gram matrix chooses among the others
   }
   if (found.square == nullptr || !p.is_kept) return found;
   return {arena.make<InverseOnDemand<T>>(p, *work.square, *found.square)};
@@ -97,8 +98,10 @@ const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Are
   const Attempt<T> as_square = work.square ? try_square_routes(p, work, arena) : Attempt<T>{};
   if (as_square.factorization != nullptr) return as_square.factorization;
   Arena::Frame later_groundwork(arena);
-  if (work.square && (as_square.need != Need::values || !allows(p.routes, Route::eigh))) {
-    lay_gram(p, work, arena);
+  if (work.square) {
+    work.needs_values =
+        as_square.need == Need::values && (allows(p.routes, Route::eigh) || may_carry_b(p));
+    if (!work.needs_values) lay_gram(p, work, arena);
   }
 
   struct Step {
@@ -115,6 +118,7 @@ const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Are
       {only(Route::cholesky),     &F::has_first_pass,     cholesky_route<T>},
       {checked_routes,            &F::splits,             block_route<T>},
       {only(Route::lu),           &F::has_put_off_lu,     lu_route<T>},
+      {only(Route::carried_svd),  &F::suits_carried_svd,  carried_svd_route<T>},
       {only(Route::eigh),         &F::suits_eigh,         eigh_route<T>},
       {only(Route::eigenvectors), &F::suits_eigenvectors, eigenvector_route<T>},
       {only(Route::svd),          &F::needs_svd_of_all,   svd_route<T>},
@@ -127,8 +131,9 @@ const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Are
   const F forecast(p, work, arena);
   for (const Step* step = plan;; ++step) {
     if (((p.routes | only(Route::svd)) & step->needs) == 0 || !(forecast.*step->suits)()) continue;
-    // The SVD needs the most memory, and no groundwork. It never declines, so nothing follows it.
-    if (step->needs == only(Route::svd)) later_groundwork.give_back();
+    // The SVDs need much memory, and no groundwork. They never decline, so nothing follows them.
+    if (step->needs == only(Route::svd) || step->needs == only(Route::carried_svd))
+      later_groundwork.give_back();
     const Attempt<T> found = attempt(step->run, p, work, arena);
     if (found.factorization == nullptr) continue;
     later_groundwork.keep();

@@ -19,16 +19,17 @@ inline Span<const Index> sampled_places(Index total, Index count, Arena& arena) 
   return places;
 }
 
-// The sample's rank at the cutoff. Nothing unless that rank is low enough for the Krylov route.
+struct SampleRanks {
+  Index order;
+  Index at_cutoff;  // or the order, if the cutoff is too low for the Krylov route
+  Index at_noise;
+};
+
+// Nothing if the sample is zero, not finite or in need of scaling.
 template <class T>
-std::optional<Index> few_values_kept(const Problem<T>& p, Arena& arena) {
-  const Index n = p.g.cols();
-  if (n < tuning::krylov_order || !allows(p.routes, Route::krylov) || p.wants_values ||
-      !p.stores_q || !p.gram.empty() ||
-      (p.cutoff.rtol < bounds::krylov_cutoff && p.cutoff.atol == 0)) {
-    return std::nullopt;
-  }
+std::optional<SampleRanks> sample_ranks(const Problem<T>& p, Arena& arena) {
   const Arena::Frame frame(arena);
+  const Index n = p.g.cols();
   const Index size = n / tuning::sample_share;
   const Span<const Index> rows = sampled_places(p.g.rows(), size, arena);
   const Span<const Index> cols = sampled_places(n, size, arena);
@@ -43,15 +44,28 @@ std::optional<Index> few_values_kept(const Problem<T>& p, Arena& arena) {
   const double ratio = std::sqrt(static_cast<double>(p.g.rows() * n)) / static_cast<double>(size);
   const double norm = bracket_norm(sample, arena).lower;
   const double level = p.cutoff.at(norm * ratio) / ratio;
-  if (level < bounds::krylov_cutoff * norm) return std::nullopt;
   const double noise = bounds::droppable * norm;
   const PivotFloors floors{arena.vector<double>(size, square(noise) / static_cast<double>(size))};
   const Cholesky<T> c = PivotedQr<T>(sample, floors, arena).factor();
-  const Index rank = count_above(col_norms(c.l, arena), level);
+  const Index kept = count_above(col_norms(c.l, arena), level);
+  return SampleRanks{size, level < bounds::krylov_cutoff * norm ? size : kept, c.rank()};
+}
+
+// The sample's rank at the cutoff. Nothing unless that rank is low enough for the Krylov route.
+template <class T>
+std::optional<Index> few_values_kept(const Problem<T>& p, Arena& arena) {
+  if (p.g.cols() < tuning::krylov_order || !allows(p.routes, Route::krylov) || p.wants_values ||
+      !p.stores_q || !p.gram.empty() ||
+      (p.cutoff.rtol < bounds::krylov_cutoff && p.cutoff.atol == 0)) {
+    return std::nullopt;
+  }
+  const std::optional<SampleRanks> ranks = sample_ranks(p, arena);
+  if (!ranks) return std::nullopt;
+  const auto [order, rank, at_noise] = *ranks;
   // The other routes stop at the noise, which costs less if few values lie between it and the
   // cutoff.
-  if (c.rank() < size && c.rank() <= tuning::noise_rank * rank) return std::nullopt;
-  return static_cast<double>(rank) <= tuning::sample_rank * static_cast<double>(size)
+  if (at_noise < order && at_noise <= tuning::noise_rank * rank) return std::nullopt;
+  return static_cast<double>(rank) <= tuning::sample_rank * static_cast<double>(order)
              ? std::optional(rank)
              : std::nullopt;
 }

@@ -35,7 +35,8 @@ class SeriesWriter {
         a_(fitted.p.top(design_.rows())),
         f_(*fitted.f),
         ridge_(fitted.ridge),
-        refines_(!design_.is_wide() && (fitted.small == nullptr || !design_.is_damped())),
+        refines_(!design_.is_wide() && (fitted.small == nullptr || !design_.is_damped()) &&
+                 f_.outcome.route != Route::carried_svd),
         exponent_(fitted.exponent),
         arena_(arena) {
     if (!request.regression.statistics) return;
@@ -145,7 +146,8 @@ class SeriesWriter {
   Panels<D> a_;  // A, conjugated if it is wide; G if no residuals are wanted
   const Factorization<D>& f_;
   const FilteredFit<D>* ridge_;  // the same as f, or null
-  bool refines_;  // whether f is P's pseudoinverse for a tall A, so that it can refine a solution
+  // Whether f can refine a solution: it solves with P for a tall A, and need not factor P again.
+  bool refines_;
   int exponent_;
   Arena& arena_;
   std::optional<DesignStatistics<T>> statistics_;

@@ -46,21 +46,17 @@ class BulgeChaser {
   explicit BulgeChaser(const Band& p) : p_(p), band_{p.entries, band_entries(p.order)} {}
 
   void run() {
-    Index step = 0;
-    for (Index s = 0; s + 1 < p_.order; ++s) {
-      Index c = s + 1;
-      clear_row(at(s, c));
-      for (; c < p_.order; c += b, ++step) {
-        reflect_cols(at(c, c), 0);
-        clear_col(at(c, c));
-        record(p_.right, step, right_);
-        record(p_.left, step, left_);
-        reflect_rows(at(c, c), 1);
-        if (c + b >= p_.order) continue;
-        reflect_rows(at(c, c + b), 0);
-        clear_row(at(c, c + b));
-        reflect_cols(at(c, c + b), 1);
-      }
+    clear_row(at(p_.sweep, p_.sweep + 1));
+    for (Index c = p_.sweep + 1; c < p_.order; c += b) {
+      reflect_cols(at(c, c), 0);
+      clear_col(at(c, c));
+      record(p_.right, c, right_);
+      record(p_.left, c, left_);
+      reflect_rows(at(c, c), 1);
+      if (c + b >= p_.order) continue;
+      reflect_rows(at(c, c + b), 0);
+      clear_row(at(c, c + b));
+      reflect_cols(at(c, c + b), 1);
     }
   }
 
@@ -150,10 +146,11 @@ class BulgeChaser {
     }
   }
 
-  static void record(void* log, Index step, Householder& h) {
+  // Writes the reflector of the rows from c on. Its entries beyond the last row are zero.
+  void record(void* log, Index c, Householder& h) const {
     if (log == nullptr) return;
-    S* const out = static_cast<S*>(log) + step * b;
-    for (Index i = 1; i < b; ++i) out[i] = h.v().get(i);
+    S* const out = static_cast<S*>(log) + (c - p_.sweep - 1);
+    for (Index i = 1; i < min(b, p_.order - c); ++i) out[i] = h.v().get(i);
     out[0] = h.tau;
   }
 
@@ -170,32 +167,26 @@ inline void chase_bulges(const Band& p) {
 
 // A pack holds one row of as many columns as it has lanes.
 template <class E, class S>
-void reflect_by_log(const BandReflection& p) {
-  constexpr Index b = band_width;
-  E* const rows = static_cast<E*>(p.rows);
-  const auto reflect = [&](E* x, const S* h) {
+void reflect_packs(const BandReflection& p) {
+  const auto reflect = [&](Index first, Index length) {
+    E* const x = static_cast<E*>(p.rows) + first;
+    const S* const h = static_cast<const S*>(p.reflectors) + first;
     E along[4] = {x[0]};
-    for (Index i = 1; i < b; ++i)
+    for (Index i = 1; i < length; ++i)
       along[i % 4] = add_product(along[i % 4], spread(conj(h[i])), x[i]);
     const S factor = S{} - (p.adjoint ? conj(h[0]) : h[0]);
     const E change = ((along[0] + along[1]) + (along[2] + along[3])) * spread(factor);
     x[0] = x[0] + change;
-    for (Index i = 1; i < b; ++i) x[i] = add_product(x[i], spread(h[i]), change);
+    for (Index i = 1; i < length; ++i) x[i] = add_product(x[i], spread(h[i]), change);
   };
-  // The reflectors of one sweep have no row in common, so only the sweeps' order matters.
-  const S* sweep = static_cast<const S*>(p.log) + (p.adjoint ? 0 : band_steps(p.order) * b);
-  for (Index k = 0; k + 1 < p.order; ++k) {
-    const Index s = p.adjoint ? k : p.order - 2 - k;
-    const Index steps = (p.order - s - 1 + b - 1) / b;
-    if (!p.adjoint) sweep -= steps * b;
-    for (Index step = 0; step < steps; ++step) reflect(rows + s + 1 + step * b, sweep + step * b);
-    if (p.adjoint) sweep += steps * b;
-  }
+  // The reflectors of one sweep have no row in common, so their order does not matter.
+  Index first = 0;
+  for (; first + band_width <= p.count; first += band_width) reflect(first, band_width);
+  if (first < p.count) reflect(first, p.count - first);
 }
 
-inline void reflect_by_band_log(const BandReflection& p) {
-  p.complex ? reflect_by_log<Complex<Vector>, Complex<double>>(p)
-            : reflect_by_log<Vector, double>(p);
+inline void reflect_by_sweep(const BandReflection& p) {
+  p.complex ? reflect_packs<Complex<Vector>, Complex<double>>(p) : reflect_packs<Vector, double>(p);
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE
