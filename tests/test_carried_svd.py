@@ -4,11 +4,11 @@ import geninv
 import numpy as np
 import pytest
 from contract import Reference, algorithm_of
-from matrices import from_spectrum, gaussian, isometry
+from matrices import GAPLESS, from_spectrum, gaussian, isometry
 from numpy.linalg import norm
 from numpy.testing import assert_allclose
 
-N = 611
+N = 611  # from 600 on, the reduction has two stages
 
 
 def geometric(least):
@@ -69,6 +69,18 @@ def test_spectra_in_other_matrices(name, kind, rng):
     else:
         a = from_spectrum(rng, N + 200 * (kind == "tall"), N, s, kind == "complex")
     assert_lstsq(a.astype("f") if kind == "single" else a * (1e-200 if kind == "tiny" else 1), cutoff, rng)
+
+
+@pytest.mark.parametrize("family", GAPLESS, ids=lambda f: f.__name__)
+def test_a_reduction_in_one_stage(family, rng):
+    assert_lstsq(family(rng, 230, 210), 1e-7, rng)
+
+
+def test_separate_blocks_stay_separate(rng):
+    a, b = np.zeros((420, 420)), np.r_[1e12 * gaussian(rng, 210), gaussian(rng, 210)]
+    a[:210, :210], a[210:, 210:] = gaussian(rng, 2, 210, 210)
+    expected = np.linalg.solve(a[210:, 210:], b[210:])
+    assert norm(geninv.lstsq(a, b)[0][210:] - expected) <= 1e-10 * norm(expected)
 
 
 def test_a_cutoff_in_mid_spectrum_comes_this_way(rng):

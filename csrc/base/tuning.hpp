@@ -119,6 +119,10 @@ constexpr Size noise_rank = 2;
 // Singular values that keep this much of their size over two blocks of that iteration are a floor.
 constexpr double floor_ratio = 0.9;
 
+// From this order, a nearly square matrix whose singular values are needed carries a few right-hand
+// sides through its reduction.
+constexpr Size carried_order = 200;
+
 // A pivot of LU that is under the cutoff by less than this factor is taken to show that the cutoff
 // lies among the singular values, and not in a gap.
 constexpr double near_pivot = 10;

@@ -54,7 +54,7 @@ bool may_take_eigenvectors(const Problem<T>& p) {
 template <class T>
 bool may_carry_b(const Problem<T>& p) {
   return allows(p.routes, Route::carried_svd) && p.accuracy == Accuracy::solutions &&
-         !p.b.empty() && p.g.cols() >= tuning::band_order &&
+         !p.b.empty() && p.g.cols() >= tuning::carried_order &&
          tuning::are_few(p.vectors, p.g.cols()) && tuning::is_nearly_square(p.g.rows(), p.g.cols());
 }
 
