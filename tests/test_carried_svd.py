@@ -68,7 +68,9 @@ def test_spectra_in_other_matrices(name, kind, rng):
         a = np.diag(rng.permutation(s)) + 1e-3 * cutoff * np.eye(N, k=1)
     else:
         a = from_spectrum(rng, N + 200 * (kind == "tall"), N, s, kind == "complex")
-    assert_lstsq(a.astype("f") if kind == "single" else a * (1e-200 if kind == "tiny" else 1), cutoff, rng)
+    assert_lstsq(
+        a.astype("f") if kind == "single" else a * (1e-200 if kind == "tiny" else 1), cutoff, rng
+    )
 
 
 @pytest.mark.parametrize("family", GAPLESS, ids=lambda f: f.__name__)

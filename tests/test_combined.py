@@ -7,8 +7,10 @@ powers of two, so a dependence is exact.
 
 import dataclasses
 
+import dask.array as da
 import fits
 import geninv
+import geninv.dask
 import numpy as np
 import pytest
 from matrices import GAPLESS, from_spectrum, gaussian
@@ -137,6 +139,7 @@ def check_ridge(seed):
         geninv.solve(a, y, weights=np.array([d.weights] * 9), alpha=d.alpha)[4],
         geninv.solve(a, y, weights=d.weights, alpha=d.alpha * 3.0 ** np.arange(9))[0],
         geninv.factor(a, **given).solve(y),
+        geninv.dask.solve(da.from_array(a, 4), y, **given).compute(scheduler="synchronous"),
         geninv.StreamingLstsq().update(a * roots[:, None], y * roots).solve(alpha=d.alpha),
     ):
         assert norm(found - expected) <= TOLERANCE * norm(expected)

@@ -6,7 +6,7 @@ import geninv.dask
 import numpy as np
 import pytest
 from contract import assert_solution
-from matrices import from_spectrum, gaussian
+from matrices import GAPLESS, from_spectrum, gaussian
 from numpy.linalg import norm
 
 DESIGNS = {
@@ -73,3 +73,31 @@ def test_a_bad_column_of_b_spoils_no_other(rng):
     x = geninv.dask.solve(da.from_array(a, 10), b).compute()
     assert_solution(a, b[:, 0], x[:, 0], 5)
     assert np.isnan(x[:, 1]).all()
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_a_wide_ridge_brings_no_noise_back(is_complex, rng):
+    a, b = np.round(1e6 * gaussian(rng, 40, 3000, is_complex=is_complex)), gaussian(rng, 40, 2)
+    a[5], a[30:] = a[0] + a[1], a[20:30]
+    alphas = np.array([0, 1e-8, 1, 1e12, 1e18])
+    u, s, vh = np.linalg.svd(a, full_matrices=False)
+    found = geninv.dask.solve(da.from_array(a, (40, 700)), b, alpha=alphas).compute()
+    for x, alpha in zip(found, alphas, strict=True):
+        expected = (vh[:29].conj().T * (s / (s**2 + alpha))[:29]) @ u[:, :29].conj().T @ b
+        assert norm(x - expected) <= 1e-11 * norm(expected)
+
+
+@pytest.mark.parametrize("family", GAPLESS, ids=lambda f: f.__name__)
+def test_a_wide_ridge_on_a_spectrum_without_a_gap(family, rng):
+    a = family(rng, 50, 400)
+    u, s, vh = np.linalg.svd(a, full_matrices=False)
+    s[s < 2.2e-16 * s[0]] = 0  # the SVD's own noise, which the ridge would bring back
+    conds = np.array([1e2, 1e6, 1e9])
+    found = geninv.dask.solve(da.from_array(a, (50, 90)), np.eye(50), alpha=(s[0] / conds) ** 2)
+    for x, cond in zip(found.compute(), conds, strict=True):
+        expected = (vh.conj().T * (s / (s**2 + (s[0] / cond) ** 2))) @ u.conj().T
+        assert norm(x - expected) <= 100 * cond * 2.2e-16 * norm(expected)
+
+
+def test_a_wide_ridge_on_zeros():
+    assert not geninv.dask.solve(da.zeros((3, 20), chunks=7), np.ones(3), alpha=1.0).compute().any()

@@ -114,7 +114,9 @@ def test_on_a_cluster():
     from dask.distributed import Client
 
     frame = dd.from_pandas(TABLE, npartitions=4)
-    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    any_port = {"dashboard_address": "127.0.0.1:0"}  # leaves the usual port to others
+    options = {"host": "127.0.0.1", "protocol": "tcp", "scheduler_kwargs": any_port}
+    with Client(processes=False, n_workers=1, dashboard_address=None, **options) as client:
         for y in frame["y"], Y:
             x = client.compute(geninv.dask.solve(frame[DESIGN], y)).result()
             assert_allclose(x, geninv.solve(A, Y))

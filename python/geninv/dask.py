@@ -110,39 +110,38 @@ def _in_one_pass(a: da.Array, b: da.Array, cutoff: Cutoff, alpha: Array, dtype: 
     return graph.array([graph.add("solve", finish, summary)], chunks, dtype)
 
 
-def _in_three_passes(a: da.Array, b: da.Array | None, cutoff: Cutoff, dtype: DType) -> da.Array:
-    """pinv(a) @ b for a wide a; or without b, pinv(a) for any."""
+def _in_three_passes(
+    a: da.Array, b: da.Array | None, cutoff: Cutoff, dtype: DType, alphas: Array | None = None
+) -> da.Array:
+    """pinv(a) @ b for a wide a, or the ridge solution for each alpha.
+
+    Without b, it is pinv(a) for an a of any shape.
+    """
     wide = a.shape[0] < a.shape[1]
     g = _in_row_blocks(a.T if wide else a)
     count = g.numblocks[0]
-    graph = Graph(a.name, None if b is None else b.name, cutoff, dtype)
+    graph = Graph(a.name, None if b is None else b.name, cutoff, alphas, dtype)
 
+    # A cutoff applies after a ridge, so a ridge's basis leaves out only what is under G's rounding.
+    least = cutoff if alphas is None else min(float(np.min(cutoff)), sys.float_info.epsilon)
     summary = _summarize(graph, g, None, transposed=wide)
-    basis = graph.add("basis", partial(_tasks.choose_basis, cutoff=cutoff), summary)
+    basis = graph.add("basis", partial(_tasks.choose_basis, cutoff=least), summary)
 
     projections = graph.read_again("project", [_tasks.project] * count, g, basis)
     projection = graph.reduce("sum", _tasks.merge_projections, projections)
     given = [] if b is None else graph.share(_rechunked(b, -1))
-    coordinates = graph.add("solve", _tasks.solve_projection, basis, projection, *given)
+    if alphas is None:
+        coordinates = graph.add("solve", _tasks.solve_projection, basis, projection, *given)
+    else:
+        damp = partial(_tasks.solve_ridges, cutoff=cutoff, alphas=alphas)
+        coordinates = graph.add("solve", damp, basis, projection, *given)
 
     expand = partial(_tasks.expand, transposed=not wide, dtype=dtype)
     functions = [partial(expand, index=index) for index in range(count)]
     blocks = graph.read_again("expand", functions, g, coordinates)
-    chunks = g.chunks[0], ((g if b is None else b).shape[1],)
+    stack = () if alphas is None else alphas.shape
+    chunks = (*((size,) for size in stack), g.chunks[0], ((g if b is None else b).shape[1],))
     return graph.array(blocks, chunks if wide else chunks[::-1], dtype)
-
-
-def _wide_solution(
-    a: da.Array, b: da.Array, cutoff: Cutoff, alpha: float, dtype: DType
-) -> da.Array:
-    """The solution for a wide a. With a ridge, it is the top of pinv([a, sqrt(alpha) I]) @ b."""
-    if not alpha:
-        return _in_three_passes(a, b, cutoff, dtype)
-    # The query planner has neither eye nor hstack.
-    damping = da.from_array(math.sqrt(alpha) * np.eye(len(a)), chunks=len(a))
-    augmented = da.concatenate([a, damping], axis=1)
-    x: da.Array = _in_three_passes(augmented, b, cutoff, dtype)[: a.shape[1]]
-    return x
 
 
 def _weighted(rows: da.Array, weights: da.Array) -> da.Array:
@@ -247,7 +246,7 @@ def solve(
     b : (M,) or (..., M, K) Dask array, frame or series, or array_like
         The right-hand sides, in any chunking.
     rcond, rtol, weights, alpha
-        As for `geninv.solve`. A path of alphas reads a tall matrix once. Several weightings, or
+        As for `geninv.solve`. A path of alphas takes no more reads. Several weightings, or
         alphas in a Dask array, make a stack, each of whose matrices must fit in one chunk.
         For ``rtol=None``, weights in a Dask array all count, even the zeros.
 
@@ -286,11 +285,7 @@ def solve(
         a, b = (_weighted(rows, da.asarray(each_row)) for rows in (a, b))
     if a.shape[0] >= a.shape[1]:
         return _in_one_pass(a, b, cutoff, alphas, dtype)
-    path = [
-        _wide_solution(a, b, float(c), float(v), dtype) for c, v in np.broadcast(cutoff, alphas)
-    ]
-    x: da.Array = da.stack(path).reshape(stack + shape) if stack else path[0]
-    return x
+    return _in_three_passes(a, b, cutoff, dtype, alphas if stack or alphas.any() else None)
 
 
 def _zeros(shape: tuple[int, ...], dtype: DType) -> da.Array:

@@ -13,6 +13,8 @@ Rounding moves Q by eps times the condition number, so W Q is far from the conj(
 arithmetic, and has to be summed from the Q that was really computed. Then x is backward stable:
 W = (W Q) Q+ to within eps |W| and the singular values dropped, the small problem is solved stably,
 and Q is well conditioned. This needs the third pass to compute the same Q as the second.
+
+Ridge solutions lie in the same range, so a ridge changes only the small problem of step 3.
 """
 
 import bisect
@@ -169,6 +171,26 @@ def solve_projection(basis: Basis, projection: Projection, b: Array | None = Non
     return Coordinates(basis, y, projection.checksums)
 
 
+def solve_ridges(
+    basis: Basis, projection: Projection, b: Array, *, cutoff: Cutoff, alphas: Array
+) -> Coordinates:
+    """The y for which Q y is the ridge solution, for each alpha.
+
+    With y = T z for a T that makes Q T orthonormal, |Q y| is |z|, so z is a ridge solution for the
+    small W Q T. Its columns shrink as the singular values do, and a column of noise would pass for
+    one in small units. So T ends in a reflection, which spreads the first column over all.
+    """
+    count = _count_independent(projection.gram)
+    with np.errstate(all="ignore"):
+        reflection = np.linalg.qr(np.ones((count, 1)), mode="complete")[0]
+        t = np.linalg.solve(
+            np.linalg.cholesky(projection.gram[:count, :count]).conj().T, reflection
+        )
+        small = projection.matrix[:, :count] @ t / basis.unit
+        z = geninv.solve(small, np.asarray(b, np.result_type(small, b)), cutoff, alpha=alphas)
+        return Coordinates(basis, t @ z, projection.checksums)
+
+
 def expand(g: Array, found: Coordinates, *, index: int, transposed: bool, dtype: DType) -> Array:
     """Block `index` of Q y, or its transpose."""
     with np.errstate(all="ignore"):
@@ -179,5 +201,5 @@ def expand(g: Array, found: Coordinates, *, index: int, transposed: bool, dtype:
                 "a is read three times, and gave different values each time; "
                 "seed its random numbers, or call a.persist() first"
             )
-        x = rounded(q[:, : len(found.y)] @ found.y, dtype)
+        x = rounded(q[:, : found.y.shape[-2]] @ found.y, dtype)
     return x.T if transposed else x
