@@ -89,6 +89,7 @@ def test_a_cutoff_in_mid_spectrum_comes_this_way(rng):
     a, b = from_spectrum(rng, N, N, geometric(1e-10)), gaussian(rng, N)
     for matrix in a, a @ a.T, np.r_[a, a[:99]]:
         assert algorithm_of(matrix, np.resize(b, len(matrix)), 1e-5) == "carried_svd"
+    assert algorithm_of(gaussian(rng, N, N), b, 0.3) == "carried_svd"
     assert algorithm_of(a, b, 1e-13) == "lu"
 
 

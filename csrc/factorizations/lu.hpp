@@ -20,11 +20,17 @@ struct SmallPivots {
   double level = -1;
   Index allowed = 0;
   double largest = 0;  // of those so far
-  Index others = 0;    // the number of pivots over the level so far
+  double least = HUGE_VAL;
+  Index others = 0;  // the number of pivots over the level so far
 
   void note(double pivot) {
-    if (pivot <= level) largest = std::max(largest, pivot);
-    pivot <= level ? --allowed : ++others;
+    if (pivot <= level) {
+      --allowed;
+      largest = std::max(largest, pivot);
+      least = std::min(least, pivot);
+    } else {
+      ++others;
+    }
   }
 
   bool are_too_many() const { return allowed < 0; }

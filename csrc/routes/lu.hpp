@@ -23,12 +23,7 @@ class LuRoute {
     Attempt<T> found;
     if (has_small_pivot_growth(lu)) found = is_singular(lu) ? deflate(lu) : checked(lu, none, none);
     if (found.factorization != nullptr) return found;
-    const SmallPivots& small = lu.small_pivots();
-    const bool is_near =
-        found.need == Need::values || tuning::near_pivot * small.largest > small.level;
-    const bool seems_cut = is_near && tuning::low_rank * small.others >= n_ &&
-                           p_.cutoff.at(g_.norm.lower) >= bounds::droppable * g_.norm.lower;
-    return {nullptr, seems_cut ? Need::values : Need::nothing};
+    return {nullptr, seems_cut(lu.small_pivots(), found.need) ? Need::values : Need::nothing};
   }
 
  private:
@@ -57,6 +52,15 @@ class LuRoute {
   }
 
   bool is_singular(const Lu<T>& lu) const { return lu.small_pivots().others < n_; }
+
+  // Whether the cutoff is above the noise and has singular values near it, given what the checks
+  // `need`. If G's rank is low, a factorization that stops there is cheaper than G's own SVD.
+  bool seems_cut(const SmallPivots& small, Need need) const {
+    const double noise = bounds::droppable * g_.norm.lower;
+    const bool is_near = need == Need::values || tuning::near_pivot * small.largest > small.level;
+    const bool has_low_rank = small.least <= noise && tuning::low_rank * small.others < n_;
+    return p_.cutoff.at(g_.norm.lower) >= noise && is_near && !has_low_rank;
+  }
 
   // Takes each small pivot for a null vector, if those pivots are few and well apart from the
   // others. Then factors the nonsingular neighbour of G that factorizations/deflation.hpp
