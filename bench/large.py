@@ -48,7 +48,7 @@ def _square_memory(function: Any, file: Path, solving: bool) -> float:
 
 
 def square_memory() -> Iterator[Row]:
-    """The same for a square matrix with a geometric spectrum, and a cutoff of 1e-5."""
+    """The same for a square matrix and a cutoff of 1e-5."""
     calls = {
         "NumPy pinv": (np.linalg.pinv, False),
         "geninv.pinv": (geninv.pinv, False),
@@ -56,10 +56,16 @@ def square_memory() -> Iterator[Row]:
         "geninv.solve": (geninv.solve, True),
         "geninv.lstsq": (geninv.lstsq, True),
     }
+    matrices = {
+        "5%": lambda: graded(4000, 4000, 1e100),
+        "half": lambda: graded(4000, 4000, 1e10),
+        "all": lambda: graded(4000, 4000, 1e2),
+        "half, and the rest zero": lambda: normal(4000, 2000) @ normal(2000, 4000),
+    }
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "a.npy"
-        for kept, cond in (("5%", 1e100), ("half", 1e10), ("all", 1e2)):
-            np.save(file, graded(4000, 4000, cond))
+        for kept, make in matrices.items():
+            np.save(file, make())
             yield {"values kept": kept} | {
                 name: in_new_process(_square_memory, function, file, solving)
                 for name, (function, solving) in calls.items()

@@ -156,7 +156,7 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "sketch_overhead": lambda: _pinv(_graded(1e12, (80, 12), (110, 12), (180, 12), (350, 12))),
     "square_excess": lambda: _pinv((graded(m, 400, 1e12) for m in (460, 540, 700, 1000)), 1e-11),
     "direct_svd_bytes": lambda: _cut((800, 40), (1000, 80), (1200, 120), (2000, 150)),
-    "low_rank": _forecasts,
+    **dict.fromkeys(["low_rank", "last_pivot_margin"], _forecasts),
     "eigenvector_order": lambda: _cut((70, 70), (140, 140), (250, 250), (450, 450)),
     "krylov_order": lambda: _pinv((rbf(n, n, 0.3) for n in (80, 150, 300, 600)), 1e-4),
     **dict.fromkeys(["sample_share", "sample_rank", "krylov_share"], _shares_kept),
@@ -167,7 +167,12 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "band_order": lambda: _lstsq(_normals(*((n, n) for n in (200, 400, 800, 1500)))),
     "carried_order": lambda: _lstsq(_normals(*((n, n) for n in (70, 140, 280, 560)))),
     "near_pivot": lambda: [
-        partial(geninv.solve, normal(600, 300) @ normal(300, 600) / 1000 + t * normal(600, 600), normal(600), 1e-6)
+        partial(
+            geninv.solve,
+            normal(600, 300) @ normal(300, 600) / 1000 + t * normal(600, 600),
+            normal(600),
+            1e-6,
+        )
         for t in (1e-9, 4e-9, 1.6e-8, 6e-8)
     ],
     "appended_cols": _appended,

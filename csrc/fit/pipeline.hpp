@@ -11,8 +11,8 @@
 // routes' factorization is their fit.
 //
 // There is one short cut, by_gram(). A Gram matrix has the same relative errors whatever the
-// columns' units are. So where its bounds show that it is accurate, the normal equations answer at
-// once, with or without a ridge.
+// columns' units are. So where gram_checks.hpp shows that it is accurate, the normal equations
+// answer at once, with or without a ridge.
 #pragma once
 
 #include "fit/augmented_fit.hpp"
@@ -83,19 +83,11 @@ class Pipeline {
   // Steps 1 and 2, and the part of step 3 that this many alphas have in common. The results stay in
   // the arena.
   void factor(Index alphas) {
-    // Scaling a wide design's columns changes its minimum-norm solution, and changing that back is
-    // costly. So a wide design is scaled only if it is ill conditioned as it stands. Until
-    // then no cutoff applies, for it could drop a value that is small only in these units.
-    const bool stays_in_its_units = scales_ && design_.is_wide() && is_mild_as_it_is();
-    if (stays_in_its_units) f_ = factor_design(noise_only());
-    if (!stays_in_its_units || f_->outcome.cond > bounds::mild_cond) {
-      if (scales_) standardize();
-      if (!stays_in_its_units || design_.is_scaled()) {
-        f_ = factor_design(options_.has_ridge ? noise_only() : posed_.cutoff);
-      }
-    }
+    standardize_and_factor();
     if (!options_.has_ridge && !options_.free_of_units && !options_.looks_at_rows) return;
 
+    // With no ridge, the routes' factorization is the fit, unless it holds the data's rounding or
+    // its minimum norm is that of the scaled columns.
     const SubnormalMode mode(Subnormals::flushed);
     const Index rank = f_->outcome.rank;
     const In<T> y =
@@ -116,24 +108,7 @@ class Pipeline {
       return;
     }
 
-    // Of a ridge's statistics, the spectrum gives the leverages, and the residuals of a fit that
-    // would otherwise pass through every row.
-    const auto wants_spectrum = [&](Index found) {
-      return options_.has_ridge && (alphas > 1 || options_.looks_at_rows ||
-                                    (options_.has_statistics && found == design_.height()));
-    };
-    if (is_clear && wants_spectrum(rank)) small_ = reduce_by_gram_spectrum();
-    if (small_ == nullptr) {
-      small_ = options_.has_ridge ? reduce_for_ridge(is_clear, needs_minimum_norm)
-                                  : reduce(*f_, is_clear);
-      if (wants_spectrum(small_->rank())) small_->find_spectrum(arena_);
-    }
-    if (!options_.looks_at_rows) return;
-    const Panels<T> q(design_.unreflected(small_->store_basis(arena_), arena_));
-    const auto root = [&] { return small_fit(0, noise_only()).first->inverse_root(arena_); };
-    const bool is_spanned =
-        options_.has_ridge && small_->rank() == design_.height() && !design_.is_scaled();
-    projection_ = project(g_, {q}, small_->rank(), root, is_spanned);
+    find_small_factor(alphas, is_clear, needs_minimum_norm);
   }
 
   bool is_factored() const { return f_ != nullptr; }
@@ -192,12 +167,51 @@ class Pipeline {
         flushes_(design.given().visit([](auto a) { return needs_flushing(a); })),
         arena_(arena) {}
 
+  // Steps 1 and 2.
+  void standardize_and_factor() {
+    // Scaling a wide design's columns changes its minimum-norm solution, and changing that back is
+    // costly. So a wide design is scaled only if it is ill conditioned as it stands. Until
+    // then no cutoff applies, for it could drop a value that is small only in these units.
+    const bool stays_in_its_units = scales_ && design_.is_wide() && is_mild_as_it_is();
+    if (stays_in_its_units) f_ = factor_design(noise_only());
+    if (!stays_in_its_units || f_->outcome.cond > bounds::mild_cond) {
+      if (scales_) standardize();
+      if (!stays_in_its_units || design_.is_scaled()) {
+        f_ = factor_design(options_.has_ridge ? noise_only() : posed_.cutoff);
+      }
+    }
+  }
+
+  // Sets the small factor, with its spectrum and its hat matrix where those are wanted. Unless the
+  // factorization `is_clear` of the data's rounding, what is only that rounding is dropped.
+  void find_small_factor(Index alphas, bool is_clear, bool needs_minimum_norm) {
+    // Of a ridge's statistics, the spectrum gives the leverages, and the residuals of a fit that
+    // would otherwise pass through every row.
+    const auto wants_spectrum = [&](Index found) {
+      return options_.has_ridge && (alphas > 1 || options_.looks_at_rows ||
+                                    (options_.has_statistics && found == design_.height()));
+    };
+    if (is_clear && wants_spectrum(f_->outcome.rank)) small_ = reduce_by_gram_spectrum();
+    if (small_ == nullptr) {
+      small_ = options_.has_ridge ? reduce_for_ridge(is_clear, needs_minimum_norm)
+                                  : reduce(*f_, is_clear);
+      if (wants_spectrum(small_->rank())) small_->find_spectrum(arena_);
+    }
+    if (!options_.looks_at_rows) return;
+    const Panels<T> q(design_.unreflected(small_->store_basis(arena_), arena_));
+    const auto root = [&] { return small_fit(0, noise_only()).first->inverse_root(arena_); };
+    const bool is_spanned =
+        options_.has_ridge && small_->rank() == design_.height() && !design_.is_scaled();
+    projection_ = project(g_, {q}, small_->rank(), root, is_spanned);
+  }
+
   // The fit from the small factor, and the same again if it is by filter factors. A cutoff that may
   // lie among the singular values of [A; damping I] needs those.
   std::pair<const SmallFit<T>*, const FilteredFit<T>*> small_fit(double damping,
                                                                  const Cutoff& cutoff) const {
     if (damping > 0 && !small_->has_spectrum()) {
-      const double norm = std::hypot(small_->norm(std::ilogb(damping), arena_), 2);
+      // Upper bounds on |[A; damping I]| and on the cutoff, both divided by the damping.
+      const double norm = std::hypot(small_->norm(std::ilogb(damping), arena_), 1);
       const double level = cutoff.atol / damping + (cutoff.rtol > 0 ? cutoff.rtol * norm : 0);
       if (level >= 1) small_->find_spectrum(arena_);
     }

@@ -123,6 +123,35 @@ TEST_CASE("the Krylov iteration and the band allocate nothing") {
   }
 }
 
+TEST_CASE("right-hand sides that are carried through an SVD allocate nothing") {
+  for (const Index n : {200, 600}) {
+    geninv::Workspace workspace;
+    workspace.reserve<double>(n, n, 9);
+    const Matrix<double> a = Case<double>(n, n, n, 1e10).matrix();
+    const Matrix<double> b = identity<double>(n, 9), x(n, 9);
+    const long before = allocations;
+    const geninv::Info info = geninv::solve(a.view, b.view, x.view, {1e-5}, workspace);
+    CHECK(allocations - before == 0);
+    CHECK(info.rank == n / 2);
+  }
+}
+
+TEST_CASE_TEMPLATE("a ridge with a cutoff allocates nothing, in any units", T, double,
+                   std::complex<double>) {
+  constexpr Index n = 220;
+  geninv::Workspace workspace;
+  workspace.reserve<T>(n, n, 1);
+  for (const double step : {1.07, 2.0}) {
+    const Matrix<T> a = Case<T>(n, n, n, 100).matrix(), x(n, n);
+    for (Index k = 0; k < n * n; ++k) a(k % n, k / n) *= std::pow(step, -(k / n));
+    geninv::Options options{1e-4};
+    options.alpha = 1e-20;
+    const long before = allocations;
+    CHECK(geninv::pinv(a.view, x.view, options, workspace).rank < n);
+    CHECK(allocations - before == 0);
+  }
+}
+
 TEST_CASE_TEMPLATE("members that share a matrix allocate nothing", T, float, std::complex<double>) {
   constexpr Index count = 1200;
   for (const auto& [m, n] : {std::pair{3, 3}, {1, 30}, {200, 2}, {30, 20}}) {
