@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +56,7 @@ def square_memory() -> Iterator[Row]:
         "geninv.solve": (geninv.solve, True),
         "geninv.lstsq": (geninv.lstsq, True),
     }
-    matrices = {
+    matrices: dict[str, Callable[[], Array]] = {
         "5%": lambda: graded(4000, 4000, 1e100),
         "half": lambda: graded(4000, 4000, 1e10),
         "all": lambda: graded(4000, 4000, 1e2),
