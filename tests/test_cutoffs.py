@@ -94,6 +94,12 @@ def test_a_kernel_stops_at_the_cutoff(dtype, rng):
     assert assert_cut(1e-30 * a[:220], 1e-3, rng) == "krylov"
 
 
+def test_a_cluster_wider_than_a_block_stops_at_the_cutoff(rng):
+    t = np.arange(1100)
+    signal = np.sin(np.outer(t, np.linspace(0.1, 0.9, 10))).sum(axis=1) + 1e-3 * gaussian(rng, 1100)
+    assert assert_cut(signal[t[:600, None] + t[:500]], 1e-3, rng) == "krylov"
+
+
 def test_separate_blocks_stay_separate_under_a_cutoff(rng):
     a = np.zeros((500, 500))
     a[:250, :250], a[250:, 250:] = kernel(rng, 250), 0.1 * kernel(rng, 250)

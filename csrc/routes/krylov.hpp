@@ -72,12 +72,15 @@ class KrylovRoute {
   }
 
   // Whether G's Frobenius norm shows that too many values are over the cutoff. The values that are
-  // still to come are taken to be no larger than coupling_size().
+  // still to come are taken to be no larger than those of C, or of B's last diagonal block. In a
+  // cluster, C shows only the values' spread.
   bool has_too_much_left() const {
     const auto n = static_cast<double>(p_.g.cols());
     const double seen = square(frobenius(iteration_.b()));
     const double left = few_.squares - seen - n * square(p_.cutoff.at(std::sqrt(seen)));
-    const double each = square(coupling_size(iteration_.size()));
+    const Index k = iteration_.size();
+    const double last = frobenius(iteration_.b().block(k - block, k - block, block, block));
+    const double each = std::max(square(coupling_size(k)), square(last) / block);
     return left > bounds::downdate_share * few_.squares && left > each * n / tuning::krylov_share;
   }
 
