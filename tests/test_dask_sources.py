@@ -110,13 +110,11 @@ def scheduler(request, synchronous):
         yield
 
 
-def computed_with_few_blocks(x):
+def computed_with_few_blocks(x, most=FEW):
     alive.clear()
     counts.clear()
     result = x.compute()
-    # A cluster frees a block only after a round trip to its scheduler, which a busy machine delays.
-    is_cluster = isinstance(dask.config.get("scheduler"), Client)
-    assert 0 < max(counts) <= (BLOCKS // 2 if is_cluster else FEW)
+    assert 0 < max(counts) <= most
     return result
 
 
@@ -131,7 +129,9 @@ def test_few_blocks_are_held(source):
 def test_few_blocks_are_held_where_b_is_made_from_a_wide_a():
     lazy = mapped()[:, :5].T
     a = lazy.compute(scheduler="synchronous")
-    x = computed_with_few_blocks(geninv.dask.solve(lazy, lazy.sum(axis=1)))
+    # A cluster frees a block only after a round trip to its scheduler, which a busy machine delays.
+    most = BLOCKS // 2 if isinstance(dask.config.get("scheduler"), Client) else FEW
+    x = computed_with_few_blocks(geninv.dask.solve(lazy, lazy.sum(axis=1)), most)
     assert_solution(a, a.sum(axis=1), x, 5)
 
 

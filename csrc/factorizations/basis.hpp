@@ -95,11 +95,11 @@ Reduction<T> rotated(const Reduction<T>& of, In<T> z, Arena& arena) {
   return {arena.make<RotatedBasis<T>>(*of.q, z), product<T>(adj(z), of.t, arena)};
 }
 
-// Q as a new column-major matrix of this many rows.
+// The rows x rank matrix Q, new and column-major. At rank zero, `basis` may be null.
 template <class T>
-Matrix<T> explicit_basis(const Reduction<T>& of, Index rows, Arena& arena) {
-  const auto q = arena.matrix<T>(rows, of.t.rows());
-  if (!q.empty()) of.q->write(q, arena);
+Matrix<T> explicit_basis(const Basis<T>* basis, Index rows, Index rank, Arena& arena) {
+  const auto q = arena.matrix<T>(rows, rank);
+  if (!q.empty()) basis->write(q, arena);
   return q;
 }
 

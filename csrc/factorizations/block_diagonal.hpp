@@ -66,7 +66,8 @@ class BlockDiagonal final : public Factorization<T> {
                                                        rank, *block.f, false, arena)
                                    : block.f->reduction(arena);
       const Matrix<T> rows = t.row_range(done, rank);
-      scatter_rows(q.col_range(done, rank), explicit_basis(own, block.place.rows.size(), arena),
+      scatter_rows(q.col_range(done, rank),
+                   explicit_basis(own.q, block.place.rows.size(), own.t.rows(), arena),
                    block.place.rows);
       scatter_rows(rows.t(), own.t.t(), block.place.cols);
       copy_ldexp(rows, rows, block.exponent);

@@ -13,7 +13,7 @@ namespace geninv::detail {
 // G'G = L L' with no ridge, for a tall design.
 template <class T>
 struct UndampedGram {
-  UndampedGram(const Design<T>& design, In<T> gram, Arena& arena) {
+  UndampedGram(const Design<T>& design, const Panels<T>& g, In<T> gram, Arena& arena) {
     const Span<double> floors = diagonal(gram, arena);
     scale(Matrix(floors), bounds::least_scaled_pivot);
     factor = cholesky(clone_lower(gram, arena), floors, Pivoting::threshold, arena);
@@ -21,8 +21,7 @@ struct UndampedGram {
 
     // G'G cannot tell |G v| from zero if it is under |diag(errors) v|.
     const Arena::Frame frame(arena);
-    const double gram_error =
-        std::sqrt(bounds::pivot_error(design.rows(), gram.cols()) * bounds::eps);
+    const double gram_error = std::sqrt(pivot_noise(g));
     const Span<double> errors = arena.vector<double>(gram.cols());
     for (Index k = 0; k < errors.size(); ++k) {
       const Index j = factor.order[k];
@@ -34,7 +33,7 @@ struct UndampedGram {
   }
 
   Cholesky<T> factor;
-  bool is_regular = false;  // whether G certainly has no dependence, exact or to its rounding
+  bool is_regular = false;  // whether probes show no dependence, exact or to G's rounding
 };
 
 // Whether none of the three risks is run. (P'P)^-1 = y'y, and d holds the norms of P's columns.

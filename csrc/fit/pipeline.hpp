@@ -72,7 +72,7 @@ class Pipeline {
         is_gram_accurate(design, p.g, f->inverse_root(arena_), work.first_pass->d,
                          design.is_wide() && !is_rank_alone_, options_.free_of_units, arena_);
     if (alpha > 0 && !design.is_wide() && (options_.has_statistics || !is_accurate)) {
-      found.undamped = arena_.make<UndampedGram<T>>(design, gram_, arena_);
+      found.undamped = arena_.make<UndampedGram<T>>(design, g_, gram_, arena_);
     }
     if (!is_accurate && !found.is_regular()) return std::nullopt;
     frame.keep();

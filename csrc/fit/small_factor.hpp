@@ -57,7 +57,7 @@ class SmallFactor {
         unknowns_(unknowns),
         rows_(transposed.t.rows()),
         exponents_(arena.vector<int>(rows_, exponent)),
-        v_(explicit_basis(transposed, unknowns, arena)),
+        v_(explicit_basis(transposed.q, unknowns, rows_, arena)),
         reduction_{arena.make<IdentityBasis<T>>(), clone(transposed.t.t(), arena)} {
     conjugate_in_place(v_);
   }
@@ -123,8 +123,7 @@ class SmallFactor {
 
   // Forms Q as a matrix, and uses that from here on.
   In<T> store_basis(Arena& arena) {
-    const auto q = arena.matrix<T>(rows_, rank());
-    if (!q.empty()) reduction_.q->write(q, arena);
+    const Matrix<T> q = explicit_basis(reduction_.q, rows_, rank(), arena);
     reduction_.q = arena.make<ProductBasis<T>>(Panels<T>(q));
     return q;
   }
