@@ -166,15 +166,6 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     ),
     "band_order": lambda: _lstsq(_normals(*((n, n) for n in (200, 400, 800, 1500)))),
     "carried_order": lambda: _lstsq(_normals(*((n, n) for n in (70, 140, 280, 560)))),
-    "near_pivot": lambda: [
-        partial(
-            geninv.solve,
-            normal(600, 300) @ normal(300, 600) / 1000 + t * normal(600, 600),
-            normal(600),
-            1e-6,
-        )
-        for t in (1e-9, 4e-9, 1.6e-8, 6e-8)
-    ],
     "appended_cols": _appended,
     "fewest_removals": _replacements,
     "lu_solve_order": lambda: _solve(_normals(*((n, n) for n in (60, 120, 250, 500)))),

@@ -8,6 +8,17 @@ from numpy.linalg import norm
 EPS = 2.2e-16
 
 
+def checked_svd(a):
+    """NumPy's SVD. Where its divide and conquer loses orthogonality, the rows are reversed."""
+    for step in 1, -1:
+        u, s, vh = np.linalg.svd(a[::step], full_matrices=False)
+        probe = np.cos(np.arange(len(s)))
+        errors = [norm(q.conj().T @ (q @ probe) - probe) for q in (u, vh.T)]
+        if max(errors) <= 200 * EPS * norm(probe):
+            break
+    return u[::step], s, vh
+
+
 class Reference:
     """The SVD of a matrix, scaled to norm 1 or so, and cut to a known rank."""
 
@@ -15,7 +26,7 @@ class Reference:
         self.dtype, self.rank = a.dtype, rank
         self.scale = np.ldexp(1.0, np.frexp(abs(a).max(initial=0))[1])
         self.a = a.astype(np.result_type(a, np.float64)) / self.scale
-        self.svd = u, s, vh = np.linalg.svd(self.a, full_matrices=False)
+        self.svd = u, s, vh = checked_svd(self.a)
         self.norm = s.max(initial=0)
         self.kept = u[:, :rank] * s[:rank] @ vh[:rank]
         self.inverse = (u[:, :rank] / s[:rank] @ vh[:rank]).conj().T

@@ -78,6 +78,43 @@ def test_a_reduction_in_one_stage(family, rng):
     assert_lstsq(family(rng, 230, 210), 1e-7, rng)
 
 
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("shape", [(230, 230), (300, 215), (N, N)], ids=str)
+@pytest.mark.parametrize("rank", [1, 32, 65, 170])
+def test_a_reduction_that_stops_at_the_rank(rank, shape, is_complex, rng):
+    a = from_spectrum(rng, *shape, np.geomspace(1, 1e-3, rank), is_complex)
+    assert_lstsq(a, 1e-13, rng)
+    assert geninv.lstsq(a, a[:, 0])[3][-1] == 0 or rank == 170
+
+
+@pytest.mark.parametrize("n", [230, N])
+@pytest.mark.parametrize("last", [1, 1e-12, 1e-13])
+def test_a_value_that_the_first_columns_do_not_show_is_not_left_out(last, n, rng):
+    """The reduction starts from the first columns, and runs dry long before it meets this value."""
+    u, v = isometry(rng, n, 11, False), np.zeros((n, 11))
+    v[:50, :10], v[-50:, 10:] = isometry(rng, 50, 10, False), isometry(rng, 50, 1, False)
+    assert_lstsq(u * np.r_[np.ones(10), last] @ v.T, 8e-14, rng)
+
+
+@pytest.mark.parametrize("n", [230, N])
+@pytest.mark.parametrize("cutoff", [1e-20, 1e-40])
+def test_tiny_values_stay_under_a_tiny_cutoff(cutoff, n, rng):
+    a = np.triu(np.ones((n, n))) * np.repeat([1, 1e-16], [40, n - 40])[:, None]
+    assert geninv.lstsq(a, a[:, 0], cutoff)[2] == n
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "cutoff"), [(230, 1e-13), (N, 1e-13), (1500, 1e-15)])
+def test_a_singular_solve(n, cutoff, rng):
+    for a in gaussian(rng, n, 90) @ gaussian(rng, 90, n), gaussian(rng, 90, n)[np.arange(n) % 90]:
+        reference = Reference(a, 90)
+        b = reference.right_hand_sides(rng)
+        x, info = geninv.solve(a, b, cutoff, return_info=True)
+        assert (info.rank, algorithm_of(a, b, cutoff)) == (90, "carried_svd")
+        assert reference.solve_excess(b, x) <= 1
+        assert reference.fit_excess(b, x, cutoff) <= 1
+
+
 def test_separate_blocks_stay_separate(rng):
     a, b = np.zeros((420, 420)), np.r_[1e12 * gaussian(rng, 210), gaussian(rng, 210)]
     a[:210, :210], a[210:, 210:] = gaussian(rng, 2, 210, 210)
@@ -127,8 +164,8 @@ def test_a_large_lstsq_in_mixed_units_keeps_each_coefficients_digits(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("cutoff", [1e-5, 1e-12])
+@pytest.mark.parametrize(("rank", "cutoff"), [(2500, 1e-5), (2500, 1e-12), (400, 1e-13)])
 @pytest.mark.parametrize("function", ["solve", "lstsq"])
-def test_the_matrix_is_copied_only_once(function, cutoff, rng, tmp_path, peak_memory):
-    np.save(tmp_path / "a.npy", from_spectrum(rng, 2500, 2500, np.geomspace(1, 1e-10, 2500)))
+def test_the_matrix_is_copied_only_once(function, rank, cutoff, rng, tmp_path, peak_memory):
+    np.save(tmp_path / "a.npy", from_spectrum(rng, 2500, 2500, np.geomspace(1, 1e-10, rank)))
     assert peak_memory("a = np.load('a.npy')", f"geninv.{function}(a, a[0], {cutoff})") < 1.25

@@ -74,7 +74,8 @@ void Arena::advance(double bytes) {
     chunk.memory.reset(static_cast<std::byte*>(::operator new(size, std::align_val_t{alignment})));
     chunk.size = size;
     capacity_ += size;
-    advise_huge_pages(chunk.memory.get(), size);
+    // The part to spare stays in small pages, of which only those that are touched count.
+    advise_huge_pages(chunk.memory.get(), size / 17 * 16);
   }
   chunk_ = next;
   used_ = 0;

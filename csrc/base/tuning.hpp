@@ -123,10 +123,6 @@ constexpr double floor_ratio = 0.9;
 // sides through its reduction.
 constexpr Size carried_order = 200;
 
-// A pivot of LU that is under the cutoff by less than this factor is taken to show that the cutoff
-// lies among the singular values, and not in a gap.
-constexpr double near_pivot = 10;
-
 // From this order, LU solves a square system faster than its Gram matrix does.
 constexpr Size lu_solve_order = 192;
 

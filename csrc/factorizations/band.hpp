@@ -10,10 +10,11 @@
 
 namespace geninv::detail {
 
-// Replaces the column-major, tall a by an upper band, with the reflectors of Q1 below it and those
-// of P1 to its right, as in LAPACK's gebrd. P1 leaves the first band_width columns alone.
+// One step of the first stage. Takes the first band_width rows and columns of the column-major,
+// tall a to an upper band, with the reflectors of Q1 below it and those of P1 to its right, as in
+// LAPACK's gebrd. P1 leaves those columns alone. Returns the number of rows that are reduced.
 template <class T>
-void reduce_to_band(Matrix<T> a, Span<T> q_scalars, Span<T> p_scalars, Arena& arena) {
+Index reduce_to_band(Matrix<T> a, Span<T> q_scalars, Span<T> p_scalars, Arena& arena) {
   // Factors the first columns of x, and reflects its others.
   const auto eliminate = [&](Matrix<T> x, Index count, Span<T> scalars) {
     const Arena::Frame frame(arena);
@@ -26,14 +27,12 @@ void reduce_to_band(Matrix<T> a, Span<T> q_scalars, Span<T> p_scalars, Arena& ar
     Reflectors<T>{panel.left(reflectors), scalars}.apply(x.cols_from(count), true, arena);
     return reflectors;
   };
-  for_each_panel(a.cols(), kernels::band_width, [&](Index k, Index count) {
-    eliminate(a.rows_from(k).cols_from(k), count, q_scalars.from(k));
-    if (k + count == a.cols()) return;
-    // The QR factorization of the transpose has the conjugates of P1's reflectors.
-    const Index found =
-        eliminate(a.rows_from(k).cols_from(k + count).t(), count, p_scalars.from(k));
-    conjugate_in_place(Matrix<T>(p_scalars.from(k).first(found)));
-  });
+  const Index count = eliminate(a, std::min(kernels::band_width, a.cols()), q_scalars);
+  if (count == a.cols()) return count;
+  // The QR factorization of the transpose has the conjugates of P1's reflectors.
+  const Index found = eliminate(a.cols_from(count).t(), count, p_scalars);
+  conjugate_in_place(Matrix<T>(p_scalars.first(found)));
+  return count;
 }
 
 // Columns as the kernel reflects them: each row of as many columns as there are lanes is one pack,

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "factorizations/band.hpp"
+#include "products/estimates.hpp"
 
 namespace geninv::detail {
 
@@ -34,36 +35,39 @@ class Bidiagonal {
  public:
   // The column-major a is tall and not empty. It is replaced by the reflectors, as in LAPACK.
   // `vectors` is about how many vectors they will be applied to. If it is nothing, reflect() must
-  // not be called, but for one case: a `carried` c is replaced by Q'c, and then P is kept within a.
-  Bidiagonal(Matrix<T> a, std::optional<Index> vectors, Arena& arena, Matrix<T> carried = {})
-      : diagonal(arena.vector<double>(a.cols())),
-        superdiagonal(arena.vector<double>(a.cols(), 0)),
-        a_(a),
-        q_scalars_(arena.vector<T>(a.cols())),
-        p_scalars_(arena.vector<T>(a.cols())),
-        has_band_(a.cols() >= tuning::band_order &&
-                  tuning::are_few(vectors.value_or(0), a.cols())) {
-    dither(a, false, arena);
-    has_band_ ? reduce_to_band(a, q_scalars_, p_scalars_, arena) : reduce_in_one_stage(arena);
-    if (!carried.empty()) reflect_by_first_stage(carried, Side::left, true, arena);
+  // not be called.
+  Bidiagonal(Matrix<T> a, std::optional<Index> vectors, Arena& arena)
+      : Bidiagonal(a, vectors.value_or(0), 0, arena) {
     if (!has_band_) return;
-    const Index n = a.cols();
-    if (!carried.empty()) {
-      right_log_ = SweepLog<T>::below_diagonal(a.top(n));  // in the place of Q1
-      carried = carried.top(n);
-    } else if (vectors) {
-      const auto logs = arena.matrix<T>(n, n);
+    if (vectors) {
+      const auto logs = arena.matrix<T>(a.cols(), a.cols());
       left_log_ = SweepLog<T>::below_diagonal(logs);
       right_log_ = SweepLog<T>::above_diagonal(logs);
     }
-    reduce_band<T>(a.top(n), diagonal, superdiagonal, left_log_, right_log_, carried, arena);
+    reduce_band<T>(a.top(a.cols()), diagonal, superdiagonal, left_log_, right_log_, {}, arena);
+  }
+
+  // The same within a's own memory: `carried` is replaced by Q' carried, and only P is kept.
+  //
+  // This stops once the rows that are left have a norm under `negligible`. The reduction is a
+  // Golub-Kahan iteration in exact arithmetic, so that happens soon after a's numerical rank. B is
+  // then of a lower order, and stands for itself padded with zeros.
+  Bidiagonal(Matrix<T> a, Matrix<T> carried, double negligible, Arena& arena)
+      : Bidiagonal(a, carried.cols(), negligible, arena) {
+    reflect_by_first_stage(carried, Side::left, true, arena);
+    if (!has_band_) return;
+    const Index order = diagonal.size();
+    const Matrix<T> band = a.top(order).left(order);
+    fill(band.rows_from(reduced_), 0);
+    right_log_ = SweepLog<T>::below_diagonal(band);  // in the place of Q1
+    reduce_band<T>(band, diagonal, superdiagonal, {}, right_log_, carried.top(order), arena);
   }
 
   // c = Q c or Q' c for the left side, and the same with P for the right.
   void reflect(Matrix<T> c, Side side, bool adjoint, Arena& arena) const {
     const SweepLog<T>& log = side == Side::left ? left_log_ : right_log_;
     if (adjoint) reflect_by_first_stage(c, side, true, arena);
-    if (has_band_) log.reflect(c.top(a_.cols()), adjoint, arena);
+    if (has_band_) log.reflect(c.top(diagonal.size()), adjoint, arena);
     if (!adjoint) reflect_by_first_stage(c, side, false, arena);
   }
 
@@ -71,36 +75,72 @@ class Bidiagonal {
 
   Span<double> diagonal;
   Span<double> superdiagonal;
+  double left_out = 0;  // at least the norm of the rows that are not reduced
 
  private:
-  void reduce_in_one_stage(Arena& arena) const {
+  // The first stage, or the only one.
+  Bidiagonal(Matrix<T> a, Index vectors, double negligible, Arena& arena)
+      : diagonal(arena.vector<double>(a.cols(), 0)),
+        superdiagonal(arena.vector<double>(a.cols(), 0)),
+        a_(a),
+        q_scalars_(arena.vector<T>(a.cols())),
+        p_scalars_(arena.vector<T>(a.cols())),
+        has_band_(a.cols() >= tuning::band_order && tuning::are_few(vectors, a.cols())) {
+    dither(a, false, arena);
+    do {
+      reduced_ += reduce_some(negligible, arena);
+    } while (reduced_ < a.cols() && !leaves_out_rest(negligible, arena));
+    const Index order = std::min(reduced_ + width(), a.cols());
+    diagonal = diagonal.first(order);
+    superdiagonal = superdiagonal.first(order);
+  }
+
+  // How many diagonals the first stage leaves above the main one. P leaves as many columns alone.
+  Index width() const { return has_band_ ? kernels::band_width : 1; }
+  Matrix<T> rest() const { return a_.rows_from(reduced_).cols_from(reduced_); }
+
+  // Reduces some or all of the rows that are left, and returns their number.
+  Index reduce_some(double negligible, Arena& arena) const {
     const Arena::Frame frame(arena);
+    const Span<T> q = q_scalars_.from(reduced_);
+    const Span<T> p = p_scalars_.from(reduced_);
+    if (has_band_) return reduce_to_band(rest(), q, p, arena);
     if (suits_bidiagonal_kernel<T>(a_.rows(), a_.cols())) {
-      kernels::active().bidiagonalize({for_reflecting(a_, q_scalars_, arena), p_scalars_.begin(),
-                                       diagonal.begin(), superdiagonal.begin()});
-    } else {
-      lapack::gebrd(a_, diagonal, superdiagonal, q_scalars_, p_scalars_, arena);
+      return kernels::active().bidiagonalize({for_reflecting(rest(), q, arena), p.begin(),
+                                              &diagonal[reduced_], &superdiagonal[reduced_],
+                                              negligible});
     }
+    lapack::gebrd(a_, diagonal, superdiagonal, q, p, arena);
+    return a_.cols();
+  }
+
+  // Whether the rows that are left are negligible. If so, sets left_out.
+  bool leaves_out_rest(double negligible, Arena& arena) {
+    if (!(frobenius(rest().col(0)) < negligible)) return false;
+    const double norm = estimate_norm(rest(), negligible, arena).upper;
+    if (norm < negligible) left_out = norm;
+    return norm < negligible;
   }
 
   // reflect(), by the reflectors that are stored in a.
   void reflect_by_first_stage(Matrix<T> c, Side side, bool adjoint, Arena& arena) const {
     if (side == Side::left) {
       if (adjoint) dither(c, false, arena);
-      Reflectors<T>{a_, q_scalars_}.apply(c, adjoint, arena);
+      Reflectors<T>{a_.left(reduced_), q_scalars_}.apply(c, adjoint, arena);
       if (!adjoint) dither(c, true, arena);
       return;
     }
-    const Index skipped = has_band_ ? kernels::band_width : 1;  // the columns that P leaves alone
-    const Index rest = a_.cols() - skipped;
-    const Reflectors<T> p{adj(a_.block(0, skipped, rest, rest)), p_scalars_};
-    p.apply(c.rows_from(skipped), adjoint, arena);
+    const Index length = a_.cols() - width();
+    const Reflectors<T> p{adj(a_.block(0, width(), std::min(reduced_, length), length)),
+                          p_scalars_};
+    p.apply(c.rows_from(width()), adjoint, arena);
   }
 
   Matrix<T> a_;
   Span<T> q_scalars_;
   Span<T> p_scalars_;
-  bool has_band_;  // whether there are two stages
+  bool has_band_;      // whether there are two stages
+  Index reduced_ = 0;  // rows
   SweepLog<T> left_log_;
   SweepLog<T> right_log_;
 };

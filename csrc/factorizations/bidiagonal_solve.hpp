@@ -1,4 +1,4 @@
-// x = B+ c for an upper bidiagonal B cut at a given rank, in O(n) memory and with no singular
+// x = B+ c for an upper bidiagonal B cut at a given rank, in little memory and with no singular
 // vector.
 //
 // QR sweeps take B to U' B V, but only until it has split into blocks whose values are all kept or
@@ -114,8 +114,8 @@ class BidiagonalSolve {
   // another.
   std::optional<double> aimed_shift(Index sweep) const {
     if (sweep >= aimed_sweeps_) return std::nullopt;
-    constexpr double golden_angle =
-        2.399963229728653;  // its multiples spread evenly round a circle
+    // The multiples of this angle spread evenly round a circle.
+    constexpr double golden_angle = 2.399963229728653;
     return top_dropped_ * std::cos(golden_angle * static_cast<double>(sweep) / 2);
   }
 

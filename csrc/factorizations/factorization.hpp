@@ -56,6 +56,10 @@ class Factorization {
   // The projector on G's row space, if an orthonormal basis of its null space is at hand.
   virtual const Projector<T>* row_space_projector() const { return nullptr; }
 
+  // Whether only the b that the route was given is cheap to solve for, and any other takes a new
+  // factorization.
+  virtual bool serves_one_b() const { return false; }
+
   // The leading singular values, descending. G's others are rounding noise.
   virtual Span<const double> singular_values(Arena& arena) const = 0;
 

@@ -19,20 +19,8 @@ void swap_rows(Matrix<T> a, Span<const Index> swaps) {
 struct SmallPivots {
   double level = -1;
   Index allowed = 0;
-  double largest = 0;  // of those so far
-  double least = HUGE_VAL;
-  Index others = 0;  // the number of pivots over the level so far
 
-  void note(double pivot) {
-    if (pivot <= level) {
-      --allowed;
-      largest = std::max(largest, pivot);
-      least = std::min(least, pivot);
-    } else {
-      ++others;
-    }
-  }
-
+  void note(double pivot) { allowed -= pivot <= level ? 1 : 0; }
   bool are_too_many() const { return allowed < 0; }
 };
 
@@ -94,8 +82,6 @@ class Lu {
     factor_lu(factors_, swaps, small_, arena);
     if (is_complete()) swap_rows(Matrix<Index>(order_), swaps);
   }
-
-  const SmallPivots& small_pivots() const { return small_; }
 
   // False if elimination was given up. Nothing below may be called then.
   bool is_complete() const { return !small_.are_too_many(); }

@@ -73,8 +73,8 @@ class Deletion {
     const Matrix<T> left_out = arena.matrix<T>(b.rows(), b.cols());
     const Arena::Frame frame(arena);
     fill(left_out, 0);
-    if (ridge_ != nullptr &&
-        (projection_.spans_all_rows || !near.empty())) {  // the part from I - H
+    // The part from I - H.
+    if (ridge_ != nullptr && (projection_.spans_all_rows || !near.empty())) {
       copy(left_out,
            projection_.q.expand(ridge_->lost_part(projection_.q.project(b, arena)), arena));
     }

@@ -44,8 +44,8 @@ struct Fitted {
   // A matrix R with R'R = X X', which is the covariance for errors of variance 1. If there is a
   // projection, X' = Q R.
   In<T> covariance_root(Arena& arena) const {
-    if (design.is_wide() && design.has_ridge_rows() &&
-        f->outcome.route == Route::cholesky) {  // X is the transpose of W G', with W = y'y
+    if (design.is_wide() && design.has_ridge_rows() && f->outcome.route == Route::cholesky) {
+      // X is the transpose of W G', with W = y'y.
       const In<T> w = f->inverse_gram(arena);
       const auto root = arena.matrix<T>(design.rows(), design.cols()).t();
       multiply_by_adjoint(root, w, p.top(design.rows()), arena);

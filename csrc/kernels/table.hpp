@@ -179,12 +179,14 @@ constexpr std::ptrdiff_t column_group = 4;
   return (padded(rows) + 2) * (cols + column_group + 4);
 }
 
-// The arguments of bidiagonalize, for a matrix with no fewer rows than columns.
+// The arguments of bidiagonalize, for a matrix with no fewer rows than columns. It returns
+// the number of rows that it has reduced, and leaves the others to be reduced by another call.
 struct Bidiagonalization {
   Reflecting left;
   void* right_scalars;
   double* diagonal;
   double* superdiagonal;
+  double pause;  // from band_width rows on, it returns after a row of B that is smaller than this
 };
 
 // A band has this many diagonals above its main one. With its bulges, entry (i, j) is at
@@ -339,7 +341,7 @@ struct Kernels {
   void (*windows)(const Windows&);
   double (*gradient)(const Gradient&);
   void (*sketch)(const Sketching&);
-  void (*bidiagonalize)(const Bidiagonalization&);
+  std::ptrdiff_t (*bidiagonalize)(const Bidiagonalization&);
   void (*chase_bulges)(const Band&);
   void (*reflect_by_sweep)(const BandReflection&);
   std::ptrdiff_t (*pivoted_qr)(const Pivoting&);  // returns the rank

@@ -1,7 +1,8 @@
 // The SVD's solution for a few right-hand sides that are known beforehand, as in LAPACK's gelsd. It
 // forms no singular vector, and works within one copy of G.
 //
-//   1. G = Q B P' with B bidiagonal. The right-hand sides are carried along, so Q is not kept.
+//   1. G = Q B P' with B bidiagonal. The right-hand sides are carried along, so Q is not kept. The
+//      reduction stops early if all that is left of G is rounding noise.
 //   2. Bisection gives B's singular values, and they decide the rank.
 //   3. x = P B+ Q'b, where factorizations/bidiagonal_solve.hpp applies B+.
 #pragma once
@@ -36,6 +37,8 @@ class CarriedSvd final : public Factorization<T> {
 
   Span<const double> singular_values(Arena& /*arena*/) const override { return s_; }
 
+  bool serves_one_b() const override { return true; }
+
  private:
   const Svd<T>& new_svd(Index vectors, Arena& arena) const {
     auto* const svd = arena.make<Svd<T>>(clone(g_, arena), vectors, arena);
@@ -52,21 +55,27 @@ class CarriedSvd final : public Factorization<T> {
 // Declines if the rank needs singular vectors, or the QR sweeps do not converge.
 template <class T>
 Attempt<T> try_carried_svd(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena& arena) {
+  const double gain = equilibration_gain(p.g, p.cutoff, arena);
   const Matrix<T> a = clone(p.g, arena);  // first, so that it takes the place of earlier scratch
   const Matrix<T> c = clone(p.b, arena);
-  const Bidiagonal<T> b(a, std::nullopt, arena, c);
+  const double norm = bracket_norm(a, arena).lower;
+  const double droppable = droppable_level(p.cutoff.at(norm), norm, gain, p.cutoff.noise_cutoff);
+  const Bidiagonal<T> b(a, c, std::min(droppable, bounds::unpivoted_noise * norm), arena);
   const auto spare = [&](Span<double> entries) { return clone(Matrix(entries), arena).entries(0); };
   const Span<const double> s = bisect(spare(b.diagonal), spare(b.superdiagonal), arena);
-  Decision found = decide_rank<T>(p, {s.size(), {}, s, {}, bounds::reflector_noise}, arena);
+  const Remainder left_out{b.left_out, gain * b.left_out / norm};
+  Decision found = decide_rank<T>(p, {s.size(), {}, s, left_out, bounds::reflector_noise}, arena);
   if (found.need != Need::nothing) return {};
 
   const Matrix<T> x = c.top(a.cols());
   {
     const Arena::Frame frame(arena);
-    const auto kept = BidiagonalSolve<T>(b.diagonal, b.superdiagonal, s, found.rank, arena).run(x);
+    const auto kept =
+        BidiagonalSolve<T>(b.diagonal, b.superdiagonal, s, found.rank, arena).run(x.top(s.size()));
     if (!kept) return {};
     found.rank = *kept;
   }
+  fill(x.rows_from(s.size()), 0);
   b.reflect(x, Side::right, false, arena);
   return conclude<T>(arena.make<CarriedSvd<T>>(p.g, p.b, x, s), found, Route::carried_svd);
 }

@@ -14,6 +14,19 @@ bool puts_off_lu(const Problem<T>& p) {
          allows(p.routes, Route::cholesky);
 }
 
+// Whether a square G that LU has declined goes straight to routes/carried_svd.hpp. With a cutoff in
+// the noise, the other routes need no singular values, but several copies of G. So then only a
+// large G goes, and only if the rule on rank cannot ask for the vectors that this route does not
+// find.
+template <class T>
+bool carries_b_after_lu(const Problem<T>& p, const SquareMatrix<T>& g, Arena& arena) {
+  if (!may_carry_b(p)) return false;
+  const double cutoff = p.cutoff.at(g.norm.lower);
+  const double noise = bounds::droppable * g.norm.lower;
+  return cutoff >= noise || (bytes_of<T>(p.g.rows(), p.g.cols()) > tuning::copied_bytes &&
+                             equilibration_gain(p.g, p.cutoff, arena) * cutoff <= noise);
+}
+
 template <class T>
 class Forecast {
  public:

@@ -2,7 +2,7 @@
 // routes. It is one of five things.
 //
 //   - If a sample shows that the cutoff keeps few values: the norms of G's columns.
-//   - If all the values of a large, nearly square G are wanted: whether a sample has a low rank.
+//   - If all the values of a large, nearly square G are wanted: the norms of its columns.
 //   - Otherwise, for a square G: the norms of its columns, and whether it is Hermitian.
 //   - Otherwise, if G'G would run out of digits: a sketch of G.
 //   - Otherwise: the first pass of routes/first_pass.hpp.
@@ -35,7 +35,7 @@ template <class T>
 struct Groundwork {
   bool shows_range = false;   // whether G has turned out to be finite, in range and not zero
   bool hermitian = false;     // to rounding
-  bool needs_values = false;  // whether the singular values are due, and most are not noise
+  bool needs_values = false;  // whether to go straight to the eigenvalues or singular values
   const SquareMatrix<T>* square = nullptr;
   const FirstPass<T>* first_pass = nullptr;
   Matrix<T> sketch;
@@ -58,22 +58,16 @@ bool may_carry_b(const Problem<T>& p) {
          tuning::are_few(p.vectors, p.g.cols()) && tuning::is_nearly_square(p.g.rows(), p.g.cols());
 }
 
-// The groundwork for a G whose values are wanted anyway, so that its reduction may as well give the
-// solutions too. Nothing if its columns' units would cost that reduction digits which LU and
-// Cholesky keep.
+// Whether G is finite and in range, and its columns' units would cost an SVD few of the digits that
+// LU and Cholesky keep.
 template <class T>
-std::optional<Groundwork<T>> lay_for_values(const Problem<T>& p, Arena& arena) {
+bool has_mild_units(const Panels<T>& g, Arena& arena) {
   const Arena::Frame frame(arena);
-  const Span<double> squares = col_squares(p.g, arena);
-  if (!are_ordinary_squares<T>(squares)) return Groundwork<T>{};
+  const Span<double> squares = col_squares(g, arena);
+  if (!are_ordinary_squares<T>(squares)) return false;
   Spread sizes;
   sizes.include(roots(squares));
-  const auto ranks = sizes.ratio() <= bounds::mild_cond ? sample_ranks(p, arena) : std::nullopt;
-  if (!ranks) return std::nullopt;
-  Groundwork<T> work;
-  work.shows_range = true;
-  work.needs_values = ranks->at_noise == ranks->order;
-  return work;
+  return sizes.ratio() <= bounds::mild_cond;
 }
 
 // Adds the first pass, or the sketch where that pass would be wasted.
@@ -101,8 +95,9 @@ Groundwork<T> lay_groundwork(const Problem<T>& p, Arena& arena) {
         arena.make<FewValues>(FewValues{*rank, sum(squares), std::sqrt(largest(squares))});
     return work;
   }
-  if (p.wants_values && may_carry_b(p)) {
-    if (const auto for_values = lay_for_values(p, arena)) return *for_values;
+  if (p.wants_values && may_carry_b(p) && has_mild_units(p.g, arena)) {
+    work.shows_range = work.needs_values = true;
+    return work;
   }
   if (p.g.rows() != p.g.cols() || (p.routes & square_routes) == 0) {
     lay_gram(p, work, arena);

@@ -13,17 +13,15 @@ template <class T>
 class LuRoute {
  public:
   LuRoute(const Problem<T>& p, const SquareMatrix<T>& g, Arena& arena)
-      : p_(p), g_(g), n_(g.g.rows()), arena_(arena) {}
+      : p_(p), g_(g), n_(g.g.rows()), factors_(arena.matrix_like<T>(g.g)), arena_(arena) {}
 
-  // Need::values means that the cutoff seems to lie among the singular values.
   Attempt<T> run() {
     // With more null vectors than can be deflated, elimination stops as soon as they show.
     Lu<T> lu(copy_of_g(), {singular_pivot(), n_ / tuning::deflated_nullity}, arena_);
+    if (!has_small_pivot_growth(lu)) return {};
     const Matrix<T> none = arena_.matrix<T>(n_, 0);
-    Attempt<T> found;
-    if (has_small_pivot_growth(lu)) found = is_singular(lu) ? deflate(lu) : checked(lu, none, none);
-    if (found.factorization != nullptr) return found;
-    return {nullptr, seems_cut(lu.small_pivots(), found.need) ? Need::values : Need::nothing};
+    const Attempt<T> found = is_singular(lu) ? deflate(lu) : checked(lu, none, none);
+    return found.factorization != nullptr ? found : Attempt<T>{};
   }
 
  private:
@@ -33,10 +31,10 @@ class LuRoute {
   // The other pivots must be this many times as large, or the nullity is in doubt.
   static constexpr double null_pivot_gap = 100;
 
+  // G, in the memory of any factors so far.
   Matrix<T> copy_of_g() const {
-    const auto a = arena_.matrix_like<T>(g_.g);
-    copy(a, g_.g);
-    return a;
+    copy(factors_, g_.g);
+    return factors_;
   }
 
   // Whether U is not much larger than G. One step of refinement cannot make up for more.
@@ -51,15 +49,8 @@ class LuRoute {
     return clear_level(p_.cutoff.rtol, p_.cutoff.atol, g_.norm.lower);
   }
 
-  bool is_singular(const Lu<T>& lu) const { return lu.small_pivots().others < n_; }
-
-  // Whether the cutoff is above the noise and has singular values near it, given what the checks
-  // `need`. If G's rank is low, a factorization that stops there is cheaper than G's own SVD.
-  bool seems_cut(const SmallPivots& small, Need need) const {
-    const double noise = bounds::droppable * g_.norm.lower;
-    const bool is_near = need == Need::values || tuning::near_pivot * small.largest > small.level;
-    const bool has_low_rank = small.least <= noise && tuning::low_rank * small.others < n_;
-    return p_.cutoff.at(g_.norm.lower) >= noise && is_near && !has_low_rank;
+  bool is_singular(const Lu<T>& lu) const {
+    return count_above(lu.pivots(arena_), singular_pivot()) < n_;
   }
 
   // Takes each small pivot for a null vector, if those pivots are few and well apart from the
@@ -105,6 +96,7 @@ class LuRoute {
   const Problem<T>& p_;
   const SquareMatrix<T>& g_;
   Index n_;
+  Matrix<T> factors_;
   Arena& arena_;
 };
 

@@ -65,7 +65,7 @@ Attempt<T> block_route(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena
 }
 
 // Tries the routes that factor a square G itself: Cholesky if G is Hermitian, and then LU. A result
-// with Need::values says that G needs its eigenvalues or singular values, so that the Gram matrix
+// with Need::values says that G is semidefinite and needs its eigenvalues, so that the Gram matrix
 // would be in vain.
 template <class T>
 Attempt<T> try_square_routes(const Problem<T>& p, const Groundwork<T>& work, Arena& arena) {
@@ -76,7 +76,6 @@ Attempt<T> try_square_routes(const Problem<T>& p, const Groundwork<T>& work, Are
   if (found.factorization == nullptr && found.need == Need::nothing &&
       allows(p.routes, Route::lu) && !puts_off_lu(p)) {
     found = attempt(lu_route<T>, p, work, arena);
-    if (!may_carry_b(p)) found.need = Need::nothing;  // the Gram matrix chooses among the others
   }
   if (found.square == nullptr || !p.is_kept) return found;
   return {arena.make<InverseOnDemand<T>>(p, *work.square, *found.square)};
@@ -99,8 +98,8 @@ const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Are
   if (as_square.factorization != nullptr) return as_square.factorization;
   Arena::Frame later_groundwork(arena);
   if (work.square) {
-    work.needs_values =
-        as_square.need == Need::values && (allows(p.routes, Route::eigh) || may_carry_b(p));
+    work.needs_values = as_square.need == Need::values ? allows(p.routes, Route::eigh)
+                                                       : carries_b_after_lu(p, *work.square, arena);
     if (!work.needs_values) lay_gram(p, work, arena);
   }
 

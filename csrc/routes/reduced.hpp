@@ -15,8 +15,8 @@ namespace geninv::detail {
 template <class T>
 Attempt<T> truncated_svd(const Problem<T>& p, Matrix<T> a, Side side, const Remainder& remainder,
                          double noise, Route route, Arena& arena) {
-  const Index vectors =
-      p.accuracy == Accuracy::covariance ? a.cols() : 0;  // a covariance takes all
+  // A covariance takes all the vectors.
+  const Index vectors = p.accuracy == Accuracy::covariance ? a.cols() : 0;
   auto* const svd = arena.make<Svd<T>>(a, std::max(vectors, p.vectors), arena);
   const Span<const double> s = svd->singular_values(arena);
   const Decision decision = decide_rank<T>(p, {s.size(), {}, s, remainder, noise}, arena,

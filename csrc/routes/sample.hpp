@@ -19,15 +19,15 @@ inline Span<const Index> sampled_places(Index total, Index count, Arena& arena) 
   return places;
 }
 
-struct SampleRanks {
-  Index order;
-  Index at_cutoff;  // or the order, if the cutoff is too low for the Krylov route
-  Index at_noise;
-};
-
-// Nothing if the sample is zero, not finite or in need of scaling.
+// The sample's rank at the cutoff. Nothing unless that rank is low enough for the Krylov route, or
+// if the sample is zero, not finite or in need of scaling.
 template <class T>
-std::optional<SampleRanks> sample_ranks(const Problem<T>& p, Arena& arena) {
+std::optional<Index> few_values_kept(const Problem<T>& p, Arena& arena) {
+  if (p.g.cols() < tuning::krylov_order || !allows(p.routes, Route::krylov) || p.wants_values ||
+      !p.stores_q || !p.gram.empty() ||
+      (p.cutoff.rtol < bounds::krylov_cutoff && p.cutoff.atol == 0)) {
+    return std::nullopt;
+  }
   const Arena::Frame frame(arena);
   const Index n = p.g.cols();
   const Index size = n / tuning::sample_share;
@@ -44,28 +44,15 @@ std::optional<SampleRanks> sample_ranks(const Problem<T>& p, Arena& arena) {
   const double ratio = std::sqrt(static_cast<double>(p.g.rows() * n)) / static_cast<double>(size);
   const double norm = bracket_norm(sample, arena).lower;
   const double level = p.cutoff.at(norm * ratio) / ratio;
+  if (level < bounds::krylov_cutoff * norm) return std::nullopt;
   const double noise = bounds::droppable * norm;
   const PivotFloors floors{arena.vector<double>(size, square(noise) / static_cast<double>(size))};
   const Cholesky<T> c = PivotedQr<T>(sample, floors, arena).factor();
-  const Index kept = count_above(col_norms(c.l, arena), level);
-  return SampleRanks{size, level < bounds::krylov_cutoff * norm ? size : kept, c.rank()};
-}
-
-// The sample's rank at the cutoff. Nothing unless that rank is low enough for the Krylov route.
-template <class T>
-std::optional<Index> few_values_kept(const Problem<T>& p, Arena& arena) {
-  if (p.g.cols() < tuning::krylov_order || !allows(p.routes, Route::krylov) || p.wants_values ||
-      !p.stores_q || !p.gram.empty() ||
-      (p.cutoff.rtol < bounds::krylov_cutoff && p.cutoff.atol == 0)) {
-    return std::nullopt;
-  }
-  const std::optional<SampleRanks> ranks = sample_ranks(p, arena);
-  if (!ranks) return std::nullopt;
-  const auto [order, rank, at_noise] = *ranks;
+  const Index rank = count_above(col_norms(c.l, arena), level);
   // The other routes stop at the noise, which costs less if few values lie between it and the
   // cutoff.
-  if (at_noise < order && at_noise <= tuning::noise_rank * rank) return std::nullopt;
-  return static_cast<double>(rank) <= tuning::sample_rank * static_cast<double>(order)
+  if (c.rank() < size && c.rank() <= tuning::noise_rank * rank) return std::nullopt;
+  return static_cast<double>(rank) <= tuning::sample_rank * static_cast<double>(size)
              ? std::optional(rank)
              : std::nullopt;
 }

@@ -36,7 +36,7 @@ class SeriesWriter {
         f_(*fitted.f),
         ridge_(fitted.ridge),
         refines_(!design_.is_wide() && (fitted.small == nullptr || !design_.is_damped()) &&
-                 f_.outcome.route != Route::carried_svd),
+                 !f_.serves_one_b()),
         exponent_(fitted.exponent),
         arena_(arena) {
     if (!request.regression.statistics) return;

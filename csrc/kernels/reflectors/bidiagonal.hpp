@@ -16,7 +16,8 @@ class Bidiagonalizer {
  public:
   explicit Bidiagonalizer(const Bidiagonalization& p) : p_(p), a_(p.left) {}
 
-  void run() {
+  // Returns the number of rows that are reduced.
+  Index run() {
     for (Index k = 0; k < p_.left.cols; ++k) {
       exchange(v_, old_v_);
       const E y = spread(y_[k]);
@@ -29,7 +30,13 @@ class Bidiagonalizer {
       p_.diagonal[k] = h.beta;
       a_.for_each_group(k, [&](Index j) { visit_columns(k, j, conj(h.tau)); });
       if (k + 1 < p_.left.cols) reflect_row(k);
+      if (k + 1 >= band_width &&
+          magnitude(p_.diagonal[k]) + magnitude(p_.superdiagonal[k]) < p_.pause) {
+        store_trailing_matrix(k + 1);
+        return k + 1;
+      }
     }
+    return p_.left.cols;
   }
 
  private:
@@ -91,6 +98,17 @@ class Bidiagonalizer {
     static_cast<S*>(p_.right_scalars)[k] = g.tau;
   }
 
+  // Writes the rows and columns from k on to the caller's matrix, with their pending update.
+  void store_trailing_matrix(Index k) const {
+    for (Index j = k; j < p_.left.cols; ++j) {
+      E* const column = a_.column(j);
+      for (Index i = k / w; i < a_.packs(); ++i) {
+        column[i] = add_product(add_product(column[i], v_[i], spread(y_[j])), x_[i], spread(u_[j]));
+      }
+      for (Index i = k; i < p_.left.rows; ++i) a_.stored(i, j) = a_.get(column, i);
+    }
+  }
+
   const Bidiagonalization& p_;
   PackedMatrix<E, S> a_;
   E* v_ = a_.new_column();
@@ -101,9 +119,9 @@ class Bidiagonalizer {
   S* u_ = a_.new_row();
 };
 
-inline void bidiagonalize(const Bidiagonalization& p) {
-  p.left.complex ? Bidiagonalizer<Complex<Vector>, Complex<double>>(p).run()
-                 : Bidiagonalizer<Vector, double>(p).run();
+inline Index bidiagonalize(const Bidiagonalization& p) {
+  return p.left.complex ? Bidiagonalizer<Complex<Vector>, Complex<double>>(p).run()
+                        : Bidiagonalizer<Vector, double>(p).run();
 }
 
 }  // namespace geninv::detail::kernels::GENINV_NAMESPACE
