@@ -110,8 +110,8 @@ void copy_adjoint(Matrix<T> to, In<T> from) {
 template <class T, class U>
 void copy_ldexp(Matrix<T> to, Matrix<U> from, int exponent) {
   using D = Double<T>;
-  if (std::abs(exponent) < 1000) {
-    zip(to, from, [factor = std::ldexp(1.0, exponent)](T& out, NonConst<U> in) {
+  if (std::abs(exponent) < normal_exponent) {
+    zip(to, from, [factor = power_of_two(exponent)](T& out, NonConst<U> in) {
       out = static_cast<T>(D(in) * factor);
     });
   } else {

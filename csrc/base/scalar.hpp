@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
+#include <cstdint>
+#include <cstring>
 #include <limits>
 #include <type_traits>
 
@@ -88,9 +90,20 @@ bool is_in_range(double magnitude) {
   return 1 / safe <= magnitude && magnitude <= safe;
 }
 
-// x 2^exponent, for any exponent.
+// 2^exponent, for |exponent| < normal_exponent. It is made from its bits, since std::ldexp is a
+// slow call.
+constexpr int normal_exponent = 1023;
+inline double power_of_two(int exponent) {
+  const std::uint64_t bits = static_cast<std::uint64_t>(normal_exponent + exponent) << 52;
+  double result = 0;
+  std::memcpy(&result, &bits, sizeof(result));
+  return result;
+}
+
+// x 2^exponent, for any exponent. T is in double precision.
 template <class T>
 T ldexp_entry(T x, int exponent) {
+  if (std::abs(exponent) < normal_exponent) return x * power_of_two(exponent);
   if constexpr (is_complex<T>) {
     return {std::ldexp(x.real(), exponent), std::ldexp(x.imag(), exponent)};
   } else {

@@ -207,6 +207,12 @@ Span<const double> pivot_magnification(In<T> l, Span<const double> d, Arena& are
   return squares;
 }
 
+// An upper bound on |L1^-1 D|^2, from the pivots' magnifications. Their sum is the mean over the
+// probes, and the luckiest probe has at most the total.
+inline double squared_inverse_bound(Span<const double> magnifications) {
+  return square(bounds::inverse_margin) * bounds::probes * sum(magnifications);
+}
+
 // y = l^-1 for a = l l', so that a^-1 = y' y. Nothing unless a is positive definite. a is
 // destroyed.
 template <class T>

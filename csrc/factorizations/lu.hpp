@@ -15,12 +15,16 @@ void swap_rows(Matrix<T> a, Span<const Index> swaps) {
   }
 }
 
-// Elimination is given up once more than `allowed` pivots have been at or under `level`.
+// Elimination is given up once the pivots at or under `level` are more than `allowed`, or one of
+// them is over `null_level`, and so too large to stand for a null vector.
 struct SmallPivots {
   double level = -1;
   Index allowed = 0;
+  double null_level = HUGE_VAL;
 
-  void note(double pivot) { allowed -= pivot <= level ? 1 : 0; }
+  void note(double pivot) {
+    if (pivot <= level) allowed = pivot <= null_level ? allowed - 1 : -1;
+  }
   bool are_too_many() const { return allowed < 0; }
 };
 

@@ -111,7 +111,7 @@ class Deletion {
       return add_row_squares(complement_, q, ridge_->lost);
     }
     for (Index i = 0; i < q.rows(); ++i) {
-      complement_[i] += projection_.leverage[i] - std::ldexp(leverage[i], -design_.excess());
+      complement_[i] += projection_.leverage[i] - ldexp_entry(leverage[i], -design_.excess());
     }
   }
 

@@ -364,7 +364,8 @@ class Design {
   template <class U>
   U weighted(U offset, int exponent) const {
     const double norm = has_intercept_ ? rows_.norm() : 1;
-    return ldexp_entry(offset, exponent + std::ilogb(norm)) * std::ldexp(norm, -std::ilogb(norm));
+    const int size = std::ilogb(norm);
+    return ldexp_entry(offset, exponent + size) * ldexp_entry(norm, -size);
   }
 
   // Lightens a ridge beside which A would vanish, and sets excess(). As a rule, A's first row shows

@@ -28,8 +28,7 @@ struct UndampedGram {
       const double norm = std::sqrt(std::real(gram(j, j)));
       errors[k] = gram_error * norm + design.rounding(0, j, norm);
     }
-    const double squares = sum(pivot_magnification<T>(factor.l, errors, arena));
-    is_regular = square(bounds::inverse_margin) * squares < 1;
+    is_regular = squared_inverse_bound(pivot_magnification<T>(factor.l, errors, arena)) < 1;
   }
 
   Cholesky<T> factor;

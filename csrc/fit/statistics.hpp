@@ -174,7 +174,7 @@ class DesignStatistics {
     fill(out, 0);
     for (Index i = 0; i < rows_.count(); ++i) {
       out(0, rows_.place(i)) = static_cast<Real<T>>(
-          design_.intercept_leverage(i) + std::ldexp(deletion_->leverage()[i], -design_.excess()));
+          design_.intercept_leverage(i) + ldexp_entry(deletion_->leverage()[i], -design_.excess()));
     }
   }
 
@@ -193,7 +193,7 @@ class DesignStatistics {
     if (intercepts_ > 0) factors[0] = std::frexp(1 / rows_.norm(), &exponents[0]);
     for (Index j = 0; j < out_.errors.cols(); ++j) {
       out_.errors(i, j) = static_cast<Real<T>>(
-          std::ldexp(std::sqrt(variances[j] * variance) * factors[j], y_exponent + exponents[j]));
+          ldexp_entry(std::sqrt(variances[j] * variance) * factors[j], y_exponent + exponents[j]));
     }
     const bool is_scaled = out_.scales_cov || rows_.count() == 0;
     const Matrix<T> out = matrix_at(out_.cov, i);

@@ -16,8 +16,8 @@ class LuRoute {
       : p_(p), g_(g), n_(g.g.rows()), factors_(arena.matrix_like<T>(g.g)), arena_(arena) {}
 
   Attempt<T> run() {
-    // With more null vectors than can be deflated, elimination stops as soon as they show.
-    Lu<T> lu(copy_of_g(), {singular_pivot(), n_ / tuning::deflated_nullity}, arena_);
+    // Elimination stops as soon as it shows small pivots that cannot be deflated.
+    Lu<T> lu(copy_of_g(), {singular_pivot(), n_ / tuning::deflated_nullity, null_level()}, arena_);
     if (!has_small_pivot_growth(lu)) return {};
     const Matrix<T> none = arena_.matrix<T>(n_, 0);
     const Attempt<T> found = is_singular(lu) ? deflate(lu) : checked(lu, none, none);
@@ -45,6 +45,8 @@ class LuRoute {
     return squares <= square(bounds::max_growth * g_.norm.upper) * static_cast<double>(n_);
   }
 
+  double null_level() const { return null_pivot * g_.norm.lower; }
+
   double singular_pivot() const {
     return clear_level(p_.cutoff.rtol, p_.cutoff.atol, g_.norm.lower);
   }
@@ -59,7 +61,7 @@ class LuRoute {
   Attempt<T> deflate(Lu<T>& lu) {
     if (has_blocks_to_keep(p_, arena_)) return {};
     const Span<const double> pivots = lu.pivots(arena_);
-    const double level = null_pivot * g_.norm.lower;
+    const double level = null_level();
     const Index rank = count_above(pivots, level);
     if (rank == n_ || tuning::deflated_nullity * (n_ - rank) > n_ ||
         count_above(pivots, null_pivot_gap * level) < rank) {

@@ -88,8 +88,7 @@ std::optional<SemidefiniteFactor<T>> semidefinite_factor(const Problem<T>& p,
   if (!gapless) {
     rank = std::find_if(reciprocals.begin() + 1, reciprocals.end(), is_noise) - reciprocals.begin();
   }
-  const double inverse_norm =
-      square(bounds::inverse_margin) * bounds::probes * sum(reciprocals.first(rank));
+  const double inverse_norm = squared_inverse_bound(reciprocals.first(rank));
 
   for (Index i = 0; i < c.size(); ++i) weights[i] = scales[c.order[i]];
   for (Index j = 0; j < c.rank(); ++j) scale_rows(c.l.col(j).rows_from(j), weights.from(j));
