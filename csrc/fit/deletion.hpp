@@ -30,18 +30,24 @@ class Deletion {
       : design_(design),
         projection_(projection),
         ridge_(ridge),
-        leverage_(projection.leverage),
         complement_(clone(Matrix(projection.complement), arena).entries(0)),
         by_x_(arena.vector<bool>(projection.near.size(), false)) {
-    if (ridge != nullptr) damp_leverages(projection.q.left.whole(arena), arena);
+    // A ridge adds the diagonal of Q (I - H) Q' to the complements.
+    if (ridge != nullptr) add_row_squares(complement_, projection.q.left.whole(arena), ridge->lost);
     if (projection.near.empty() || (!is_robust && is_spectrum_enough())) return;
     columns_ =
         ridge != nullptr ? damped_columns(root, ridge->damping, exponent, arena) : projection.x;
     weigh_near_rows(ridge != nullptr ? ridge->damping : 0, exponent, arena);
   }
 
-  // The leverages without the intercept's share, times 2^design.excess().
-  Span<const double> leverage() const { return leverage_; }
+  // The diagonal of Q H Q', which is the leverages without the intercept's share, times
+  // 2^design.excess().
+  Span<const double> leverages(Arena& arena) const {
+    if (ridge_ == nullptr) return projection_.leverage;
+    const Span<double> result = arena.vector<double>(complement_.size(), 0);
+    add_row_squares(result, projection_.q.left.whole(arena), ridge_->kept);
+    return result;
+  }
 
   // The complement 1 - h of each row of positive weight.
   Span<const double> complement() const { return complement_; }
@@ -101,20 +107,6 @@ class Deletion {
   }
 
  private:
-  // Sets the leverages to the diagonal of Q H Q', and adds that of Q (I - H) Q' to the complements.
-  // If no complement is small, that is safely found as the leverage which the ridge has taken.
-  void damp_leverages(In<T> q, Arena& arena) {
-    const Span<double> leverage = arena.vector<double>(q.rows(), 0);
-    add_row_squares(leverage, q, ridge_->kept);
-    leverage_ = leverage;
-    if (count_above(complement_, bounds::least_complement) < q.rows()) {
-      return add_row_squares(complement_, q, ridge_->lost);
-    }
-    for (Index i = 0; i < q.rows(); ++i) {
-      complement_[i] += projection_.leverage[i] - ldexp_entry(leverage[i], -design_.excess());
-    }
-  }
-
   // Whether Q (I - H) Q' gives every near row its 1 - h. Q's entries err by about eps, which
   // changes that by eps sqrt((1 - h) |I - H|).
   bool is_spectrum_enough() const {
@@ -188,7 +180,6 @@ class Deletion {
   const Design<T>& design_;
   const Projection<T>& projection_;
   const FilteredFit<T>* ridge_;
-  Span<const double> leverage_;
   Span<double> complement_;
   Span<bool> by_x_;  // for each near row, whether its column of t_ is used
   In<T> columns_;    // the near rows' columns of X

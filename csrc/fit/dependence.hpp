@@ -58,6 +58,13 @@ class Dependence {
     choose_basic_columns(row_space, of_design, false, arena);
   }
 
+  // For a design in the caller's units whose K is known. `order` lists the basic columns and then
+  // the free ones.
+  Dependence(Matrix<T> k, Span<Index> order, Arena& arena)
+      : rank_(k.rows()), sizes_(arena.vector<double>(order.size(), 1)), order_(order), k_(k) {
+    weigh(0, arena);
+  }
+
   // The largest entry of [I K] for the scaled columns. Infinite if the sizes in D had to be evened
   // out, so that the solution's norm is not quite the caller's.
   double largest_coefficient() const {

@@ -55,10 +55,8 @@ class Pipeline {
     Arena::Frame frame(arena_);
     const Design<T> design = design_.damped(alpha);
     const SubnormalMode mode(Subnormals::flushed);
-    Problem<T> p = posed_;
-    p.g = design.with_ridge_rows(g_, 0, arena_);
+    Problem<T> p = problem_of(design.with_ridge_rows(g_, 0, arena_));
     p.cutoff = cutoff_for(design, cutoff);
-    p.gram = gram_;
     p.gram_shift = square(design.damping(0));
     Groundwork<T> work;
     work.first_pass = first_pass(p, false, arena_);
@@ -231,11 +229,12 @@ class Pipeline {
     return options_.free_of_units ? noise_only() : given;
   }
 
-  // Whether this matrix falls into blocks that an SVD must not mix.
-  bool has_blocks(const Panels<T>& matrix) const {
+  // The problem for the routes, with this matrix and any Gram matrix that has been formed.
+  Problem<T> problem_of(const Panels<T>& matrix) const {
     Problem<T> p = posed_;
     p.g = matrix;
-    return has_blocks_to_keep(p, arena_);
+    p.gram = gram_;
+    return p;
   }
 
   // Whether the Gram matrix shows a condition number under bounds::mild_cond, at which unlike units
@@ -244,10 +243,7 @@ class Pipeline {
     if (gram_.empty()) return false;
     const Arena::Frame frame(arena_);
     const SubnormalMode mode(Subnormals::flushed);
-    Problem<T> p = posed_;
-    p.g = g_;
-    p.gram = gram_;
-    const FirstPass<T>* const pass = first_pass(p, false, arena_);
+    const FirstPass<T>* const pass = first_pass(problem_of(g_), false, arena_);
     if (pass == nullptr) return false;
     const Index clear = g_.cols() - (options_.has_ridge ? 0 : pass->dependent.size());
     return pass->factor.rank() >= clear &&
@@ -332,13 +328,11 @@ class Pipeline {
 
   // The small factor with its spectrum, if the Gram matrix gives that accurately. Otherwise null.
   SmallFactor<T>* reduce_by_gram_spectrum() {
+    const Problem<T> p = problem_of(g_);
     if (gram_.empty() || design_.is_scaled() || exponent_ != 0 || f_->outcome.rank < g_.cols() ||
-        has_blocks(g_)) {
+        has_blocks_to_keep(p, arena_)) {
       return nullptr;
     }
-    Problem<T> p = posed_;
-    p.g = g_;
-    p.gram = gram_;
     const auto spectrum = gram_spectrum(p, f_->outcome.cond, arena_);
     if (!spectrum) return nullptr;
     auto* const small =

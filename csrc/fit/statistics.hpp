@@ -53,6 +53,7 @@ class DesignStatistics {
     if (projection_ != nullptr) {
       deletion_ = arena.make<Deletion<D>>(design_, *projection_, root_, ridge,
                                           out_.robust != Robust::none, exponent_, arena);
+      if (!out_.leverage.empty()) leverages_ = deletion_->leverages(arena);
     }
     if (out_.robust != Robust::none) return;
 
@@ -173,8 +174,8 @@ class DesignStatistics {
   void write_leverages(Matrix<Real<T>> out) const {
     fill(out, 0);
     for (Index i = 0; i < rows_.count(); ++i) {
-      out(0, rows_.place(i)) = static_cast<Real<T>>(
-          design_.intercept_leverage(i) + ldexp_entry(deletion_->leverage()[i], -design_.excess()));
+      out(0, rows_.place(i)) = static_cast<Real<T>>(design_.intercept_leverage(i) +
+                                                    ldexp_entry(leverages_[i], -design_.excess()));
     }
   }
 
@@ -289,6 +290,7 @@ class DesignStatistics {
   Span<const double> lifts_;               // empty unless may_underflow()
   In<D> root_;                             // X X' = root' root, unless nothing needs it
   const Deletion<D>* deletion_ = nullptr;  // if there is a projection
+  Span<const double> leverages_;           // if they are wanted
   Span<double> variances_;                 // the diagonal of X X', unless the covariance is robust
   Matrix<D> cov_;                          // its lower triangle, if that is wanted too
 };

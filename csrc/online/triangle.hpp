@@ -3,10 +3,9 @@
 #pragma once
 
 #include "base/rank_levels.hpp"
-#include "factorizations/cholesky.hpp"
+#include "fit/dependence.hpp"
 #include "online/summary.hpp"
 #include "products/estimates.hpp"
-#include "products/tall.hpp"
 
 namespace geninv::detail {
 
@@ -78,8 +77,8 @@ Index deflate(Matrix<T> summary, Span<Index> order, double rtol, double silence,
 // Writes the minimum-norm solution, or returns nothing if the rank is not clear. The summary is in
 // range, and R has the Frobenius norm `norm` and a diagonal that is not negative.
 //
-// With the dependent columns last, R = R1 [I N]. The solutions are (y - N t, t) for y = R1^-1 Z and
-// any t, and the shortest has (I + N'N) t = N'y.
+// With the dependent columns last, R = R1 [I K]. fit/dependence.hpp takes c = R1^-1 Z to the
+// solution.
 template <class T>
 std::optional<Outcome> solve_deflated(Matrix<T> x, In<T> summary, double norm, double rtol,
                                       double silence, bool estimates_cond, Arena& arena) {
@@ -99,25 +98,11 @@ std::optional<Outcome> solve_deflated(Matrix<T> x, In<T> summary, double norm, d
   const double level = clear_level(rtol, 0.0, norm);
   if (!(least_singular_value<T>(r, level, arena) > level)) return std::nullopt;
   solve_triangular(kept.cols_from(rank), upper(r), arena);
-  const Matrix<const T> coefficients = kept.col_range(rank, n - rank);
+  const Matrix<T> coefficients = kept.col_range(rank, n - rank);
   if (!(frobenius(coefficients) <= bounds::max_dependence)) return std::nullopt;
 
-  const auto a = gram(coefficients, arena);
-  for (Index j = 0; j < a.cols(); ++j) a(j, j) += 1;
-  const Matrix<const T> l = natural_cholesky(a, 0, arena).l;
-  const auto solution = arena.matrix<T>(n, x.cols());
-  const auto t = arena.matrix<T>(n - rank, x.cols());
-  copy(solution.top(rank), kept.cols_from(n));
-  fill(solution.rows_from(rank), 0);
-  for (int pass = 0; pass < 2; ++pass) {  // the second mends the normal equations' errors
-    multiply(t, adj(coefficients), solution.top(rank), arena);
-    subtract(t, solution.rows_from(rank));
-    solve_triangular(t, lower(l), arena);
-    solve_triangular(t, Operand<T>(l.t(), true, Zeros::below), arena);
-    subtract_product(solution.top(rank), coefficients, t, arena);
-    add(solution.rows_from(rank), t);
-  }
-  scatter_rows(x, solution, order);
+  copy(x.top(rank), kept.cols_from(n));
+  Dependence<T>(coefficients, order, arena).expand(x, arena);
   return Outcome{rank, estimates_cond ? triangle_cond<T>(r, arena) : 0, Route::qr, false};
 }
 
