@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22...4.0)
-project(geninv VERSION 0.4.1 LANGUAGES CXX
+project(geninv VERSION 0.4.2 LANGUAGES CXX
         DESCRIPTION "A fast Moore-Penrose pseudoinverse that checks its answers")
 
 if(PROJECT_IS_TOP_LEVEL)

@@ -42,6 +42,7 @@ def cases() -> Iterator[Row]:
         ("solve", "Matern kernel 1,000, 1e-6", matern, 1e-6),
         ("pinv", "Gaussian kernel 1,000, 1e-6", gaussians(points, points, 0.3), 1e-6),
         ("pinv", "Hankel 1,000 x 800, 1e-3", signal[t[:1000, None] + t[:800]], 1e-3),
+        ("solve", "mixed units 1,000, 1e-3", normal(1000, 1000) * np.geomspace(1, 1e8, 1000), 1e-3),
         ("solve", "1,500 x 1,500, mid-spectrum", graded(1500, 1500, 1e10), 1e-5),
         ("lstsq", "1,000 x 1,000", normal(1000, 1000), 1e-13),
         ("lstsq", "2,000 x 2,000", normal(2000, 2000), 1e-13),

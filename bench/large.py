@@ -39,16 +39,16 @@ def memory() -> Iterator[Row]:
         }
 
 
-def _square_memory(function: Any, file: Path, solving: bool) -> float:
+def _square_memory(function: Any, file: Path, solving: bool, cutoff: float) -> float:
     a: Array = np.load(file)  # making it in this process would set a peak
     operands = (a, normal(len(a))) if solving else (a,)
     before = peak_bytes()
-    function(*operands, 1e-5)
+    function(*operands, cutoff)
     return (peak_bytes() - before) / a.nbytes
 
 
 def square_memory() -> Iterator[Row]:
-    """The same for a square matrix and a cutoff of 1e-5."""
+    """The same for a square matrix and a cutoff."""
     calls = {
         "NumPy pinv": (np.linalg.pinv, False),
         "geninv.pinv": (geninv.pinv, False),
@@ -56,18 +56,24 @@ def square_memory() -> Iterator[Row]:
         "geninv.solve": (geninv.solve, True),
         "geninv.lstsq": (geninv.lstsq, True),
     }
-    matrices: dict[str, Callable[[], Array]] = {
-        "5%": lambda: graded(4000, 4000, 1e100),
-        "half": lambda: graded(4000, 4000, 1e10),
-        "all": lambda: graded(4000, 4000, 1e2),
-        "half, and the rest zero": lambda: normal(4000, 2000) @ normal(2000, 4000),
-    }
+
+    def singular() -> Array:
+        return normal(4000, 2000) @ normal(2000, 4000)
+
+    cases: list[tuple[str, Callable[[], Array], float]] = [
+        ("5% kept", lambda: graded(4000, 4000, 1e100), 1e-5),
+        ("half kept", lambda: graded(4000, 4000, 1e10), 1e-5),
+        ("all kept", lambda: graded(4000, 4000, 1e2), 1e-5),
+        ("rank 2,000", singular, 1e-5),
+        ("covariance of rank 1,599", lambda: np.cov(normal(4000, 1600)), 1e-5),
+        ("rank 2,000, mixed units", lambda: singular() * np.geomspace(1, 1e8, 4000), 1e-15),
+    ]
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "a.npy"
-        for kept, make in matrices.items():
+        for case, make, cutoff in cases:
             np.save(file, make())
-            yield {"values kept": kept} | {
-                name: in_new_process(_square_memory, function, file, solving)
+            yield {"matrix": case, "cutoff": cutoff} | {
+                name: in_new_process(_square_memory, function, file, solving, cutoff)
                 for name, (function, solving) in calls.items()
             }
 

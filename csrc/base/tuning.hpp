@@ -112,6 +112,10 @@ constexpr Size sample_share = 5;
 constexpr double sample_rank = 0.8;
 constexpr Size krylov_share = 2;
 
+// A sample's rank grows with its order if it is over rank_growth times that of a sample of half the
+// order. The iteration is then tried only if that rank is at most krylov_rank times the order.
+constexpr double rank_growth = 1.7;
+constexpr double krylov_rank = 0.125;
 // The iteration is not tried if the sample's rank at the noise is within this many times its rank
 // at the cutoff.
 constexpr Size noise_rank = 2;

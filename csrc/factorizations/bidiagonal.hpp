@@ -49,8 +49,8 @@ class Bidiagonal {
 
   // The same within a's own memory: `carried` is replaced by Q' carried, and only P is kept.
   //
-  // This stops once the rows that are left have a norm under `negligible`. The reduction is a
-  // Golub-Kahan iteration in exact arithmetic, so that happens soon after a's numerical rank. B is
+  // This stops once the rows that are left have a norm under `negligible`. In exact arithmetic the
+  // reduction is the Golub-Kahan iteration, so that happens soon after a's numerical rank. B is
   // then of a lower order, and stands for itself padded with zeros.
   Bidiagonal(Matrix<T> a, Matrix<T> carried, double negligible, Arena& arena)
       : Bidiagonal(a, carried.cols(), negligible, arena) {

@@ -19,8 +19,38 @@ inline Span<const Index> sampled_places(Index total, Index count, Arena& arena) 
   return places;
 }
 
-// The sample's rank at the cutoff. Nothing unless that rank is low enough for the Krylov route, or
-// if the sample is zero, not finite or in need of scaling.
+struct SampleRanks {
+  Index at_cutoff;
+  Index at_noise;
+};
+
+// The ranks of a square sample of this order. They are both the order if the sample tells nothing:
+// if it is zero, not finite or in need of scaling, or the cutoff is too low for the Krylov route.
+template <class T>
+SampleRanks sample_ranks(const Problem<T>& p, Index order, Arena& arena) {
+  const Arena::Frame frame(arena);
+  const Span<const Index> rows = sampled_places(p.g.rows(), order, arena);
+  const Span<const Index> cols = sampled_places(p.g.cols(), order, arena);
+  const auto sample = arena.matrix<T>(order, order);
+  for (Index i = 0; i < order; ++i) {
+    const Arena::Frame row(arena);
+    const In<T> entries = p.g.read(rows[i], 1, arena);
+    for (Index j = 0; j < order; ++j) sample(i, j) = entries(0, cols[j]);
+  }
+  if (!are_ordinary_squares<T>(col_squares(sample, arena))) return {order, order};
+
+  const double ratio =
+      std::sqrt(static_cast<double>(p.g.rows() * p.g.cols())) / static_cast<double>(order);
+  const double norm = bracket_norm(sample, arena).lower;
+  const double level = p.cutoff.at(norm * ratio) / ratio;
+  if (level < bounds::krylov_cutoff * norm) return {order, order};
+  const double noise = bounds::droppable * norm;
+  const PivotFloors floors{arena.vector<double>(order, square(noise) / static_cast<double>(order))};
+  const Cholesky<T> c = PivotedQr<T>(sample, floors, arena).factor();
+  return {count_above(col_norms(c.l, arena), level), c.rank()};
+}
+
+// A sample's rank at the cutoff. Nothing unless G's seems low enough for the Krylov route.
 template <class T>
 std::optional<Index> few_values_kept(const Problem<T>& p, Arena& arena) {
   if (p.g.cols() < tuning::krylov_order || !allows(p.routes, Route::krylov) || p.wants_values ||
@@ -28,33 +58,22 @@ std::optional<Index> few_values_kept(const Problem<T>& p, Arena& arena) {
       (p.cutoff.rtol < bounds::krylov_cutoff && p.cutoff.atol == 0)) {
     return std::nullopt;
   }
-  const Arena::Frame frame(arena);
-  const Index n = p.g.cols();
-  const Index size = n / tuning::sample_share;
-  const Span<const Index> rows = sampled_places(p.g.rows(), size, arena);
-  const Span<const Index> cols = sampled_places(n, size, arena);
-  const auto sample = arena.matrix<T>(size, size);
-  for (Index i = 0; i < size; ++i) {
-    const Arena::Frame row(arena);
-    const In<T> entries = p.g.read(rows[i], 1, arena);
-    for (Index j = 0; j < size; ++j) sample(i, j) = entries(0, cols[j]);
-  }
-  if (!are_ordinary_squares<T>(col_squares(sample, arena))) return std::nullopt;
-
-  const double ratio = std::sqrt(static_cast<double>(p.g.rows() * n)) / static_cast<double>(size);
-  const double norm = bracket_norm(sample, arena).lower;
-  const double level = p.cutoff.at(norm * ratio) / ratio;
-  if (level < bounds::krylov_cutoff * norm) return std::nullopt;
-  const double noise = bounds::droppable * norm;
-  const PivotFloors floors{arena.vector<double>(size, square(noise) / static_cast<double>(size))};
-  const Cholesky<T> c = PivotedQr<T>(sample, floors, arena).factor();
-  const Index rank = count_above(col_norms(c.l, arena), level);
+  const Index order = p.g.cols() / tuning::sample_share;
+  const auto [rank, at_noise] = sample_ranks(p, order, arena);
+  const auto exceeds = [count = rank](double factor, Index other) {
+    return static_cast<double>(count) > factor * static_cast<double>(other);
+  };
+  if (exceeds(tuning::sample_rank, order)) return std::nullopt;
   // The other routes stop at the noise, which costs less if few values lie between it and the
   // cutoff.
-  if (c.rank() < size && c.rank() <= tuning::noise_rank * rank) return std::nullopt;
-  return static_cast<double>(rank) <= tuning::sample_rank * static_cast<double>(size)
-             ? std::optional(rank)
-             : std::nullopt;
+  if (at_noise < order && at_noise <= tuning::noise_rank * rank) return std::nullopt;
+  // Unlike units or sparsity give a sample a rank in proportion to its order, and so G keeps as
+  // large a share of its values as the sample does.
+  if (exceeds(tuning::krylov_rank, order) &&
+      exceeds(tuning::rank_growth, sample_ranks(p, order / 2, arena).at_cutoff)) {
+    return std::nullopt;
+  }
+  return rank;
 }
 
 }  // namespace geninv::detail

@@ -4,7 +4,7 @@
 // NOLINTBEGIN(modernize-macro-to-enum): the preprocessor has to see them
 #define GENINV_VERSION_MAJOR 0
 #define GENINV_VERSION_MINOR 4
-#define GENINV_VERSION_PATCH 1
+#define GENINV_VERSION_PATCH 2
 // NOLINTEND(modernize-macro-to-enum)
 
 #ifndef GENINV_SHARED
