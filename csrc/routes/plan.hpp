@@ -130,9 +130,11 @@ const Factorization<T>* follow_plan(const Problem<T>& p, Groundwork<T> work, Are
   const F forecast(p, work, arena);
   for (const Step* step = plan;; ++step) {
     if (((p.routes | only(Route::svd)) & step->needs) == 0 || !(forecast.*step->suits)()) continue;
-    // The SVDs need much memory, and no groundwork. They never decline, so nothing follows them.
-    if (step->needs == only(Route::svd) || step->needs == only(Route::carried_svd))
-      later_groundwork.give_back();
+    // These routes need much memory. Neither they nor any step after them reads the groundwork, for
+    // the SVDs never decline.
+    constexpr RouteSet copy_g =
+        only(Route::carried_svd) | only(Route::pivoted_qr) | only(Route::svd);
+    if ((step->needs & ~copy_g) == 0) later_groundwork.give_back();
     const Attempt<T> found = attempt(step->run, p, work, arena);
     if (found.factorization == nullptr) continue;
     later_groundwork.keep();
