@@ -53,8 +53,9 @@ def _shares_kept() -> Calls:
 
 
 def _unlike_units() -> Calls:
-    a = normal(600, 600) * np.geomspace(1, 1e-20, 600)
-    return [call for cutoff in (1e-1, 1e-2, 1e-4, 1e-8) for call in _pinv([a], cutoff)]
+    a = normal(600, 600) * np.geomspace(1, 1e-8, 600)
+    matrices = a, np.cov(a[:240], rowvar=False)
+    return [call for cutoff in (0.3, 3e-2, 1e-3, 1e-6) for call in _pinv(matrices, cutoff)]
 
 
 def _appended() -> Calls:
@@ -165,7 +166,7 @@ WORKLOADS: dict[str, Callable[[], Calls]] = {
     "eigenvector_order": lambda: _cut((70, 70), (140, 140), (250, 250), (450, 450)),
     "krylov_order": lambda: _pinv((rbf(n, n, 0.3) for n in (80, 150, 300, 600)), 1e-4),
     **dict.fromkeys(["sample_share", "sample_rank", "krylov_share"], _shares_kept),
-    **dict.fromkeys(["rank_growth", "krylov_rank"], lambda: _shares_kept() + _unlike_units()),
+    **dict.fromkeys(["rank_growth", "krylov_rank"], _unlike_units),
     "noise_rank": lambda: [c for t in (1e-4, 1e-7, 1e-10) for c in _pinv([rbf(2000, 600, 0.3)], t)],
     "floor_ratio": lambda: _pinv(
         (normal(600, 10) @ normal(10, 600) / 600 + t * normal(600, 600) for t in (1e-8, 2e-8)), 1e-6
