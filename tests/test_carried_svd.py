@@ -84,7 +84,7 @@ def test_a_reduction_in_one_stage(family, rng):
 def test_a_reduction_that_stops_at_the_rank(rank, shape, is_complex, rng):
     a = from_spectrum(rng, *shape, np.geomspace(1, 1e-3, rank), is_complex)
     assert_lstsq(a, 1e-13, rng)
-    assert geninv.lstsq(a, a[:, 0])[3][-1] == 0 or rank == 170
+    assert geninv.lstsq(a, a[:, 0])[3][-1] == 0
 
 
 @pytest.mark.parametrize("n", [230, N])

@@ -17,6 +17,10 @@
 namespace geninv::detail {
 namespace {
 
+// A generous chunk is this many times what is asked for, so that it can be used again for a few
+// vectors and a matrix of the same size.
+constexpr double headroom = 17.0 / 16;
+
 // First touches cost several times less in huge pages. The advice may be ignored.
 void advise_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::size_t size) {
 #ifdef __linux__
@@ -75,19 +79,18 @@ void Arena::advance(double bytes) {
     chunk.size = size;
     capacity_ += size;
     // The part to spare stays in small pages, of which only those that are touched count.
-    advise_huge_pages(chunk.memory.get(), size / 17 * 16);
+    advise_huge_pages(chunk.memory.get(),
+                      static_cast<std::size_t>(static_cast<double>(size) / headroom));
   }
   chunk_ = next;
   used_ = 0;
 }
 
-// Either way the sizes grow geometrically, so there are enough chunks for any memory. A generous
-// chunk has a sixteenth to spare, so that it can be used again for a few vectors and a matrix of
-// the same size.
+// Either way the sizes grow geometrically, so there are enough chunks for any memory.
 double Arena::chunk_size(std::size_t chunk, double bytes) const {
   constexpr double page = 4096;
   const auto capacity = static_cast<double>(capacity_);
-  if (growth_ == Growth::generous) return std::max({bytes * 17 / 16, capacity / 2, 16 * page});
+  if (growth_ == Growth::generous) return std::max({bytes * headroom, capacity / 2, 16 * page});
   const double least = std::min(capacity / 4, page * std::exp2(static_cast<double>(chunk) / 3));
   return std::ceil(std::max(bytes + page / 2, least) / page) * page;
 }

@@ -80,15 +80,15 @@ class Lu {
   Lu(Matrix<T> g, SmallPivots small, Arena& arena)
       : transposed_(!g.is_col_major()),
         factors_(transposed_ ? g.t() : g),
-        order_(identity_order(g.rows(), arena)),
-        small_(small) {
+        order_(identity_order(g.rows(), arena)) {
     const auto swaps = arena.vector<Index>(g.rows());
-    factor_lu(factors_, swaps, small_, arena);
-    if (is_complete()) swap_rows(Matrix<Index>(order_), swaps);
+    factor_lu(factors_, swaps, small, arena);
+    is_complete_ = !small.are_too_many();
+    if (is_complete_) swap_rows(Matrix<Index>(order_), swaps);
   }
 
-  // False if elimination was given up. Nothing below may be called then.
-  bool is_complete() const { return !small_.are_too_many(); }
+  // False if elimination was given up. Nothing else may be called then.
+  bool is_complete() const { return is_complete_; }
 
   // U is its upper triangle.
   Matrix<const T> factors() const { return factors_; }
@@ -155,7 +155,7 @@ class Lu {
   bool transposed_;
   Matrix<T> factors_;
   Span<Index> order_;  // row i of P A is row order_[i] of A
-  SmallPivots small_;
+  bool is_complete_ = false;
 };
 
 }  // namespace geninv::detail

@@ -55,11 +55,14 @@ class CarriedSvd final : public Factorization<T> {
 // Declines if the rank needs singular vectors, or the QR sweeps do not converge.
 template <class T>
 Attempt<T> try_carried_svd(const Problem<T>& p, const Groundwork<T>& /*work*/, Arena& arena) {
-  const double gain = equilibration_gain(p.g, p.cutoff, arena);
   const Matrix<T> a = clone(p.g, arena);  // first, so that it takes the place of earlier scratch
   const Matrix<T> c = clone(p.b, arena);
   const double norm = bracket_norm(a, arena).lower;
-  const double droppable = droppable_level(p.cutoff.at(norm), norm, gain, p.cutoff.noise_cutoff);
+  const double cutoff = p.cutoff.at(norm);
+  // What the cutoff covers may be left out however much equilibration would raise it.
+  const double gain =
+      cutoff >= bounds::dropped_noise * norm ? HUGE_VAL : equilibration_gain(p.g, p.cutoff, arena);
+  const double droppable = droppable_level(cutoff, norm, gain, p.cutoff.noise_cutoff);
   const Bidiagonal<T> b(a, c, std::min(droppable, bounds::unpivoted_noise * norm), arena);
   const auto spare = [&](Span<double> entries) { return clone(Matrix(entries), arena).entries(0); };
   const Span<const double> s = bisect(spare(b.diagonal), spare(b.superdiagonal), arena);

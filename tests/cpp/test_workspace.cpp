@@ -136,6 +136,19 @@ TEST_CASE("right-hand sides that are carried through an SVD allocate nothing") {
   }
 }
 
+TEST_CASE("a reduction that stops at the rank allocates nothing") {
+  for (const Index n : {200, 600}) {
+    geninv::Workspace workspace;
+    workspace.reserve<double>(n, n, 9);
+    const Matrix<double> a = Case<double>(n, n, 40, 1e3).matrix();
+    const Matrix<double> b = identity<double>(n, 9), x(n, 9);
+    const long before = allocations;
+    const geninv::Info info = geninv::solve(a.view, b.view, x.view, {1e-13}, workspace);
+    CHECK(allocations - before == 0);
+    CHECK(info.rank == 40);
+  }
+}
+
 TEST_CASE_TEMPLATE("a ridge with a cutoff allocates nothing, in any units", T, double,
                    std::complex<double>) {
   constexpr Index n = 220;
